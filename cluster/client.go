@@ -1,0 +1,79 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/big"
+)
+
+// A Client talks to one node. Its methods are called concurrently, must return
+// when their context ends, and must work again once a killed node is back. A
+// client that is an io.Closer is closed at the end of the run.
+type Client interface {
+	// Head returns the id of the last block of the node's chain, from one call.
+	Head(ctx context.Context) (string, error)
+	// Block returns a block that this client has named as a head or a parent.
+	// Fetch it by hash where the system allows: walking by height during a
+	// reorganisation stitches together a chain that never existed.
+	Block(ctx context.Context, id string) (Block, error)
+	// Append submits a tag, once. After a nil error the harness watches the
+	// node's chain for the tag. An error means that the outcome is unknown,
+	// unless it wraps ErrRefused.
+	Append(ctx context.Context, a Append) error
+}
+
+// Block is a block as a client sees it. Every node must give one id one content.
+type Block struct {
+	ID string
+	// Parent is empty for the root, which all nodes must share.
+	Parent string
+	// Score is that of the whole chain ending here. When nil, it is the
+	// parent's plus Work.
+	Score *big.Int
+	// Work is what the block adds to its parent's score. Nil means 1.
+	Work *big.Int
+	// Tags are the appends that the block commits, in order.
+	Tags []string
+	// Invalid says that the block breaks the system's own rule, such as a hash
+	// that does not match its content.
+	Invalid bool
+	// Origin names the node that made the block, where that is known.
+	Origin string
+}
+
+// Append is one request to add a tag to the chain.
+type Append struct {
+	// Tag is unique in the run: a lower-case letter, then lower-case letters
+	// and digits, at most 32 bytes.
+	Tag string
+	// Invalid asks for a transaction that carries the tag and that the system
+	// must refuse, such as one with a bad signature.
+	Invalid bool
+}
+
+// ErrRefused marks an append that certainly took no effect and never will.
+// When in doubt leave it out: a refused tag that shows up is a violation.
+var ErrRefused = errors.New("refused")
+
+// Refused wraps the cause of an append that certainly took no effect.
+func Refused(cause error) error { return fmt.Errorf("%w: %w", ErrRefused, cause) }
+
+// ErrClientBroken marks a failure of the client itself, not of its node. It
+// ends the run as a harness failure, with no verdict on the system.
+var ErrClientBroken = errors.New("the client is broken")
+
+// An EventSource is a Client whose node reports what it did with each block.
+type EventSource interface {
+	// Events returns the node's events since the last successful call, oldest
+	// first. None may be lost across a restart.
+	Events(ctx context.Context) ([]Event, error)
+}
+
+// Event is a send, receive or update in the paper's sense.
+type Event struct {
+	// Kind is "send", "receive" or "update".
+	Kind string
+	// Block may arrive before its parent; it is recorded once that is known.
+	Block Block
+}

@@ -1,0 +1,127 @@
+package cluster
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"time"
+)
+
+// DataDir is the working directory of every node and job. Its content outlives
+// a kill; a wipe puts it back to Node.Files.
+const DataDir = "/data"
+
+// Setup is what a system is given to plan one run.
+type Setup struct {
+	Host
+	// Nodes is the count asked for. Twins come on top of it.
+	Nodes int
+	// Twins is the number of validators whose key runs on a second node too.
+	Twins   int
+	Seed    int64
+	Version string
+	// Options has a value for every declared option.
+	Options Options
+}
+
+// Host is the place where a run's nodes live.
+type Host interface {
+	// Subnet is the private network of the run.
+	Subnet() netip.Prefix
+	// Address is the address that Deployment.Nodes()[i] will have.
+	Address(i int) netip.Addr
+	// Dial connects to a TCP port on a node's loopback. Faults never cut it. An
+	// error means that the node received nothing.
+	Dial(ctx context.Context, node string, port int) (net.Conn, error)
+	// RunJob runs one of the system's programs to its end, without a network.
+	RunJob(ctx context.Context, job Job) (JobResult, error)
+}
+
+// Job is a set-up step, such as making keys or a genesis block.
+type Job struct {
+	Command []string
+	// Env holds KEY=value pairs.
+	Env   []string
+	Files Files
+}
+
+// JobResult is what a job that exited with status 0 left behind.
+type JobResult struct {
+	// Output is its standard output and error.
+	Output string
+	// Files is everything under DataDir.
+	Files Files
+}
+
+// Files maps slash-separated paths under DataDir to contents.
+type Files map[string][]byte
+
+// Node says how to start one node.
+type Node struct {
+	Name string
+	Role string
+	// Command starts with one of Source.Programs. No shell sees it.
+	Command []string
+	// Env holds KEY=value pairs.
+	Env   []string
+	Files Files
+	// Producer says that the node may make blocks. The fork probe sets the
+	// producers against each other.
+	Producer bool
+	// TwinOf names the node whose key this one shares. Both are listed as
+	// faulty, and partitions keep them apart.
+	TwinOf string
+}
+
+// A Deployment is one planned run of a system. One that is an io.Closer is
+// closed at the end of the run.
+type Deployment interface {
+	Nodes() []Node
+	// Client is called once for each node, before the node answers.
+	Client(node string) (Client, error)
+}
+
+// A Starter is a Deployment whose nodes need work after each start, such as
+// adding peers or joining a channel.
+type Starter interface {
+	// Started is called, for all nodes at once, until it returns nil. After a
+	// restart it must not wait on other nodes, which may be down or cut off.
+	Started(ctx context.Context, node string) error
+}
+
+// A Bootstrapper is a Deployment with work to do once, when all nodes have
+// started and before the first read.
+type Bootstrapper interface {
+	Bootstrap(ctx context.Context) error
+}
+
+// A Miner is a Deployment whose block production the harness paces.
+type Miner interface {
+	// Mine keeps a producer making blocks until ctx ends, through any fault,
+	// and returns once it makes no more. The fork probe uses the stop to bring
+	// all producers onto one head.
+	Mine(ctx context.Context, node string)
+}
+
+// A LeaderNamer is a Deployment that can name its current leader.
+type LeaderNamer interface {
+	Leader(ctx context.Context) (string, error)
+}
+
+// A MessageFaulter is a Deployment that can tamper with whole messages.
+type MessageFaulter interface {
+	// SetMessageFault replaces the fault on messages that arrive at a node, and
+	// returns how many messages the replaced one touched. The zero fault heals.
+	SetMessageFault(ctx context.Context, node string, f MessageFault) (touched int, err error)
+}
+
+// MessageFault is a fault on the block messages that arrive at one node.
+type MessageFault struct {
+	// Kind is "drop", "delay", "duplicate", "reorder" or "drop-one".
+	Kind string
+	// Share is the share of messages touched, above 0 and at most 1.
+	Share float64
+	Delay time.Duration
+	// Nth picks the message for "drop-one", counted from 1 from now.
+	Nth int
+}

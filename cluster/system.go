@@ -1,0 +1,103 @@
+// Package cluster holds the interfaces that a system under test implements:
+// how to lay out its nodes, and how to append to and read from each.
+package cluster
+
+import (
+	"context"
+	"time"
+)
+
+// A System is a blockchain that the harness can start. It keeps no state
+// between runs; that belongs to the Deployment.
+type System interface {
+	Describe() Description
+	// Plan makes the keys and configuration of one run. No node runs yet. An
+	// error that wraps ErrOption is reported as wrong usage.
+	Plan(ctx context.Context, setup Setup) (Deployment, error)
+}
+
+// Description is what is known of a system without starting it.
+type Description struct {
+	Name    string
+	Summary string
+	Claim   Claim
+	// PaperRow is the row of the paper's table that the system stands for:
+	// Bitcoin, Ethereum, Algorand, ByzCoin, PeerCensus, Red Belly, Hyperledger
+	// Fabric, or empty.
+	PaperRow string
+	// Model marks a simulation, whose results say nothing of the real system.
+	Model bool
+	// Caveat is shown with every result.
+	Caveat  string
+	Source  Source
+	Options []Option
+
+	// Nodes is the default count. MinNodes is the least that works; zero means 1.
+	Nodes, MinNodes int
+	// Roles are the roles that Plan gives to nodes, for faults to target.
+	Roles []string
+	// Channels names groups of TCP ports that a network fault may cut alone.
+	Channels map[string][]int
+	// ProbeChannel is the channel that the fork probe cuts. Empty means all traffic.
+	ProbeChannel string
+	// Twins, Leader and MessageFaults say that Plan honours Setup.Twins, and
+	// that its Deployment is a LeaderNamer or a MessageFaulter.
+	Twins, Leader, MessageFaults bool
+	// Unsupported maps a fault that the system cannot take to the reason.
+	Unsupported map[string]string
+	// NoInvalidAppends says that the client cannot honour Append.Invalid.
+	NoInvalidAppends bool
+	// HeadDips declares that the node moves its head block by block during a
+	// reorganisation. A read that sees the score fall then asks again for up
+	// to a second.
+	HeadDips bool
+
+	Pace Pace
+}
+
+// Claim is a place in the paper's hierarchy.
+type Claim struct {
+	// Criterion is "SC" or "EC".
+	Criterion string
+	// K bounds the forks of a frugal oracle. Zero means prodigal.
+	K int
+}
+
+// Pace holds a system's default timing. A zero field takes the harness's default.
+type Pace struct {
+	// Block is the usual time for one producer, left alone, to make a block.
+	// The fork probe and the quiet period are multiples of it. Default 1s.
+	Block time.Duration
+	// Time is the length of the phase with faults. Default 25s.
+	Time time.Duration
+	// Hold is the mean length of a random fault. Default 5s.
+	Hold time.Duration
+	// Recovery is the time allowed to converge after the last heal. Default 45s.
+	Recovery time.Duration
+	// Startup is the time allowed for a node to come up. Default 60s.
+	Startup time.Duration
+	// Append is how long an append waits for its tag before it is info. Default 5s.
+	Append time.Duration
+	// Rate is operations a second over all nodes. Default 50.
+	Rate float64
+}
+
+// Source says where a system's programs come from, unless the user gives a
+// folder or an image.
+type Source struct {
+	// Programs are the executables that nodes and jobs name as Command[0].
+	Programs []string
+	// Package is a Go main package that is built at Version, as Programs[0].
+	Package string
+	Version string
+	// Images maps each program to an image without a tag; the tag is Version
+	// without its "v". It is used where there is no Package.
+	Images map[string]string
+	// Self says that the programs are the harness's own binary under those names.
+	Self bool
+}
+
+// An Adjuster is a System whose claim or pace depends on its options.
+type Adjuster interface {
+	Adjust(d Description, options Options) (Description, error)
+}

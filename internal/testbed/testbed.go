@@ -1,0 +1,116 @@
+// Package testbed is the boundary between a run and the runtime that hosts its
+// nodes: containers, or goroutines in this process.
+package testbed
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+// A Runtime opens one Bed for each run.
+type Runtime interface {
+	// Name is "docker" or "embedded".
+	Name() string
+	// Open gets the programs and an empty network ready. It leaves nothing
+	// behind when it fails.
+	Open(ctx context.Context, req Request) (Bed, error)
+}
+
+// Request says which programs a run needs.
+type Request struct {
+	// Source has the version that the user asked for.
+	Source cluster.Source
+	// BinDir and Image replace the source. Image is one reference, or
+	// program=reference pairs joined by commas.
+	BinDir, Image string
+	Seed          int64
+	// Progress is told of slow steps. It is never nil.
+	Progress func(text string)
+}
+
+// A Bed hosts the nodes of one run. Its methods may be called concurrently for
+// different nodes.
+type Bed interface {
+	cluster.Host
+	Network
+	Processes
+	// Launch starts the nodes, the i-th at Address(i).
+	Launch(ctx context.Context, nodes []cluster.Node) error
+	// Refuses says why this bed cannot apply a kind of fault, or returns nil.
+	Refuses(ctx context.Context, kind string) error
+	// Notes lists what bears on the results, such as kernel settings in use.
+	Notes() []string
+	// Log writes what a node has printed, over all its lives.
+	Log(ctx context.Context, node string, w io.Writer) error
+	// Close removes everything that the bed started.
+	Close(ctx context.Context) error
+}
+
+// Processes controls the nodes' processes. A method returns nil only once it
+// has seen its effect.
+type Processes interface {
+	// Kill ends a node at once; Stop lets it shut down first.
+	Kill(ctx context.Context, node string) error
+	Stop(ctx context.Context, node string) error
+	// Wipe puts an ended node's disk back to its first files.
+	Wipe(ctx context.Context, node string) error
+	Start(ctx context.Context, node string) error
+	Pause(ctx context.Context, node string) error
+	Resume(ctx context.Context, node string) error
+	// Exits reports nodes that ended without Kill or Stop.
+	Exits() <-chan Exit
+}
+
+// Exit is a node that ended by itself.
+type Exit struct {
+	Node   string
+	Status int
+}
+
+// Network controls the links between nodes. Clients never use those links.
+type Network interface {
+	// SetRules replaces, in one step, the rules on traffic that arrives at a
+	// node. Rules outlive the node's process.
+	SetRules(ctx context.Context, node string, rules []Rule) error
+	// Touched counts the nodes' own packets that rules at this node have
+	// dropped, delayed or reset since the launch.
+	Touched(ctx context.Context, node string) (uint64, error)
+	// Survey sends test packets over links and reports, in the same order, what
+	// arrived within wait. Every rule applies to them, whatever its Ports, and
+	// they flow while a node is down.
+	Survey(ctx context.Context, probes []Probe, wait time.Duration) ([]Sample, error)
+}
+
+// Rule is one effect on the traffic from one node. Several rules on a link add up.
+type Rule struct {
+	From string
+	// Ports limits the rule to TCP connections with one of these ports at
+	// either end. Empty means all traffic.
+	Ports []int
+	// Drop is the share of packets lost; 1 cuts the link.
+	Drop float64
+	// Each packet waits Delay, give or take up to Jitter.
+	Delay, Jitter time.Duration
+	// Reset breaks TCP connections and refuses new ones.
+	Reset bool
+}
+
+// Probe asks for a measurement of one direction of a link.
+type Probe struct {
+	From, To string
+	Packets  int
+	// Connect also tries to open a connection.
+	Connect bool
+}
+
+// Sample is the outcome of a Probe.
+type Sample struct {
+	Received int
+	// Transit is the median time that received packets took.
+	Transit time.Duration
+	// Connected says that the connection opened.
+	Connected bool
+}

@@ -1,0 +1,122 @@
+// Package nemesis describes faults as plain data, and draws schedules of them
+// from a seed.
+package nemesis
+
+import "time"
+
+// Kind is a kind of fault.
+type Kind string
+
+// The faults on links, on processes, and on whole messages.
+const (
+	Partition Kind = "partition"
+	Loss      Kind = "loss"
+	Delay     Kind = "delay"
+	Reset     Kind = "reset"
+
+	Kill  Kind = "kill"
+	Stop  Kind = "stop"
+	Wipe  Kind = "wipe"
+	Pause Kind = "pause"
+
+	MessageDrop      Kind = "msg-drop"
+	MessageDelay     Kind = "msg-delay"
+	MessageDuplicate Kind = "msg-duplicate"
+	MessageReorder   Kind = "msg-reorder"
+	MessageDropOne   Kind = "msg-drop-one"
+)
+
+// Step is one entry of a schedule. It waits After, then applies its Fault or
+// heals, then waits Until a condition holds, then waits For. A fault with Until
+// or For is undone at the end of its step; one with neither stays in force
+// until a Heal step or the end of the schedule.
+type Step struct {
+	After time.Duration `yaml:"after,omitempty"`
+	Fault `yaml:",inline"`
+	// Heal undoes every fault in force.
+	Heal  bool          `yaml:"heal,omitempty"`
+	Until *Condition    `yaml:"until,omitempty"`
+	For   time.Duration `yaml:"for,omitempty"`
+	// Attempts is how often to apply the fault afresh when Until times out.
+	// Default 1.
+	Attempts int `yaml:"attempts,omitempty"`
+}
+
+// Fault says what to break. Without a Kind there is no fault.
+type Fault struct {
+	Kind Kind `yaml:"fault,omitempty"`
+	// Nodes are the victims. Without them Target chooses: one (the default),
+	// minority, majority, all, leader, or a role.
+	Nodes  []string `yaml:"nodes,omitempty,flow"`
+	Target string   `yaml:"target,omitempty"`
+	// Shape is a partition's shape, drawn over all nodes.
+	Shape Shape `yaml:"shape,omitempty"`
+	// Groups limits a network fault to the links between nodes that share no
+	// group. A node in no group is spared.
+	Groups [][]string `yaml:"groups,omitempty,flow"`
+	// Links limits a network fault to these directions, each a pair [from, to].
+	Links [][2]string `yaml:"links,omitempty,flow"`
+	// Channel limits a network fault to one of the system's channels.
+	Channel string `yaml:"channel,omitempty"`
+	// Share is the share of packets or messages touched. Default 0.3.
+	Share float64 `yaml:"share,omitempty"`
+	// Delay, give or take Jitter, is added by delay faults. Default 200ms.
+	Delay  time.Duration `yaml:"delay,omitempty"`
+	Jitter time.Duration `yaml:"jitter,omitempty"`
+	// Nth picks the message that msg-drop-one loses. Default 1.
+	Nth int `yaml:"nth,omitempty"`
+}
+
+// Condition is a state of the nodes' chains. Every field that is set must hold.
+type Condition struct {
+	// Nodes are the nodes looked at. Default: all that are running.
+	Nodes []string `yaml:"nodes,omitempty,flow"`
+	// Height wants every chain to have at least this many blocks after the root.
+	Height int `yaml:"height,omitempty"`
+	// Grown wants every chain this many blocks longer than when the wait began.
+	Grown int `yaml:"grown,omitempty"`
+	// EqualScores wants one score on all nodes.
+	EqualScores bool `yaml:"equal_scores,omitempty"`
+	// Agreement wants one head on all nodes.
+	Agreement bool `yaml:"agreement,omitempty"`
+	// Forked wants two chains of which neither is a prefix of the other.
+	Forked bool `yaml:"forked,omitempty"`
+	// Stable is how long the condition must hold without a break.
+	Stable time.Duration `yaml:"stable,omitempty"`
+	// Timeout bounds the wait. Default 30s. A run whose condition never came
+	// true cannot pass.
+	Timeout time.Duration `yaml:"timeout,omitempty"`
+}
+
+// Shape is the shape of a partition.
+type Shape string
+
+// The shapes of a partition.
+const (
+	// Halves splits the nodes as evenly as their number allows.
+	Halves Shape = "halves"
+	// Majority splits off a minority of random size.
+	Majority Shape = "majority"
+	// One cuts off one node.
+	One Shape = "one"
+	// Apart cuts every link.
+	Apart Shape = "apart"
+	// Bridge is two halves and one node that still reaches both.
+	Bridge Shape = "bridge"
+	// Ring lets every node reach a majority, but no two the same one.
+	Ring Shape = "ring"
+	// OneWay lets a minority send but not receive.
+	OneWay Shape = "one-way"
+)
+
+// Random describes a schedule that is drawn from a seed.
+type Random struct {
+	// Faults are the kinds to draw from; each occurs at least once. Default
+	// partition. The single name "none" means no fault.
+	Faults []Kind `yaml:"faults,omitempty,flow"`
+	// Shapes and Targets narrow the draw. Default: all that fit the system.
+	Shapes  []Shape  `yaml:"shapes,omitempty,flow"`
+	Targets []string `yaml:"targets,omitempty,flow"`
+	// Hold is the mean length of a fault. Default: the system's.
+	Hold time.Duration `yaml:"hold,omitempty"`
+}

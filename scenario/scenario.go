@@ -1,0 +1,70 @@
+// Package scenario describes one run in full, and reads and writes that
+// description as YAML.
+package scenario
+
+import (
+	"time"
+
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/workload"
+)
+
+// Format is the version of the scenario format that this release writes.
+const Format = 1
+
+// Scenario is one run. A zero field takes the system's default.
+type Scenario struct {
+	Format int `yaml:"format,omitempty"`
+	// Name and Description are for people. Name defaults to the file's.
+	Name        string `yaml:"name,omitempty"`
+	Description string `yaml:"description,omitempty"`
+
+	// System is a registered system, or the name given to the one in Define.
+	System string      `yaml:"system"`
+	Define *Definition `yaml:"define,omitempty"`
+	// Version, BinDir and Image choose the system's programs.
+	Version string `yaml:"version,omitempty"`
+	BinDir  string `yaml:"bin_dir,omitempty"`
+	Image   string `yaml:"image,omitempty"`
+	// Runtime is docker or embedded. Default: docker where an engine answers.
+	Runtime string `yaml:"runtime,omitempty"`
+	Nodes   int    `yaml:"nodes,omitempty"`
+	// Twins is the number of validators whose key runs on two nodes.
+	Twins   int               `yaml:"twins,omitempty"`
+	Options map[string]string `yaml:"options,omitempty"`
+	// Seed decides the workload and the faults. Nil draws one.
+	Seed *int64 `yaml:"seed,omitempty"`
+
+	Workload workload.Mix `yaml:"workload,omitempty"`
+	// Nemesis draws faults for Time. Steps script them instead.
+	Nemesis *nemesis.Random `yaml:"nemesis,omitempty"`
+	Steps   []nemesis.Step  `yaml:"steps,omitempty"`
+	Time    time.Duration   `yaml:"time,omitempty"`
+	// NoProbe leaves out the fork probe.
+	NoProbe bool `yaml:"no_probe,omitempty"`
+	// Recovery is the time allowed to converge after the last heal.
+	Recovery time.Duration `yaml:"recovery,omitempty"`
+
+	// RawReads records a dip of the head instead of asking again.
+	RawReads bool `yaml:"raw_reads,omitempty"`
+	// Confirmations judges each read without its last blocks.
+	Confirmations int `yaml:"confirmations,omitempty"`
+	// Expect is sc or ec. Default: the system's claim.
+	Expect string `yaml:"expect,omitempty"`
+	// Finds replaces Expect for a scenario that reproduces a known failure, or
+	// is the control of one.
+	Finds *Finds `yaml:"finds,omitempty"`
+
+	// Dir is the folder that relative paths start from: that of the file.
+	Dir string `yaml:"-"`
+}
+
+// Finds states what a run must show to pass.
+type Finds struct {
+	// Violated and Holds list properties that must have that status.
+	Violated []string `yaml:"violated,omitempty,flow"`
+	Holds    []string `yaml:"holds,omitempty,flow"`
+	// MinFinalityDepth and MaxFinalityDepth bound that measure; zero means no bound.
+	MinFinalityDepth int `yaml:"min_finality_depth,omitempty"`
+	MaxFinalityDepth int `yaml:"max_finality_depth,omitempty"`
+}
