@@ -1,0 +1,94 @@
+package checker
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// Episode is one fault, from the line that began it to the line that ended it.
+type Episode struct {
+	// Kind is the opening line's f, such as partition or kill.
+	Kind  string   `json:"kind"`
+	Nodes []string `json:"nodes,omitempty"`
+	// Value is the opening line's free detail, unless that is above 64 KiB.
+	Value json.RawMessage `json:"value,omitempty"`
+	Line  int             `json:"line"`
+	Start time.Duration   `json:"start_ns"`
+	// Ended is false for a fault that was never undone. End is then the end of
+	// the history.
+	Ended bool          `json:"ended"`
+	End   time.Duration `json:"end_ns"`
+	// Confirmed says that the fault demonstrably took effect: it has Evidence.
+	Confirmed bool   `json:"confirmed"`
+	Evidence  string `json:"evidence,omitempty"`
+	// EndEvidence confirms that the fault was undone.
+	EndEvidence string `json:"end_evidence,omitempty"`
+	// Convergence is the time from End until every correct node had been read
+	// again, and their latest reads shared a prefix that scores as much as any
+	// read before End. It is nil if the next fault or the end came first.
+	Convergence *time.Duration `json:"convergence_ns,omitempty"`
+	// Availability covers the operations invoked during the fault.
+	Availability Availability `json:"availability"`
+}
+
+// Finding is something that the recorder noticed, such as a node that ended by
+// itself. It does not change the criterion.
+type Finding struct {
+	// Kind is exit or finding.
+	Kind  string        `json:"kind"`
+	Nodes []string      `json:"nodes,omitempty"`
+	Text  string        `json:"text"`
+	Line  int           `json:"line"`
+	Time  time.Duration `json:"time_ns"`
+}
+
+// Figures are what operators act on. They are taken on whole reads, whatever
+// the confirmations. The figures of each fault are in its Episode.
+type Figures struct {
+	// AppendLatency runs from an append's invocation until its own node showed
+	// the tag, over the ok appends.
+	AppendLatency Latency `json:"append_latency"`
+	ReadLatency   Latency `json:"read_latency"`
+	// Availability covers all operations, and Nodes those of each node.
+	Availability Availability  `json:"availability"`
+	Nodes        []NodeFigures `json:"nodes"`
+	// OrphanedBlocks are off the chain of the best last read of any correct node,
+	// and do not extend it. OrphanedShare is their share of the blocks after the root.
+	OrphanedBlocks int     `json:"orphaned_blocks"`
+	OrphanedShare  float64 `json:"orphaned_share"`
+	// Reorgs is the distribution behind Measures.MaxReorg, by rising depth.
+	Reorgs []ReorgCount `json:"reorgs,omitempty"`
+}
+
+// Latency sums up the durations of Count operations.
+type Latency struct {
+	Count int           `json:"count"`
+	P50   time.Duration `json:"p50_ns"`
+	P99   time.Duration `json:"p99_ns"`
+	Max   time.Duration `json:"max_ns"`
+}
+
+// Availability counts outcomes. It leaves out the appends that had to be refused.
+type Availability struct {
+	Reads   Outcomes `json:"reads"`
+	Appends Outcomes `json:"appends"`
+	// Share is the share of these operations that ended ok, or 0 if there are none.
+	Share float64 `json:"share"`
+}
+
+// NodeFigures are the figures of one node.
+type NodeFigures struct {
+	Node         string       `json:"node"`
+	Availability Availability `json:"availability"`
+	Restarts     int          `json:"restarts"`
+	Dips         int          `json:"dips"`
+	// Head is that of the node's last ok read, or nil without one.
+	Head *BlockRef `json:"head,omitempty"`
+}
+
+// ReorgCount says how often a read lacked Depth blocks of the one before it.
+// Depths above 64 are rounded up to a power of two, but not beyond the largest.
+type ReorgCount struct {
+	Depth int `json:"depth"`
+	Count int `json:"count"`
+}

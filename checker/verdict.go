@@ -1,0 +1,136 @@
+package checker
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+// PropertyName is the key of a property in a Result.
+type PropertyName string
+
+// The five properties behind the criteria, and those beyond them.
+const (
+	BlockValidity      PropertyName = "block_validity"
+	LocalMonotonicRead PropertyName = "local_monotonic_read"
+	StrongPrefix       PropertyName = "strong_prefix"
+	EventualPrefix     PropertyName = "eventual_prefix"
+	EverGrowingTree    PropertyName = "ever_growing_tree"
+
+	Linearizable               PropertyName = "linearizable"
+	NoLostAppend               PropertyName = "no_lost_append"
+	NoDuplicate                PropertyName = "no_duplicate"
+	DurableReads               PropertyName = "durable_reads"
+	UpdateAgreement            PropertyName = "update_agreement"
+	LightReliableCommunication PropertyName = "light_reliable_communication"
+)
+
+// PropertyNames lists every property in the order of a report.
+func PropertyNames() []PropertyName {
+	return append(SC.Needs(), Linearizable, NoLostAppend, NoDuplicate, DurableReads,
+		UpdateAgreement, LightReliableCommunication)
+}
+
+// Title is the name in words, such as "Strong prefix".
+func (p PropertyName) Title() string {
+	words := strings.ReplaceAll(string(p), "_", " ")
+	if words == "" {
+		return ""
+	}
+	return strings.ToUpper(words[:1]) + words[1:]
+}
+
+// Needs lists the properties that must hold for SC or EC, and is nil otherwise.
+func (c Criterion) Needs() []PropertyName {
+	switch c {
+	case SC:
+		return []PropertyName{BlockValidity, LocalMonotonicRead, StrongPrefix, EventualPrefix, EverGrowingTree}
+	case EC:
+		return []PropertyName{BlockValidity, LocalMonotonicRead, EventualPrefix, EverGrowingTree}
+	default:
+		return nil
+	}
+}
+
+// ParseExpect reads an expectation: sc or ec, in either case.
+func ParseExpect(s string) (Criterion, error) {
+	if c := Criterion(strings.ToUpper(s)); c == SC || c == EC {
+		return c, nil
+	}
+	return "", fmt.Errorf("unknown criterion %q: choose sc or ec", s)
+}
+
+// Outcome says whether a history meets an expectation.
+type Outcome string
+
+// The outcomes.
+const (
+	// Pass says that every property that the expectation needs holds.
+	Pass Outcome = "pass"
+	// Violation says that one of them is violated.
+	Violation Outcome = "violated"
+	// Inconclusive says that none is violated, and one is unknown.
+	Inconclusive Outcome = "inconclusive"
+)
+
+// ExitCode is 0 for Pass, 1 for Violation and 3 for anything else.
+func (o Outcome) ExitCode() int {
+	switch o {
+	case Pass:
+		return 0
+	case Violation:
+		return 1
+	default:
+		return 3
+	}
+}
+
+// Verdict is a Result held against an expectation.
+type Verdict struct {
+	Expect  Criterion `json:"expect"`
+	Outcome Outcome   `json:"outcome"`
+	Reason  string    `json:"reason"`
+}
+
+// Judge holds the result against SC or EC. A violation is a proof, so it
+// decides even when another property, and with it the criterion, is unknown.
+func (r *Result) Judge(expect Criterion) Verdict {
+	needs := expect.Needs()
+	if needs == nil {
+		return Verdict{expect, Inconclusive, fmt.Sprintf("%q cannot be expected: choose SC or EC", expect)}
+	}
+	var violated, unknown []string
+	var why, deadline string
+	for _, name := range needs {
+		switch p := r.Properties[name]; p.Status {
+		case Holds:
+		case Violated:
+			violated = append(violated, name.Title())
+			if (name == EventualPrefix || name == EverGrowingTree) && r.Recovery != nil {
+				deadline = fmt.Sprintf(" (recovery time %s)", r.Recovery.Allowed.Round(time.Millisecond))
+			}
+		default:
+			unknown = append(unknown, name.Title())
+			if why == "" && p.Reason != "" {
+				why = ": " + p.Reason
+			}
+		}
+	}
+	switch {
+	case len(violated) > 0:
+		return Verdict{expect, Violation, fmt.Sprintf("expected %s, but %s violated%s", expect, subject(violated), deadline)}
+	case len(unknown) > 0:
+		return Verdict{expect, Inconclusive, fmt.Sprintf("expected %s, but %s unknown%s", expect, subject(unknown), why)}
+	default:
+		return Verdict{expect, Pass, fmt.Sprintf("expected %s, and the history is %s", expect, r.Criterion)}
+	}
+}
+
+// subject makes "A is" or "A, B and C are".
+func subject(names []string) string {
+	last := len(names) - 1
+	if last == 0 {
+		return names[0] + " is"
+	}
+	return strings.Join(names[:last], ", ") + " and " + names[last] + " are"
+}

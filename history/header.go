@@ -1,0 +1,116 @@
+// Package history writes and reads histories: the record of what clients asked
+// of a blockchain, what it answered, and which faults were in force.
+//
+// A history is JSON Lines in real-time order. A read names only its head block
+// and each block is written once, so the size grows with operations plus blocks.
+// The format is described in docs/history-format.md.
+package history
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Format is the version of the history format that this release writes, and the
+// newest that it reads.
+const Format = 1
+
+// Header is the first line of a history.
+type Header struct {
+	System string   `json:"system"`
+	Nodes  []string `json:"nodes"`
+	// Faulty lists the nodes made Byzantine on purpose. Their reads are not judged.
+	Faulty []string `json:"faulty,omitempty"`
+	Run
+}
+
+// Run says how a history was made. Every field is optional.
+type Run struct {
+	// Version is the system's version, and Harness that of the recording tool.
+	Version string            `json:"version,omitempty"`
+	Harness string            `json:"harness,omitempty"`
+	Runtime string            `json:"runtime,omitempty"`
+	Seed    *int64            `json:"seed,omitempty"`
+	Options map[string]string `json:"options,omitempty"`
+	Started time.Time         `json:"started,omitzero"`
+	// Expect is the criterion that the run expected: sc or ec.
+	Expect string `json:"expect,omitempty"`
+	// Recovery is the time that the system was allowed after the last heal.
+	Recovery time.Duration `json:"recovery_ns,omitempty"`
+	// Command repeats the run.
+	Command string `json:"command,omitempty"`
+	// Model and Notes tell the reader of a report what was tested, and how.
+	Model string   `json:"model,omitempty"`
+	Notes []string `json:"notes,omitempty"`
+	// Confirmations is the number of blocks to drop from the end of each read
+	// before it is judged.
+	Confirmations int `json:"confirmations,omitempty"`
+	// Observed says that the chain has other users. A Writer then leaves out of
+	// each block the tags that it did not see invoked.
+	Observed bool `json:"observed,omitempty"`
+}
+
+// UnmarshalJSON reads a header line. Other tools may use the names in Run for
+// fields of their own, so one that has another type is skipped.
+func (h *Header) UnmarshalJSON(data []byte) error {
+	var fields map[string]json.RawMessage
+	if err := json.Unmarshal(data, &fields); err != nil {
+		return err
+	}
+	*h = Header{}
+	if !decode(fields["system"], &h.System) {
+		return errors.New(`the header needs "system", a string`)
+	}
+	if !decode(fields["nodes"], &h.Nodes) {
+		return errors.New(`the header needs "nodes", a list of strings`)
+	}
+	if raw := fields["faulty"]; raw != nil && json.Unmarshal(raw, &h.Faulty) != nil {
+		return errors.New(`"faulty" must be a list of strings`)
+	}
+	decode(fields["version"], &h.Version)
+	decode(fields["harness"], &h.Harness)
+	decode(fields["runtime"], &h.Runtime)
+	decode(fields["seed"], &h.Seed)
+	decode(fields["options"], &h.Options)
+	decode(fields["started"], &h.Started)
+	decode(fields["expect"], &h.Expect)
+	decode(fields["recovery_ns"], &h.Recovery)
+	decode(fields["command"], &h.Command)
+	decode(fields["model"], &h.Model)
+	decode(fields["notes"], &h.Notes)
+	decode(fields["confirmations"], &h.Confirmations)
+	decode(fields["observed"], &h.Observed)
+	h.Recovery, h.Confirmations = max(h.Recovery, 0), max(h.Confirmations, 0)
+	return h.validate()
+}
+
+// decode sets *to only if raw is wholly a value of its type.
+func decode[T any](raw json.RawMessage, to *T) bool {
+	var value T
+	if string(raw) == "null" || json.Unmarshal(raw, &value) != nil {
+		return false
+	}
+	*to = value
+	return true
+}
+
+func (h *Header) validate() error {
+	if len(h.Nodes) == 0 {
+		return errors.New("the header lists no node")
+	}
+	known := make(map[string]bool, len(h.Nodes))
+	for _, node := range h.Nodes {
+		if known[node] {
+			return fmt.Errorf("the header lists node %q twice", node)
+		}
+		known[node] = true
+	}
+	for _, node := range h.Faulty {
+		if !known[node] {
+			return fmt.Errorf(`unknown node %q in "faulty"`, node)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,113 @@
+package history
+
+import (
+	"encoding/json"
+	"math/big"
+	"time"
+)
+
+// Type is the type of a line after the header.
+type Type string
+
+// The types of line.
+const (
+	TypeBlock  Type = "block"
+	TypeInvoke Type = "invoke"
+	TypeOK     Type = "ok"
+	TypeFail   Type = "fail"
+	TypeInfo   Type = "info"
+	TypeFault  Type = "fault"
+	TypeMark   Type = "mark"
+	TypeEvent  Type = "event"
+)
+
+// The operations.
+const (
+	Read   = "read"
+	Append = "append"
+)
+
+// The marks.
+const (
+	// Healed says that no fault follows.
+	Healed = "healed"
+	// Final says that the recovery time is over.
+	Final = "final"
+	// Probe says that producers, cut off from each other on one head, were each
+	// asked to append.
+	Probe = "probe"
+)
+
+// The events.
+const (
+	Send    = "send"
+	Receive = "receive"
+	Update  = "update"
+)
+
+// Block is one block of the tree.
+type Block struct {
+	ID string
+	// Parent is empty for the root.
+	Parent string
+	// Score is that of the whole chain ending here. A Writer takes nil as the
+	// parent's plus 1, and as 0 at the root. A Reader always sets it.
+	Score *big.Int
+	// Tags are the appends that the block commits, in order.
+	Tags []string
+	// Invalid says that the block breaks the system's own rule.
+	Invalid bool
+	// Origin is the node that made the block, where that is known.
+	Origin string
+}
+
+// Fault is something that the nemesis did or noticed.
+type Fault struct {
+	// F names it. "heal", "resume" and "restart" end a fault, "ready" confirms a
+	// restart, "exit" and "finding" are findings, and any other name begins a fault.
+	F     string   `json:"f"`
+	Nodes []string `json:"nodes,omitempty"`
+	// Value is free detail, such as the groups of a partition.
+	Value json.RawMessage `json:"value,omitempty"`
+	// ID, when not zero, pairs the lines of one fault.
+	ID int `json:"id,omitempty"`
+	// Evidence is the confirmed effect, or the text of a finding.
+	Evidence string `json:"evidence,omitempty"`
+}
+
+// Line is one line after the header. A completion repeats the Node, F, Tag and
+// Invalid of its invocation, so that nobody has to pair them again.
+type Line struct {
+	// Number counts the lines of the file from 1.
+	Number int
+	Type   Type
+	// Time is since the start. A block line has none.
+	Time time.Duration
+
+	Process int64
+	// Node is that of an operation or event.
+	Node string
+	// F is Read or Append for an operation, and Send, Receive or Update for an event.
+	F string
+	// Tag and Invalid describe an append.
+	Tag     string
+	Invalid bool
+	// InvokeNumber and InvokeTime place the invocation that this line completes.
+	InvokeNumber int
+	InvokeTime   time.Duration
+	// Error is the cause given on a fail or info line.
+	Error string
+	// Dip says that an ok read saw the score fall, and asked again.
+	Dip bool
+
+	// Block is the block of a block or event line, or the head of an ok read.
+	// Height counts its ancestors. All lines that name a block share one value.
+	Block  *Block
+	Height int
+
+	Fault *Fault
+
+	// Mark is Healed, Final or Probe. Contenders goes with Probe.
+	Mark       string
+	Contenders int
+}
