@@ -1,0 +1,101 @@
+package evm
+
+import (
+	"context"
+	"errors"
+	"math/big"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+)
+
+// gapPatience is how long the node may count fewer transactions than were sent.
+// A reorganisation puts them back in the pool within moments, and reusing their
+// nonces then would lose appends by our own doing. A crash loses them for good.
+const gapPatience = 3 * time.Second
+
+// refusals are answers that a node gives before a transaction enters its pool.
+var refusals = []string{
+	"invalid sender", "invalid chain id", "nonce too low", "underpriced",
+	"insufficient funds", "intrinsic gas too low",
+}
+
+// wallet is what the client remembers of its account.
+type wallet struct {
+	chainID  *big.Int
+	next     uint64
+	gapSince time.Time
+}
+
+func (w *wallet) nonce(pending uint64) uint64 {
+	switch {
+	case pending >= w.next:
+	case w.gapSince.IsZero():
+		w.gapSince = time.Now()
+		return w.next
+	case time.Since(w.gapSince) < gapPatience:
+		return w.next
+	}
+	w.next, w.gapSince = pending, time.Time{}
+	return pending
+}
+
+// Append implements cluster.Client. The transaction goes from the account to
+// itself with the tag as its data; an invalid one is signed for another chain.
+func (c *Client) Append(ctx context.Context, a cluster.Append) error {
+	if c.cfg.Key == nil {
+		return cluster.Refused(errors.New("this client has no key"))
+	}
+	var w *wallet
+	select {
+	case w = <-c.wallet:
+		defer func() { c.wallet <- w }()
+	case <-ctx.Done():
+		return cluster.Refused(ctx.Err())
+	}
+	raw, err := c.prepare(ctx, w, a)
+	if err != nil {
+		return cluster.Refused(err)
+	}
+	err = c.rpc.Call(ctx, nil, "eth_sendRawTransaction", raw.String())
+	if err == nil {
+		w.next++
+	} else if certain(err) {
+		return cluster.Refused(err)
+	}
+	return err
+}
+
+func (c *Client) prepare(ctx context.Context, w *wallet, a cluster.Append) (data, error) {
+	if w.chainID == nil {
+		var id quantity
+		if err := c.rpc.Call(ctx, &id, "eth_chainId"); err != nil {
+			return nil, err
+		}
+		w.chainID = &id.value
+	}
+	var pending quantity
+	if err := c.rpc.Call(ctx, &pending, "eth_getTransactionCount", c.cfg.Key.Address(), "pending"); err != nil {
+		return nil, err
+	}
+	chainID := w.chainID
+	if a.Invalid {
+		chainID = new(big.Int).Add(chainID, big.NewInt(1))
+	}
+	return c.cfg.Key.sign(transaction{
+		nonce: w.nonce(pending.value.Uint64()), gas: 50_000, gasPrice: big.NewInt(100e9), value: new(big.Int),
+		to: c.cfg.Key.address(), input: []byte(tagPrefix + a.Tag),
+	}, chainID), nil
+}
+
+// certain reports whether a failed send can never take effect.
+func certain(err error) bool {
+	if answer, ok := errors.AsType[*jsonrpc.Error](err); ok {
+		text := strings.ToLower(answer.Message)
+		return slices.ContainsFunc(refusals, func(r string) bool { return strings.Contains(text, r) })
+	}
+	return errors.Is(err, jsonrpc.ErrNotSent)
+}

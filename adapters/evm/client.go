@@ -1,0 +1,78 @@
+// Package evm is a client for any chain that speaks Ethereum's JSON-RPC. It
+// signs its own transactions, so the node needs no unlocked account.
+package evm
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+)
+
+// Config describes the connection to one node.
+type Config struct {
+	URL string
+	// HTTP carries the calls. Nil means http.DefaultClient.
+	HTTP *http.Client
+	// Key is a funded account that no other client uses. Without one the client only reads.
+	Key *Key
+	// Head is the block that a read returns: "latest" (the default), "safe" or "finalized".
+	Head string
+	// VerifyHashes recomputes each block's hash. Leave it off for a chain whose
+	// header differs from Ethereum's.
+	VerifyHashes bool
+	// ScoreByHeight ignores total difficulty. Height is the score anyway where
+	// a node reports none.
+	ScoreByHeight bool
+}
+
+// Client is a cluster.Client for one node.
+type Client struct {
+	cfg    Config
+	rpc    jsonrpc.Client
+	wallet chan *wallet // holds the wallet while no append uses it
+}
+
+// New returns a client without contacting the node.
+func New(cfg Config) *Client {
+	c := &Client{
+		cfg:    cfg,
+		rpc:    jsonrpc.Client{URL: cfg.URL, HTTP: cmp.Or(cfg.HTTP, http.DefaultClient)},
+		wallet: make(chan *wallet, 1),
+	}
+	c.wallet <- &wallet{}
+	return c
+}
+
+// Head implements cluster.Client.
+func (c *Client) Head(ctx context.Context) (string, error) {
+	var head *struct {
+		Hash data `json:"hash"`
+	}
+	name := cmp.Or(c.cfg.Head, "latest")
+	if err := c.rpc.Call(ctx, &head, "eth_getBlockByNumber", name, false); err != nil {
+		return "", err
+	}
+	if head == nil || len(head.Hash) == 0 {
+		return "", fmt.Errorf("the node has no %s block", name)
+	}
+	return head.Hash.String(), nil
+}
+
+// Block implements cluster.Client.
+func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
+	var b *block
+	if err := c.rpc.Call(ctx, &b, "eth_getBlockByHash", id, true); err != nil {
+		return cluster.Block{}, err
+	}
+	if b == nil {
+		return cluster.Block{}, fmt.Errorf("the node does not have block %s", id)
+	}
+	return b.convert(id, c.cfg), nil
+}
+
+// Close drops the idle connections.
+func (c *Client) Close() error { return c.rpc.Close() }

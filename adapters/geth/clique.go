@@ -1,0 +1,131 @@
+package geth
+
+import (
+	"context"
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/pbkdf2"
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/google/uuid"
+	"golang.org/x/crypto/sha3"
+
+	"github.com/btjepsen/btjepsen/adapters/evm"
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/clock"
+)
+
+// password guards nothing: the keys are derived from the nodes' names.
+const password = "btjepsen"
+
+// Clique returns the system geth-clique.
+func Clique() cluster.System { return clique{} }
+
+type clique struct{}
+
+func (clique) Describe() cluster.Description {
+	return cluster.Description{
+		Name: "geth-clique", Summary: "go-ethereum with proof of authority",
+		// Of five signers, the two that sealed last must wait.
+		Claim:  cluster.Claim{Criterion: "EC", K: 3},
+		Source: source("v1.13.15"), Nodes: 5, MinNodes: 2, Twins: true, HeadDips: true,
+		Options: []cluster.Option{gcMode, {Name: "period", Default: "1", Help: "seconds between blocks"}},
+		Pace:    cluster.Pace{Block: time.Second, Recovery: 50 * time.Second},
+	}
+}
+
+func (clique) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
+	period, err := setup.Options.Int("period", 1)
+	if err != nil {
+		return nil, err
+	}
+	d := &signers{network: newNetwork(setup)}
+	var addresses []string
+	for _, m := range d.members[:setup.Nodes] {
+		addresses = append(addresses, m.sealer.Address()[2:])
+	}
+	slices.Sort(addresses)
+	err = d.configure(ctx, setup, genesis{
+		Config:     chainConfig{Clique: &cliqueConfig{Period: period, Epoch: 30000}},
+		Difficulty: "0x1",
+		// 32 bytes of vanity, the signers, and room for a seal.
+		ExtraData: "0x" + strings.Repeat("00", 32) + strings.Join(addresses, "") + strings.Repeat("00", 65),
+	}, "")
+	if err != nil {
+		return nil, err
+	}
+	for _, m := range d.members {
+		if m.Files[dataDir+"/keystore/sealer.json"], err = keystoreFile(m.sealer); err != nil {
+			return nil, err
+		}
+		m.Files["password"] = []byte(password)
+		m.Command = append(m.Command, "--allow-insecure-unlock", "--unlock", m.sealer.Address(), "--password", "password")
+	}
+	return d, nil
+}
+
+type signers struct {
+	*network
+	sealing atomic.Bool
+}
+
+func (d *signers) Started(ctx context.Context, node string) error {
+	m := d.byName[node]
+	// The RPC port opens before the key is unlocked, and a failed seal is not tried again.
+	if err := m.rpc.Call(ctx, nil, "eth_sign", m.sealer.Address(), "0x00"); err != nil {
+		return err
+	}
+	if err := d.network.Started(ctx, node); err != nil || !d.sealing.Load() {
+		return err
+	}
+	return m.rpc.Call(ctx, nil, "miner_start")
+}
+
+// Bootstrap starts the signers once they all reach each other, lest each seal a first block of its own.
+func (d *signers) Bootstrap(ctx context.Context) error {
+	for _, m := range d.members {
+		err := clock.Retry(ctx, func(ctx context.Context) error {
+			var peers string
+			if err := m.rpc.Call(ctx, &peers, "net_peerCount"); err != nil || peers == fmt.Sprintf("%#x", len(d.members)-1) {
+				return err
+			}
+			return fmt.Errorf("%s has only %s peers", m.Name, peers)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	d.sealing.Store(true)
+	for _, m := range d.members {
+		if err := m.rpc.Call(ctx, nil, "miner_start"); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// keystoreFile writes a key in the Web3 Secret Storage format, with the cheapest settings.
+func keystoreFile(key *evm.Key) ([]byte, error) {
+	zeros := make([]byte, aes.BlockSize)
+	derived, err := pbkdf2.Key(sha256.New, password, zeros, 1, 32)
+	if err != nil {
+		return nil, err
+	}
+	block, err := aes.NewCipher(derived[:16])
+	if err != nil {
+		return nil, err
+	}
+	sealed := key.Secret()
+	cipher.NewCTR(block, zeros).XORKeyStream(sealed, sealed)
+	mac := sha3.NewLegacyKeccak256()
+	mac.Write(slices.Concat(derived[16:], sealed))
+	return fmt.Appendf(nil, `{"version":3,"id":%q,"address":%q,"crypto":{
+"cipher":"aes-128-ctr","cipherparams":{"iv":"%[3]x"},"ciphertext":"%[4]x","mac":"%[5]x",
+"kdf":"pbkdf2","kdfparams":{"prf":"hmac-sha256","c":1,"dklen":32,"salt":"%[3]x"}}}`,
+		uuid.NewString(), key.Address()[2:], zeros, sealed, mac.Sum(nil)), nil
+}

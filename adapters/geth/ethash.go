@@ -1,0 +1,78 @@
+package geth
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/clock"
+)
+
+// Ethash returns the system geth-ethash.
+func Ethash() cluster.System { return ethash{} }
+
+type ethash struct{}
+
+func (ethash) Describe() cluster.Description {
+	return cluster.Description{
+		Name: "geth-ethash", Summary: "go-ethereum with proof of work",
+		Claim: cluster.Claim{Criterion: "EC"}, PaperRow: "Ethereum",
+		Caveat: "Ethash with the test-size data set: a real nonce search and seal check, over 32 KiB.",
+		Source: source("v1.10.23"), Nodes: 5, MinNodes: 2, HeadDips: true,
+		Options: []cluster.Option{gcMode, {
+			Name: "interval", Default: "1500ms",
+			Help: "mean time between blocks; below 1s their timestamps outrun the clock",
+		}},
+		Pace: cluster.Pace{Block: 1500 * time.Millisecond, Hold: 6 * time.Second, Recovery: 60 * time.Second},
+	}
+}
+
+func (ethash) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
+	interval, err := setup.Options.Duration("interval")
+	if err != nil {
+		return nil, err
+	}
+	d := &miners{network: newNetwork(setup), rest: interval * time.Duration(setup.Nodes), seed: uint64(setup.Seed)}
+	g := genesis{Config: chainConfig{Ethash: &struct{}{}}, Difficulty: "0x20000"}
+	return d, d.configure(ctx, setup, g, "[Eth.Ethash]\nPowMode = 2\n")
+}
+
+type miners struct {
+	*network
+	rest time.Duration // mean pause of one miner between its blocks
+	seed uint64
+}
+
+// Mine searches for a nonce until the node has made a block, and then rests. An
+// unpaced miner takes a whole core.
+func (d *miners) Mine(ctx context.Context, node string) {
+	m := d.byName[node]
+	rng := rand.New(rand.NewPCG(d.seed, uint64(slices.Index(d.members, m))))
+	for ctx.Err() == nil {
+		m.mineOne(ctx)
+		clock.Sleep(ctx, time.Duration(2*rng.Float64()*float64(d.rest)))
+	}
+}
+
+func (m *member) mineOne(ctx context.Context) {
+	defer func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+		// A node that is down mines nothing, and a paused one takes the call when it wakes.
+		_ = m.rpc.Call(ctx, nil, "miner_start", 0)
+	}()
+	var first string
+	for searching := false; ctx.Err() == nil; clock.Sleep(ctx, 50*time.Millisecond) {
+		var head struct{ Hash, Miner string }
+		switch err := m.rpc.Call(ctx, &head, "eth_getBlockByNumber", "latest", false); {
+		case err != nil:
+			searching = false // a restart forgets the order
+		case !searching:
+			first, searching = head.Hash, m.rpc.Call(ctx, nil, "miner_start", 1) == nil
+		case head.Hash != first && head.Miner == m.sealer.Address():
+			return
+		}
+	}
+}

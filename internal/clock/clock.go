@@ -1,0 +1,39 @@
+// Package clock waits, for a time or for a condition, within a context.
+package clock
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+// Sleep waits for d, and reports whether ctx outlived the wait.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+// Retry calls try until it returns nil or a broken client, or ctx ends. It then
+// returns the last error that was not just ctx ending.
+func Retry(ctx context.Context, try func(context.Context) error) error {
+	var last error
+	for {
+		err := try(ctx)
+		if err == nil || errors.Is(err, cluster.ErrClientBroken) {
+			return err
+		}
+		if last == nil || ctx.Err() == nil {
+			last = err
+		}
+		if !Sleep(ctx, 50*time.Millisecond) {
+			return last
+		}
+	}
+}
