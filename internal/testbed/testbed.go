@@ -19,6 +19,12 @@ type Runtime interface {
 	Open(ctx context.Context, req Request) (Bed, error)
 }
 
+// An Inspector is a Runtime that can tell, without starting anything, that it
+// cannot get a system's programs.
+type Inspector interface {
+	Lacks(ctx context.Context, req Request) error
+}
+
 // Request says which programs a run needs.
 type Request struct {
 	// Source has the version that the user asked for.
@@ -68,6 +74,8 @@ type Processes interface {
 type Exit struct {
 	Node   string
 	Status int
+	// Lost says that the runtime lost the node, which is no doing of the system's.
+	Lost bool
 }
 
 // Network controls the links between nodes. Clients never use those links.

@@ -1,0 +1,152 @@
+package docker
+
+import (
+	"archive/tar"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/docker/docker/api/types/container"
+	"github.com/docker/docker/api/types/mount"
+	"github.com/docker/docker/pkg/stdcopy"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/suggest"
+)
+
+// create makes a container for one of the system's programs inside a sidecar's
+// namespaces, with its files in a volume of its own.
+func (b *bed) create(ctx context.Context, name string, side *companion, job cluster.Job) (string, error) {
+	if len(job.Command) == 0 {
+		return "", errors.New("there is no command to run")
+	}
+	image := b.images[job.Command[0]]
+	if image == "" {
+		return "", suggest.Unknown("program", job.Command[0], slices.Sorted(maps.Keys(b.images)))
+	}
+	archive, err := packFiles(job.Files)
+	if err = errors.Join(err, ctx.Err()); err != nil {
+		return "", err
+	}
+	ctx, cancel := uncut(ctx)
+	defer cancel()
+	created, err := b.api.ContainerCreate(ctx, &container.Config{
+		Image: image, Entrypoint: job.Command, Env: append([]string{"HOME=" + cluster.DataDir}, job.Env...),
+		WorkingDir: cluster.DataDir, Labels: b.labels(), Healthcheck: &container.HealthConfig{Test: []string{"NONE"}},
+		User: "0:0", // the sidecar may signal only its own user
+	}, &container.HostConfig{
+		NetworkMode: container.NetworkMode("container:" + side.id), PidMode: container.PidMode("container:" + side.id),
+		CapDrop: []string{"ALL"}, CapAdd: []string{"DAC_OVERRIDE"}, SecurityOpt: []string{"no-new-privileges"},
+		LogConfig: container.LogConfig{Type: "json-file"},
+		Mounts: []mount.Mount{{
+			Type: mount.TypeVolume, Target: cluster.DataDir,
+			VolumeOptions: &mount.VolumeOptions{Labels: b.labels(), NoCopy: true},
+		}},
+	}, nil, nil, name)
+	if err != nil || len(job.Files) == 0 {
+		return created.ID, err
+	}
+	return created.ID, b.api.CopyToContainer(ctx, created.ID, cluster.DataDir, archive, container.CopyToContainerOptions{})
+}
+
+// start starts a container and returns the news of its end.
+func (b *bed) start(ctx context.Context, id string) (<-chan int, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := uncut(ctx)
+	defer cancel()
+	if err := b.api.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
+		return nil, err
+	}
+	status := make(chan int, 1)
+	go func() {
+		ended, failed := b.api.ContainerWait(b.alive, id, container.WaitConditionNotRunning)
+		select {
+		case end := <-ended:
+			status <- int(end.StatusCode)
+		case <-failed:
+			status <- -1
+		}
+	}()
+	return status, nil
+}
+
+func (b *bed) output(ctx context.Context, id string, w io.Writer) error {
+	logs, err := b.api.ContainerLogs(ctx, id, container.LogsOptions{ShowStdout: true, ShowStderr: true})
+	if err != nil {
+		return err
+	}
+	defer logs.Close()
+	_, err = stdcopy.StdCopy(w, w, logs)
+	return err
+}
+
+func (b *bed) RunJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
+	id, err := b.create(ctx, "", b.anchor, job)
+	if err != nil {
+		return cluster.JobResult{}, err
+	}
+	ended, err := b.start(ctx, id)
+	if err != nil {
+		return cluster.JobResult{}, err
+	}
+	var status int
+	select {
+	case status = <-ended:
+	case <-ctx.Done():
+		return cluster.JobResult{}, fmt.Errorf("%s did not finish: %w", job.Command[0], ctx.Err())
+	}
+	var output strings.Builder
+	if err := b.output(ctx, id, &output); err != nil {
+		return cluster.JobResult{}, err
+	}
+	if status != 0 {
+		text := output.String()
+		return cluster.JobResult{}, fmt.Errorf("%s exited with status %d:\n%s", job.Command[0], status, text[max(0, len(text)-2000):])
+	}
+	archive, _, err := b.api.CopyFromContainer(ctx, id, cluster.DataDir)
+	if err != nil {
+		return cluster.JobResult{}, err
+	}
+	defer archive.Close()
+	files, err := unpackFiles(archive)
+	return cluster.JobResult{Output: output.String(), Files: files}, err
+}
+
+func packFiles(files cluster.Files) (io.Reader, error) {
+	var buffer bytes.Buffer
+	archive := tar.NewWriter(&buffer)
+	for name, content := range files {
+		if !filepath.IsLocal(name) {
+			return nil, fmt.Errorf("the file %q does not lie under %s", name, cluster.DataDir)
+		}
+		if err := addFile(archive, name, content, 0o600); err != nil {
+			return nil, err
+		}
+	}
+	return &buffer, archive.Close()
+}
+
+func unpackFiles(r io.Reader) (cluster.Files, error) {
+	files := cluster.Files{}
+	for archive := tar.NewReader(r); ; {
+		header, err := archive.Next()
+		if errors.Is(err, io.EOF) {
+			return files, nil
+		}
+		if err == nil && header.Typeflag == tar.TypeReg {
+			_, name, _ := strings.Cut(header.Name, "/") // the folder's own name comes first
+			files[name], err = io.ReadAll(archive)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+}

@@ -1,0 +1,102 @@
+package docker
+
+import (
+	"archive/tar"
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/docker/docker/api/types/build"
+	"github.com/testcontainers/testcontainers-go"
+	tclog "github.com/testcontainers/testcontainers-go/log"
+
+	"github.com/btjepsen/btjepsen/internal/programs"
+)
+
+const dockerfile = "FROM scratch\nCOPY root/ /\nENV PATH=/bin LD_LIBRARY_PATH=/" + programs.LibraryDir + "\n"
+
+// pack returns an image that holds the programs and nothing else. It is tagged
+// by content, so it is built once.
+func (e *Engine) pack(ctx context.Context, kind string, files map[string]string, progress func(string)) (string, error) {
+	content := map[string]string{}
+	for name, file := range files {
+		needs, err := programs.Needs(ctx, file, e.arch)
+		if err != nil {
+			return "", err
+		}
+		maps.Copy(content, needs)
+		content["bin/"+name] = file
+	}
+	digest := sha256.New()
+	if err := writeContext(digest, content); err != nil {
+		return "", err
+	}
+	tag := fmt.Sprintf("btjepsen-%s:%.8x", kind, digest.Sum(nil))
+	if _, err := e.api.ImageInspect(ctx, tag); err == nil {
+		return tag, nil
+	}
+	progress("packing the image " + tag)
+	// A provider made by hand uses our engine, and never starts the reaper,
+	// whose image would have to come from a registry.
+	provider := &testcontainers.DockerProvider{DockerProviderOptions: &testcontainers.DockerProviderOptions{
+		GenericProviderOptions: &testcontainers.GenericProviderOptions{Logger: tclog.Default()},
+	}}
+	provider.SetClient(e.api)
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Minute)
+	defer cancel()
+	if _, err := provider.BuildImage(ctx, scratchImage{&testcontainers.ContainerRequest{}, tag, content}); err != nil {
+		return "", fmt.Errorf("packing %s: %w", tag, err)
+	}
+	return tag, nil
+}
+
+// scratchImage is a build that consults no registry credentials.
+type scratchImage struct {
+	*testcontainers.ContainerRequest
+	tag     string
+	content map[string]string
+}
+
+func (s scratchImage) BuildOptions() (build.ImageBuildOptions, error) {
+	var archive bytes.Buffer
+	err := writeContext(&archive, s.content)
+	return build.ImageBuildOptions{
+		Context: &archive, Tags: []string{s.tag}, Labels: map[string]string{imageLabel: "true"},
+		Remove: true, ForceRemove: true, NetworkMode: "none",
+	}, err
+}
+
+// writeContext writes the same archive for the same content.
+func writeContext(w io.Writer, content map[string]string) error {
+	archive := tar.NewWriter(w)
+	if err := addFile(archive, "Dockerfile", []byte(dockerfile), 0o644); err != nil {
+		return err
+	}
+	if err := archive.WriteHeader(&tar.Header{Name: "root/tmp/", Typeflag: tar.TypeDir, Mode: 0o1777}); err != nil {
+		return err
+	}
+	for _, name := range slices.Sorted(maps.Keys(content)) {
+		data, err := os.ReadFile(content[name])
+		if err != nil {
+			return err
+		}
+		if err := addFile(archive, "root/"+name, data, 0o755); err != nil {
+			return err
+		}
+	}
+	return archive.Close()
+}
+
+func addFile(archive *tar.Writer, name string, data []byte, mode int64) error {
+	if err := archive.WriteHeader(&tar.Header{Name: name, Size: int64(len(data)), Mode: mode}); err != nil {
+		return err
+	}
+	_, err := archive.Write(data)
+	return err
+}

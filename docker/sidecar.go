@@ -1,0 +1,99 @@
+package docker
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"time"
+
+	"github.com/docker/docker/api/types/container"
+	"github.com/docker/docker/api/types/network"
+	"github.com/docker/docker/pkg/stdcopy"
+
+	"github.com/btjepsen/btjepsen/internal/sidecar"
+)
+
+// companion is a running sidecar.
+type companion struct {
+	*sidecar.Client
+	id string
+}
+
+// startSidecar starts the sidecar of a node or, without an address, the run's anchor.
+func (b *bed) startSidecar(ctx context.Context, node string, addr netip.Addr) (*companion, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := uncut(ctx)
+	defer cancel()
+	config := &container.Config{
+		Image: b.sidecarImage, Entrypoint: []string{sidecar.Program}, Labels: b.labels(),
+		// The sidecar's input ends when the harness dies, however it dies.
+		OpenStdin: true, StdinOnce: true, AttachStdin: true, AttachStdout: true, AttachStderr: true,
+	}
+	host := &container.HostConfig{
+		NetworkMode: "none", AutoRemove: true, CapDrop: []string{"ALL"}, CapAdd: []string{"NET_ADMIN"},
+		SecurityOpt: []string{"no-new-privileges"},
+		LogConfig:   container.LogConfig{Type: "none"}, // its output is the tunnel
+	}
+	name, endpoints := b.name("anchor"), &network.NetworkingConfig{}
+	if addr.IsValid() {
+		name, host.NetworkMode = b.name("sidecar-"+addr.String()), container.NetworkMode(b.name("net"))
+		// No name is ever looked up outside the run.
+		host.DNS = []string{"127.0.0.1"}
+		endpoints.EndpointsConfig = map[string]*network.EndpointSettings{
+			b.name("net"): {IPAMConfig: &network.EndpointIPAMConfig{IPv4Address: addr.String()}},
+		}
+		if b.features.FastRetransmit {
+			host.Sysctls = fastRetransmit
+		}
+	}
+	created, err := b.api.ContainerCreate(ctx, config, host, endpoints, nil, name)
+	if err != nil {
+		return nil, fmt.Errorf("creating the sidecar %s: %w", node, err)
+	}
+	client, err := b.attach(ctx, created.ID)
+	if err != nil {
+		return nil, fmt.Errorf("starting the sidecar %s: %w", node, err)
+	}
+	return &companion{client, created.ID}, nil
+}
+
+// attach starts a created sidecar and returns once it takes orders.
+func (b *bed) attach(ctx context.Context, id string) (*sidecar.Client, error) {
+	stream, err := b.api.ContainerAttach(b.alive, id, container.AttachOptions{Stream: true, Stdin: true, Stdout: true, Stderr: true})
+	if err != nil {
+		return nil, err
+	}
+	output, sink := io.Pipe()
+	complaint := make(chan []byte, 1)
+	go func() {
+		var stderr bytes.Buffer
+		_, err := stdcopy.StdCopy(sink, &stderr, stream.Reader)
+		complaint <- stderr.Bytes()
+		_ = sink.CloseWithError(err)
+	}()
+	if err := b.api.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
+		stream.Close()
+		return nil, err
+	}
+	client, err := sidecar.NewClient(struct {
+		io.Reader
+		io.WriteCloser
+	}{output, stream.Conn})
+	if err == nil {
+		if err = client.Ping(ctx); err == nil {
+			return client, nil
+		}
+	}
+	stream.Close()
+	select {
+	case text := <-complaint:
+		err = errors.Join(err, errors.New(string(bytes.TrimSpace(text))))
+	case <-time.After(time.Second):
+	}
+	return nil, err
+}

@@ -1,0 +1,122 @@
+package sidecar
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/rpc"
+	"time"
+
+	"github.com/hashicorp/yamux"
+)
+
+// Client gives orders to one sidecar.
+type Client struct {
+	session *yamux.Session
+	orders  *rpc.Client
+}
+
+// NewClient takes over a connection to a sidecar's standard input and output.
+func NewClient(conn io.ReadWriteCloser) (*Client, error) {
+	session, err := yamux.Client(newBatched(conn), yamuxConfig())
+	if err != nil {
+		return nil, err
+	}
+	stream, err := session.Open()
+	if err != nil {
+		return nil, errors.Join(err, session.Close())
+	}
+	return &Client{session: session, orders: rpc.NewClient(stream)}, nil
+}
+
+// Close ends the sidecar, and with it the node.
+func (c *Client) Close() error { return c.session.Close() }
+
+// Gone is closed when the connection to the sidecar has ended.
+func (c *Client) Gone() <-chan struct{} { return c.session.CloseChan() }
+
+// Dial connects to a port on the node's loopback.
+func (c *Client) Dial(ctx context.Context, port int) (net.Conn, error) {
+	stream, err := c.session.Open()
+	if err != nil {
+		return nil, fmt.Errorf("the tunnel is closed: %w", err)
+	}
+	stop := context.AfterFunc(ctx, func() { _ = stream.SetDeadline(time.Now()) })
+	var connected [1]byte
+	if _, err = stream.Write(binary.BigEndian.AppendUint16(nil, uint16(port))); err == nil {
+		_, err = io.ReadFull(stream, connected[:])
+	}
+	switch {
+	case !stop():
+		err = ctx.Err()
+	case errors.Is(err, io.EOF):
+		err = fmt.Errorf("nothing listens on port %d", port)
+	case err == nil:
+		return tunnel{stream}, nil
+	}
+	_ = stream.Close()
+	return nil, err
+}
+
+// tunnel makes Close end a blocked Read, as it does on a socket. A yamux stream
+// only closes its own direction, and a paused node never closes the other.
+type tunnel struct{ net.Conn }
+
+func (t tunnel) Close() error {
+	_ = t.SetDeadline(time.Now())
+	return t.Conn.Close()
+}
+
+func order[Reply, Args any](ctx context.Context, c *Client, method string, args Args) (Reply, error) {
+	var reply, none Reply
+	select {
+	case call := <-c.orders.Go("Sidecar."+method, args, &reply, nil).Done:
+		if call.Error != nil {
+			return none, fmt.Errorf("sidecar: %w", call.Error)
+		}
+		return reply, nil
+	case <-ctx.Done():
+		return none, ctx.Err()
+	}
+}
+
+// Ping returns once the sidecar takes orders.
+func (c *Client) Ping(ctx context.Context) error {
+	_, err := c.Arrivals(ctx, 0)
+	return err
+}
+
+// Features tries each kind of rule. Call it only while no node depends on the rules.
+func (c *Client) Features(ctx context.Context) (Features, error) {
+	return order[Features](ctx, c, "Features", true)
+}
+
+// SetRules replaces the rules in one step.
+func (c *Client) SetRules(ctx context.Context, rules []Rule) error {
+	_, err := order[bool](ctx, c, "SetRules", rules)
+	return err
+}
+
+// Touched counts the node's packets that rules have acted on.
+func (c *Client) Touched(ctx context.Context) (uint64, error) {
+	return order[uint64](ctx, c, "Touched", true)
+}
+
+// Send sends test packets, and says which of the connections asked for opened.
+func (c *Client) Send(ctx context.Context, b Burst) ([]bool, error) {
+	return order[[]bool](ctx, c, "Send", b)
+}
+
+// Arrivals lists the packets of a survey that have arrived so far.
+func (c *Client) Arrivals(ctx context.Context, survey uint64) (Arrivals, error) {
+	return order[Arrivals](ctx, c, "Arrivals", survey)
+}
+
+// Freeze stops or continues every process of the node, and waits to see that.
+func (c *Client) Freeze(ctx context.Context, frozen bool) error {
+	_, err := order[bool](ctx, c, "Freeze", frozen)
+	return err
+}

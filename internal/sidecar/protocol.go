@@ -1,0 +1,120 @@
+// Package sidecar is the process that owns a node's network and PID namespaces,
+// and the harness's end of the connection to it. The two speak yamux over the
+// container's standard input and output: one stream for orders, and one for each
+// connection to the node's loopback.
+package sidecar
+
+import (
+	"io"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/yamux"
+)
+
+// Program is the name under which the harness's binary runs as a sidecar.
+const Program = "btjepsen-sidecar"
+
+// surveyPort lies above the ephemeral range, so that no node uses it by chance.
+const surveyPort = 65001
+
+// Rule is one effect on the traffic that arrives from an address.
+type Rule struct {
+	From          netip.Addr
+	Ports         []int
+	Drop          float64
+	Delay, Jitter time.Duration
+	Reset         bool
+}
+
+// Features says why the kernel cannot do a thing; empty means that it can.
+type Features struct {
+	Filter, Delay, Reset string
+	// FastRetransmit says that TCP's back-off can be capped.
+	FastRetransmit bool
+}
+
+// Burst asks a sidecar to send the test packets of one survey.
+type Burst struct {
+	Survey  uint64
+	Targets []Target
+}
+
+// Target is one destination of a Burst.
+type Target struct {
+	To      netip.Addr
+	Packets int
+	Connect bool
+}
+
+// Arrivals gives, for each sender, the time that each of its packets took.
+type Arrivals map[netip.Addr][]time.Duration
+
+func yamuxConfig() *yamux.Config {
+	cfg := yamux.DefaultConfig()
+	cfg.LogOutput = io.Discard
+	// The end of the stream says that the other side is gone; a busy machine must not.
+	cfg.EnableKeepAlive = false
+	cfg.ConnectionWriteTimeout = time.Minute
+	return cfg
+}
+
+// batched joins writes that are waiting into one. yamux writes each header and
+// body apart, and every write costs several hops through the engine.
+type batched struct {
+	io.ReadWriteCloser
+	wake chan struct{}
+	stop func()
+
+	mu      sync.Mutex
+	pending []byte
+	err     error
+}
+
+func newBatched(conn io.ReadWriteCloser) *batched {
+	done := make(chan struct{})
+	b := &batched{ReadWriteCloser: conn, wake: make(chan struct{}, 1), stop: sync.OnceFunc(func() { close(done) })}
+	go func() {
+		var sending []byte
+		for {
+			select {
+			case <-done:
+				return
+			case <-b.wake:
+			}
+			b.mu.Lock()
+			sending, b.pending = b.pending, sending[:0]
+			b.mu.Unlock()
+			if _, err := conn.Write(sending); err != nil {
+				b.mu.Lock()
+				b.err = err
+				b.mu.Unlock()
+				return
+			}
+		}
+	}()
+	return b
+}
+
+// Write never blocks; yamux's windows bound what can be pending.
+func (b *batched) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.err != nil {
+		return 0, b.err
+	}
+	if len(b.pending) == 0 {
+		select {
+		case b.wake <- struct{}{}:
+		default:
+		}
+	}
+	b.pending = append(b.pending, p...)
+	return len(p), nil
+}
+
+func (b *batched) Close() error {
+	b.stop()
+	return b.ReadWriteCloser.Close()
+}
