@@ -1,0 +1,145 @@
+package reports
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/history"
+)
+
+// none stands where there is no block or branch.
+const none = -1
+
+// A digest is what the pictures need from one pass over a history.
+type digest struct {
+	nodes    []string
+	faulty   []bool
+	blocks   []block
+	byID     map[string]int
+	branches []branch
+	// sightings has, for each node, the reads that differed from the one before.
+	sightings [][]sighting
+	// heads has each node's last head, and lastRead the time of its last read.
+	heads    []int
+	lastRead []time.Duration
+	marks    []history.Line
+	reads    series
+	appends  series
+}
+
+type block struct {
+	id, score      string
+	parent, height int
+	branch         int
+	tags           int
+	invalid        bool
+	// seen is the time of the last line before the block's own.
+	seen time.Duration
+}
+
+// A sighting is a node's head, or none for a read that got no answer.
+type sighting struct {
+	at   time.Duration
+	head int
+	// overlaps says that the read began before the previous sighting was made,
+	// so it may be the older of the two.
+	overlaps bool
+}
+
+func readDigest(in io.Reader, duration time.Duration, operations int) (*digest, error) {
+	reader, err := history.NewReader(in)
+	if err != nil {
+		return nil, err
+	}
+	defer reader.Close()
+	header := reader.Header()
+	count := len(header.Nodes)
+	d := &digest{
+		nodes: header.Nodes, faulty: make([]bool, count), byID: map[string]int{},
+		sightings: make([][]sighting, count), heads: slices.Repeat([]int{none}, count), lastRead: make([]time.Duration, count),
+		reads: newSeries(duration, operations), appends: newSeries(duration, operations),
+	}
+	index := make(map[string]int, count)
+	for i, node := range header.Nodes {
+		index[node] = i
+	}
+	for _, node := range header.Faulty {
+		d.faulty[index[node]] = true
+	}
+	lastHeads := make([]*history.Block, count)
+	var now time.Duration
+	for {
+		line, err := reader.Next()
+		if errors.Is(err, io.EOF) {
+			d.splitIntoBranches(d.bestHead(lastHeads))
+			return d, nil
+		} else if err != nil {
+			return nil, err
+		}
+		now = max(now, line.Time)
+		switch line.Type {
+		case history.TypeBlock:
+			d.addBlock(line, now)
+		case history.TypeMark:
+			d.marks = append(d.marks, line)
+		case history.TypeOK, history.TypeFail, history.TypeInfo:
+			if line.F == history.Read {
+				d.reads.add(line)
+				d.addRead(index[line.Node], line, now)
+				if line.Type == history.TypeOK {
+					lastHeads[index[line.Node]] = line.Block
+				}
+			} else if !line.Invalid {
+				d.appends.add(line)
+			}
+		}
+	}
+}
+
+func (d *digest) addBlock(line history.Line, now time.Duration) {
+	b := block{
+		id: line.Block.ID, score: line.Block.Score.String(), parent: none, height: line.Height,
+		tags: len(line.Block.Tags), invalid: line.Block.Invalid, seen: now,
+	}
+	if len(d.blocks) > 0 {
+		b.parent = d.byID[line.Block.Parent]
+	}
+	d.byID[b.id] = len(d.blocks)
+	d.blocks = append(d.blocks, b)
+}
+
+func (d *digest) addRead(node int, line history.Line, now time.Duration) {
+	// The silence of a read without an answer began when it was asked.
+	s := sighting{at: line.InvokeTime, head: none}
+	if line.Type == history.TypeOK {
+		s = sighting{at: now, head: d.byID[line.Block.ID]}
+		d.heads[node] = s.head
+	}
+	if seen := d.sightings[node]; len(seen) > 0 {
+		last := seen[len(seen)-1]
+		s.overlaps = line.InvokeTime < last.at
+		s.at = max(s.at, last.at)
+		if last.head == s.head {
+			d.lastRead[node] = now
+			return
+		}
+	}
+	d.lastRead[node] = now
+	d.sightings[node] = append(d.sightings[node], s)
+}
+
+// bestHead is the last read of a correct node with the highest score, or the root.
+func (d *digest) bestHead(lastHeads []*history.Block) int {
+	var best *history.Block
+	for node, head := range lastHeads {
+		if head != nil && !d.faulty[node] && (best == nil || head.Score.Cmp(best.Score) > 0) {
+			best = head
+		}
+	}
+	if best == nil {
+		return 0
+	}
+	return d.byID[best.ID]
+}

@@ -1,0 +1,152 @@
+package reports
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/plain"
+)
+
+// Options tell a report what the history does not.
+type Options struct {
+	// Verdict is the result held against the run's expectation, if it had one.
+	Verdict *checker.Verdict
+	// Failure says how the harness or its environment failed. The page then
+	// leads with that, and gives the system no class.
+	Failure string
+	// Dir is the folder that the page will be stored in, from which its links to
+	// the history and the logs start. Default: the history's folder.
+	Dir string
+}
+
+const (
+	listedRows       = 100
+	maxLinearization = 400 << 10
+)
+
+type runPage struct {
+	summary
+	Result   *checker.Result
+	Verdict  *checker.Verdict
+	Failure  string
+	Groups   []witnessGroup
+	Timeline timeline
+	Tree     treeView
+	Faults   []checker.Episode
+	Findings []checker.Finding
+	Reorgs   []reorgBar
+	Files    []fileLink
+	Logs     []fileLink
+	// Linearization is Porcupine's page, and NoLinearization the reason for its absence.
+	Linearization, NoLinearization string
+}
+
+type reorgBar struct {
+	checker.ReorgCount
+	Percent int
+}
+
+type fileLink struct{ Name, Href string }
+
+// HTML writes the report of the history at historyPath, whose result is r, as
+// one page that needs no network. Its size is bounded whatever the history's.
+// The result may be nil if options.Failure says why there is none.
+func HTML(w io.Writer, historyPath string, r *checker.Result, options Options) error {
+	page := runPage{Result: r, Verdict: options.Verdict, Failure: paragraphs(options.Failure)}
+	page.Files, page.Logs = storedFiles(historyPath, cmp.Or(options.Dir, filepath.Dir(historyPath)))
+	if r != nil {
+		if err := page.fill(historyPath, r); err != nil {
+			return err
+		}
+	} else if options.Failure == "" {
+		return errors.New("a report needs a result or a failure")
+	}
+	if page.Failure != "" {
+		page.Class, page.Headline, page.Tone, page.Verdict = "no verdict", "The harness failed", "harness", nil
+		page.Meaning = []string{"This says nothing about the system under test."}
+	}
+	return templates.ExecuteTemplate(w, "run.html", page)
+}
+
+func (page *runPage) fill(historyPath string, r *checker.Result) error {
+	file, err := os.Open(historyPath)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	d, err := readDigest(file, r.Duration, r.Counts.Operations)
+	if err != nil {
+		return fmt.Errorf("%s: %w", historyPath, err)
+	}
+	page.summary = summarise(r)
+	groups, cards, marked := witnessGroups(d, slices.Concat(page.Criteria, page.Beyond))
+	page.Groups, page.Timeline, page.Tree = groups, newTimeline(d, r, cards), newTree(d, marked)
+	page.Faults, page.Findings = r.Faults[:min(listedRows, len(r.Faults))], r.Findings[:min(listedRows, len(r.Findings))]
+	most := 1
+	for _, reorg := range r.Figures.Reorgs {
+		most = max(most, reorg.Count)
+	}
+	for _, reorg := range r.Figures.Reorgs {
+		page.Reorgs = append(page.Reorgs, reorgBar{reorg, max(100*reorg.Count/most, 1)})
+	}
+	if r.Properties[checker.Linearizable].Status == checker.Violated {
+		// A picture that cannot be drawn must not cost the rest of the report.
+		if page.Linearization, err = linearization(file, r); err != nil {
+			page.NoLinearization = plain.Text(err.Error())
+		}
+	}
+	return nil
+}
+
+func linearization(history io.ReadSeeker, r *checker.Result) (string, error) {
+	if _, err := history.Seek(0, io.SeekStart); err != nil {
+		return "", err
+	}
+	var page bytes.Buffer
+	if err := checker.Visualize(&page, history, r); err != nil {
+		return "", err
+	}
+	if page.Len() > maxLinearization {
+		return "", fmt.Errorf("it would add %d KiB to this page", page.Len()>>10)
+	}
+	return page.String(), nil
+}
+
+// storedFiles links to what lies beside the history, as seen from the folder from.
+func storedFiles(historyPath, from string) (files, logs []fileLink) {
+	dir := filepath.Dir(historyPath)
+	link := func(to *[]fileLink, path string) {
+		if _, err := os.Stat(path); err == nil {
+			*to = append(*to, fileLink{plain.Name(filepath.Base(path)), relativeURL(from, path)})
+		}
+	}
+	link(&files, historyPath)
+	if !strings.HasPrefix(filepath.Base(historyPath), "history.jsonl") {
+		return files, nil // not a run's folder, so its neighbours are strangers
+	}
+	link(&files, filepath.Join(dir, "result.json"))
+	link(&files, filepath.Join(dir, "scenario.yaml"))
+	entries, _ := os.ReadDir(filepath.Join(dir, "logs"))
+	for _, entry := range entries {
+		link(&logs, filepath.Join(dir, "logs", entry.Name()))
+	}
+	return files, logs
+}
+
+func relativeURL(from, path string) string {
+	absoluteFrom, errFrom := filepath.Abs(from)
+	absolute, errPath := filepath.Abs(path)
+	relative, err := filepath.Rel(absoluteFrom, absolute)
+	if errors.Join(errFrom, errPath, err) != nil {
+		relative = path
+	}
+	return pathURL(filepath.ToSlash(relative))
+}
