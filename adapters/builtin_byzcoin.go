@@ -1,0 +1,5 @@
+package adapters
+
+import "github.com/btjepsen/btjepsen/adapters/byzcoin"
+
+func init() { mustRegister(byzcoin.New()) }

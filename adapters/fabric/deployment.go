@@ -1,0 +1,113 @@
+package fabric
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"mime/multipart"
+	"slices"
+
+	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pb"
+	"github.com/btjepsen/btjepsen/adapters/internal/nodehttp"
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+type deployment struct {
+	host    cluster.Host
+	bft     bool
+	genesis []byte
+
+	nodes           []cluster.Node
+	orderers, peers []*endpoint
+	endpoints       map[string]*endpoint
+	clients         map[string]*client
+}
+
+func deploy(n *network, host cluster.Host) (cluster.Deployment, error) {
+	d := &deployment{host: host, bft: n.bft, genesis: pb.Encode(n.genesis()), endpoints: map[string]*endpoint{}, clients: map[string]*client{}}
+	for _, m := range slices.Concat(n.orderers, n.peers) {
+		node, err := n.node(m)
+		if err != nil {
+			return nil, errors.Join(err, d.Close())
+		}
+		e, err := connect(host, m, n.user)
+		if err != nil {
+			return nil, errors.Join(err, d.Close())
+		}
+		d.nodes = append(d.nodes, node)
+		d.endpoints[m.name] = e
+		if m.role == rolePeer {
+			d.peers = append(d.peers, e)
+		} else {
+			d.orderers = append(d.orderers, e)
+		}
+	}
+	for name, e := range d.endpoints {
+		c := &client{reader: newReader(e, name, e.role == rolePeer), user: n.user, bft: n.bft, peers: d.peers, orderers: d.orderers}
+		if e.role == rolePeer {
+			c.peers = []*endpoint{e}
+		} else if !n.bft {
+			c.orderers = []*endpoint{e}
+		}
+		d.clients[name] = c
+	}
+	return d, nil
+}
+
+func (d *deployment) Nodes() []cluster.Node { return d.nodes }
+
+func (d *deployment) Client(node string) (cluster.Client, error) {
+	c, ok := d.clients[node]
+	if !ok {
+		return nil, fmt.Errorf("no node is named %q", node)
+	}
+	return c, nil
+}
+
+// Started joins a node to the channel, unless its disk already has it.
+func (d *deployment) Started(ctx context.Context, node string) error {
+	e := d.endpoints[node]
+	d.clients[node].restarted.Store(true)
+	if _, err := e.newestBlock(ctx); err == nil {
+		return nil
+	}
+	var err error
+	if e.role == rolePeer {
+		_, err = e.process(ctx, propose(e.org.Admin, "", "cscc", "JoinChain", d.genesis))
+	} else {
+		err = d.joinOrderer(ctx, node)
+	}
+	if err != nil {
+		return fmt.Errorf("join the channel: %w", err)
+	}
+	_, err = e.newestBlock(ctx)
+	return err
+}
+
+func (d *deployment) joinOrderer(ctx context.Context, node string) error {
+	var body bytes.Buffer
+	form := multipart.NewWriter(&body)
+	file, err := form.CreateFormFile("config-block", "genesis.block")
+	if err != nil {
+		return err
+	}
+	if _, err := file.Write(d.genesis); err != nil {
+		return err
+	}
+	if err := form.Close(); err != nil {
+		return err
+	}
+	admin := nodehttp.New(d.host, node, adminPort)
+	defer admin.Close()
+	_, err = admin.Post(ctx, "/participation/v1/channels", form.FormDataContentType(), body.Bytes())
+	return err
+}
+
+func (d *deployment) Close() error {
+	var errs []error
+	for _, e := range d.endpoints {
+		errs = append(errs, e.conn.Close())
+	}
+	return errors.Join(errs...)
+}

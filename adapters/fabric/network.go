@@ -1,0 +1,122 @@
+package fabric
+
+import (
+	"bytes"
+	"embed"
+	"fmt"
+	"net/netip"
+	"text/template"
+
+	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pki"
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+const (
+	channel = "btjepsen"
+
+	ordererPort = 7050
+	peerPort    = 7051
+	metricsPort = 8443
+	adminPort   = 9443
+)
+
+// loopback is where the harness meets every node.
+var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
+
+// network is the members of a run and their keys.
+type network struct {
+	bft             bool
+	tuning          tuning
+	orderers, peers []member
+	// user signs all transactions and reads.
+	user *pki.Member
+}
+
+// member is one node.
+type member struct {
+	name, role string
+	address    netip.AddrPort
+	org        *pki.Org
+	keys       *pki.Member
+}
+
+func newNetwork(setup cluster.Setup, bft bool, t tuning) (*network, error) {
+	peers, err := setup.Options.Int("peers", 1)
+	if err != nil {
+		return nil, err
+	}
+	orderers, least := setup.Nodes-peers, 1
+	if bft {
+		least = 4
+	}
+	if orderers < least {
+		return nil, fmt.Errorf("%w: peers=%d leaves too few of %d nodes for the orderers, which need %d", cluster.ErrOption, peers, setup.Nodes, least)
+	}
+
+	n := &network{bft: bft, tuning: t}
+	ordering, err := pki.NewOrg("Ordering")
+	if err != nil {
+		return nil, err
+	}
+	for i := range orderers {
+		m, err := newMember(ordering, roleOrderer, i, netip.AddrPortFrom(setup.Address(i), ordererPort))
+		if err != nil {
+			return nil, err
+		}
+		n.orderers = append(n.orderers, m)
+	}
+	for i := range peers {
+		org, err := pki.NewOrg(fmt.Sprint("Org", i+1))
+		if err != nil {
+			return nil, err
+		}
+		m, err := newMember(org, rolePeer, i, netip.AddrPortFrom(setup.Address(orderers+i), peerPort))
+		if err != nil {
+			return nil, err
+		}
+		n.peers = append(n.peers, m)
+	}
+	n.user, err = n.peers[0].org.Issue("user")
+	return n, err
+}
+
+func newMember(org *pki.Org, role string, index int, address netip.AddrPort) (member, error) {
+	name := fmt.Sprint(role, index+1)
+	keys, err := org.Issue(name, address.Addr(), loopback)
+	return member{name: name, role: role, address: address, org: org, keys: keys}, err
+}
+
+//go:embed config/*.yaml
+var configFiles embed.FS
+
+var configs = template.Must(template.ParseFS(configFiles, "config/*.yaml"))
+
+// node says how to start a member.
+func (n *network) node(m member) (cluster.Node, error) {
+	file, command := "core.yaml", []string{rolePeer, "node", "start"}
+	if m.role == roleOrderer {
+		file, command = "orderer.yaml", []string{roleOrderer, "start"}
+	}
+	var config bytes.Buffer
+	err := configs.ExecuteTemplate(&config, file, struct {
+		Name, MSP, Dir         string
+		Address                netip.AddrPort
+		AdminPort, MetricsPort int
+		Short                  bool
+	}{m.name, m.keys.MSP, cluster.DataDir, m.address, adminPort, metricsPort, !n.tuning.stock})
+	return cluster.Node{
+		Name:    m.name,
+		Role:    m.role,
+		Command: command,
+		// The official images point this at their sample configuration.
+		Env:      []string{"FABRIC_CFG_PATH=" + cluster.DataDir},
+		Producer: m.role == roleOrderer,
+		Files: cluster.Files{
+			file:                       config.Bytes(),
+			"msp/cacerts/ca.pem":       m.org.Authority.Certificate,
+			"msp/admincerts/admin.pem": m.org.Admin.Certificate,
+			"msp/signcerts/node.pem":   m.keys.Certificate,
+			"msp/keystore/node.pem":    m.keys.Key,
+		},
+	}, err
+}
