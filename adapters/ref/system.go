@@ -1,0 +1,97 @@
+package ref
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/refnode"
+)
+
+const defaultBlock = 250 * time.Millisecond
+
+// A system is a preset of the reference node. Its options decide the rest.
+type system struct {
+	about   cluster.Description
+	consume refnode.Consume
+}
+
+func (s system) Describe() cluster.Description {
+	d := s.about
+	d.Source = cluster.Source{Self: true, Programs: []string{refnode.Program}}
+	d.Options = slices.Concat(d.Options, []cluster.Option{
+		{Name: "block", Default: defaultBlock.String(), Help: "mean time for the node with the most merit to get a token"},
+		{Name: "delta", Default: "0s", Help: "time that each gossip message takes, without any fault"},
+		{Name: "catchup", Default: "on", Help: "whether nodes ask for blocks that they missed", Choices: []string{"on", "off"}},
+	})
+	d.Nodes = 5
+	d.Channels = map[string][]int{"gossip": {refnode.GossipPort}}
+	d.ProbeChannel = "gossip"
+	d.MessageFaults = true
+	if s.consume == refnode.ByRaft {
+		d.Channels["oracle"] = []int{refnode.OraclePort}
+		d.Leader = true
+		d.Unsupported = map[string]string{"wipe": "Raft is safe only if a member keeps its log and its vote"}
+	}
+	d.Pace = cluster.Pace{
+		Block: defaultBlock, Time: 4 * time.Second, Hold: 800 * time.Millisecond,
+		Recovery: 15 * time.Second, Startup: 30 * time.Second, Append: time.Second, Rate: 100,
+	}
+	return d
+}
+
+func (s system) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
+	set, err := parse(options)
+	if err != nil {
+		return d, err
+	}
+	if set.k > 1 {
+		d.Claim = cluster.Claim{Criterion: "EC", K: set.k}
+	}
+	d.Pace.Block = set.slowest() + set.window + set.delta
+	d.Pace.Recovery = max(d.Pace.Recovery, 20*d.Pace.Block)
+	d.Pace.Append = max(d.Pace.Append, 4*d.Pace.Block)
+	if set.merits != nil {
+		d.Nodes = len(set.merits)
+	}
+	return d, nil
+}
+
+func (s system) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, error) {
+	set, err := parse(setup.Options)
+	if err != nil {
+		return nil, err
+	}
+	if err := set.fit(setup.Nodes); err != nil {
+		return nil, err
+	}
+	config := refnode.Config{
+		Seed: setup.Seed, Consume: s.consume, K: set.k, Select: set.selection,
+		Window: set.window, Delta: set.delta, CatchUp: set.catchUp, Bug: set.bug,
+	}
+	for i := range setup.Nodes {
+		config.Peers = append(config.Peers, refnode.Peer{
+			Name: fmt.Sprintf("n%d", i+1), Address: setup.Address(i), Voter: set.votes(i),
+		})
+	}
+	d := &deployment{seed: setup.Seed, drawEvery: set.drawEvery(), clients: map[string]*refnode.Client{}}
+	for i, peer := range config.Peers {
+		config.Self, config.Merit = i, set.merit(i)
+		file, err := json.Marshal(config)
+		if err != nil {
+			return nil, err
+		}
+		d.nodes = append(d.nodes, cluster.Node{
+			Name: peer.Name, Role: set.role(i), Producer: config.Merit > 0,
+			Command: []string{refnode.Program}, Files: cluster.Files{refnode.ConfigFile: file},
+		})
+		d.clients[peer.Name] = refnode.NewClient(func(ctx context.Context) (net.Conn, error) {
+			return setup.Dial(ctx, peer.Name, refnode.ClientPort)
+		})
+	}
+	return d, nil
+}

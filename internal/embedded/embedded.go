@@ -1,0 +1,152 @@
+// Package embedded hosts reference nodes as goroutines, on a network and disks
+// in memory. It opens no socket, so it also runs under testing/synctest.
+package embedded
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/testbed"
+)
+
+var subnet = netip.MustParsePrefix("10.0.0.0/16")
+
+// New returns the embedded runtime.
+func New() testbed.Runtime { return runtime{} }
+
+type runtime struct{}
+
+func (runtime) Name() string { return "embedded" }
+
+func (runtime) Open(_ context.Context, req testbed.Request) (testbed.Bed, error) {
+	if !req.Source.Self || !slices.Equal(req.Source.Programs, []string{refnode.Program}) {
+		return nil, errors.New("the embedded runtime runs only the reference node; this system needs Docker")
+	}
+	if req.BinDir != "" || req.Image != "" {
+		return nil, errors.New("the embedded runtime cannot take programs from a folder or an image; those need Docker")
+	}
+	return &bed{network: newNetwork(req.Seed), exits: make(chan testbed.Exit, 64)}, nil
+}
+
+type bed struct {
+	*network
+	exits chan testbed.Exit
+
+	mu       sync.Mutex
+	machines []*machine
+}
+
+func (*bed) Subnet() netip.Prefix { return subnet }
+
+func (*bed) Address(i int) netip.Addr {
+	host := i + 2
+	return netip.AddrFrom4([4]byte{10, 0, byte(host >> 8), byte(host)})
+}
+
+func (*bed) RunJob(context.Context, cluster.Job) (cluster.JobResult, error) {
+	return cluster.JobResult{}, errors.New("the embedded runtime runs no set-up jobs")
+}
+
+// Refuses has nothing to refuse: every fault on links and processes has its
+// counterpart in memory.
+func (*bed) Refuses(context.Context, string) error { return nil }
+
+func (*bed) Notes() []string {
+	return []string{"The nodes ran inside the harness, on a simulated network and disks in memory."}
+}
+
+func (b *bed) Exits() <-chan testbed.Exit { return b.exits }
+
+func (b *bed) Launch(_ context.Context, nodes []cluster.Node) error {
+	var machines []*machine
+	for i, node := range nodes {
+		if len(node.Command) == 0 || node.Command[0] != refnode.Program {
+			return fmt.Errorf("node %s: the embedded runtime cannot run %q", node.Name, node.Command)
+		}
+		machines = append(machines, newMachine(b, node, b.Address(i)))
+	}
+	b.mu.Lock()
+	b.machines = machines
+	b.mu.Unlock()
+	for _, m := range machines {
+		if err := m.start(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *bed) all() []*machine {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.machines
+}
+
+// on applies do to the machine of a node.
+func (b *bed) on(node string, do func(*machine) error) error {
+	for _, m := range b.all() {
+		if m.Name == node {
+			if err := do(m); err != nil {
+				return fmt.Errorf("node %s: %w", node, err)
+			}
+			return nil
+		}
+	}
+	return fmt.Errorf("no node is named %q", node)
+}
+
+func (b *bed) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	near, far := net.Pipe()
+	if err := b.on(node, func(m *machine) error { return m.connect(port, far) }); err != nil {
+		return nil, err
+	}
+	return near, nil
+}
+
+func (b *bed) Kill(ctx context.Context, node string) error {
+	return b.on(node, func(m *machine) error { return m.end(ctx, (*process).kill) })
+}
+
+func (b *bed) Stop(ctx context.Context, node string) error {
+	return b.on(node, func(m *machine) error { return m.end(ctx, (*process).terminate) })
+}
+
+func (b *bed) Start(_ context.Context, node string) error { return b.on(node, (*machine).start) }
+
+func (b *bed) Wipe(_ context.Context, node string) error { return b.on(node, (*machine).wipe) }
+
+func (b *bed) Pause(_ context.Context, node string) error {
+	return b.on(node, func(m *machine) error { return m.setPaused(true) })
+}
+
+func (b *bed) Resume(_ context.Context, node string) error {
+	return b.on(node, func(m *machine) error { return m.setPaused(false) })
+}
+
+func (b *bed) Log(_ context.Context, node string, w io.Writer) error {
+	return b.on(node, func(m *machine) error {
+		_, err := w.Write(m.printed())
+		return err
+	})
+}
+
+func (b *bed) Close(ctx context.Context) error {
+	var errs []error
+	for _, m := range b.all() {
+		if err := m.end(ctx, (*process).kill); !errors.Is(err, errDown) {
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,155 @@
+package embedded
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/testbed"
+)
+
+const (
+	// latency is the transit time of a link without a fault.
+	latency = 500 * time.Microsecond
+	// retransmit is how long a lost packet waits to be sent again.
+	retransmit = 50 * time.Millisecond
+	// surveyPort marks test packets, which every rule applies to and none counts.
+	surveyPort = 0
+)
+
+// A path is one direction of a connection; port is that of its listening end.
+type path struct {
+	from, to string
+	port     int
+}
+
+func (p path) back() path { return path{p.to, p.from, p.port} }
+
+// A fate is what the rules do to one packet.
+type fate struct {
+	lost, reset bool
+	transit     time.Duration
+}
+
+type network struct {
+	mu      sync.Mutex
+	random  *rand.Rand
+	rules   map[string][]testbed.Rule
+	touched map[string]uint64
+}
+
+func newNetwork(seed int64) *network {
+	return &network{
+		random: rand.New(rand.NewPCG(uint64(seed), 0)),
+		rules:  map[string][]testbed.Rule{}, touched: map[string]uint64{},
+	}
+}
+
+// transmit decides the fate of a packet. The nodes' packets and test packets all go through it.
+func (n *network) transmit(p path) fate {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	f := fate{transit: latency}
+	for _, rule := range n.rules[p.to] {
+		if rule.From != p.from || p.port != surveyPort && len(rule.Ports) > 0 && !slices.Contains(rule.Ports, p.port) {
+			continue
+		}
+		f.lost = f.lost || n.random.Float64() < rule.Drop
+		f.reset = f.reset || rule.Reset
+		f.transit += max(0, rule.Delay+time.Duration((2*n.random.Float64()-1)*float64(rule.Jitter)))
+	}
+	if p.port != surveyPort && f != (fate{transit: latency}) {
+		n.touched[p.to]++
+	}
+	return f
+}
+
+// open shakes hands over a path and returns the two ends of the connection.
+func (n *network) open(ctx context.Context, p path) (near, far *conn, err error) {
+	for _, leg := range []path{p, p.back()} {
+		f := n.transmit(leg)
+		for ; f.lost; f = n.transmit(leg) {
+			if !refnode.Sleep(ctx, retransmit) {
+				return nil, nil, ctx.Err()
+			}
+		}
+		if f.reset {
+			return nil, nil, errRefused
+		}
+		if !refnode.Sleep(ctx, f.transit) {
+			return nil, nil, ctx.Err()
+		}
+	}
+	out, in := newStream(n, p), newStream(n, p.back())
+	return &conn{in, out}, &conn{out, in}, nil
+}
+
+func (b *bed) SetRules(_ context.Context, node string, rules []testbed.Rule) error {
+	return b.on(node, func(*machine) error {
+		b.network.mu.Lock()
+		defer b.network.mu.Unlock()
+		b.rules[node] = slices.Clone(rules)
+		return nil
+	})
+}
+
+func (b *bed) Touched(_ context.Context, node string) (touched uint64, err error) {
+	err = b.on(node, func(*machine) error {
+		b.network.mu.Lock()
+		defer b.network.mu.Unlock()
+		touched = b.touched[node]
+		return nil
+	})
+	return touched, err
+}
+
+func (b *bed) Survey(ctx context.Context, probes []testbed.Probe, wait time.Duration) ([]testbed.Sample, error) {
+	for _, probe := range probes {
+		for _, node := range []string{probe.From, probe.To} {
+			if err := b.on(node, func(*machine) error { return nil }); err != nil {
+				return nil, err
+			}
+		}
+	}
+	limited, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	samples := make([]testbed.Sample, len(probes))
+	var tasks sync.WaitGroup
+	for i, probe := range probes {
+		p, sample := path{probe.From, probe.To, surveyPort}, &samples[i]
+		tasks.Go(func() { sample.Received, sample.Transit = b.measure(limited, p, probe.Packets) })
+		if probe.Connect {
+			tasks.Go(func() {
+				_, _, err := b.open(limited, p)
+				sample.Connected = err == nil
+			})
+		}
+	}
+	tasks.Wait()
+	return samples, ctx.Err()
+}
+
+// measure sends datagrams at once, and times those that arrive before ctx ends.
+func (n *network) measure(ctx context.Context, p path, packets int) (received int, median time.Duration) {
+	sent := time.Now()
+	var due, took []time.Duration
+	for range packets {
+		if f := n.transmit(p); !f.lost {
+			due = append(due, f.transit)
+		}
+	}
+	slices.Sort(due)
+	for _, transit := range due {
+		if left := transit - time.Since(sent); left > 0 && !refnode.Sleep(ctx, left) {
+			break
+		}
+		took = append(took, time.Since(sent))
+	}
+	if len(took) == 0 {
+		return 0, 0
+	}
+	return len(took), took[len(took)/2]
+}

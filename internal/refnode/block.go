@@ -1,0 +1,41 @@
+package refnode
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"hash/crc32"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/blocktree"
+)
+
+var genesis = seal(blocktree.Block{})
+
+// seal names a block by its content.
+func seal(b blocktree.Block) blocktree.Block {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s %d %s %s", b.Parent, b.Work, b.Origin, strings.Join(b.Payload, " ")))
+	b.ID = hex.EncodeToString(sum[:8])
+	return b
+}
+
+// sign turns a tag into a transaction. A checksum stands in for a signature: the
+// node must tell valid from invalid, not withstand a forger.
+func sign(tag string) string { return fmt.Sprintf("%s/%08x", tag, crc32.ChecksumIEEE([]byte(tag))) }
+
+func tagOf(tx string) string {
+	tag, _, _ := strings.Cut(tx, "/")
+	return tag
+}
+
+func signed(tx string) bool { return tx == sign(tagOf(tx)) }
+
+// validBlock is the paper's predicate P, given the test for one transaction.
+func validBlock(b blocktree.Block, validTx func(string) bool) bool {
+	for _, tx := range b.Payload {
+		if !validTx(tx) {
+			return false
+		}
+	}
+	return seal(b).ID == b.ID
+}

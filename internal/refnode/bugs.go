@@ -1,0 +1,159 @@
+package refnode
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/blocktree"
+)
+
+// seams are the places where a bug can be planted. The rest of the node knows of no bug.
+type seams struct {
+	validTx func(tx string) bool
+	// fill turns the pool into a new block's payload.
+	fill func(pool []string) []string
+	// places is how many tokens the oracle lets win for one block.
+	places func(k int) int
+	// choose turns the selected head into the one to adopt; show, the adopted
+	// one into the answer to a read.
+	choose, show func(head string) string
+	// recall is what a starting node keeps of its store.
+	recall func([]record) []record
+	// heard is told of each gossip message.
+	heard                    func(peer int)
+	sends, receives, updates func(blocktree.Block) bool
+}
+
+func same[T any](v T) T { return v }
+
+func always(blocktree.Block) bool { return true }
+
+// A Bug is a defect planted on purpose, to show that the harness finds it.
+type Bug struct {
+	Name string
+	// Property is the checker's key for what the bug breaks.
+	Property string
+	// Needs, if set, is the only kind of node in which the bug can show.
+	Needs Consume
+	plant func(n *node)
+}
+
+// Bugs lists the values of Config.Bug.
+var Bugs = []Bug{
+	{"accept-invalid", "block_validity", "", acceptInvalid},
+	{"invent-tag", "block_validity", "", inventTag},
+	{"stale-read", "local_monotonic_read", "", staleRead},
+	{"double-token", "strong_prefix", ByRaft, doubleToken},
+	{"never-switch", "eventual_prefix", Locally, neverSwitch},
+	{"stall-after-heal", "ever_growing_tree", "", stallAfterHeal},
+	{"forget-store", "durable_reads", "", forgetStore},
+	{"lose-append", "no_lost_append", Locally, loseAppend},
+	{"commit-twice", "no_duplicate", "", commitTwice},
+	{"never-send", "update_agreement", Locally, neverSend},
+	{"never-update", "eventual_prefix", Locally, neverUpdate},
+	{"never-receive", "light_reliable_communication", Locally, neverReceive},
+}
+
+func (n *node) plant() error {
+	n.seams = seams{
+		validTx: signed, fill: same[[]string], places: same[int],
+		choose: same[string], show: same[string], recall: same[[]record],
+		heard: func(int) {}, sends: always, receives: always, updates: always,
+	}
+	if n.Bug == "" {
+		return nil
+	}
+	i := slices.IndexFunc(Bugs, func(b Bug) bool { return b.Name == n.Bug })
+	if i < 0 {
+		return fmt.Errorf("unknown bug %q", n.Bug)
+	}
+	Bugs[i].plant(n)
+	return nil
+}
+
+func acceptInvalid(n *node) { n.seams.validTx = func(string) bool { return true } }
+
+func inventTag(n *node) {
+	n.seams.fill = func(pool []string) []string {
+		return append(pool, sign(fmt.Sprintf("invented%x", n.random.Uint64())))
+	}
+}
+
+// staleRead answers one read in ten from three blocks back.
+func staleRead(n *node) {
+	n.seams.show = func(head string) string {
+		if n.random.IntN(10) > 0 {
+			return head
+		}
+		chain := n.replica.tree.Chain(head)
+		return chain[max(0, len(chain)-4)].ID
+	}
+}
+
+func doubleToken(n *node) { n.seams.places = func(k int) int { return k + 1 } }
+
+// neverSwitch follows only blocks that extend the node's own chain.
+func neverSwitch(n *node) {
+	n.seams.choose = func(string) string {
+		tree, tip := n.replica.tree, n.replica.tip
+		for children := tree.Children(tip); children != nil; children = tree.Children(tip) {
+			tip = children[0].ID
+		}
+		return tip
+	}
+}
+
+// stallAfterHeal freezes the node's chain once a peer that fell silent speaks again.
+func stallAfterHeal(n *node) {
+	// Catch-up has each peer speak once in a round.
+	silence := syncEvery * time.Duration(len(n.Peers)+1)
+	last := make([]time.Time, len(n.Peers))
+	n.seams.heard = func(peer int) {
+		if !last[peer].IsZero() && time.Since(last[peer]) > silence {
+			n.seams.choose = func(string) string { return n.replica.tip }
+		}
+		last[peer] = time.Now()
+	}
+}
+
+func forgetStore(n *node) { n.seams.recall = func([]record) []record { return nil } }
+
+// loseAppend takes a transaction for done once any block has it, even on a lost branch.
+func loseAppend(n *node) {
+	done := map[string]bool{}
+	n.seams.updates = func(b blocktree.Block) bool {
+		for _, tx := range b.Payload {
+			done[tx] = true
+		}
+		return true
+	}
+	n.seams.fill = func(pool []string) []string {
+		return slices.DeleteFunc(pool, func(tx string) bool { return done[tx] })
+	}
+}
+
+// commitTwice repeats the last transaction of the parent block.
+func commitTwice(n *node) {
+	n.seams.fill = func(pool []string) []string {
+		parent := n.replica.received[n.replica.tip].Payload
+		return slices.Concat(parent[max(0, len(parent)-1):], pool)
+	}
+}
+
+// neverSend has the first node keep its own blocks to itself.
+func neverSend(n *node) {
+	if n.Self == 0 {
+		n.seams.sends = func(b blocktree.Block) bool { return b.Origin != n.name() }
+	}
+}
+
+// neverUpdate has the last node receive the blocks of others, but leave them out of its tree.
+func neverUpdate(n *node) { n.seams.updates = lastKeepsToItself(n) }
+
+// neverReceive has the last node lose the blocks of others.
+func neverReceive(n *node) { n.seams.receives = lastKeepsToItself(n) }
+
+func lastKeepsToItself(n *node) func(blocktree.Block) bool {
+	return func(b blocktree.Block) bool { return n.Self < len(n.Peers)-1 || b.Origin == n.name() }
+}

@@ -1,0 +1,188 @@
+package refnode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/big"
+	"net"
+
+	"github.com/btjepsen/btjepsen/blocktree"
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+const idleConns = 64
+
+// A Client talks to one node. It is a cluster.Client and a cluster.EventSource.
+type Client struct {
+	dial func(context.Context) (net.Conn, error)
+	idle chan *wire[response, request]
+	// events holds the cursor, and is empty while a call to Events has it.
+	events chan cursor
+}
+
+// NewClient returns a client that reaches a node's ClientPort through dial.
+func NewClient(dial func(context.Context) (net.Conn, error)) *Client {
+	c := &Client{dial, make(chan *wire[response, request], idleConns), make(chan cursor, 1)}
+	c.events <- cursor{}
+	return c
+}
+
+// Head implements cluster.Client.
+func (c *Client) Head(ctx context.Context) (string, error) {
+	res, _, err := c.call(ctx, request{Op: "head"}, true)
+	return res.Head, err
+}
+
+// Block implements cluster.Client.
+func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
+	res, _, err := c.call(ctx, request{Op: "block", Arg: id}, true)
+	if err != nil {
+		return cluster.Block{}, err
+	}
+	if len(res.Blocks) != 1 {
+		return cluster.Block{}, fmt.Errorf("asked for one block and got %d", len(res.Blocks))
+	}
+	return inspect(res.Blocks[0]), nil
+}
+
+// inspect judges a block by the true rule, whatever the node made of it.
+func inspect(b blocktree.Block) cluster.Block {
+	seen := cluster.Block{ID: b.ID, Parent: b.Parent, Origin: b.Origin, Invalid: !validBlock(b, signed)}
+	if b.Work > 1 {
+		seen.Work = new(big.Int).SetUint64(b.Work)
+	}
+	for _, tx := range b.Payload {
+		seen.Tags = append(seen.Tags, tagOf(tx))
+	}
+	return seen
+}
+
+// Append implements cluster.Client.
+func (c *Client) Append(ctx context.Context, a cluster.Append) error {
+	tx := sign(a.Tag)
+	if a.Invalid {
+		tx = a.Tag + "/unsigned"
+	}
+	_, inDoubt, err := c.call(ctx, request{Op: "append", Arg: tx}, false)
+	if err != nil && !inDoubt {
+		return cluster.Refused(err)
+	}
+	return err
+}
+
+// Events implements cluster.EventSource.
+func (c *Client) Events(ctx context.Context) ([]cluster.Event, error) {
+	var done cursor
+	select {
+	case done = <-c.events:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	defer func() { c.events <- done }()
+	var events []cluster.Event
+	for from := done; ; {
+		res, _, err := c.call(ctx, request{Op: "events", From: from}, true)
+		if err != nil {
+			return nil, err
+		}
+		blocks := map[string]cluster.Block{}
+		for _, b := range res.Blocks {
+			blocks[b.ID] = inspect(b)
+		}
+		for _, e := range res.Events {
+			events = append(events, cluster.Event{Kind: e.Kind, Block: blocks[e.ID]})
+		}
+		from = cursor{res.At.Epoch, res.At.Index + len(res.Events)}
+		if len(res.Events) < eventPage {
+			done = from
+			return events, nil
+		}
+	}
+}
+
+// Draw has the node call getToken once, and consume the token if it gets one.
+func (c *Client) Draw(ctx context.Context) error {
+	_, _, err := c.call(ctx, request{Op: "draw"}, false)
+	return err
+}
+
+// Status asks for the state of the node's oracle.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	res, _, err := c.call(ctx, request{Op: "status"}, true)
+	return res.Status, err
+}
+
+// SetFault replaces the node's message fault, and returns how many messages the
+// old one touched. A restart ends a fault.
+func (c *Client) SetFault(ctx context.Context, f cluster.MessageFault) (int, error) {
+	res, _, err := c.call(ctx, request{Op: "fault", Fault: f}, true)
+	return res.Touched, err
+}
+
+// Close drops the idle connections. The client still works afterwards.
+func (c *Client) Close() error {
+	for {
+		select {
+		case w := <-c.idle:
+			w.Close()
+		default:
+			return nil
+		}
+	}
+}
+
+// call makes one request. On an error, inDoubt says that the node may have acted
+// on it. A repeatable request is sent again if an idle connection proves dead.
+func (c *Client) call(ctx context.Context, req request, repeatable bool) (res response, inDoubt bool, err error) {
+	select {
+	case w := <-c.idle:
+		res, err = c.exchange(ctx, w, req)
+		if err == nil {
+			return res, false, res.refusal()
+		}
+		if ctx.Err() != nil {
+			return res, true, err
+		}
+		c.Close() // the node went down, so the others are dead too
+		if !repeatable {
+			return res, true, err
+		}
+		inDoubt = true
+	default:
+	}
+	conn, err := c.dial(ctx)
+	if err != nil {
+		return res, inDoubt, err
+	}
+	if res, err = c.exchange(ctx, newWire[response, request](conn), req); err != nil {
+		return res, true, err
+	}
+	return res, inDoubt, res.refusal()
+}
+
+func (c *Client) exchange(ctx context.Context, w *wire[response, request], req request) (res response, err error) {
+	keep := context.AfterFunc(ctx, func() { w.Close() })
+	if err = w.write(req); err == nil {
+		res, err = w.read()
+	}
+	if keep() && err == nil {
+		select {
+		case c.idle <- w:
+			return res, nil
+		default:
+		}
+	}
+	w.Close()
+	if err != nil && ctx.Err() != nil {
+		err = ctx.Err()
+	}
+	return res, err
+}
+
+func (r response) refusal() error {
+	if r.Error == "" {
+		return nil
+	}
+	return errors.New(r.Error)
+}

@@ -1,0 +1,153 @@
+package refnode
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"io"
+	"net/netip"
+	"time"
+)
+
+const (
+	maxLine     = 64 << 20
+	outboxSize  = 512
+	dialTimeout = 300 * time.Millisecond
+	redialAfter = 20 * time.Millisecond
+)
+
+// A wire carries one JSON value a line, of type In one way and Out the other.
+type wire[In, Out any] struct {
+	io.Closer
+	lines   *bufio.Scanner
+	encoder *json.Encoder
+}
+
+func newWire[In, Out any](conn io.ReadWriteCloser) *wire[In, Out] {
+	lines := bufio.NewScanner(conn)
+	lines.Buffer(nil, maxLine)
+	return &wire[In, Out]{conn, lines, json.NewEncoder(conn)}
+}
+
+func (w *wire[In, Out]) write(v Out) error { return w.encoder.Encode(v) }
+
+func (w *wire[In, Out]) read() (v In, err error) {
+	if w.lines.Scan() {
+		err = json.Unmarshal(w.lines.Bytes(), &v)
+	} else if err = w.lines.Err(); err == nil {
+		err = io.EOF
+	}
+	return v, err
+}
+
+// serve gives each connection to a port its own goroutine, until the node ends.
+func (n *node) serve(port int, talk func(io.ReadWriteCloser)) error {
+	listener, err := n.env.Listen(port)
+	if err != nil {
+		return err
+	}
+	n.tasks.Go(func() {
+		<-n.ctx.Done()
+		listener.Close()
+	})
+	n.tasks.Go(func() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				n.fail(err)
+				return
+			}
+			n.tasks.Go(func() { n.use(conn, talk) })
+		}
+	})
+	return nil
+}
+
+// use closes conn when talk returns or the node ends.
+func (n *node) use(conn io.ReadWriteCloser, talk func(io.ReadWriteCloser)) {
+	defer conn.Close()
+	defer context.AfterFunc(n.ctx, func() { conn.Close() })()
+	talk(conn)
+}
+
+// A mesh sends messages to the same port of every peer. It loses those for a
+// peer that is down or too slow, and never holds up the node.
+type mesh[M any] struct{ outboxes []chan M }
+
+// newMesh listens on port, and runs deliver in the node's loop for each message.
+func newMesh[M any](n *node, port int, deliver func(M)) (*mesh[M], error) {
+	m := &mesh[M]{make([]chan M, len(n.Peers))}
+	for i, peer := range n.Peers {
+		if i != n.Self {
+			m.outboxes[i] = make(chan M, outboxSize)
+			n.tasks.Go(func() { drain(n, m.outboxes[i], netip.AddrPortFrom(peer.Address, uint16(port))) })
+		}
+	}
+	return m, n.serve(port, func(conn io.ReadWriteCloser) {
+		w := newWire[M, M](conn)
+		for {
+			message, err := w.read()
+			if err != nil || !n.post(func() { deliver(message) }) {
+				return
+			}
+		}
+	})
+}
+
+func (m *mesh[M]) send(to int, message M) {
+	if to < 0 || to >= len(m.outboxes) {
+		return
+	}
+	select {
+	case m.outboxes[to] <- message:
+	default:
+	}
+}
+
+func (m *mesh[M]) broadcast(message M) {
+	for to := range m.outboxes {
+		m.send(to, message)
+	}
+}
+
+// drain writes an outbox to one peer, and connects again whenever it must.
+func drain[M any](n *node, outbox chan M, to netip.AddrPort) {
+	next := func() (message M, ok bool) {
+		select {
+		case message = <-outbox:
+			return message, true
+		case <-n.ctx.Done():
+			return message, false
+		}
+	}
+	for message, ok := next(); ok; message, ok = next() {
+		ctx, cancel := context.WithTimeout(n.ctx, dialTimeout)
+		conn, err := n.env.Dial(ctx, to)
+		cancel()
+		if err != nil {
+			for len(outbox) > 0 {
+				<-outbox
+			}
+			Sleep(n.ctx, redialAfter)
+			continue
+		}
+		n.use(conn, func(conn io.ReadWriteCloser) {
+			w := newWire[M, M](conn)
+			for ok && w.write(message) == nil {
+				message, ok = next()
+			}
+		})
+	}
+}
+
+// Sleep waits for d, and reports false if ctx ended first.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}
