@@ -1,4 +1,173 @@
 package scenario
 
-// Definition is a system described in the scenario itself.
-type Definition struct{}
+import (
+	"maps"
+	"path/filepath"
+	"time"
+)
+
+// Definition is a system described in the scenario itself. Commands,
+// environments and file contents are Go templates; docs/own-chain.md lists
+// their values. No shell sees a command.
+type Definition struct {
+	Summary string `yaml:"summary,omitempty"`
+	// Claim is sc or ec: the class that a run must reach to pass.
+	Claim string `yaml:"claim"`
+	// K is the claimed bound on forks. Default: 1 for sc, none for ec.
+	K int `yaml:"k,omitempty"`
+
+	// Package is a Go main package, built at the scenario's version. Without it
+	// the programs come from the scenario's bin_dir or image.
+	Package string `yaml:"package,omitempty"`
+	// Options are the settings that --set may change, with their defaults.
+	Options map[string]string `yaml:"options,omitempty"`
+
+	// Setup runs in order before any node starts, without a network. Each step
+	// sees the files that the steps before it left.
+	Setup []SetupStep `yaml:"setup,omitempty"`
+	// Node describes every node. Roles replaces it where nodes differ.
+	Node  *NodeDefinition  `yaml:"node,omitempty"`
+	Roles []NodeDefinition `yaml:"roles,omitempty"`
+	// Channels names groups of TCP ports that a network fault may cut alone.
+	Channels map[string][]int `yaml:"channels,omitempty,flow"`
+
+	Client ClientDefinition `yaml:"client"`
+	// HeadDips declares that nodes move their head block by block during a
+	// reorganisation.
+	HeadDips bool `yaml:"head_dips,omitempty"`
+
+	// BlockTime is the usual time for one producer to make a block. Default 1s.
+	BlockTime time.Duration `yaml:"block_time,omitempty"`
+	// Startup is the time allowed for a node to come up. Default 60s.
+	Startup time.Duration `yaml:"startup,omitempty"`
+	// AppendTimeout is how long an append waits for its tag. Default 5s.
+	AppendTimeout time.Duration `yaml:"append_timeout,omitempty"`
+}
+
+// Process is a program of the system with its input. It runs in /data.
+type Process struct {
+	Command []string          `yaml:"command,flow"`
+	Env     map[string]string `yaml:"env,omitempty"`
+	// Files maps paths under /data to templates of their contents.
+	Files map[string]string `yaml:"files,omitempty"`
+	// Copy maps paths under /data to files or folders beside the scenario,
+	// which are copied unchanged.
+	Copy map[string]string `yaml:"copy,omitempty"`
+}
+
+// SetupStep makes keys, a genesis block or other files.
+type SetupStep struct {
+	Process `yaml:",inline"`
+	// EachNode runs the step once for every node, with that node's values.
+	EachNode bool `yaml:"each_node,omitempty"`
+	// Output is a path under /data that receives what the program printed.
+	Output string `yaml:"output,omitempty"`
+}
+
+// NodeDefinition describes the nodes of one role.
+type NodeDefinition struct {
+	// Role lets faults target these nodes. It is needed under Roles.
+	Role string `yaml:"role,omitempty"`
+	// Count is the number of nodes in this role. One role may leave it out, and
+	// gets the rest of the scenario's nodes.
+	Count   int `yaml:"count,omitempty"`
+	Process `yaml:",inline"`
+	// Home is the folder of the set-up's output that becomes the node's /data.
+	// Default: all of it.
+	Home string `yaml:"home,omitempty"`
+	// Follower says that these nodes never make blocks.
+	Follower bool `yaml:"follower,omitempty"`
+	// Ready lists requests that must succeed, in order, after each start. With or
+	// without them, a node is ready only once its client can read a head.
+	Ready []Request `yaml:"ready,omitempty"`
+}
+
+// Request is an HTTP request to a node's loopback. It succeeds with a 2xx status.
+type Request struct {
+	// Port defaults to the client's.
+	Port int `yaml:"port,omitempty"`
+	// Path defaults to /.
+	Path string `yaml:"path,omitempty"`
+	// Body is a template. With it the request is a POST of JSON, and else a GET.
+	Body string `yaml:"body,omitempty"`
+	// Contains is text that the answer must hold.
+	Contains string `yaml:"contains,omitempty"`
+}
+
+// ClientDefinition says how to read from and append to a node.
+type ClientDefinition struct {
+	// Type is evm, bitcoin, cometbft or exec.
+	Type string `yaml:"type"`
+	// Port is the TCP port of the RPC on each node's loopback.
+	Port int `yaml:"port"`
+	// InvalidAppends says that the system refuses the client's invalid appends.
+	// Default: true for evm and bitcoin.
+	InvalidAppends *bool `yaml:"invalid_appends,omitempty"`
+
+	// Path is the path of the RPC. Default /. It, User and Password are not for exec.
+	Path     string `yaml:"path,omitempty"`
+	User     string `yaml:"user,omitempty"`
+	Password string `yaml:"password,omitempty"`
+	// Head is the block that evm reads: latest (the default), safe or finalized.
+	Head string `yaml:"head,omitempty"`
+	// Keys are the private keys of funded evm accounts, one for each node.
+	// Default: keys of the harness's own, whose addresses templates get as Account.
+	Keys []string `yaml:"keys,omitempty"`
+	// VerifyHashes recomputes each block's hashes; it is not for exec. Leave it
+	// off for a chain that has changed those rules.
+	VerifyHashes bool `yaml:"verify_hashes,omitempty"`
+
+	// Command starts the exec client on this machine, once for each node.
+	Command []string `yaml:"command,omitempty,flow"`
+	// Dir is the folder that it runs in. Default: that of the scenario.
+	Dir string `yaml:"dir,omitempty"`
+	// Timeout is how long it may leave a request unanswered before it counts as
+	// broken. Default 15s.
+	Timeout time.Duration `yaml:"timeout,omitempty"`
+}
+
+// Absolute returns a copy whose paths on this machine start from dir, so that
+// it means the same wherever it is stored. A nil definition stays nil.
+func (d *Definition) Absolute(dir string) (*Definition, error) {
+	if d == nil {
+		return nil, nil
+	}
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	out := *d
+	out.Setup, out.Roles = nil, nil
+	for _, step := range d.Setup {
+		step.Process = step.absolute(dir)
+		out.Setup = append(out.Setup, step)
+	}
+	for _, role := range d.Roles {
+		role.Process = role.absolute(dir)
+		out.Roles = append(out.Roles, role)
+	}
+	if d.Node != nil {
+		node := *d.Node
+		node.Process = node.absolute(dir)
+		out.Node = &node
+	}
+	if len(d.Client.Command) > 0 {
+		out.Client.Dir = startingFrom(dir, d.Client.Dir)
+	}
+	return &out, nil
+}
+
+func (p Process) absolute(dir string) Process {
+	p.Copy = maps.Clone(p.Copy)
+	for name, source := range p.Copy {
+		p.Copy[name] = startingFrom(dir, source)
+	}
+	return p
+}
+
+func startingFrom(dir, path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(dir, path)
+}

@@ -1,0 +1,166 @@
+package bitcoin
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/btjepsen/btjepsen/internal/clock"
+	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+)
+
+const (
+	// regtestAddress is anyoneCanSpend as an address.
+	regtestAddress    = "2ND8PB9RrfCaAcjfjP1Y6nAgFd9zWHYX4DN"
+	codeUnknownMethod = -32601
+	// callTimeout keeps a paused node from holding up its miner.
+	callTimeout = 2 * time.Second
+)
+
+// Member is one node of a Network.
+type Member struct {
+	Client *Client
+	// Interval is the mean time between the node's blocks.
+	Interval time.Duration
+}
+
+// Network funds and mines a private chain on which blocks cost no work to speak
+// of: regtest or simnet. It is a cluster.Bootstrapper and a cluster.Miner.
+type Network struct {
+	members map[string]Member
+	premine []block
+	// restoring is held while the premine is handed out again.
+	restoring sync.Mutex
+	mu        sync.Mutex
+	dice      map[string]*rand.Rand
+}
+
+// NewNetwork takes the nodes by name. The seed decides when each mines.
+func NewNetwork(members map[string]Member, seed int64) *Network {
+	n := &Network{members: members, dice: map[string]*rand.Rand{}}
+	for name := range members {
+		stream := fnv.New64a()
+		stream.Write([]byte(name))
+		n.dice[name] = rand.New(rand.NewPCG(uint64(seed), stream.Sum64()))
+	}
+	return n
+}
+
+// Bootstrap gives every node the same first 101 blocks, and every client its
+// share of the coins in them.
+func (n *Network) Bootstrap(ctx context.Context) error {
+	var clients []*Client
+	for _, m := range n.members {
+		clients = append(clients, m.Client)
+	}
+	if len(clients) == 0 {
+		return errors.New("the network has no node")
+	}
+	var id string
+	if err := clients[0].rpc.Call(ctx, &id, "getblockhash", 0); err != nil {
+		return err
+	}
+	genesis, err := clients[0].fetch(ctx, id)
+	if err != nil {
+		return err
+	}
+	if genesis.work().BitLen() > 8 {
+		return fmt.Errorf("blocks of difficulty bits %#x are too hard to make: use regtest or simnet", genesis.Bits)
+	}
+	var coins []coin
+	n.premine, coins = premine(genesis.header, time.Now())
+	if err := n.handOut(ctx); err != nil {
+		return err
+	}
+	for i, c := range coins {
+		clients[i%len(clients)].purse.put(c)
+	}
+	return nil
+}
+
+// handOut gives the last block, which nodes announce, only once all have the rest.
+func (n *Network) handOut(ctx context.Context) error {
+	for _, part := range [][]block{n.premine[:maturity], n.premine[maturity:]} {
+		var group errgroup.Group
+		for name, m := range n.members {
+			group.Go(func() error {
+				if err := m.Client.submit(ctx, part); err != nil {
+					return fmt.Errorf("give %s its first blocks: %w", name, err)
+				}
+				return nil
+			})
+		}
+		if err := group.Wait(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Client) submit(ctx context.Context, blocks []block) error {
+	for _, b := range blocks {
+		var refusal string
+		if err := c.rpc.Call(ctx, &refusal, "submitblock", hex.EncodeToString(b.encode())); err != nil {
+			return err
+		}
+		if refusal != "" && refusal != "duplicate" && !strings.Contains(refusal, "already have block") {
+			return fmt.Errorf("block %s: %s", b.id(), refusal)
+		}
+	}
+	return nil
+}
+
+// Mine asks a node for a block after random waits, as if it were hashing.
+func (n *Network) Mine(ctx context.Context, node string) {
+	for clock.Sleep(ctx, n.wait(node)) {
+		// A request that was cancelled could still make a block after we return.
+		n.mineOne(context.WithoutCancel(ctx), n.members[node].Client)
+	}
+}
+
+// wait is exponential, but bounded so that the fork probe cannot miss a miner.
+func (n *Network) wait(node string) time.Duration {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return time.Duration(min(n.dice[node].ExpFloat64(), 3) * float64(n.members[node].Interval))
+}
+
+// mineOne drops its errors: under faults they are expected, and reads show them.
+func (n *Network) mineOne(ctx context.Context, c *Client) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	if !c.lacksPremine(ctx) {
+		var made []string
+		err := c.rpc.Call(ctx, &made, "generate", 1)
+		if e, ok := errors.AsType[*jsonrpc.Error](err); ok && e.Code == codeUnknownMethod {
+			_ = c.rpc.Call(ctx, &made, "generatetoaddress", 1, regtestAddress)
+		}
+		return
+	}
+	// A node that lost the premine must sync it from a peer before it mines. But
+	// the premine stands for a genesis block, so it returns if all have lost it.
+	if !n.restoring.TryLock() {
+		return
+	}
+	defer n.restoring.Unlock()
+	for _, m := range n.members {
+		if !m.Client.lacksPremine(ctx) {
+			return
+		}
+	}
+	_ = n.handOut(ctx)
+}
+
+// lacksPremine is false for a node that does not answer.
+func (c *Client) lacksPremine(ctx context.Context) bool {
+	var height int
+	return c.rpc.Call(ctx, &height, "getblockcount") == nil && height <= maturity
+}

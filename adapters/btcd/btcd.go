@@ -1,0 +1,144 @@
+// Package btcd runs btcd, a full Bitcoin node, on a private network.
+package btcd
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/btjepsen/btjepsen/adapters/bitcoin"
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+)
+
+const (
+	peerPort = 18555
+	rpcPort  = 18556
+	// The RPC listens on the node's loopback alone, but btcd insists on a login.
+	login = "btjepsen"
+)
+
+// miningAddress pays to the script OP_TRUE, in each network's spelling.
+var miningAddress = map[string]string{
+	"simnet":  "rqTMJDfpq2kCv6VQbPDqP1opgLBeMRrasV",
+	"regtest": "2ND8PB9RrfCaAcjfjP1Y6nAgFd9zWHYX4DN",
+}
+
+// System is btcd.
+type System struct{}
+
+// Describe implements cluster.System.
+func (System) Describe() cluster.Description {
+	return cluster.Description{
+		Name:     "btcd",
+		Summary:  "Bitcoin: btcd on a private network, scored by accumulated work",
+		Claim:    cluster.Claim{Criterion: "EC"},
+		PaperRow: "Bitcoin",
+		Caveat:   "Proof of work at the least difficulty; the harness decides when each node mines.",
+		Source:   cluster.Source{Programs: []string{"btcd"}, Package: "github.com/btcsuite/btcd", Version: "v0.26.2"},
+		Options: []cluster.Option{
+			{Name: "network", Default: "simnet", Choices: []string{"simnet", "regtest"}, Help: "on regtest btcd deletes its blocks at every start"},
+			{Name: "interval", Default: "2s", Help: "mean time between the blocks of a node of merit 1"},
+			{Name: "merit", Default: "1", Help: "mining power of the nodes in order, such as 3,1,1; the last number repeats"},
+		},
+		Nodes:    3,
+		Channels: map[string][]int{"p2p": {peerPort}},
+		HeadDips: true,
+		// btcd gives up on a sync peer that has nothing for it only after three and
+		// a half minutes. A run ends as soon as the nodes agree.
+		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute},
+	}
+}
+
+// Adjust implements cluster.Adjuster.
+func (System) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
+	interval, err := options.Duration("interval")
+	if err != nil {
+		return d, err
+	}
+	d.Pace.Block, d.Pace.Append = interval, max(3*interval, 5*time.Second)
+	_, err = merits(options)
+	return d, err
+}
+
+func merits(options cluster.Options) ([]int, error) {
+	var out []int
+	for field := range strings.SplitSeq(options["merit"], ",") {
+		merit, err := strconv.Atoi(strings.TrimSpace(field))
+		if err != nil || merit < 1 {
+			return nil, fmt.Errorf("%w: merit=%q: want whole numbers of at least 1, such as 3,1,1", cluster.ErrOption, options["merit"])
+		}
+		out = append(out, merit)
+	}
+	return out, nil
+}
+
+// Plan implements cluster.System.
+func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, error) {
+	interval, err := setup.Options.Duration("interval")
+	if err != nil {
+		return nil, err
+	}
+	merit, err := merits(setup.Options)
+	if err != nil {
+		return nil, err
+	}
+	if len(merit) > setup.Nodes {
+		return nil, fmt.Errorf("%w: merit has %d numbers for %d nodes", cluster.ErrOption, len(merit), setup.Nodes)
+	}
+	d := &deployment{members: map[string]bitcoin.Member{}}
+	for i := range setup.Nodes {
+		name := fmt.Sprint("n", i+1)
+		d.nodes = append(d.nodes, cluster.Node{Name: name, Command: command(setup, i), Env: []string{"HOME=" + cluster.DataDir}, Producer: true})
+		d.members[name] = bitcoin.Member{
+			Interval: interval / time.Duration(merit[min(i, len(merit)-1)]),
+			Client: bitcoin.New(bitcoin.Config{
+				URL:    "http://" + login + ":" + login + "@127.0.0.1",
+				HTTP:   jsonrpc.ToNode(setup.Host, name, rpcPort),
+				Verify: true,
+			}),
+		}
+	}
+	d.Network = bitcoin.NewNetwork(d.members, setup.Seed)
+	return d, nil
+}
+
+func command(setup cluster.Setup, node int) []string {
+	network := setup.Options["network"]
+	args := []string{
+		"btcd", "--" + network, "--datadir=data", "--logdir=log",
+		fmt.Sprint("--listen=0.0.0.0:", peerPort), "--nodnsseed", "--nobanning", "--nocfilters", "--trickleinterval=50ms",
+		fmt.Sprint("--rpclisten=127.0.0.1:", rpcPort), "--notls", "--rpcuser=" + login, "--rpcpass=" + login, "--rpcmaxclients=200",
+		"--miningaddr=" + miningAddress[network],
+	}
+	// Older releases lack this cache, whose default size quadruples a node's memory.
+	if setup.Version >= "v0.24.2" {
+		args = append(args, "--utxocachemaxsize=8")
+	}
+	// Both ends dial, so that a node that starts need not wait for a peer's back-off.
+	for peer := range setup.Nodes {
+		if peer != node {
+			args = append(args, "--connect="+netip.AddrPortFrom(setup.Address(peer), peerPort).String())
+		}
+	}
+	return args
+}
+
+type deployment struct {
+	*bitcoin.Network
+	nodes   []cluster.Node
+	members map[string]bitcoin.Member
+}
+
+func (d *deployment) Nodes() []cluster.Node { return d.nodes }
+
+func (d *deployment) Client(node string) (cluster.Client, error) {
+	member, ok := d.members[node]
+	if !ok {
+		return nil, fmt.Errorf("no node %q", node)
+	}
+	return member.Client, nil
+}

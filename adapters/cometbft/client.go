@@ -1,0 +1,145 @@
+package cometbft
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"math/big"
+	"net/http"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+)
+
+const (
+	// root stands for the genesis file. A chain's first block is decided like any
+	// other, so nodes may lack it or disagree on it.
+	root = "genesis"
+	// A transaction is tagPrefix, the tag and "=1": a key and a value for kvstore.
+	tagPrefix = "btj."
+)
+
+// Config says how to reach a node.
+type Config struct {
+	URL string
+	// HTTP carries the calls. Nil means http.DefaultClient.
+	HTTP *http.Client
+	// Verify marks a block as invalid unless its header and transactions hash as
+	// they do in CometBFT 0.34 to 0.38.
+	Verify bool
+}
+
+// Client is a cluster.Client for the RPC of CometBFT and Tendermint. It scores a
+// chain by its height.
+type Client struct {
+	rpc    jsonrpc.Client
+	verify bool
+}
+
+// New does not contact the node.
+func New(c Config) *Client {
+	return &Client{rpc: jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}, verify: c.Verify}
+}
+
+// Close drops the idle connections.
+func (c *Client) Close() error { return c.rpc.Close() }
+
+// Head implements cluster.Client.
+func (c *Client) Head(ctx context.Context) (string, error) {
+	var status struct {
+		Sync struct {
+			Hash   hexBytes `json:"latest_block_hash"`
+			Height *uint64  `json:"latest_block_height,string"`
+		} `json:"sync_info"`
+	}
+	if err := c.rpc.Call(ctx, &status, "status"); err != nil {
+		return "", err
+	}
+	switch head := status.Sync; {
+	case len(head.Hash) > 0:
+		return head.Hash.String(), nil
+	case head.Height != nil && *head.Height == 0:
+		return root, nil
+	}
+	return "", errors.New("status names no block")
+}
+
+// Block implements cluster.Client.
+func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
+	if id == root {
+		return cluster.Block{ID: root, Score: new(big.Int)}, nil
+	}
+	hash, err := hex.DecodeString(id)
+	if err != nil {
+		return cluster.Block{}, fmt.Errorf("block %q: %w", id, err)
+	}
+	var answer struct {
+		Block *block `json:"block"`
+	}
+	// This call takes base64, as a plain byte slice is sent, and not hex.
+	if err := c.rpc.Call(ctx, &answer, "block_by_hash", hash); err != nil {
+		return cluster.Block{}, err
+	}
+	b := answer.Block
+	if b == nil {
+		return cluster.Block{}, fmt.Errorf("the node has no block %s", id)
+	}
+	out := cluster.Block{ID: id, Parent: root, Score: new(big.Int).SetUint64(b.Header.Height), Invalid: c.verify && !b.matches(hash)}
+	if parent := b.Header.LastBlock.Hash; len(parent) > 0 {
+		out.Parent = parent.String()
+	}
+	for _, tx := range b.Data.Txs {
+		if rest, ok := bytes.CutPrefix(tx, []byte(tagPrefix)); ok {
+			tag, _, _ := bytes.Cut(rest, []byte("="))
+			out.Tags = append(out.Tags, string(tag))
+		}
+	}
+	return out, nil
+}
+
+// Append sends the transaction btj.TAG=1. An invalid one has a second "=".
+func (c *Client) Append(ctx context.Context, a cluster.Append) error {
+	tx := tagPrefix + a.Tag + "=1"
+	if a.Invalid {
+		tx += "=1"
+	}
+	var check struct {
+		Code uint32 `json:"code"`
+		Log  string `json:"log"`
+	}
+	switch err := c.rpc.Call(ctx, &check, "broadcast_tx_sync", []byte(tx)); {
+	case errors.Is(err, jsonrpc.ErrNotSent):
+		return cluster.Refused(err)
+	case err != nil:
+		return err
+	case check.Code != 0:
+		return cluster.Refused(fmt.Errorf("CheckTx gave code %d %s", check.Code, check.Log))
+	}
+	return nil
+}
+
+// round is the place that a node's consensus has reached.
+type round struct {
+	height, number int64
+	proposer       string
+}
+
+func (c *Client) round(ctx context.Context) (round, error) {
+	var answer struct {
+		State struct {
+			Place    string `json:"height/round/step"`
+			Proposer struct {
+				Address hexBytes `json:"address"`
+			} `json:"proposer"`
+		} `json:"round_state"`
+	}
+	if err := c.rpc.Call(ctx, &answer, "consensus_state"); err != nil {
+		return round{}, err
+	}
+	r := round{proposer: answer.State.Proposer.Address.String()}
+	_, err := fmt.Sscanf(answer.State.Place, "%d/%d/", &r.height, &r.number)
+	return r, err
+}

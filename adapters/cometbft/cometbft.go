@@ -1,0 +1,143 @@
+// Package cometbft runs CometBFT validators with their key-value application,
+// and is a client for any chain with CometBFT's RPC.
+package cometbft
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+)
+
+const (
+	peerPort = 26656
+	rpcPort  = 26657
+)
+
+// System is CometBFT, or Tendermint before it.
+type System struct{}
+
+// Describe implements cluster.System.
+func (System) Describe() cluster.Description {
+	return cluster.Description{
+		Name:    "cometbft",
+		Summary: "CometBFT validators of equal power with the kvstore application",
+		Claim:   cluster.Claim{Criterion: "SC", K: 1},
+		Source:  cluster.Source{Programs: []string{"cometbft"}, Package: "github.com/cometbft/cometbft/cmd/cometbft", Version: "v0.38.27"},
+		Options: []cluster.Option{
+			{Name: "program", Default: "cometbft", Choices: []string{"cometbft", "tendermint"}, Help: "tendermint is the predecessor, by default v0.34.11"},
+			{Name: "timeout_commit", Default: "500ms", Help: "pause after each block"},
+			{Name: "timeout_propose", Default: "1s", Help: "wait for a proposal in the first round"},
+		},
+		Nodes:    4,
+		Channels: map[string][]int{"p2p": {peerPort}},
+		Twins:    true,
+		Leader:   true,
+		// A dead connection is noticed after a ping period and a pong timeout: 105 s.
+		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 2 * time.Minute},
+	}
+}
+
+// Adjust implements cluster.Adjuster.
+func (System) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
+	if options["program"] == "tendermint" {
+		d.Source = cluster.Source{Programs: []string{"tendermint"}, Package: "github.com/tendermint/tendermint/cmd/tendermint", Version: "v0.34.11"}
+		d.NoInvalidAppends = true // its kvstore takes anything
+	}
+	_, commit, err := timeouts(options)
+	d.Pace.Block = commit + 500*time.Millisecond
+	d.Pace.Append = 5 * d.Pace.Block
+	return d, err
+}
+
+func timeouts(options cluster.Options) (propose, commit time.Duration, err error) {
+	if propose, err = options.Duration("timeout_propose"); err == nil {
+		commit, err = options.Duration("timeout_commit")
+	}
+	return propose, commit, err
+}
+
+// Plan implements cluster.System.
+func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, error) {
+	propose, commit, err := timeouts(setup.Options)
+	if err != nil {
+		return nil, err
+	}
+	if setup.Twins > setup.Nodes {
+		return nil, fmt.Errorf("%w: %d twins of %d validators", cluster.ErrOption, setup.Twins, setup.Nodes)
+	}
+	d := &deployment{clients: map[string]*Client{}, names: map[string]string{}}
+	var validators []key
+	members := make([]member, setup.Nodes+setup.Twins)
+	for i := range members {
+		m := &members[i]
+		if i < setup.Nodes {
+			m.name = fmt.Sprint("n", i+1)
+			m.validator = newKey(setup.Seed, "validator "+m.name)
+			validators = append(validators, m.validator)
+			d.names[m.validator.address().String()] = m.name
+		} else {
+			original := members[i-setup.Nodes]
+			m.name, m.twinOf, m.validator = original.name+"-twin", original.name, original.validator
+		}
+		m.transport = newKey(setup.Seed, "transport "+m.name)
+		m.address = netip.AddrPortFrom(setup.Address(i), peerPort).String()
+	}
+	// A node whose clock is behind the genesis time sleeps until then.
+	genesis := genesis(validators, time.Now().Add(-time.Hour))
+	for _, m := range members {
+		d.nodes = append(d.nodes, cluster.Node{
+			Name:     m.name,
+			Command:  []string{setup.Options["program"], "start", "--home", cluster.DataDir},
+			Files:    m.files(members, genesis, propose, commit),
+			Producer: true,
+			TwinOf:   m.twinOf,
+		})
+		d.clients[m.name] = New(Config{URL: "http://127.0.0.1", HTTP: jsonrpc.ToNode(setup.Host, m.name, rpcPort), Verify: true})
+	}
+	return d, nil
+}
+
+type deployment struct {
+	nodes   []cluster.Node
+	clients map[string]*Client
+	// names maps a validator's address to its first node.
+	names map[string]string
+}
+
+func (d *deployment) Nodes() []cluster.Node { return d.nodes }
+
+func (d *deployment) Client(node string) (cluster.Client, error) {
+	client, ok := d.clients[node]
+	if !ok {
+		return nil, fmt.Errorf("no node %q", node)
+	}
+	return client, nil
+}
+
+// Leader names the proposer of the furthest round that any node has reached.
+func (d *deployment) Leader(ctx context.Context) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	rounds, errs := make([]round, len(d.nodes)), make([]error, len(d.nodes))
+	var asking sync.WaitGroup
+	for i, node := range d.nodes {
+		asking.Go(func() { rounds[i], errs[i] = d.clients[node.Name].round(ctx) })
+	}
+	asking.Wait()
+	furthest := slices.MaxFunc(rounds, func(a, b round) int {
+		return cmp.Or(cmp.Compare(a.height, b.height), cmp.Compare(a.number, b.number))
+	})
+	name, ok := d.names[furthest.proposer]
+	if !ok {
+		return "", errors.Join(append([]error{errors.New("no node names a proposer")}, errs...)...)
+	}
+	return name, nil
+}

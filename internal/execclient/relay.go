@@ -1,0 +1,81 @@
+package execclient
+
+import (
+	"context"
+	"io"
+	"net"
+	"sync"
+)
+
+// relay is a port on this machine's loopback that leads to a node.
+type relay struct {
+	listener net.Listener
+	dial     func(context.Context) (net.Conn, error)
+
+	mu sync.Mutex
+	// open ends, and takes all connections with it, when cut is called.
+	open    context.Context
+	cut     context.CancelFunc
+	unwatch func() bool
+}
+
+func listen(dial func(context.Context) (net.Conn, error)) (*relay, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	r := &relay{listener: listener, dial: dial}
+	r.serve(context.Background())
+	go r.accept()
+	return r, nil
+}
+
+func (r *relay) address() string { return r.listener.Addr().String() }
+
+// serve lets connections through until ctx ends. From then on, up to the next
+// call, it closes them all, old and new.
+func (r *relay) serve(ctx context.Context) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.unwatch == nil || !r.unwatch() {
+		r.open, r.cut = context.WithCancel(context.Background())
+	}
+	r.unwatch = context.AfterFunc(ctx, r.cut)
+}
+
+func (r *relay) accept() {
+	for {
+		conn, err := r.listener.Accept()
+		if err != nil {
+			return
+		}
+		r.mu.Lock()
+		go r.carry(r.open, conn)
+		r.mu.Unlock()
+	}
+}
+
+func (r *relay) carry(ctx context.Context, program net.Conn) {
+	defer program.Close()
+	if ctx.Err() != nil {
+		return
+	}
+	node, err := r.dial(ctx)
+	if err != nil {
+		return
+	}
+	defer node.Close()
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+	// Either side's end, or error, is passed on by closing both.
+	go func() { _, _ = io.Copy(node, program); end() }()
+	go func() { _, _ = io.Copy(program, node); end() }()
+	<-ctx.Done()
+}
+
+func (r *relay) close() {
+	r.listener.Close()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.cut()
+}
