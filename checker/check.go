@@ -1,10 +1,11 @@
 // Package checker places a history in the hierarchy of the paper "Blockchain
 // Abstract Data Type", and checks the guarantees of a ledger on it. The rules
-// are in docs/verdicts.md.
+// are in docs/verdicts.md. The cost is near-linear in the size of the history.
 package checker
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"time"
 )
@@ -23,9 +24,102 @@ type Options struct {
 
 // Check reads a history and judges it. For one that breaks the format it
 // returns a *history.Error, and no Result.
-func Check(io.Reader, Options) (*Result, error) { return nil, errors.ErrUnsupported }
+func Check(in io.Reader, options Options) (*Result, error) {
+	if n := options.Confirmations; n != nil && *n < 0 {
+		return nil, errors.New("the number of confirmations cannot be negative")
+	}
+	rec, err := load(in)
+	if err != nil {
+		return nil, err
+	}
+	r := &Result{
+		Format: Format, System: rec.header.System, Nodes: rec.header.Nodes, Faulty: rec.header.Faulty,
+		Run: rec.header.Run, Confirmations: rec.header.Confirmations, Duration: rec.duration,
+		Counts: rec.counts, Findings: rec.faults.findings, Warnings: rec.warnings,
+	}
+	if options.Confirmations != nil {
+		r.Confirmations = *options.Confirmations
+	}
+	whole := rec.view(0)
+	judged := whole
+	if r.Confirmations > 0 {
+		judged = rec.view(r.Confirmations)
+	}
+	r.Properties = properties(judged, whole)
+	r.Criterion = classify(r)
+	r.Oracle, r.Counts.Forks = rec.oracle()
+	whole.measure(r)
+	if options.Porcupine {
+		r.Porcupine = judged.secondOpinion(r.Properties[Linearizable].Status, options)
+	}
+	return r, nil
+}
 
-// Visualize writes Porcupine's picture of the operations around the witness of
-// Linearizable, as one HTML page. The result must be that of this history, and
-// have that property violated.
-func Visualize(io.Writer, io.Reader, *Result) error { return errors.ErrUnsupported }
+// properties judges every property on v. Whole is v with nothing dropped.
+func properties(v, whole *view) map[PropertyName]Property {
+	all := map[PropertyName]Property{}
+	if len(v.reads) == 0 {
+		for _, name := range PropertyNames() {
+			all[name] = unknown("no read succeeded at a correct node")
+		}
+		return all
+	}
+	all[BlockValidity] = v.blockValidity()
+	all[LocalMonotonicRead], all[DurableReads] = v.monotonicReads()
+	all[StrongPrefix] = v.strongPrefix()
+	all[Linearizable] = v.linearizable()
+	all[NoDuplicate] = v.noDuplicate()
+	all[UpdateAgreement], all[LightReliableCommunication] = v.communication()
+	for name, judge := range map[PropertyName]func(*view) Property{
+		EventualPrefix: (*view).eventualPrefix, EverGrowingTree: (*view).everGrowingTree, NoLostAppend: (*view).noLostAppend,
+	} {
+		all[name] = judge(v)
+		// The system met its deadline; the run only stopped before that was confirmed.
+		if v != whole && all[name].Status == Violated && judge(whole).Status != Violated {
+			all[name] = unknown(fmt.Sprintf("the history ends too early to show it at %s", count(v.confirmations, "confirmation")))
+		}
+	}
+	return all
+}
+
+func classify(r *Result) Criterion {
+	switch {
+	case r.Judge(EC).Outcome == Violation:
+		return None
+	case r.Judge(EC).Outcome == Inconclusive:
+		return Undecided
+	case r.Judge(SC).Outcome == Pass:
+		return SC
+	default:
+		return EC
+	}
+}
+
+// oracle also returns the number of blocks with several valid children.
+func (rec *record) oracle() (o Oracle, forks int) {
+	o = Oracle{K: 1, Contenders: rec.contenders}
+	children := make([]int32, len(rec.Blocks))
+	for i := range rec.Blocks {
+		b := &rec.Blocks[i]
+		if b.Parent == none || b.Invalid {
+			continue
+		}
+		children[b.Parent]++
+		n := int(children[b.Parent])
+		if n == 2 {
+			forks++
+		}
+		if n > o.K {
+			o.K, o.Block = n, rec.BlockIDs.List[b.Parent]
+		}
+	}
+	switch {
+	case o.K == 1 || o.K < o.Contenders:
+		o.Kind = Frugal
+	case o.Contenders > 0:
+		o.Kind = Prodigal
+	default:
+		o.Kind = Forking
+	}
+	return o, forks
+}

@@ -3,7 +3,6 @@ package checker
 import (
 	"fmt"
 	"strings"
-	"time"
 )
 
 // PropertyName is the key of a property in a Result.
@@ -107,7 +106,7 @@ func (r *Result) Judge(expect Criterion) Verdict {
 		case Violated:
 			violated = append(violated, name.Title())
 			if (name == EventualPrefix || name == EverGrowingTree) && r.Recovery != nil {
-				deadline = fmt.Sprintf(" (recovery time %s)", r.Recovery.Allowed.Round(time.Millisecond))
+				deadline = fmt.Sprintf(" (recovery time %s)", rounded(r.Recovery.Allowed))
 			}
 		default:
 			unknown = append(unknown, name.Title())

@@ -11,11 +11,13 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/btjepsen/btjepsen/internal/histparse"
 )
 
 // Format is the version of the history format that this release writes, and the
 // newest that it reads.
-const Format = 1
+const Format = histparse.Format
 
 // Header is the first line of a history.
 type Header struct {

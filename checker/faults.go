@@ -1,0 +1,140 @@
+package checker
+
+import (
+	"slices"
+
+	"github.com/btjepsen/btjepsen/internal/histparse"
+)
+
+// The bounds on what a Result repeats of one fault line.
+const (
+	maxValue    = 64 << 10
+	maxEvidence = 8 << 10
+)
+
+// episode is an Episode in the making.
+type episode struct {
+	Episode
+	endLine int32
+	// down are the nodes of a process fault that are not back yet.
+	down []int32
+	// nextFault is the first line after endLine that begins a fault, or never.
+	nextFault int32
+}
+
+// faultLog pairs the lines of each fault.
+type faultLog struct {
+	episodes []*episode
+	// open are the episodes in force, and settling those that ended since lastBegun.
+	open, settling []*episode
+	byID           map[int]*episode
+	lastBegun      int32
+	// unlisted says that there were more than MaxListed.
+	unlisted bool
+	findings []Finding
+}
+
+func (rec *record) addFault(f *histparse.Fault, now moment) {
+	log := &rec.faults
+	f.Evidence = histparse.Clip(f.Evidence, maxEvidence)
+	switch f.F {
+	case "exit", "finding":
+		if rec.counts.Findings++; len(log.findings) < MaxListed {
+			log.findings = append(log.findings, Finding{f.F, rec.nodeNames(f.Nodes), f.Evidence, int(now.line), now.time})
+		}
+	case "ready":
+		if e := log.byID[f.ID]; e != nil {
+			e.confirmEnd(f.Evidence)
+		}
+	case "heal", "resume":
+		log.end(f, now)
+	case "restart":
+		for _, node := range f.Nodes {
+			rec.restarts[node] = append(rec.restarts[node], now)
+		}
+		// A writer need not record the kill, and then the restart is the fault.
+		if !log.end(f, now) {
+			rec.begin(f, now)
+			log.end(f, now)
+		}
+	default:
+		rec.begin(f, now)
+	}
+}
+
+func (rec *record) begin(f *histparse.Fault, now moment) {
+	log := &rec.faults
+	rec.counts.Faults++
+	if f.Evidence != "" {
+		rec.counts.FaultsConfirmed++
+	}
+	for _, e := range log.settling {
+		e.nextFault = now.line
+	}
+	log.settling, log.lastBegun = nil, now.line
+	if len(log.episodes) == MaxListed {
+		log.unlisted = true
+		return
+	}
+	e := &episode{down: slices.Clone(f.Nodes), nextFault: never, Episode: Episode{
+		Kind: histparse.Clip(f.F, maxEvidence), Nodes: rec.nodeNames(f.Nodes), Line: int(now.line), Start: now.time,
+		Confirmed: f.Evidence != "", Evidence: f.Evidence,
+	}}
+	if len(f.Value) <= maxValue {
+		e.Value = f.Value
+	}
+	log.episodes, log.open = append(log.episodes, e), append(log.open, e)
+	if f.ID != 0 {
+		if log.byID == nil {
+			log.byID = map[int]*episode{}
+		}
+		log.byID[f.ID] = e
+	}
+}
+
+// end applies a closing line, and says whether it belongs to a known fault.
+func (log *faultLog) end(f *histparse.Fault, now moment) (matched bool) {
+	named := log.byID[f.ID]
+	// Past the end of the list, an unknown id is that of an unlisted fault.
+	if named == nil && f.ID != 0 && log.unlisted {
+		return true
+	}
+	log.open = slices.DeleteFunc(log.open, func(e *episode) bool {
+		if named != nil && e != named || named == nil && !e.endedBy(f) {
+			return false
+		}
+		matched = true
+		e.confirmEnd(f.Evidence)
+		if f.F != "heal" && len(f.Nodes) > 0 {
+			if e.down = slices.DeleteFunc(e.down, func(n int32) bool { return slices.Contains(f.Nodes, n) }); len(e.down) > 0 {
+				return false
+			}
+		}
+		e.Ended, e.End, e.endLine = true, now.time, now.line
+		log.settling = append(log.settling, e)
+		return true
+	})
+	return matched || named != nil || log.unlisted
+}
+
+// endedBy says whether a closing line without a known id concerns the episode.
+func (e *episode) endedBy(f *histparse.Fault) bool {
+	switch e.Kind {
+	case "kill", "stop", "wipe", "pause", "restart":
+		return (f.F == "restart" || f.F == "resume" && e.Kind == "pause") &&
+			(len(f.Nodes) == 0 || len(e.down) == 0 || slices.ContainsFunc(e.down, func(n int32) bool { return slices.Contains(f.Nodes, n) }))
+	default:
+		return f.F == "heal"
+	}
+}
+
+func (e *episode) confirmEnd(evidence string) {
+	if e.EndEvidence != "" && evidence != "" {
+		evidence = "; " + evidence
+	}
+	e.EndEvidence = histparse.Clip(e.EndEvidence+evidence, maxEvidence)
+}
+
+func (rec *record) nodeNames(nodes []int32) []string {
+	return (&histparse.Names{List: rec.header.Nodes}).Of(nodes)
+}

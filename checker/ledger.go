@@ -1,0 +1,104 @@
+package checker
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/btjepsen/btjepsen/internal/histparse"
+)
+
+// eachTag visits every tag of every block, parents first. Earlier is the block
+// that has the tag before it in the same chain, or none.
+func (rec *record) eachTag(visit func(block, tag, earlier int32)) {
+	// The topmost blocks with one tag have disjoint subtrees, so in preorder only
+	// the latest of them can be an ancestor.
+	topmost := filled(len(rec.Tags.List), none)
+	for _, b := range rec.preorder() {
+		for _, tag := range rec.TagsOf(b) {
+			if top := topmost[tag]; top != none && rec.isPrefix(top, b) {
+				visit(b, tag, top)
+			} else {
+				topmost[tag] = b
+				visit(b, tag, none)
+			}
+		}
+	}
+}
+
+// readers returns for each block the first completed read that has it, or none.
+func (v *view) readers() []int32 {
+	first := slices.Clone(v.firstRead)
+	for b := len(first) - 1; b > 0; b-- {
+		read, parent := first[b], v.parent[b]
+		if read != none && (first[parent] == none || v.ops.at(read).end < v.ops.at(first[parent]).end) {
+			first[parent] = read
+		}
+	}
+	return first
+}
+
+// chainTags returns the tags of a chain, from the root on.
+func (rec *record) chainTags(head int32) []int32 {
+	var tags []int32
+	for b := head; b != none; b = rec.parent[b] {
+		for _, tag := range slices.Backward(rec.TagsOf(b)) {
+			tags = append(tags, tag)
+		}
+	}
+	slices.Reverse(tags)
+	return tags
+}
+
+func (v *view) noDuplicate() Property {
+	var p proof
+	readers := v.readers()
+	v.eachTag(func(block, tag, earlier int32) {
+		if read := readers[block]; earlier != none && read != none && p.wants(tag) {
+			p.add(witness("duplicate", fmt.Sprintf("%s has tag %s in block %s, and again in block %s",
+				v.describe(read), v.tagName(tag), v.blockName(earlier), v.blockName(block)),
+				v.blockPoint(earlier, tag), v.blockPoint(block, tag), v.point(read)))
+		}
+	})
+	return p.property()
+}
+
+func (v *view) noLostAppend() Property {
+	if why := v.unfinished(); why != "" {
+		return unknown(why)
+	}
+	owed, total := make([]bool, len(v.Tags.List)), int32(0)
+	for tag, i := range v.Appender {
+		if i == none {
+			continue
+		}
+		if op := v.ops.at(i); op.outcome == histparse.OK && op.end < v.healed.line && !v.faulty[op.node] {
+			owed[tag] = true
+			total++
+		}
+	}
+	kept := make([]int32, len(v.Blocks))
+	v.eachTag(func(block, tag, earlier int32) {
+		if owed[tag] && earlier == none {
+			kept[block]++
+		}
+	})
+	for b := 1; b < len(kept); b++ {
+		kept[b] += kept[v.parent[b]]
+	}
+	var p proof
+	poorest := slices.MinFunc(v.finals, func(a, b int32) int { return int(kept[v.head(a)] - kept[v.head(b)]) })
+	lost := total - kept[v.head(poorest)]
+	if lost == 0 {
+		return p.property()
+	}
+	for _, tag := range v.chainTags(v.head(poorest)) {
+		owed[tag] = false
+	}
+	for tag, i := range v.Appender {
+		if owed[tag] && p.wants(int32(tag)) {
+			p.add(v.lateWitness("lost append", fmt.Sprintf("%s is missing from %s, which lacks %d of the %s acknowledged before the heal",
+				v.describe(i), v.describe(poorest), lost, count(total, "append")), v.point(i), v.point(poorest)))
+		}
+	}
+	return p.property()
+}
