@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/clock"
 	"github.com/btjepsen/btjepsen/internal/refnode"
 )
 
@@ -52,7 +53,7 @@ func (d *deployment) Mine(ctx context.Context, node string) {
 	}
 	// Uneven gaps keep the nodes from drawing in step.
 	gaps := rand.New(rand.NewPCG(uint64(d.seed), uint64(crc32.ChecksumIEEE([]byte(node)))))
-	for refnode.Sleep(ctx, d.drawEvery/2+time.Duration(gaps.Int64N(int64(d.drawEvery)))) {
+	for clock.Sleep(ctx, d.drawEvery/2+time.Duration(gaps.Int64N(int64(d.drawEvery)))) {
 		// A draw that was abandoned half-way could still make a block after Mine has returned.
 		call, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
 		_ = c.Draw(call) // a node that is down misses its turn
@@ -61,7 +62,7 @@ func (d *deployment) Mine(ctx context.Context, node string) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
 	defer cancel()
 	for {
-		if status, err := c.Status(ctx); err != nil || !status.Busy || !refnode.Sleep(ctx, idlePoll) {
+		if status, err := c.Status(ctx); err != nil || !status.Busy || !clock.Sleep(ctx, idlePoll) {
 			return
 		}
 	}

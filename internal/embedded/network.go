@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/clock"
 	"github.com/btjepsen/btjepsen/internal/testbed"
 )
 
@@ -72,14 +72,14 @@ func (n *network) open(ctx context.Context, p path) (near, far *conn, err error)
 	for _, leg := range []path{p, p.back()} {
 		f := n.transmit(leg)
 		for ; f.lost; f = n.transmit(leg) {
-			if !refnode.Sleep(ctx, retransmit) {
+			if !clock.Sleep(ctx, retransmit) {
 				return nil, nil, ctx.Err()
 			}
 		}
 		if f.reset {
 			return nil, nil, errRefused
 		}
-		if !refnode.Sleep(ctx, f.transit) {
+		if !clock.Sleep(ctx, f.transit) {
 			return nil, nil, ctx.Err()
 		}
 	}
@@ -143,7 +143,7 @@ func (n *network) measure(ctx context.Context, p path, packets int) (received in
 	}
 	slices.Sort(due)
 	for _, transit := range due {
-		if left := transit - time.Since(sent); left > 0 && !refnode.Sleep(ctx, left) {
+		if left := transit - time.Since(sent); left > 0 && !clock.Sleep(ctx, left) {
 			break
 		}
 		took = append(took, time.Since(sent))

@@ -7,6 +7,8 @@ import (
 	"io"
 	"net/netip"
 	"time"
+
+	"github.com/btjepsen/btjepsen/internal/clock"
 )
 
 const (
@@ -128,7 +130,7 @@ func drain[M any](n *node, outbox chan M, to netip.AddrPort) {
 			for len(outbox) > 0 {
 				<-outbox
 			}
-			Sleep(n.ctx, redialAfter)
+			clock.Sleep(n.ctx, redialAfter)
 			continue
 		}
 		n.use(conn, func(conn io.ReadWriteCloser) {
@@ -137,17 +139,5 @@ func drain[M any](n *node, outbox chan M, to netip.AddrPort) {
 				message, ok = next()
 			}
 		})
-	}
-}
-
-// Sleep waits for d, and reports false if ctx ended first.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
 	}
 }

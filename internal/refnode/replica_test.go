@@ -1,0 +1,113 @@
+package refnode
+
+import (
+	"encoding/json"
+	"io"
+	"log"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/btjepsen/btjepsen/blocktree"
+)
+
+// open starts a replica on the real files of the working directory.
+func open(t *testing.T, selection string) (*replica, error) {
+	t.Helper()
+	config, err := json.Marshal(Config{Peers: []Peer{{Name: "n1"}}, Select: selection})
+	if err == nil {
+		err = os.WriteFile(ConfigFile, config, 0o600)
+	}
+	n := &node{env: system{io.Discard}, log: log.New(io.Discard, "", 0)}
+	if err == nil {
+		err = n.configure()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return openReplica(n)
+}
+
+func mustOpen(t *testing.T, selection string) *replica {
+	t.Helper()
+	r, err := open(t, selection)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+func child(parent blocktree.Block, tag string) blocktree.Block {
+	return seal(blocktree.Block{Parent: parent.ID, Work: 1, Origin: "n2", Payload: []string{sign(tag)}})
+}
+
+func storeAll(t *testing.T, r *replica, blocks ...blocktree.Block) {
+	t.Helper()
+	for _, b := range blocks {
+		if err := r.store(b); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestARestartDropsATornRecordAndKeepsTheRest(t *testing.T) {
+	t.Chdir(t.TempDir())
+	a := child(genesis, "a")
+	b := child(a, "b")
+	c := child(b, "c")
+	first := mustOpen(t, "longest")
+	storeAll(t, first, b, a) // b waits as an orphan
+	if err := first.n.env.AppendFile(blockFile, []byte(`{"block":{"id":"12`)); err != nil {
+		t.Fatal(err)
+	}
+	second := mustOpen(t, "longest")
+	want := []event{{"receive", b.ID}, {"receive", a.ID}, {"update", a.ID}, {"update", b.ID}}
+	if second.epoch != first.epoch || !slices.Equal(first.events, want) || !slices.Equal(second.events, want) {
+		t.Errorf("events %v, then %v", first.events, second.events)
+	}
+	storeAll(t, second, c)
+	if head := mustOpen(t, "longest").head; head != c.ID {
+		t.Errorf("head %s, want %s", head, c.ID)
+	}
+}
+
+func TestADamagedStoreIsAnError(t *testing.T) {
+	t.Chdir(t.TempDir())
+	if err := os.WriteFile(blockFile, []byte("{}\nrubbish\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := open(t, "longest"); err == nil || !strings.Contains(err.Error(), blockFile+":2") {
+		t.Errorf("error = %v", err)
+	}
+}
+
+func TestGHOSTHoldsAReadBackUntilItsBranchScoresEnough(t *testing.T) {
+	t.Chdir(t.TempDir())
+	r := mustOpen(t, "ghost")
+	a1 := child(genesis, "a1")
+	a2 := child(a1, "a2")
+	a3 := child(a2, "a3")
+	b := child(genesis, "b")
+	storeAll(t, r, a1, a2, a3, b, child(b, "x"), child(b, "y"), child(b, "z"))
+	if r.head != a3.ID || r.received[r.tip].Parent != b.ID {
+		t.Fatalf("head %s, tip %s", r.head, r.tip)
+	}
+	if pool := r.pending(); len(pool) != 5 || !slices.Contains(pool, sign("a1")) {
+		t.Errorf("pool %v, want the five transactions off the selected chain", pool)
+	}
+	next := child(r.received[r.tip], "next")
+	if storeAll(t, r, next); r.head != next.ID {
+		t.Errorf("head %s, want %s", r.head, next.ID)
+	}
+}
+
+func TestTheClientJudgesBlocksItself(t *testing.T) {
+	good := child(genesis, "a")
+	altered, unsigned := good, good
+	altered.Work++
+	unsigned.Payload = []string{"a/unsigned"}
+	if inspect(genesis).Invalid || inspect(good).Invalid || !inspect(altered).Invalid || !inspect(seal(unsigned)).Invalid {
+		t.Error("wrong validity")
+	}
+}
