@@ -1,0 +1,329 @@
+package reports
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/systemmap"
+)
+
+const listedProblems = 20
+
+// Map reads the map.json in a campaign's folder, writes index.html, junit.xml
+// and summary.md beside it, and writes a table for a terminal to w.
+func Map(w io.Writer, dir string) error {
+	m, err := systemmap.Load(filepath.Join(dir, systemmap.File))
+	if err != nil {
+		return err
+	}
+	page := newMapPage(m)
+	return errors.Join(
+		atomicfile.Write(filepath.Join(dir, "index.html"), func(w io.Writer) error { return templates.ExecuteTemplate(w, "map.html", page) }),
+		atomicfile.Write(filepath.Join(dir, "junit.xml"), func(w io.Writer) error { return writeJUnit(w, m) }),
+		atomicfile.Write(filepath.Join(dir, "summary.md"), page.writeMarkdown),
+		page.writeText(w),
+	)
+}
+
+// A mapPage is a map in words, the same for the page, Markdown and the terminal.
+type mapPage struct {
+	Outcome, Headline, Tally string
+	Updated                  time.Time
+	Problems                 []runLink
+	MoreProblems             int
+	// Levels has the systems on each level, by its name.
+	Levels        map[string][]systemRow
+	Paper, Others []systemRow
+	Faults        []string
+	Grid          []gridRow
+	Scenarios     []runLink
+	Excused       []runLink
+}
+
+// A systemRow sets a claim beside what was observed. Ran is false for one
+// that has only a Note on why not.
+type systemRow struct {
+	Row, Claim, System, Version, Basis string
+	Ran, Model                         bool
+	Observed, Tone, Match, MatchTone   string
+	K, Depth, Recovery, Weight         string
+	Note, Href                         string
+}
+
+type gridRow struct {
+	System string
+	Model  bool
+	Cells  [][]runLink
+}
+
+type runLink struct {
+	Outcome                         systemmap.Outcome
+	Label, System, Text, Hint, Href string
+	Excused                         bool
+}
+
+func newMapPage(m *systemmap.Map) mapPage {
+	page := mapPage{Updated: m.Updated, Levels: map[string][]systemRow{}, Tally: tally(m)}
+	page.Outcome, page.Headline = mapHeadline(m)
+	page.addProblems(m)
+	inPaper := map[string]bool{}
+	for _, row := range m.Paper {
+		claim := levelName(row.Claim)
+		if row.Name == "Algorand" {
+			claim += " (w.h.p.)"
+		}
+		if len(row.Systems) == 0 {
+			page.Paper = append(page.Paper, systemRow{Row: plain.Name(row.Name), Claim: claim, Basis: string(systemmap.NotRun), Note: plain.Text(row.Why)})
+		}
+		for _, name := range row.Systems {
+			line := newSystemRow(m, m.System(name), row.Claim)
+			line.Row, line.Claim, inPaper[name] = plain.Name(row.Name), claim, true
+			if row.Why != "" {
+				line.Note = strings.TrimSpace("The real system was not run: " + plain.Text(row.Why) + ". " + line.Note)
+			}
+			page.Paper = append(page.Paper, line)
+		}
+	}
+	for _, s := range m.Systems {
+		line := newSystemRow(m, s, s.Claim)
+		if line.Ran {
+			page.Levels[string(s.Observed.Level)] = append(page.Levels[string(s.Observed.Level)], line)
+		}
+		explained := slices.ContainsFunc(m.Paper, func(row systemmap.PaperRow) bool { return row.Name == s.PaperRow && row.Why != "" })
+		if !inPaper[s.Name] && (s.Model || !explained) {
+			page.Others = append(page.Others, line)
+		}
+	}
+	page.addRuns(m)
+	return page
+}
+
+func mapHeadline(m *systemmap.Map) (outcome, headline string) {
+	switch {
+	case len(m.Problems) > 0 && m.Baseline:
+		return string(m.Problems[0].Outcome), plain.Count(len(m.Problems), "problem") + " beyond the baseline"
+	case len(m.Problems) > 0:
+		return string(m.Problems[0].Outcome), plain.Count(len(m.Problems), "problem")
+	case m.Baseline:
+		return "pass", "Nothing got worse since the baseline"
+	case m.Count(systemmap.Violated) > 0:
+		return "pass", "Only models missed what was expected of them"
+	default:
+		return "pass", "Every finished run met its expectation"
+	}
+}
+
+func tally(m *systemmap.Map) string {
+	pending := "unfinished"
+	if m.OutOfBudget {
+		pending = "beyond the budget"
+	}
+	var parts []string
+	for _, kind := range []struct {
+		outcome systemmap.Outcome
+		word    string
+	}{
+		{systemmap.Pass, "passed"}, {systemmap.Violated, "violated"}, {systemmap.Inconclusive, "inconclusive"},
+		{systemmap.Harness, "failed in the harness"}, {systemmap.Skipped, "skipped"}, {systemmap.Pending, pending},
+	} {
+		if n := m.Count(kind.outcome); n > 0 {
+			parts = append(parts, plain.Number(n)+" "+kind.word)
+		}
+	}
+	text := plain.Count(len(m.Runs), "run")
+	if len(parts) > 0 {
+		text += ": " + strings.Join(parts, ", ")
+	}
+	if !m.Merged && len(m.Shards) == 1 {
+		text += fmt.Sprintf(", in shard %d of %d", m.Shards[0], m.ShardCount)
+	}
+	return text
+}
+
+func levelName(l systemmap.Level) string {
+	switch l {
+	case systemmap.StrongLevel:
+		return "SC, k = 1"
+	case systemmap.FrugalLevel:
+		return "EC, frugal"
+	case systemmap.ProdigalLevel:
+		return "EC, prodigal"
+	case systemmap.NoLevel:
+		return "neither"
+	default:
+		return "inconclusive"
+	}
+}
+
+func newSystemRow(m *systemmap.Map, s systemmap.System, claim systemmap.Level) systemRow {
+	o := s.Observed
+	row := systemRow{System: plain.Name(s.Name), Claim: levelName(claim), Model: s.Model}
+	if o.Runs == 0 {
+		row.Basis, row.Note = string(systemmap.NotRun), plain.Text(m.WhyNotRun(s))
+		return row
+	}
+	row.Ran, row.Basis, row.Version, row.Note = true, string(systemmap.Real), plain.Name(o.Version), plain.Text(s.Caveat)
+	if s.Model {
+		row.Basis = string(systemmap.Model)
+	}
+	row.Observed, row.K, row.Depth = levelName(o.Level), fmt.Sprint(o.Oracle.K), plain.Number(o.Measures.FinalityDepth)
+	_, _, row.Tone = criterionWords(o.Criterion)
+	if o.Oracle.Contenders > 0 {
+		row.K += fmt.Sprintf(" of %d", o.Oracle.Contenders)
+	}
+	switch order := o.Level.Compare(claim); {
+	case o.Level == systemmap.UnknownLevel:
+	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking && claim != systemmap.StrongLevel:
+		row.Observed, row.Match, row.MatchTone = "EC, forking", "oracle not probed", "unknown"
+	case order == 0:
+		row.Match, row.MatchTone = "as claimed", "pass"
+	case order < 0:
+		row.Match, row.MatchTone = "weaker", "violated"
+	default:
+		row.Match, row.MatchTone = "stronger so far", "unknown"
+	}
+	switch {
+	case o.Unrecovered > 0:
+		row.Recovery = "not in " + plain.Duration(o.Allowed)
+	case o.Recovery != nil:
+		row.Recovery = plain.Duration(*o.Recovery)
+	default:
+		row.Recovery = "–"
+	}
+	row.Weight = plain.Count(o.Runs, "run")
+	if o.Undecided > 0 {
+		row.Weight += fmt.Sprintf(" (%d inconclusive)", o.Undecided)
+	}
+	row.Weight += ", " + plain.Count(o.Operations, "op") + ", " + plain.Count(o.FaultsConfirmed, "fault")
+	if o.Findings > 0 {
+		row.Weight += ", " + plain.Count(o.Findings, "finding")
+	}
+	row.Href = tellingRun(m.RunsOf(s.Name), o.Criterion)
+	return row
+}
+
+// tellingRun links to a run that shows the system's class, or else to any.
+func tellingRun(runs []systemmap.Run, class checker.Criterion) (href string) {
+	for _, run := range runs {
+		if run.Report == "" || run.Result == nil || !run.Outcome.Judged() {
+			continue
+		}
+		if href = pathURL(run.Report); run.Result.Criterion == class {
+			break
+		}
+	}
+	return href
+}
+
+func newRunLink(run systemmap.Run) runLink {
+	link := runLink{
+		Outcome: run.Outcome, Label: string(run.Outcome), System: plain.Name(run.System),
+		Text: plain.Line(run.Reason, 400), Excused: run.Excuse != "",
+	}
+	if run.Result != nil && (run.Outcome == systemmap.Pass || run.Outcome == systemmap.Violated) {
+		link.Label, _, _ = criterionWords(run.Result.Criterion)
+	}
+	if run.Tries > 1 {
+		link.Text += fmt.Sprintf(" (try %d)", run.Tries)
+	}
+	if len(run.Without) > 0 {
+		link.Text += " (without " + plain.Names(run.Without, 6) + ")"
+	}
+	if link.Excused {
+		link.Text += " (" + plain.Text(run.Excuse) + ")"
+	}
+	link.Hint = plain.Line(run.Title(), 120) + ": " + link.Text
+	if run.Report != "" {
+		link.Href = pathURL(run.Report)
+	}
+	return link
+}
+
+func (page *mapPage) addProblems(m *systemmap.Map) {
+	page.MoreProblems = max(len(m.Problems)-listedProblems, 0)
+	for _, problem := range m.Problems[:len(m.Problems)-page.MoreProblems] {
+		link := runLink{Outcome: problem.Outcome, Text: plain.Line(problem.Text, 500)}
+		if i := slices.IndexFunc(m.Runs, func(run systemmap.Run) bool { return run.ID == problem.Run }); i >= 0 {
+			link.Href = newRunLink(m.Runs[i]).Href
+		}
+		page.Problems = append(page.Problems, link)
+	}
+}
+
+func (page *mapPage) addRuns(m *systemmap.Map) {
+	for _, faults := range m.Faults {
+		page.Faults = append(page.Faults, plain.Line(strings.ReplaceAll(faults, ",", " + "), 120))
+	}
+	for _, s := range m.Systems {
+		row := gridRow{plain.Name(s.Name), s.Model, make([][]runLink, len(m.Faults))}
+		runs := m.RunsOf(s.Name)
+		for _, run := range runs {
+			if column := slices.Index(m.Faults, run.Faults); column >= 0 {
+				row.Cells[column] = append(row.Cells[column], newRunLink(run))
+			}
+		}
+		if len(runs) > 0 && s.Lacks == "" {
+			page.Grid = append(page.Grid, row)
+		}
+	}
+	for _, run := range m.Runs {
+		link := newRunLink(run)
+		if run.Scenario != "" {
+			link.Label = plain.Line(run.Scenario, 120)
+			page.Scenarios = append(page.Scenarios, link)
+		} else if link.Excused && len(page.Excused) < listedProblems {
+			page.Excused = append(page.Excused, link)
+		}
+	}
+}
+
+// Name gives the system, marked if it is a model.
+func (r systemRow) Name() string {
+	if r.Model {
+		return r.System + " (model)"
+	}
+	return r.System
+}
+
+func (page mapPage) writeText(w io.Writer) error {
+	var b, absent strings.Builder
+	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "PAPER\tSYSTEM\tCLAIM\tOBSERVED\tK\tDEPTH\tRECOVERY\tEVIDENCE")
+	for _, r := range slices.Concat(page.Paper, page.Others) {
+		if r.Ran {
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", r.Row, r.Name(), r.Claim, r.Observed, r.K, r.Depth, r.Recovery, r.Weight)
+		} else {
+			wrap(&absent, "  ", "    ", r.Row+r.Name()+": "+r.Note)
+		}
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	if absent.Len() > 0 {
+		b.WriteString("\nNot run here\n" + absent.String())
+	}
+	if len(page.Scenarios) > 0 {
+		b.WriteString("\nScenarios\n")
+	}
+	for _, s := range page.Scenarios {
+		wrap(&b, fmt.Sprintf("  %-14s", s.Outcome), "    ", s.Hint)
+	}
+	fmt.Fprintf(&b, "\n%s. %s.\n", page.Tally, page.Headline)
+	for _, p := range page.Problems {
+		wrap(&b, fmt.Sprintf("  %-14s", p.Outcome), "    ", p.Text)
+	}
+	if page.MoreProblems > 0 {
+		fmt.Fprintf(&b, "  And %d more in map.json.\n", page.MoreProblems)
+	}
+	_, err := io.WriteString(w, b.String())
+	return err
+}
