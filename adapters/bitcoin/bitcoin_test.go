@@ -1,0 +1,167 @@
+package bitcoin
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/rpctest"
+)
+
+const genesisID = "0f9188f13cb7b2c71f2a335e3a4fc328bf5beb436012afca590b1a11466e2206"
+
+// recordedGenesis is btcd's answer to getblock on regtest.
+func recordedGenesis(t testing.TB) ([]byte, block) {
+	text, err := os.ReadFile("testdata/regtest-genesis.hex")
+	if err != nil {
+		t.Fatal(err)
+	}
+	raw, _ := hex.DecodeString(strings.TrimSpace(string(text)))
+	b, err := decodeBlock(raw)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return raw, b
+}
+
+func serving(t *testing.T, handle rpctest.Handler) *Client {
+	return New(Config{URL: rpctest.Serve(t, handle).URL, Verify: true})
+}
+
+func TestBlock(t *testing.T) {
+	_, genesis := recordedGenesis(t)
+	blocks, coins := premine(genesis.header, time.Now())
+	tagged := blocks[0]
+	spend, _ := coins[0].spend("t1", rightUnlock)
+	tagged.transactions = append(slices.Clone(tagged.transactions), spend)
+	tampered := tagged
+	for tagged.Root = tagged.merkleRoot(); !tagged.solved(); {
+		tagged.Nonce++
+	}
+	unsolved := tagged
+	for unsolved.solved() {
+		unsolved.Nonce++
+	}
+	for _, c := range []struct {
+		name, id string
+		block    block
+		want     string
+	}{
+		{"genesis", genesisID, genesis, " 2 [] false"},
+		{"tagged", tagged.id().String(), tagged, genesisID + " 2 [t1] false"},
+		{"wrong Merkle root", tampered.id().String(), tampered, genesisID + " 2 [t1] true"},
+		{"no proof of work", unsolved.id().String(), unsolved, genesisID + " 2 [t1] true"},
+		{"another block", genesisID, tagged, genesisID + " 2 [t1] true"},
+	} {
+		b, err := serving(t, func(string, []any) any { return hex.EncodeToString(c.block.encode()) }).Block(t.Context(), c.id)
+		if got := fmt.Sprintf("%s %s %s %t", b.Parent, b.Work, b.Tags, b.Invalid); err != nil || got != c.want {
+			t.Errorf("%s: got %s, %v", c.name, got, err)
+		}
+	}
+}
+
+func TestWorkAtBitcoinsFirstDifficulty(t *testing.T) {
+	if work := (header{Bits: 0x1d00ffff}).work(); work.Int64() != 0x100010001 {
+		t.Errorf("work is %x", work)
+	}
+}
+
+func TestWitnessesAreLeftOutOfTheMerkleRoot(t *testing.T) {
+	raw, genesis := recordedGenesis(t)
+	const afterVersion = headerSize + 1 + 4
+	lockTime := len(raw) - 4
+	b, err := decodeBlock(slices.Concat(raw[:afterVersion], []byte{0, 1}, raw[afterVersion:lockTime], []byte{2, 1, 0xaa, 0}, raw[lockTime:]))
+	if err != nil || b.merkleRoot() != genesis.Root {
+		t.Errorf("the root is %s, %v", b.merkleRoot(), err)
+	}
+}
+
+func FuzzDecodeBlock(f *testing.F) {
+	raw, _ := recordedGenesis(f)
+	for _, end := range []int{0, 79, 80, 81, 120, len(raw) - 1, len(raw)} {
+		f.Add(raw[:end])
+	}
+	f.Add(append(raw[:80:80], bytes.Repeat([]byte{0xff}, 9)...))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if b, err := decodeBlock(data); err == nil && (len(b.encode()) > len(data) || b.work().Sign() <= 0) {
+			t.Errorf("decoded %+v", b)
+		}
+	})
+}
+
+func TestAppendOutcomes(t *testing.T) {
+	for _, c := range []struct {
+		answer         any
+		fails, refused bool
+	}{
+		{"txid", false, false},
+		{&jsonrpc.Error{Code: codeRejected}, true, true},
+		{&jsonrpc.Error{Code: codeMissingInputs}, true, true},
+		{&jsonrpc.Error{Code: -27, Message: "already in the chain"}, true, false},
+		{&jsonrpc.Error{Code: -32603}, true, false},
+	} {
+		client := serving(t, func(string, []any) any { return c.answer })
+		client.purse.put(coin{value: 1e6})
+		err := client.Append(t.Context(), cluster.Append{Tag: "t1"})
+		if (err != nil) != c.fails || errors.Is(err, cluster.ErrRefused) != c.refused {
+			t.Errorf("%#v gave %v", c.answer, err)
+		}
+		if left, ok := client.purse.take(); !ok || (left.value == 1e6) != c.fails {
+			t.Errorf("%#v left the coin %+v", c.answer, left)
+		}
+	}
+}
+
+// Bitcoin Core has no generate.
+func TestMiningWaitsForThePremine(t *testing.T) {
+	raw, _ := recordedGenesis(t)
+	var mu sync.Mutex
+	var heights [2]int
+	members := map[string]Member{}
+	for i := range heights {
+		members[fmt.Sprint(i)] = Member{Client: serving(t, func(method string, _ []any) any {
+			mu.Lock()
+			defer mu.Unlock()
+			switch method {
+			case "getblockhash":
+				return genesisID
+			case "getblock":
+				return hex.EncodeToString(raw)
+			case "getblockcount":
+				return heights[i]
+			case "submitblock", "generatetoaddress":
+				heights[i]++
+				return nil
+			}
+			return &jsonrpc.Error{Code: codeUnknownMethod}
+		})}
+	}
+	network := NewNetwork(members, 1)
+	if err := network.Bootstrap(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []struct{ before, after [2]int }{
+		{heights, [2]int{102, 101}},
+		{[2]int{0, 130}, [2]int{0, 130}},
+		{[2]int{0, 0}, [2]int{101, 101}},
+	} {
+		mu.Lock()
+		heights = c.before
+		mu.Unlock()
+		network.mineOne(t.Context(), members["0"].Client)
+		mu.Lock()
+		if heights != c.after {
+			t.Errorf("heights %v became %v", c.before, heights)
+		}
+		mu.Unlock()
+	}
+}
