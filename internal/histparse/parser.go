@@ -196,7 +196,12 @@ func (p *Parser) nextObject() ([]byte, error) {
 		if len(text) == 0 || text[0] != '{' && len(bytes.Trim(text, blank)) == 0 {
 			continue
 		}
-		if err = p.fields.split(text); err == nil || !p.source.unterminated() || !isCutOff(text) {
+		if err = p.fields.split(text); err == nil || !p.source.unterminated() {
+			return text, err
+		}
+		// A crash may leave zero bytes behind, and half a wide character decodes to U+FFFD.
+		text = bytes.Trim(bytes.TrimRight(text, "\x00\ufffd"), blank)
+		if err = p.fields.split(text); err == nil || !isCutOff(text) {
 			return text, err
 		}
 		// Go on to the source's own end, which may be a failed read.

@@ -39,7 +39,7 @@ type source interface {
 
 // decompress tells the compression by content. Call done when finished.
 func decompress(in io.Reader) (plain *bufio.Reader, done func(), err error) {
-	r := bufio.NewReader(in)
+	r := bufio.NewReader(&sticky{r: in})
 	magic, err := r.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, nil, err
@@ -51,14 +51,14 @@ func decompress(in io.Reader) (plain *bufio.Reader, done func(), err error) {
 		if err != nil {
 			return nil, nil, fmt.Errorf("gzip: %w", err)
 		}
-		return bufio.NewReader(stickyError(z)), func() {}, nil
+		return bufio.NewReader(&sticky{r: z}), func() {}, nil
 	// The second form is a skippable frame, with which pzstd begins.
 	case head == "\x28\xb5\x2f\xfd", len(head) == 4 && head[0]&0xf0 == 0x50 && head[1:] == "\x2a\x4d\x18":
 		z, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
 		if err != nil {
 			return nil, nil, fmt.Errorf("zstd: %w", err)
 		}
-		return bufio.NewReader(stickyError(z)), z.Close, nil
+		return bufio.NewReader(&sticky{r: z}), z.Close, nil
 	case head == "PK\x03\x04", head == "\xfd7zX", bytes.HasPrefix(magic, []byte("BZh")):
 		return nil, nil, errors.New("this is a zip, xz or bzip2 file: unpack it, or use gzip or zstd")
 	default:
@@ -66,9 +66,7 @@ func decompress(in io.Reader) (plain *bufio.Reader, done func(), err error) {
 	}
 }
 
-// stickyError repeats a reader's first error, which a Peek would swallow.
-func stickyError(r io.Reader) io.Reader { return &sticky{r: r} }
-
+// sticky repeats a reader's first error, which a Peek would swallow.
 type sticky struct {
 	r   io.Reader
 	err error
@@ -199,10 +197,8 @@ func (s *arraySource) next() ([]byte, error) {
 	}
 }
 
-// isCutOff says that text is the beginning of a JSON object. A crash may leave
-// zero bytes behind it, and half a wide character decodes to U+FFFD.
+// isCutOff says that text is the beginning of a JSON object.
 func isCutOff(text []byte) bool {
-	text = bytes.Trim(bytes.TrimRight(text, "\x00\ufffd"), blank)
 	if len(text) == 0 {
 		return true
 	}

@@ -2,6 +2,7 @@ package checker_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -14,6 +15,13 @@ import (
 // requireSubset fails unless got has every field of want.
 func requireSubset(t *testing.T, path string, want, got json.RawMessage) {
 	t.Helper()
+	var wantItems, gotItems []json.RawMessage
+	if json.Unmarshal(want, &wantItems) == nil && json.Unmarshal(got, &gotItems) == nil && len(wantItems) == len(gotItems) {
+		for i := range wantItems {
+			requireSubset(t, fmt.Sprintf("%s[%d]", path, i), wantItems[i], gotItems[i])
+		}
+		return
+	}
 	var wantFields, gotFields map[string]json.RawMessage
 	if json.Unmarshal(want, &wantFields) != nil {
 		if string(want) != string(got) {
@@ -74,11 +82,6 @@ func TestExampleHistories(t *testing.T) {
 			err := checker.Visualize(io.Discard, strings.NewReader(contents(t, path)), r)
 			if (err == nil) != (linearizable == checker.Violated) {
 				t.Errorf("Visualize = %v, with linearizable %s", err, linearizable)
-			}
-			for _, name := range checker.PropertyNames() {
-				for _, w := range r.Properties[name].Witnesses {
-					t.Logf("%s: %s: %s", name, w.Kind, w.Text)
-				}
 			}
 		})
 	}
