@@ -70,9 +70,14 @@ func readDigest(in io.Reader, duration time.Duration, operations int) (*digest, 
 	}
 	lastHeads := make([]*history.Block, count)
 	var now time.Duration
+	open := map[int64]history.Line{}
 	for {
 		line, err := reader.Next()
 		if errors.Is(err, io.EOF) {
+			for _, line := range open {
+				line.Type, line.Time = history.TypeInfo, now
+				d.count(line)
+			}
 			d.splitIntoBranches(d.bestHead(lastHeads))
 			return d, nil
 		} else if err != nil {
@@ -84,17 +89,27 @@ func readDigest(in io.Reader, duration time.Duration, operations int) (*digest, 
 			d.addBlock(line, now)
 		case history.TypeMark:
 			d.marks = append(d.marks, line)
+		case history.TypeInvoke:
+			open[line.Process] = line
 		case history.TypeOK, history.TypeFail, history.TypeInfo:
+			delete(open, line.Process)
+			d.count(line)
 			if line.F == history.Read {
-				d.reads.add(line)
 				d.addRead(index[line.Node], line, now)
 				if line.Type == history.TypeOK {
 					lastHeads[index[line.Node]] = line.Block
 				}
-			} else if !line.Invalid {
-				d.appends.add(line)
 			}
 		}
+	}
+}
+
+// count leaves out the appends that had to be refused, as the result's figures do.
+func (d *digest) count(line history.Line) {
+	if line.F == history.Read {
+		d.reads.add(line)
+	} else if !line.Invalid {
+		d.appends.add(line)
 	}
 }
 
@@ -111,6 +126,7 @@ func (d *digest) addBlock(line history.Line, now time.Duration) {
 }
 
 func (d *digest) addRead(node int, line history.Line, now time.Duration) {
+	d.lastRead[node] = now
 	// The silence of a read without an answer began when it was asked.
 	s := sighting{at: line.InvokeTime, head: none}
 	if line.Type == history.TypeOK {
@@ -122,11 +138,9 @@ func (d *digest) addRead(node int, line history.Line, now time.Duration) {
 		s.overlaps = line.InvokeTime < last.at
 		s.at = max(s.at, last.at)
 		if last.head == s.head {
-			d.lastRead[node] = now
 			return
 		}
 	}
-	d.lastRead[node] = now
 	d.sightings[node] = append(d.sightings[node], s)
 }
 

@@ -79,7 +79,9 @@ type pin struct {
 	At      float64 `json:"at"`
 	Lane    int     `json:"lane"`
 	Witness int     `json:"witness"`
-	Text    string  `json:"text"`
+	// Minor pins are drawn small, so that they do not bury the ones that decide the class.
+	Minor bool   `json:"minor"`
+	Text  string `json:"text"`
 }
 
 func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline {
@@ -110,7 +112,7 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 	for _, w := range witnesses {
 		for _, p := range w.Points {
 			if p.What != "block" {
-				t.Pins = append(t.Pins, pin{milliseconds(p.Time), slices.Index(d.nodes, p.Node), w.Number, w.Property + ": " + pointText(p)})
+				t.Pins = append(t.Pins, pin{milliseconds(p.Time), slices.Index(d.nodes, p.Node), w.Number, w.minor || p.Node == "", w.Property + ": " + pointText(p)})
 			}
 		}
 	}
@@ -119,7 +121,7 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 		if len(f.Nodes) > 0 {
 			at = slices.Index(d.nodes, f.Nodes[0])
 		}
-		t.Pins = append(t.Pins, pin{milliseconds(f.Time), at, 0, "Finding " + plain.Line(findingText(f), 120)})
+		t.Pins = append(t.Pins, pin{milliseconds(f.Time), at, 0, false, "Finding " + plain.Line(findingText(f), 120)})
 	}
 	return t
 }

@@ -234,8 +234,10 @@ func (t *treeLayout) strip(first, last int) picture {
 		} else {
 			p.connect(x(from), at, x(to), at, class)
 		}
-		if i > 0 || first == 0 {
-			p.Labels = append(p.Labels, label{left, at + 24, "name " + class, text})
+		if i > 0 {
+			p.Labels = append(p.Labels, label{left, at + 24, "name", text})
+		} else if to == end && x(to)+18+width <= pictureWidth {
+			p.Labels = append(p.Labels, label{x(to) + 18, at + 4, "name", text})
 		}
 		for c := from; c <= to; c++ {
 			p.Boxes = append(p.Boxes, t.cell(x(c), at, i, t.columns[c], class))
@@ -279,7 +281,7 @@ func (d *digest) branchLabel(i int) string {
 	case i == 0 && len(b.holders) == 0:
 		return "longest chain"
 	case i == 0:
-		return "best chain, where " + names(b.holders) + " ended"
+		return "best chain, held by " + names(b.holders)
 	case len(b.holders) > 0:
 		return fmt.Sprintf("#%d still held by %s", i, names(b.holders))
 	case len(b.readers) > 0:

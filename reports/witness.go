@@ -20,6 +20,8 @@ type witnessCard struct {
 	Property, Kind, Text string
 	Points               []checker.Point
 	Picture              *picture
+	// minor is false for the first witness of each property behind the criteria.
+	minor bool
 }
 
 // witnessGroups numbers every witness, and returns the blocks that they name.
@@ -31,6 +33,7 @@ func witnessGroups(d *digest, rows []propertyRow) (groups []witnessGroup, all []
 			card := witnessCard{
 				Number: len(all) + 1, Property: row.Title, Kind: plain.Name(w.Kind), Text: sentence(plain.Text(w.Text)),
 				Points: w.Points[:min(maxPoints, len(w.Points))],
+				minor:  len(group.Cards) > 0 || !slices.Contains(checker.SC.Needs(), row.Name),
 			}
 			placed := slices.DeleteFunc(slices.Clone(card.Points), func(p checker.Point) bool {
 				if p.Block == nil {

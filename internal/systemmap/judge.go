@@ -28,7 +28,7 @@ func (m *Map) Judge(baseline *Map) {
 			continue
 		}
 		if run.Outcome == Violated || run.Outcome == Inconclusive || run.Outcome == Harness {
-			m.Problems = append(m.Problems, Problem{run.Outcome, fmt.Sprintf("%s, %s: %s", run.System, run.Title(), run.Reason), run.ID})
+			m.Problems = append(m.Problems, Problem{run.Outcome, fmt.Sprintf("%s (%s): %s", run.System, run.Title(), run.Reason), run.ID})
 		} else if baseline != nil && run.Outcome == Skipped && run.Scenario != "" &&
 			slices.ContainsFunc(baseline.Runs, func(old Run) bool { return old.Scenario == run.Scenario && old.Outcome.Judged() }) {
 			m.problem(Harness, "%s ran in the baseline, and cannot now: %s", run.Scenario, run.Reason)

@@ -4,7 +4,7 @@
 /** @typedef {[at: number, branch: number, height: number, dropped: number, id: string]} Span */
 /** @typedef {{name: string, end: number, spans: Span[]}} Lane */
 /** @typedef {{from: number, to: number, label: string, text: string}} Band */
-/** @typedef {{at: number, lane: number, witness: number, text: string}} Pin */
+/** @typedef {{at: number, lane: number, witness: number, minor: boolean, text: string}} Pin */
 /** @typedef {{step: number, ok: number[], fail: number[], info: number[], median: number[], max: number[]}} Series */
 /**
  * @typedef {object} Timeline

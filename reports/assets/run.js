@@ -42,7 +42,8 @@ function listen(chart) {
     drag = { x: place(event).x, box: add(chart.svg, "rect", { class: "selection", height: "100%" }) };
     chart.svg.setPointerCapture(event.pointerId);
   });
-  chart.svg.addEventListener("pointermove", (event) => {
+  /** @param {PointerEvent} event */
+  const hover = (event) => {
     const { x, y } = place(event);
     drag?.box.setAttribute("x", String(Math.min(x, drag.x)));
     drag?.box.setAttribute("width", String(Math.abs(x - drag.x)));
@@ -51,7 +52,9 @@ function listen(chart) {
     tip.hidden = lines.length === 0;
     tip.style.left = `${Math.max(Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 24), 0)}px`;
     tip.style.top = `${Math.min(event.clientY + 16, innerHeight - tip.offsetHeight - 4)}px`;
-  });
+  };
+  chart.svg.addEventListener("pointermove", hover);
+  chart.svg.addEventListener("pointerdown", hover); // a finger cannot hover
   chart.svg.addEventListener("pointerup", (event) => {
     const { x } = place(event);
     if (drag && Math.abs(x - drag.x) > 4) show(timeOf(Math.min(x, drag.x)), timeOf(Math.max(x, drag.x)));

@@ -25,7 +25,10 @@ function drawPhases(svg, top) {
   return { top, bottom: top + 20, tell: tellBands(phases) };
 }
 
-/** Faults that overlap go on rows of their own. @param {Element} svg @param {number} top @returns {Row} */
+/**
+ * Faults that overlap go on rows of their own.
+ * @param {Element} svg @param {number} top @returns {Row}
+ */
 function drawFaults(svg, top) {
   const ends = [-Infinity];
   for (const fault of data.faults) {
@@ -84,7 +87,7 @@ function drawLane(svg, lane, top) {
   for (const [at, , , dropped] of visible.filter((span) => span[3] > 0).sort((a, b) => b[3] - a[3])) {
     if (labelled.some((x) => Math.abs(x - xOf(at)) < 34)) continue;
     labelled.push(xOf(at));
-    add(svg, "text", { x: Math.min(xOf(at) + 2, RIGHT - 22), y: top + height / 2 + 4, class: "drop" }, `▼${dropped}`);
+    add(svg, "text", { x: Math.min(xOf(at) + 9, RIGHT - 22), y: top + height / 2 + 4, class: "drop" }, `▼${dropped}`);
   }
   return { top, bottom: top + height + 3, tell: (at) => [tellLane(lane, at)] };
 }
@@ -112,11 +115,14 @@ function drawHeights(svg, top) {
       paths.set(style, `${paths.get(style) ?? ""}M${xOf(step.from)} ${yOf(before.height)}V${yOf(step.height)}H${xOf(step.to)}`);
     });
   }
-  for (const [style, d] of paths) add(svg, "path", { d, class: `curve ${style}` });
+  for (const [style, d] of paths) add(svg, "path", { d, class: `curve height ${style}` });
   return { top, bottom: top + size + 14, tell: (at) => data.lanes.map((lane) => tellLane(lane, at)) };
 }
 
-/** Pins that would cover each other yield to the chosen witness, then the first. @param {Element} svg @param {Pin[]} pins @param {Row} row */
+/**
+ * Pins that would cover each other yield to the chosen witness, then the first.
+ * @param {Element} svg @param {Pin[]} pins @param {Row} row
+ */
 function drawPins(svg, pins, row) {
   const y = (row.top + row.bottom - 3) / 2, tell = row.tell;
   row.tell = (at) => [...tell(at), ...pins.filter((pin) => near(pin.at, at)).map((pin) => pin.text)];
@@ -125,6 +131,10 @@ function drawPins(svg, pins, row) {
   for (const pin of pins.toReversed().sort((a, b) => Number(chosen(a)) - Number(chosen(b)))) {
     if (!inView(pin.at)) continue;
     const link = add(svg, "a", { href: pin.witness ? `#witness-${pin.witness}` : "#findings", class: chosen(pin) ? "pin chosen" : "pin" });
+    if (pin.minor && !chosen(pin)) {
+      add(link, "circle", { cx: xOf(pin.at), cy: row.top + 2, r: 3.5 });
+      continue;
+    }
     add(link, "circle", { cx: xOf(pin.at), cy: y, r: 8.5 });
     add(link, "text", { x: xOf(pin.at), y: y + 4, class: "inverse middle strong" }, String(pin.witness || "!"));
   }
