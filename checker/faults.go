@@ -2,6 +2,7 @@ package checker
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/btjepsen/btjepsen/internal/histparse"
 )
@@ -47,15 +48,15 @@ func (rec *record) addFault(f *histparse.Fault, now moment) {
 			e.confirmEnd(f.Evidence)
 		}
 	case "heal", "resume":
-		log.end(f, now)
+		rec.end(f, now)
 	case "restart":
 		for _, node := range f.Nodes {
 			rec.restarts[node] = append(rec.restarts[node], now)
 		}
 		// A writer need not record the kill, and then the restart is the fault.
-		if !log.end(f, now) {
+		if !rec.end(f, now) {
 			rec.begin(f, now)
-			log.end(f, now)
+			rec.end(f, now)
 		}
 	default:
 		rec.begin(f, now)
@@ -93,7 +94,8 @@ func (rec *record) begin(f *histparse.Fault, now moment) {
 }
 
 // end applies a closing line, and says whether it belongs to a known fault.
-func (log *faultLog) end(f *histparse.Fault, now moment) (matched bool) {
+func (rec *record) end(f *histparse.Fault, now moment) (matched bool) {
+	log := &rec.faults
 	named := log.byID[f.ID]
 	// Past the end of the list, an unknown id is that of an unlisted fault.
 	if named == nil && f.ID != 0 && log.unlisted {
@@ -104,7 +106,13 @@ func (log *faultLog) end(f *histparse.Fault, now moment) (matched bool) {
 			return false
 		}
 		matched = true
-		e.confirmEnd(f.Evidence)
+		// Only when a fault on messages ends is it known whether any was touched.
+		if strings.HasPrefix(e.Kind, "msg-") && !e.Confirmed && f.Evidence != "" {
+			e.Confirmed, e.Evidence = true, f.Evidence
+			rec.counts.FaultsConfirmed++
+		} else {
+			e.confirmEnd(f.Evidence)
+		}
 		if f.F != "heal" && len(f.Nodes) > 0 {
 			if e.down = slices.DeleteFunc(e.down, func(n int32) bool { return slices.Contains(f.Nodes, n) }); len(e.down) > 0 {
 				return false

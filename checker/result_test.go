@@ -89,6 +89,16 @@ func TestFaultsWithoutIDsArePaired(t *testing.T) {
 	}
 }
 
+func TestOnlyMessageFaultsAreConfirmedByTheirHeal(t *testing.T) {
+	r := check(t, twoNodes+`{"type":"fault","time":1,"f":"partition","id":1}
+{"type":"fault","time":2,"f":"msg-drop","id":2}
+{"type":"fault","time":3,"f":"heal","id":2,"evidence":"3 messages touched"}
+{"type":"fault","time":4,"f":"heal","id":1,"evidence":"all links work"}`, checker.Options{})
+	if r.Counts.FaultsConfirmed != 1 || r.Faults[0].Confirmed || r.Faults[0].End != 4 || r.Faults[1].Evidence != "3 messages touched" {
+		t.Errorf("%d confirmed of %+v", r.Counts.FaultsConfirmed, r.Faults)
+	}
+}
+
 func TestMissingEventIsTheWitness(t *testing.T) {
 	for _, c := range []struct{ origin, events, agreement, lrc string }{
 		{"i", "i:update i:send i:receive j:receive j:update", "", ""},
