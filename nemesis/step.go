@@ -2,7 +2,10 @@
 // from a seed.
 package nemesis
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // Kind is a kind of fault.
 type Kind string
@@ -65,6 +68,12 @@ type Fault struct {
 	Jitter time.Duration `yaml:"jitter,omitempty"`
 	// Nth picks the message that msg-drop-one loses. Default 1.
 	Nth int `yaml:"nth,omitempty"`
+}
+
+// WithDefaults fills in Share, Delay and Nth, whether or not the kind uses them.
+func (f Fault) WithDefaults() Fault {
+	f.Share, f.Delay, f.Nth = cmp.Or(f.Share, 0.3), cmp.Or(f.Delay, 200*time.Millisecond), cmp.Or(f.Nth, 1)
+	return f
 }
 
 // Condition is a state of the nodes' chains. Every field that is set must hold.

@@ -1,6 +1,12 @@
 // Package workload decides which operation each client performs next, from a seed.
 package workload
 
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+)
+
 // Mix describes the load of a run. A zero or nil field takes the default.
 type Mix struct {
 	// Rate is operations a second over all nodes. Default: the system's.
@@ -11,4 +17,55 @@ type Mix struct {
 	Appends *float64 `yaml:"appends,omitempty"`
 	// Invalid is the share of appends that the system must refuse. Default 0.05.
 	Invalid *float64 `yaml:"invalid,omitempty"`
+}
+
+// WithDefaults fills in every field, given the system's usual rate.
+func (m Mix) WithDefaults(rate float64) Mix {
+	return Mix{
+		Rate: cmp.Or(m.Rate, rate), Concurrency: cmp.Or(m.Concurrency, 2),
+		Appends: cmp.Or(m.Appends, new(0.2)), Invalid: cmp.Or(m.Invalid, new(0.05)),
+	}
+}
+
+// Validate checks a Mix whose defaults are filled in.
+func (m Mix) Validate() error {
+	switch {
+	case !(m.Rate >= 0.01 && m.Rate <= 1e6):
+		return fmt.Errorf("rate %v: want 0.01 to 1000000 operations a second", m.Rate)
+	case m.Concurrency < 1 || m.Concurrency > 1000:
+		return fmt.Errorf("concurrency %d: want 1 to 1000", m.Concurrency)
+	case !(*m.Appends > 0 && *m.Appends < 1):
+		return fmt.Errorf("appends %v: want a share above 0 and below 1, since a verdict needs appends and reads", *m.Appends)
+	case !(*m.Invalid >= 0 && *m.Invalid < 1):
+		return fmt.Errorf("invalid %v: want a share from 0 to below 1", *m.Invalid)
+	}
+	return nil
+}
+
+// Client is one process of the history. It stays with one node, so a stuck node
+// holds up no other's clients.
+type Client struct {
+	Process int
+	Node    string
+	// Next returns the client's operations in turn. Only one goroutine may call it.
+	Next func() Op
+}
+
+// Clients deals a valid Mix out to the nodes. Readers are apart from appenders,
+// which wait for blocks, so that a halted chain is still read.
+func (m Mix) Clients(nodes []string, seed int64) []Client {
+	var clients []Client
+	each := m.Rate / float64(len(nodes)*m.Concurrency)
+	add := func(node string, g generator) {
+		rng := rand.New(rand.NewPCG(uint64(seed), uint64(len(clients))))
+		clients = append(clients, Client{Process: len(clients), Node: node, Next: func() Op { return g(rng) }})
+	}
+	for _, node := range nodes {
+		for range m.Concurrency {
+			add(node, paced(each*(1-*m.Appends), reads))
+			valid := appends(fmt.Sprintf("p%dt", len(clients)))
+			add(node, paced(each**m.Appends, mix(*m.Invalid, invalid(valid), valid)))
+		}
+	}
+	return clients
 }

@@ -1,0 +1,79 @@
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/reports"
+)
+
+func init() { commands = append(commands, newRunCommand) }
+
+const defaultSystem = "ref-prodigal"
+
+func newRunCommand() *cobra.Command {
+	var (
+		described scenarioFlags
+		repeats   repeatFlags
+		options   trial.Options
+		asJSON    bool
+	)
+	cmd := &cobra.Command{
+		Use:   "run [SYSTEM | FILE.yaml]",
+		Short: "Run a system under faults, and classify it",
+		Long: `Start a cluster, append and read under faults, check the history, write a report,
+and remove everything that was started. Flags override a scenario file. Without
+an argument the system is ` + defaultSystem + `; "btjepsen systems" lists the others.`,
+		Example: `  btjepsen run geth-ethash
+  btjepsen run cometbft --nemesis partition,kill --seed 7
+  btjepsen run scenarios/clique-deadlock.yaml --repeat 5`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := described.load(cmd, append(args, defaultSystem)[0])
+			if err != nil {
+				return err
+			}
+			if repeats.wanted(cmd) {
+				return repeats.run(cmd, s, options, asJSON)
+			}
+			options.Progress = newProgress(cmd.ErrOrStderr()).show
+			return conclude(cmd, trial.Run(cmd.Context(), s, options), asJSON)
+		},
+	}
+	described.add(cmd)
+	repeats.add(cmd)
+	cmd.Flags().StringVar(&options.Dir, "out", "", "folder for this run (default store/SYSTEM/TIME)")
+	cmd.Flags().StringVar(&options.DockerHost, "docker-host", "", "engine to use (default: as the docker command)")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
+	return cmd
+}
+
+// conclude prints a run's outcome, and returns the error that ends the command with its code.
+func conclude(cmd *cobra.Command, o trial.Outcome, asJSON bool) error {
+	out := cmd.OutOrStdout()
+	var err error
+	switch {
+	case asJSON && o.Dir != "":
+		err, out = o.Write(out), cmd.ErrOrStderr()
+	case o.Verdict != nil:
+		err = reports.Text(out, o.Result)
+	}
+	if err != nil {
+		return failure(err)
+	}
+	if o.Interrupted {
+		fmt.Fprintln(out, "\nThe run was interrupted.")
+	}
+	if o.Verdict != nil {
+		fmt.Fprintf(out, "\n%s: %s\n", strings.ToUpper(string(o.Verdict.Outcome)), plain.Text(o.Verdict.Reason))
+	}
+	if o.Dir != "" {
+		fmt.Fprintln(out, "Report:", plain.Text(filepath.Join(o.Dir, trial.ReportFile)))
+	}
+	return exit(o.ExitCode(), o.Err)
+}

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// scenarioFlags are the flags that describe a run, or override its file.
+type scenarioFlags struct {
+	scenario.Scenario
+	seed            int64
+	faults, targets []string
+	settings        []string
+}
+
+func (f *scenarioFlags) add(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.IntVar(&f.Nodes, "nodes", 0, "number of nodes (default: the system's)")
+	flags.IntVar(&f.Twins, "twins", 0, "run this many validators' keys on two nodes each")
+	flags.StringSliceVar(&f.faults, "nemesis", nil, "faults to mix: none, or some of "+strings.Trim(fmt.Sprint(nemesis.Kinds()), "[]")+" (default partition)")
+	flags.StringSliceVar(&f.targets, "target", nil, "whom faults hit: one, minority, majority, all, leader, or a role (default: any)")
+	flags.DurationVar(&f.Time, "time", 0, "length of the phase with faults (default: the system's)")
+	flags.DurationVar(&f.Recovery, "recovery", 0, "time allowed to converge after the last heal (default: the system's)")
+	flags.Float64Var(&f.Workload.Rate, "rate", 0, "operations a second over all nodes (default: the system's)")
+	flags.IntVar(&f.Workload.Concurrency, "concurrency", 0, "readers, and appenders, on each node (default 2)")
+	flags.Int64Var(&f.seed, "seed", 0, "seed of the workload and the faults (default: drawn)")
+	flags.StringArrayVar(&f.settings, "set", nil, "set an option of the system, as key=value")
+	flags.StringVar(&f.Expect, "expect", "", "criterion to pass: sc or ec (default: the system's claim)")
+	flags.IntVar(&f.Confirmations, "confirmations", 0, "judge each read without its last N blocks")
+	flags.BoolVar(&f.RawReads, "raw-reads", false, "record a dip of the head during a reorganisation instead of asking again")
+	flags.BoolVar(&f.NoProbe, "no-probe", false, "leave out the fork probe")
+	flags.StringVar(&f.Runtime, "runtime", "", "docker or embedded (default: docker where an engine answers)")
+	flags.StringVar(&f.Version, "version", "", "version of the system to build")
+	flags.StringVar(&f.BinDir, "bin-dir", "", "folder that holds the system's programs")
+	flags.StringVar(&f.Image, "image", "", "local image that holds them, or program=image pairs joined by commas")
+}
+
+// load returns the scenario for a system's name or a file, under the flags given.
+func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenario, err error) {
+	s.System = arg
+	if slices.Contains([]string{".yaml", ".yml"}, strings.ToLower(filepath.Ext(arg))) || strings.ContainsAny(arg, `/\`) {
+		if s, err = scenario.Load(arg); err != nil {
+			return s, err
+		}
+	}
+	given := cmd.Flags().Changed
+	// In a scenario zero means the default, which nobody means by a flag.
+	for _, name := range []string{"nodes", "time", "recovery", "rate", "concurrency"} {
+		if value := cmd.Flags().Lookup(name).Value.String(); given(name) && (value == "0" || value == "0s") {
+			return s, fmt.Errorf("--%s must be above zero", name)
+		}
+	}
+	s.Nodes, s.Time, s.Recovery = cmp.Or(f.Nodes, s.Nodes), cmp.Or(f.Time, s.Time), cmp.Or(f.Recovery, s.Recovery)
+	s.Workload.Rate, s.Workload.Concurrency = cmp.Or(f.Workload.Rate, s.Workload.Rate), cmp.Or(f.Workload.Concurrency, s.Workload.Concurrency)
+	s.Runtime = cmp.Or(f.Runtime, s.Runtime)
+	override(given("twins"), &s.Twins, f.Twins)
+	override(given("seed"), &s.Seed, &f.seed)
+	override(given("confirmations"), &s.Confirmations, f.Confirmations)
+	override(given("raw-reads"), &s.RawReads, f.RawReads)
+	override(given("no-probe"), &s.NoProbe, f.NoProbe)
+	if f.Expect != "" {
+		s.Expect, s.Finds = f.Expect, nil
+	}
+	if f.Version+f.BinDir+f.Image != "" {
+		s.Version, s.BinDir, s.Image = f.Version, f.BinDir, f.Image
+	}
+	if f.BinDir != "" {
+		if s.BinDir, err = filepath.Abs(f.BinDir); err != nil {
+			return s, err
+		}
+	}
+	if err := f.overrideFaults(given, &s); err != nil {
+		return s, err
+	}
+	return s, f.overrideOptions(&s)
+}
+
+func override[T any](given bool, field *T, value T) {
+	if given {
+		*field = value
+	}
+}
+
+func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scenario) error {
+	if !given("nemesis") && !given("target") {
+		return nil
+	}
+	s.Nemesis = cmp.Or(s.Nemesis, &nemesis.Random{})
+	override(given("target"), &s.Nemesis.Targets, f.targets)
+	if given("nemesis") {
+		if len(f.faults) == 0 {
+			return fmt.Errorf("--nemesis is empty: write none, or some of %v", nemesis.Kinds())
+		}
+		s.Steps, s.Nemesis.Faults = nil, nil
+		for _, name := range f.faults {
+			s.Nemesis.Faults = append(s.Nemesis.Faults, nemesis.Kind(strings.TrimSpace(name)))
+		}
+	}
+	return nil
+}
+
+func (f *scenarioFlags) overrideOptions(s *scenario.Scenario) error {
+	options := map[string]string{}
+	maps.Copy(options, s.Options)
+	for _, setting := range f.settings {
+		key, value, ok := strings.Cut(setting, "=")
+		if !ok {
+			return fmt.Errorf("--set %q: write key=value", setting)
+		}
+		options[key] = value
+	}
+	s.Options = options
+	return nil
+}

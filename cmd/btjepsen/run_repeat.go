@@ -1,0 +1,131 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// mostFailuresInARow ends a series whose environment is evidently broken.
+const mostFailuresInARow = 3
+
+type repeatFlags struct {
+	count        int
+	untilFailure bool
+}
+
+func (f *repeatFlags) add(cmd *cobra.Command) {
+	cmd.Flags().IntVar(&f.count, "repeat", 0, "run N times and report the rate; without a seed, each run draws its own")
+	cmd.Flags().BoolVar(&f.untilFailure, "until-failure", false, "repeat until a run does not pass, at most --repeat times")
+}
+
+func (f *repeatFlags) wanted(cmd *cobra.Command) bool {
+	return cmd.Flags().Changed("repeat") || f.untilFailure
+}
+
+// series is what repeated runs print as JSON.
+type series struct {
+	Format       int `json:"format"`
+	Passed       int `json:"passed"`
+	Violated     int `json:"violated"`
+	Inconclusive int `json:"inconclusive"`
+	Failed       int `json:"failed"`
+	// Violations counts the runs that violated each property.
+	Violations map[checker.PropertyName]int `json:"violations"`
+	Runs       []seriesRun                  `json:"runs"`
+}
+
+type seriesRun struct {
+	Dir    string `json:"dir"`
+	Exit   int    `json:"exit"`
+	Reason string `json:"reason"`
+}
+
+func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options trial.Options, asJSON bool) error {
+	if cmd.Flags().Changed("repeat") && f.count < 1 {
+		return errors.New("--repeat must be at least 1")
+	}
+	all, parent := series{Format: 1, Violations: map[checker.PropertyName]int{}, Runs: []seriesRun{}}, options.Dir
+	for n, failures := 1, 0; (f.count == 0 || n <= f.count) && failures < mostFailuresInARow; n++ {
+		if parent != "" {
+			options.Dir = filepath.Join(parent, strconv.Itoa(n))
+		}
+		options.Progress = newProgress(cmd.ErrOrStderr()).show
+		o := trial.Run(cmd.Context(), s, options)
+		if o.ExitCode() == trial.ExitUsage {
+			return o.Err
+		}
+		if o.Interrupted || cmd.Context().Err() != nil && o.Err != nil {
+			break
+		}
+		run := all.add(o)
+		fmt.Fprintf(cmd.ErrOrStderr(), "Run %d, exit %d: %s (%s)\n\n", n, run.Exit, printable(run.Reason), plain.Text(run.Dir))
+		if failures++; o.Err == nil {
+			failures = 0
+		}
+		if f.untilFailure && run.Exit != trial.ExitPass || cmd.Context().Err() != nil {
+			break
+		}
+	}
+	if asJSON {
+		return cmp.Or(failure(json.NewEncoder(cmd.OutOrStdout()).Encode(all)), exit(all.exitCode(), nil))
+	}
+	total := len(all.Runs)
+	fmt.Fprintf(cmd.OutOrStdout(), "%d of %d runs passed; %d violated, %d inconclusive, %d failures of the harness.\n",
+		all.Passed, total, all.Violated, all.Inconclusive, all.Failed)
+	for _, name := range checker.PropertyNames() {
+		if n := all.Violations[name]; n > 0 {
+			fmt.Fprintf(cmd.OutOrStdout(), "  %s was violated in %d of %d.\n", name.Title(), n, total)
+		}
+	}
+	return exit(all.exitCode(), nil)
+}
+
+func (s *series) add(o trial.Outcome) seriesRun {
+	run := seriesRun{Dir: o.Dir, Exit: o.ExitCode()}
+	switch run.Exit {
+	case trial.ExitPass:
+		s.Passed++
+	case trial.ExitViolation:
+		s.Violated++
+	case trial.ExitInconclusive:
+		s.Inconclusive++
+	default:
+		s.Failed++
+	}
+	if o.Err != nil {
+		run.Reason = o.Err.Error()
+	} else {
+		run.Reason = o.Verdict.Reason
+		for name, property := range o.Properties {
+			if property.Status == checker.Violated {
+				s.Violations[name]++
+			}
+		}
+	}
+	s.Runs = append(s.Runs, run)
+	return run
+}
+
+// exitCode puts a violation first, since it is a proof whatever the other runs did.
+func (s *series) exitCode() int {
+	switch {
+	case s.Violated > 0:
+		return trial.ExitViolation
+	case s.Failed > 0:
+		return trial.ExitFailure
+	case s.Inconclusive > 0 || s.Passed == 0:
+		return trial.ExitInconclusive
+	}
+	return trial.ExitPass
+}

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/btjepsen/btjepsen/adapters"
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+func init() { commands = append(commands, newSystemsCommand) }
+
+func newSystemsCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "systems",
+		Short: "List the systems, their claims and options, and whether they can run here",
+		Args:  cobra.NoArgs,
+		Run: func(cmd *cobra.Command, _ []string) {
+			for _, system := range adapters.All() {
+				d := system.Describe()
+				printSystem(cmd.OutOrStdout(), d, trial.Lacks(cmd.Context(), scenario.Scenario{System: d.Name}, ""))
+			}
+		},
+	}
+}
+
+func printSystem(w io.Writer, d cluster.Description, lack error) {
+	fmt.Fprintf(w, "%s: %s\n", strings.TrimSpace(d.Name+" "+d.Source.Version), d.Summary)
+	row := func(label, text string) { fmt.Fprintf(w, "  %-9s %s\n", label, text) }
+	oracle := "prodigal"
+	if d.Claim.K > 0 {
+		oracle = fmt.Sprintf("frugal, k = %d", d.Claim.K)
+	}
+	row("claim", fmt.Sprintf("%s, %s", d.Claim.Criterion, oracle))
+	row("nodes", fmt.Sprint(d.Nodes))
+	if d.Model {
+		row("model", "tolerates crashes only; no measurement of "+d.PaperRow)
+	}
+	if len(d.Roles) > 0 {
+		row("roles", strings.Join(d.Roles, ", "))
+	}
+	for _, o := range d.Options {
+		text := fmt.Sprintf("%s=%s  %s", o.Name, o.Default, o.Help)
+		if len(o.Choices) > 0 {
+			text += " (" + strings.Join(o.Choices, ", ") + ")"
+		}
+		row("--set", text)
+	}
+	if lack != nil {
+		row("here", "cannot run: "+printable(lack.Error()))
+	} else {
+		row("here", "can run")
+	}
+	fmt.Fprintln(w)
+}

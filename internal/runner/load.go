@@ -1,0 +1,107 @@
+package runner
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/clock"
+	"github.com/btjepsen/btjepsen/workload"
+)
+
+// load runs the workload's clients.
+type load struct {
+	run     *run
+	clients []workload.Client
+	// quiet holds back new appends; reads go on.
+	quiet     atomic.Bool
+	done      atomic.Int64
+	processes atomic.Int64 // the last process number given out
+	stop      func()
+}
+
+func newLoad(r *run) *load {
+	l := &load{run: r, clients: r.plan.Workload.Clients(r.topology.Nodes, *r.plan.Seed), stop: func() {}}
+	l.processes.Store(int64(len(l.clients)))
+	return l
+}
+
+// newProcess numbers an operation that the runner makes itself.
+func (l *load) newProcess() int { return int(l.processes.Add(1)) }
+
+func (l *load) start(ctx context.Context) {
+	ctx, cancel := context.WithCancel(ctx)
+	var clients sync.WaitGroup
+	for _, client := range l.clients {
+		clients.Go(func() { l.drive(ctx, client) })
+	}
+	l.stop = func() {
+		cancel()
+		clients.Wait()
+	}
+}
+
+// drive keeps to the client's timetable, but does not make up for a long stall in a burst.
+func (l *load) drive(ctx context.Context, client workload.Client) {
+	const catchUp = 100 * time.Millisecond
+	for due := time.Now(); ; {
+		op := client.Next()
+		if due = due.Add(op.Wait); time.Since(due) > catchUp {
+			due = time.Now()
+		}
+		if !clock.Sleep(ctx, time.Until(due)) {
+			return
+		}
+		if op.Tag == "" || !l.quiet.Load() {
+			_ = l.perform(ctx, client.Process, client.Node, op) // the history has the outcome
+		}
+	}
+}
+
+func (l *load) perform(ctx context.Context, process int, node string, op workload.Op) error {
+	defer l.done.Add(1)
+	if op.Tag == "" {
+		ctx, cancel := context.WithTimeout(ctx, l.run.readTimeout())
+		defer cancel()
+		return l.run.nodes[node].Read(ctx, process)
+	}
+	ctx, cancel := context.WithTimeout(ctx, l.run.plan.About.Pace.Append)
+	defer cancel()
+	return l.run.nodes[node].Append(ctx, process, cluster.Append{Tag: op.Tag, Invalid: op.Invalid})
+}
+
+// readAll records one read at each node, so that what the runner saw is in the history too.
+func (l *load) readAll(ctx context.Context, nodes []string) {
+	var reads sync.WaitGroup
+	for _, node := range nodes {
+		reads.Go(func() { _ = l.perform(ctx, l.newProcess(), node, workload.Op{}) })
+	}
+	reads.Wait()
+}
+
+// press keeps one append open at each node, whatever the workload's rate, until
+// the returned function is called.
+func (l *load) press(ctx context.Context, nodes []string) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var appends sync.WaitGroup
+	for _, node := range nodes {
+		appends.Go(func() {
+			process := l.newProcess()
+			for i := 1; ; i++ {
+				if i == 1 || !l.quiet.Load() {
+					_ = l.perform(ctx, process, node, workload.Op{Tag: fmt.Sprintf("p%dt%d", process, i)})
+				}
+				if !clock.Sleep(ctx, l.run.plan.About.Pace.Block) {
+					return
+				}
+			}
+		})
+	}
+	return func() {
+		cancel()
+		appends.Wait()
+	}
+}

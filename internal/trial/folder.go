@@ -1,0 +1,172 @@
+package trial
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/runner"
+	"github.com/btjepsen/btjepsen/reports"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// The files of a run's folder.
+const (
+	HistoryFile  = "history.jsonl"
+	ResultFile   = "result.json"
+	ReportFile   = "report.html"
+	ScenarioFile = "scenario.yaml"
+)
+
+// Stored is result.json: the checker's result, and how the run stands by it.
+type Stored struct {
+	// Result is nil if the run wrote no history.
+	*checker.Result
+	// Verdict is nil after a Failure, which says nothing about the system.
+	Verdict *checker.Verdict `json:"verdict,omitempty"`
+	Failure string           `json:"failure,omitempty"`
+}
+
+// Write writes the object that --json prints.
+func (s Stored) Write(w io.Writer) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(s)
+}
+
+// Load reads the result in a run's folder.
+func Load(dir string) (Stored, error) {
+	var s Stored
+	file := filepath.Join(dir, ResultFile)
+	text, err := os.ReadFile(file)
+	if err != nil {
+		return s, err
+	}
+	if err := json.Unmarshal(text, &s); err != nil {
+		return s, fmt.Errorf("%s: %w", file, err)
+	}
+	if s.Result != nil && s.Format > checker.Format {
+		return s, fmt.Errorf("%s has format %d; this release reads up to %d", file, s.Format, checker.Format)
+	}
+	return s, nil
+}
+
+// Folder is the folder of a run in progress.
+type Folder struct {
+	Dir     string
+	History *os.File
+	made    bool // by us
+	inStore bool
+}
+
+// NewFolder makes a run's folder and its empty history.
+func NewFolder(options Options, system string) (Folder, error) {
+	if options.Dir != "" {
+		f, err := claim(options.Dir)
+		if errors.Is(err, fs.ErrExist) {
+			err = &runner.UsageError{Err: fmt.Errorf("%s holds a run already: choose another folder", options.Dir)}
+		}
+		return f, err
+	}
+	// The escape keeps a user's name for a system to one folder inside the store.
+	name := url.PathEscape(system)
+	if name == "." || name == ".." {
+		name = "system"
+	}
+	base := filepath.Join(cmp.Or(options.Store, "store"), name, time.Now().UTC().Format("20060102T150405Z"))
+	for n, dir := 2, base; ; n, dir = n+1, fmt.Sprintf("%s-%d", base, n) {
+		if f, err := claim(dir); !errors.Is(err, fs.ErrExist) {
+			f.inStore = true
+			return f, err
+		}
+	}
+}
+
+// claim makes the history, which only one run can. A scenario alone is kept from harm too.
+func claim(dir string) (Folder, error) {
+	if _, err := os.Stat(filepath.Join(dir, ScenarioFile)); err == nil {
+		return Folder{}, fs.ErrExist
+	}
+	_, err := os.Stat(dir)
+	f := Folder{Dir: dir, made: err != nil}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return f, fmt.Errorf("making the run's folder: %s", err.Error())
+	}
+	f.History, err = os.OpenFile(filepath.Join(dir, HistoryFile), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	return f, err
+}
+
+// Discard removes a folder in which no run took place.
+func (f Folder) Discard() {
+	_ = f.History.Close()
+	_ = os.Remove(f.History.Name())
+	_ = os.Remove(filepath.Join(f.Dir, ScenarioFile))
+	if f.made {
+		_ = os.Remove(f.Dir)
+	}
+}
+
+// Judge closes the history, checks it, and stores the result and then the
+// report. failure is what went wrong while recording, if anything did.
+func (f Folder) Judge(expect checker.Criterion, finds *scenario.Finds, failure error) Outcome {
+	o := Outcome{Dir: f.Dir}
+	var err error
+	o.Result, err = f.check()
+	if o.Err = errors.Join(failure, err); o.Err != nil {
+		o.Failure = o.Err.Error()
+	} else if o.Result != nil {
+		o.Verdict = new(judge(o.Result, expect, finds))
+	} else {
+		o.Failure = "the run was interrupted before its nodes had started"
+	}
+	o.Err = errors.Join(o.Err, atomicfile.Write(filepath.Join(f.Dir, ResultFile), o.Write))
+	err = atomicfile.Write(filepath.Join(f.Dir, ReportFile), func(w io.Writer) error {
+		return reports.HTML(w, f.History.Name(), o.Result, reports.Options{Verdict: o.Verdict, Failure: o.Failure})
+	})
+	// A picture that failed changes no verdict.
+	if err != nil && o.Result != nil {
+		o.Warnings = append(o.Warnings, "the report could not be written: "+err.Error())
+	}
+	if f.inStore {
+		parent := filepath.Dir(f.Dir)
+		link(filepath.Base(f.Dir), filepath.Join(parent, "latest"))
+		link(filepath.Join(filepath.Base(parent), filepath.Base(f.Dir)), filepath.Join(filepath.Dir(parent), "latest"))
+	}
+	return o
+}
+
+func (f Folder) check() (*checker.Result, error) {
+	if err := f.History.Close(); err != nil {
+		return nil, err
+	}
+	file, err := os.Open(f.History.Name())
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	if info, err := file.Stat(); err != nil || info.Size() == 0 {
+		return nil, err
+	}
+	result, err := checker.Check(file, checker.Options{})
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file.Name(), err)
+	}
+	return result, nil
+}
+
+// link is a convenience, which a file system without links goes without.
+func link(target, name string) {
+	if info, err := os.Lstat(name); err == nil && info.Mode()&fs.ModeSymlink != 0 {
+		_ = os.Remove(name)
+	}
+	_ = os.Symlink(target, name)
+}

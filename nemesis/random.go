@@ -1,0 +1,125 @@
+package nemesis
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+// None, as the only kind in Random.Faults, asks for a run without faults.
+const None Kind = "none"
+
+// Draw returns a schedule that takes about length and holds every kind asked
+// for. It is a series of rounds. In each, faults on links are in force together
+// with at most one other fault, and then all are healed. The Random must be
+// valid, with Faults and Hold set.
+func (r Random) Draw(t Topology, length time.Duration, rng *rand.Rand) []Step {
+	var links, others []Kind
+	for _, kind := range r.Faults {
+		switch {
+		case kind.OnLinks():
+			links = append(links, kind)
+		case kind != None:
+			others = append(others, kind)
+		}
+	}
+	perRound := (len(links) + 1) / 2
+	rounds := max(min(len(links), 2), len(others))
+	if rounds == 0 {
+		return nil
+	}
+	// A round is a gap of a third of its hold, and the hold.
+	rounds = max(rounds, int((length*3/4+r.Hold/2)/r.Hold))
+	hold := length * 3 / 4 / time.Duration(rounds)
+	around := func(d time.Duration) time.Duration {
+		return max(10*time.Millisecond, time.Duration(float64(d)*(0.6+0.8*rng.Float64())).Round(10*time.Millisecond))
+	}
+	d := drawer{Random: r, topology: t, rng: rng}
+	nextLink, nextOther := deal(links, rng), deal(others, rng)
+	d.nextShape, d.nextTarget = deal(r.shapesFor(t), rng), deal(r.targetsFor(t), rng)
+	var steps []Step
+	for range rounds {
+		var kinds []Kind
+		for range perRound {
+			kinds = append(kinds, nextLink())
+		}
+		// A partition goes last, as it would hide the others' effect from the survey.
+		if kinds = slices.Compact(kinds); len(kinds) == 2 && kinds[0] == Partition {
+			slices.Reverse(kinds)
+		}
+		if len(others) > 0 {
+			kinds = append(kinds, nextOther())
+		}
+		round := make([]Step, len(kinds))
+		for i, kind := range kinds {
+			round[i].Fault = d.fault(kind)
+		}
+		round[0].After = around(hold / 3)
+		if last := &round[len(round)-1]; len(round) == 1 {
+			last.For = around(hold)
+		} else {
+			last.After, last.For = around(hold/6), around(hold*2/3)
+			round = append(round, Step{After: around(hold / 6), Heal: true})
+		}
+		steps = append(steps, round...)
+	}
+	return steps
+}
+
+type drawer struct {
+	Random
+	topology   Topology
+	rng        *rand.Rand
+	nextShape  func() Shape
+	nextTarget func() string
+}
+
+func (d drawer) fault(kind Kind) Fault {
+	f := Fault{Kind: kind}
+	switch {
+	case kind == Partition && (len(d.Targets) == 0 || len(d.Shapes) > 0 || len(d.topology.Twins) > 0):
+		f.Shape = d.nextShape()
+	case kind == Wipe && len(d.Targets) == 0:
+		// No protocol promises anything once a quorum has lost its disks.
+		f.Target = targetOne
+	default:
+		f.Target = d.nextTarget()
+	}
+	switch kind {
+	case Loss, MessageDrop:
+		f.Share = float64(10+d.rng.IntN(41)) / 100
+	case Delay, MessageDelay:
+		f.Delay = time.Duration(50+d.rng.IntN(351)) * time.Millisecond
+		if kind == Delay {
+			f.Jitter = (f.Delay / 4).Round(time.Millisecond)
+		}
+	}
+	return d.topology.Aim(f, d.rng)
+}
+
+func (r Random) shapesFor(t Topology) []Shape {
+	if len(r.Shapes) > 0 {
+		return r.Shapes
+	}
+	return slices.DeleteFunc(shapes(), func(s Shape) bool { return len(t.Nodes) < s.leastNodes() })
+}
+
+func (r Random) targetsFor(t Topology) []string {
+	if len(r.Targets) > 0 {
+		return r.Targets
+	}
+	return t.targets()
+}
+
+// deal draws without replacement, and starts afresh when all are drawn.
+func deal[T any](items []T, rng *rand.Rand) func() T {
+	var deck []T
+	return func() T {
+		if len(deck) == 0 {
+			deck = shuffled(items, rng)
+		}
+		item := deck[0]
+		deck = deck[1:]
+		return item
+	}
+}

@@ -1,0 +1,152 @@
+package nemesis
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+
+	"github.com/btjepsen/btjepsen/internal/suggest"
+)
+
+func (t Topology) targets() []string {
+	targets := []string{targetOne, targetMinority, targetMajority, targetAll}
+	if t.Leader {
+		targets = append(targets, TargetLeader)
+	}
+	return append(targets, slices.Sorted(maps.Keys(t.Roles))...)
+}
+
+// Validate says what is wrong with drawing these faults on a topology.
+func (r Random) Validate(t Topology) error {
+	var errs []error
+	for _, kind := range r.Faults {
+		if kind == None && len(r.Faults) > 1 {
+			errs = append(errs, errors.New(`"none" cannot be mixed with faults`))
+		}
+		errs = append(errs, suggest.OneOf("fault", kind, append(Kinds(), None)), t.checkSize(kind))
+	}
+	for _, shape := range r.Shapes {
+		errs = append(errs, t.checkShape(shape))
+	}
+	for _, target := range r.Targets {
+		errs = append(errs, t.checkTarget(target))
+	}
+	if r.Hold < 0 {
+		errs = append(errs, errors.New("hold must not be negative"))
+	}
+	return errors.Join(errs...)
+}
+
+// Validate says what is wrong with taking this step on a topology.
+func (s Step) Validate(t Topology) error {
+	switch {
+	case s.After < 0 || s.For < 0 || s.Attempts < 0:
+		return errors.New("after, for and attempts must not be negative")
+	case s.Heal && s.Kind != "":
+		return errors.New("a step has a fault or heals, not both")
+	case s.Attempts > 1 && (s.Until == nil || s.Kind == ""):
+		return errors.New("attempts needs a fault and until")
+	case s.Kind == "" && !reflect.DeepEqual(s.Fault, Fault{}):
+		return errors.New("the step describes a fault but does not name one: add `fault:`")
+	case reflect.DeepEqual(s, Step{}):
+		return errors.New("the step is empty")
+	}
+	if c := s.Until; c != nil {
+		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked {
+			return errors.New("until needs one of height, grown, equal_scores, agreement and forked")
+		}
+		if c.Stable < 0 || c.Timeout < 0 || c.Agreement && c.Forked {
+			return errors.New("until can never hold: it has a negative time, or both agreement and forked")
+		}
+		if err := t.checkNodes(c.Nodes); err != nil {
+			return err
+		}
+	}
+	if s.Kind == "" {
+		return nil
+	}
+	if err := suggest.OneOf("fault", s.Kind, Kinds()); err != nil {
+		return err
+	}
+	return errors.Join(t.checkSize(s.Kind), t.checkAim(s.Fault), t.checkSettings(s.Fault))
+}
+
+func (t Topology) checkAim(f Fault) error {
+	given := slices.DeleteFunc([]int{len(f.Nodes), len(f.Target), len(f.Shape), len(f.Groups), len(f.Links)}, func(n int) bool { return n == 0 })
+	switch {
+	case len(given) > 1:
+		return errors.New("give only one of nodes, target, shape, groups and links")
+	case f.Shape != "" && f.Kind != Partition:
+		return fmt.Errorf("%s has no shape", f.Kind)
+	case len(f.Groups)+len(f.Links) > 0 && !f.Kind.OnLinks():
+		return fmt.Errorf("%s takes nodes or a target, not groups or links", f.Kind)
+	case f.Shape != "":
+		return t.checkShape(f.Shape)
+	case f.Target != "":
+		return t.checkTarget(f.Target)
+	}
+	errs := []error{t.checkNodes(f.Nodes)}
+	for _, group := range f.Groups {
+		errs = append(errs, t.checkNodes(group))
+	}
+	for i, link := range f.Links {
+		if errs = append(errs, t.checkNodes(link[:])); slices.Contains(f.Links[:i], link) {
+			errs = append(errs, fmt.Errorf("the link %v is listed twice", link))
+		}
+	}
+	if err := errors.Join(errs...); err != nil || len(f.Groups) == 0 || len(t.Links(f)) > 0 {
+		return err
+	}
+	return errors.New("these groups separate no two nodes")
+}
+
+func (t Topology) checkSettings(f Fault) error {
+	shared := slices.Contains([]Kind{Loss, MessageDrop, MessageDelay, MessageDuplicate, MessageReorder}, f.Kind)
+	switch {
+	case f.Share != 0 && !shared, f.Nth != 0 && f.Kind != MessageDropOne, f.Channel != "" && !f.Kind.OnLinks(),
+		f.Jitter != 0 && f.Kind != Delay, f.Delay != 0 && f.Kind != Delay && f.Kind != MessageDelay && f.Kind != MessageReorder:
+		return fmt.Errorf("%s does not take one of the settings given (share, delay, jitter, nth, channel)", f.Kind)
+	case f.Share != 0 && f.Share != 1 && !(f.Share >= 0.01 && f.Share <= 0.99):
+		return fmt.Errorf("share %v: want 0.01 to 0.99, or 1", f.Share)
+	case f.Delay < 0 || f.Jitter < 0 || f.Nth < 0 || f.Jitter > f.WithDefaults().Delay:
+		return errors.New("delay, jitter and nth must not be negative, and jitter must not exceed delay")
+	case f.Channel != "":
+		return suggest.OneOf("channel", f.Channel, t.Channels)
+	}
+	return nil
+}
+
+func (t Topology) checkSize(kind Kind) error {
+	if kind.OnLinks() && len(t.Nodes) < 2 {
+		return fmt.Errorf("%s needs at least two nodes", kind)
+	}
+	return nil
+}
+
+func (t Topology) checkShape(shape Shape) error {
+	if len(t.Nodes) < shape.leastNodes() {
+		return fmt.Errorf("the shape %s needs at least %d nodes", shape, shape.leastNodes())
+	}
+	return suggest.OneOf("shape", shape, shapes())
+}
+
+func (t Topology) checkTarget(target string) error {
+	if nodes, isRole := t.Roles[target]; isRole && len(nodes) == 0 {
+		return fmt.Errorf("no node has the role %s", target)
+	}
+	return suggest.OneOf("target", target, t.targets())
+}
+
+func (t Topology) checkNodes(nodes []string) error {
+	for i, node := range nodes {
+		if slices.Contains(nodes[:i], node) {
+			return fmt.Errorf("node %q is listed twice", node)
+		}
+		if err := suggest.OneOf("node", node, t.Nodes); err != nil {
+			return err
+		}
+	}
+	return nil
+}
