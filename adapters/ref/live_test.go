@@ -1,0 +1,27 @@
+package ref_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/livetest"
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// One run with k = 2 uses all of the node: gossip, Raft, forks and the store.
+func TestFrugalOnDocker(t *testing.T) {
+	r := livetest.Run(t, scenario.Scenario{
+		System: "ref-frugal", Runtime: "docker", Nodes: 3, Options: map[string]string{"k": "2"}, Time: 3 * time.Second,
+		Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.Partition, nemesis.Kill}},
+	}).Result
+	if r.Criterion != checker.EC || r.Oracle.Kind != checker.Frugal || r.Oracle.K != 2 {
+		t.Errorf("placed as %s, %+v", r.Criterion, r.Oracle)
+	}
+	for _, name := range []checker.PropertyName{checker.DurableReads, checker.UpdateAgreement, checker.NoLostAppend} {
+		if p := r.Properties[name]; p.Status != checker.Holds {
+			t.Errorf("%s: %+v", name, p)
+		}
+	}
+}
