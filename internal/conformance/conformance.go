@@ -12,8 +12,8 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 )
 
-// Cluster is a system that has started, and whose producers are making blocks.
-type Cluster struct {
+// subject is a system that has started, and whose producers are making blocks.
+type subject struct {
 	// Description has every field of its Pace set.
 	Description cluster.Description
 	Deployment  cluster.Deployment
@@ -55,10 +55,10 @@ type skip string
 
 func (s skip) Error() string { return string(s) }
 
-// Check runs the steps in order and reports each. Later steps build on earlier
+// check runs the steps in order and reports each. Later steps build on earlier
 // ones, so it stops at the first that fails and returns its error.
-func Check(ctx context.Context, c Cluster, report func(Result)) error {
-	t := &test{Cluster: c, sent: map[string]fate{}}
+func check(ctx context.Context, c subject, report func(Result)) error {
+	t := &test{subject: c, sent: map[string]fate{}}
 	for _, node := range c.Deployment.Nodes() {
 		t.nodes = append(t.nodes, &view{name: node.Name, client: c.Clients[node.Name], blocks: map[string]cluster.Block{}})
 	}
@@ -94,7 +94,7 @@ const (
 )
 
 type test struct {
-	Cluster
+	subject
 	nodes []*view
 
 	mu   sync.Mutex

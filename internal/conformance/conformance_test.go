@@ -111,7 +111,7 @@ func TestEachDefectFailsItsOwnStep(t *testing.T) {
 				second := &fake{ledger: shared}
 				c.spoil(second)
 				var last Result
-				err := Check(t.Context(), Cluster{
+				err := check(t.Context(), subject{
 					Description: cluster.Description{Claim: cluster.Claim{Criterion: "SC"}, Pace: cluster.Pace{Block: time.Second, Append: 5 * time.Second}},
 					Deployment:  pair{},
 					Clients:     map[string]cluster.Client{"n1": &fake{ledger: shared}, "n2": second},

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/btjepsen/btjepsen/internal/conformance"
+	"github.com/btjepsen/btjepsen/internal/runner"
+	"github.com/btjepsen/btjepsen/internal/trial"
+)
+
+func init() { commands = append(commands, newValidateCommand) }
+
+func newValidateCommand() *cobra.Command {
+	var (
+		described  scenarioFlags
+		dockerHost string
+	)
+	all := &cobra.Command{}
+	described.add(all)
+	cmd := &cobra.Command{
+		Use:   "validate FILE.yaml | SYSTEM",
+		Short: "Start a system without faults, and test its definition and client",
+		Long: `Start the system without faults and run the adapter conformance test on it. The
+first step that fails is named, and the command exits 4: a faulty definition or
+client says nothing about the chain, but could make a run blame it.`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := described.load(all, args[0])
+			if err != nil {
+				return err
+			}
+			plan, err := trial.Prepare(s)
+			if err != nil {
+				return err
+			}
+			runtime, err := trial.OpenRuntime(cmd.Context(), plan, dockerHost)
+			if err != nil {
+				return failure(err)
+			}
+			defer runtime.Close()
+			out := cmd.OutOrStdout()
+			env := runner.Env{Runtime: runtime, Progress: newProgress(cmd.ErrOrStderr()).show}
+			err = conformance.Run(cmd.Context(), plan, env, func(r conformance.Result) {
+				status, text := "ok", r.Wants
+				if r.Err != nil {
+					status = "FAILED"
+				} else if r.Skipped != "" {
+					status, text = "skip", r.Skipped
+				}
+				fmt.Fprintf(out, "%-6s  %-11s  %s\n", status, r.Step, text)
+			})
+			if _, usage := errors.AsType[*runner.UsageError](err); usage {
+				return err
+			} else if err != nil && cmd.Context().Err() != nil {
+				return exit(trial.ExitInconclusive, fmt.Errorf("interrupted: %w", err))
+			} else if err == nil {
+				fmt.Fprintln(out, "\nNo step failed.")
+			}
+			return failure(err)
+		},
+	}
+	// Of a run's flags, only those that shape the cluster apply.
+	for _, name := range []string{"nodes", "seed", "set", "runtime", "version", "bin-dir", "image"} {
+		cmd.Flags().AddFlag(all.Flags().Lookup(name))
+	}
+	cmd.Flags().StringVar(&dockerHost, "docker-host", "", "engine to use (default: as the docker command)")
+	return cmd
+}

@@ -1,0 +1,23 @@
+package conformance
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/btjepsen/btjepsen/internal/runner"
+)
+
+// Run starts the plan's system without faults, as the step "start", and checks it.
+func Run(ctx context.Context, plan runner.Plan, env runner.Env, report func(Result)) error {
+	c, err := runner.Start(ctx, plan, env)
+	if _, usage := errors.AsType[*runner.UsageError](err); usage || err != nil && ctx.Err() != nil {
+		return err
+	}
+	report(Result{Step: "start", Wants: "the set-up succeeds, and every node comes up and answers", Err: err})
+	if err != nil {
+		return fmt.Errorf("step start: %w", err)
+	}
+	err = check(ctx, subject{plan.About, c.Deployment, c.Clients}, report)
+	return errors.Join(err, c.Close(ctx))
+}
