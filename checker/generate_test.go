@@ -24,7 +24,7 @@ func (s *script) timed(lineType, format string, args ...any) {
 	s.now += 100_003
 	fmt.Fprintf(s, `{"type":%q,"time":%d,`, lineType, s.now)
 	fmt.Fprintf(s, format, args...)
-	s.WriteString("}\n")
+	fmt.Fprintln(s, "}")
 }
 
 func (s *script) block(id, parent int, tags string) {

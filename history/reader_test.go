@@ -90,7 +90,7 @@ func TestReadsTheSample(t *testing.T) {
 		{Number: 8, Type: history.TypeMark, Time: 5 * ms, Mark: history.Probe, Contenders: 2},
 		{Number: 11, Type: history.TypeBlock, Block: &history.Block{ID: "b", Parent: "g", Score: big.NewInt(5), Invalid: true}, Height: 1},
 		{Number: 12, Type: history.TypeOK, Time: 8 * ms, Process: 1, Node: "n2", F: history.Read, InvokeNumber: 9, InvokeTime: 6 * ms, Dip: true, Block: sampleBlock, Height: 1},
-		{Number: 13, Type: history.TypeFail, Time: 9 * ms, Node: "n1", F: history.Append, Tag: "t2", Invalid: true, InvokeNumber: 10, InvokeTime: 7 * ms, Error: "bad \"signature\"\n"},
+		{Number: 13, Type: history.TypeFail, Time: 9 * ms, Node: "n1", F: history.Append, Tag: "t2", Invalid: true, InvokeNumber: 10, InvokeTime: 7 * ms, Error: "bad \"signature\"\nat 0"},
 		{Number: 16, Type: history.TypeMark, Time: 12 * ms, Mark: history.Healed},
 	} {
 		if diff := cmp.Diff(want, got.Lines[want.Number-2], byValue); diff != "" {

@@ -39,7 +39,7 @@ func TestWriterWritesTheSample(t *testing.T) {
 		later().InvokeAppend(0, "n1", "t2", true)
 		w.Block(history.Block{ID: "b", Parent: "g", Score: big.NewInt(5), Invalid: true})
 		later().ReadOK(1, "a", true)
-		later().Fail(0, errors.New("bad \"signature\"\n"))
+		later().Fail(0, errors.New("bad \"signature\"\nat 0"))
 		later().InvokeRead(1, "n2")
 		later().Info(1, nil)
 		later().Mark(history.Healed)

@@ -12,6 +12,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/trial"
 )
 
 func file(t *testing.T, path string) string {
@@ -87,7 +88,7 @@ func TestResultSchema(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		text, err := json.Marshal(result)
+		text, err := json.Marshal(trial.Stored{Result: result, Verdict: new(result.Judge(checker.SC))})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -1,0 +1,138 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/trial"
+)
+
+func init() { commands = append(commands, newCheckCommand) }
+
+func newCheckCommand() *cobra.Command {
+	var (
+		expect        string
+		asJSON        bool
+		confirmations int
+		options       checker.Options
+	)
+	cmd := &cobra.Command{
+		Use:   "check FILE|DIR|-",
+		Short: "Judge a recorded history",
+		Long: `Judge a history: a file, the folder of a run, or - for standard input.
+It may be JSON Lines or one JSON array, plain or compressed with gzip or zstd.`,
+		Example: `  btjepsen check store/latest
+  btjepsen check history.jsonl.gz --expect sc --confirmations 6`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return errors.New("check takes one history: a file, the folder of a run, or - for standard input")
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			criterion, err := checker.ParseExpect(expect)
+			if err != nil {
+				return fmt.Errorf("--expect: %w", err)
+			}
+			if confirmations < 0 {
+				return errors.New("--confirmations cannot be negative")
+			}
+			if cmd.Flags().Changed("confirmations") {
+				options.Confirmations = &confirmations
+			}
+			result, err := checkUntilInterrupted(cmd.Context(), args[0], cmd.InOrStdin(), options)
+			if err != nil {
+				return err
+			}
+			return printCheck(cmd, result, criterion, asJSON)
+		},
+	}
+	cmd.Flags().StringVar(&expect, "expect", "ec", "the criterion to reach: sc or ec")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
+	cmd.Flags().IntVar(&confirmations, "confirmations", 0, "judge each read without its last `N` blocks (default: as the run did)")
+	cmd.Flags().BoolVar(&options.Porcupine, "porcupine", false, "ask Porcupine for a second opinion on linearizability, within 30s and 1 GiB")
+	return cmd
+}
+
+// checkUntilInterrupted leaves the check behind on Ctrl-C: it may be waiting
+// for input, and has nothing to clean up.
+func checkUntilInterrupted(ctx context.Context, arg string, stdin io.Reader, options checker.Options) (*checker.Result, error) {
+	var (
+		result *checker.Result
+		err    error
+	)
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		result, err = checkArgument(arg, stdin, options)
+	}()
+	select {
+	case <-done:
+		return result, err
+	case <-ctx.Done():
+		return nil, exit(trial.ExitInconclusive, errors.New("the check was interrupted"))
+	}
+}
+
+func checkArgument(arg string, in io.Reader, options checker.Options) (*checker.Result, error) {
+	name := "standard input"
+	if arg != "-" {
+		var err error
+		if name, err = locateHistory(arg); err != nil {
+			return nil, err
+		}
+		file, err := os.Open(name)
+		if err != nil {
+			return nil, err
+		}
+		defer file.Close()
+		in = file
+	}
+	result, err := checker.Check(in, options)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return result, nil
+}
+
+// locateHistory returns the path itself, or the history in the folder of a run,
+// which its owner may have compressed since.
+func locateHistory(path string) (string, error) {
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		return path, nil //nolint:nilerr // Opening the path names the cause.
+	}
+	for _, suffix := range []string{"", ".gz", ".zst"} {
+		file := filepath.Join(path, trial.HistoryFile+suffix)
+		if _, err := os.Stat(file); !errors.Is(err, os.ErrNotExist) {
+			return file, err
+		}
+	}
+	return "", fmt.Errorf("%s has no %s: name the folder of one run, such as store/latest", path, trial.HistoryFile)
+}
+
+func printCheck(cmd *cobra.Command, result *checker.Result, expect checker.Criterion, asJSON bool) error {
+	outcome := trial.Outcome{Stored: trial.Stored{Result: result}}
+	if p := result.Porcupine; p != nil && p.Disagrees {
+		outcome.Failure, outcome.Err = p.Reason, errors.New(p.Reason)
+	} else {
+		outcome.Verdict = new(result.Judge(expect))
+	}
+	if asJSON {
+		for _, warning := range result.Warnings {
+			fmt.Fprintln(cmd.ErrOrStderr(), "btjepsen: warning:", plain.Text(warning))
+		}
+		if err := outcome.Write(cmd.OutOrStdout()); err != nil {
+			return failure(err)
+		}
+		return exit(outcome.ExitCode(), outcome.Err)
+	}
+	return conclude(cmd, outcome, false)
+}
