@@ -142,11 +142,20 @@ func storedFiles(historyPath, from string) (files, logs []fileLink) {
 }
 
 func relativeURL(from, path string) string {
-	absoluteFrom, errFrom := filepath.Abs(from)
-	absolute, errPath := filepath.Abs(path)
-	relative, err := filepath.Rel(absoluteFrom, absolute)
-	if errors.Join(errFrom, errPath, err) != nil {
-		relative = path
+	relative, err := filepath.Rel(realDir(from), realDir(filepath.Dir(path)))
+	if err != nil {
+		relative = "."
 	}
-	return pathURL(filepath.ToSlash(relative))
+	return pathURL(filepath.ToSlash(filepath.Join(relative, filepath.Base(path))))
+}
+
+// realDir sees through a link such as store/latest, which moves with the next run.
+func realDir(dir string) string {
+	if absolute, err := filepath.Abs(dir); err == nil {
+		dir = absolute
+	}
+	if resolved, err := filepath.EvalSymlinks(dir); err == nil {
+		dir = resolved
+	}
+	return dir
 }

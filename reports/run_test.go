@@ -93,6 +93,7 @@ func TestLinksStartFromThePage(t *testing.T) {
 	history, r := tell(t, filepath.Join(dir, "run #1"), "", strongRun)
 	must(t, os.Mkdir(filepath.Join(dir, "run #1", "logs"), 0o755))
 	must(t, os.WriteFile(filepath.Join(dir, "run #1", "logs", "n1.log"), nil, 0o644))
+	must(t, os.Mkdir(filepath.Join(dir, "pages"), 0o755))
 	_, page := report(t, history, r, Options{Dir: filepath.Join(dir, "pages")})
 	contains(t, page, `href="./../run%20%231/history.jsonl"`, `href="./../run%20%231/logs/n1.log"`)
 	lacks(t, page, "scenario.yaml")

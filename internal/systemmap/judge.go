@@ -87,14 +87,15 @@ func (m *Map) knows(run Run) bool {
 	return seen && !slices.ContainsFunc(run.decisive(), func(p checker.PropertyName) bool { return !slices.Contains(broken, p) })
 }
 
-// decisive lists the violated properties that the run's expectation needs.
+// decisive lists the violated properties that the run's expectation needs, or
+// all of them for a scenario, which may state any.
 func (r Run) decisive() []checker.PropertyName {
 	if r.Result == nil {
 		return nil
 	}
 	needs := r.Result.Expect.Needs()
 	return slices.DeleteFunc(slices.Clone(r.Result.Violated), func(p checker.PropertyName) bool {
-		return needs != nil && !slices.Contains(needs, p)
+		return r.Scenario == "" && needs != nil && !slices.Contains(needs, p)
 	})
 }
 

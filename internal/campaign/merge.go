@@ -1,0 +1,111 @@
+package campaign
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+
+	"github.com/btjepsen/btjepsen/internal/systemmap"
+)
+
+// Merge copies the shards of one campaign, each a folder, into dir and maps them
+// as one. The baseline may be nil. The table is written to w.
+func Merge(w io.Writer, dir string, shards []string, baseline *systemmap.Map) (*systemmap.Map, error) {
+	parts, err := loadShards(dir, shards)
+	if err != nil {
+		return nil, err
+	}
+	f, err := openFolder(dir)
+	if err != nil {
+		return nil, err
+	}
+	defer f.close()
+	first := parts[0]
+	m := &systemmap.Map{
+		Format: systemmap.Format, Plan: first.Plan, ShardCount: first.ShardCount, Merged: true, OutOfBudget: true,
+		Faults: first.Faults, Systems: first.Systems, Runs: []systemmap.Run{},
+	}
+	for i, part := range parts {
+		m.Shards, m.Runs = append(m.Shards, part.Shards...), append(m.Runs, part.Runs...)
+		m.OutOfBudget = m.OutOfBudget && (part.OutOfBudget || part.Count(systemmap.Pending) == 0)
+		for j, s := range m.Systems {
+			if s.Lacks == "" {
+				m.Systems[j].Lacks = part.System(s.Name).Lacks
+			}
+		}
+		for _, run := range part.Runs {
+			if err := f.copyRun(shards[i], run); err != nil {
+				return nil, err
+			}
+		}
+	}
+	m.OutOfBudget = m.OutOfBudget && m.Count(systemmap.Pending) > 0
+	slices.Sort(m.Shards)
+	slices.SortStableFunc(m.Runs, func(a, b systemmap.Run) int { return cmp.Compare(a.Seed, b.Seed) })
+	return m, f.publish(w, m, baseline)
+}
+
+func loadShards(into string, shards []string) ([]*systemmap.Map, error) {
+	if len(shards) == 0 {
+		return nil, usage("name the folders of the shards to merge")
+	}
+	var parts []*systemmap.Map
+	holder := map[int]string{}
+	for _, dir := range shards {
+		part, err := systemmap.Load(filepath.Join(dir, systemmap.File))
+		switch {
+		case err != nil:
+			return nil, usage("%w", err)
+		case SameFile(dir, into):
+			return nil, usage("%s is one of the shards: merge into another folder", into)
+		case part.ShardCount == 0:
+			return nil, usage("%s is a whole campaign, not a shard", dir)
+		case len(parts) > 0 && (part.Plan != parts[0].Plan || part.ShardCount != parts[0].ShardCount):
+			return nil, usage("%s and %s are shards of different campaigns", shards[0], dir)
+		}
+		for _, index := range part.Shards {
+			if other, taken := holder[index]; taken {
+				return nil, usage("%s and %s both hold shard %d", other, dir, index)
+			}
+			holder[index] = dir
+		}
+		// A run's folder is replaced, so its name must not stand for more than a run.
+		for _, run := range part.Runs {
+			if ok, _ := path.Match(runsDir+"/*/*", run.ID); !ok || path.Clean(run.ID) != run.ID {
+				return nil, usage("%s: %q is not the folder of a run", dir, run.ID)
+			}
+		}
+		parts = append(parts, part)
+	}
+	return parts, nil
+}
+
+// SameFile says that two paths lead to one existing file or folder.
+func SameFile(a, b string) bool {
+	first, errA := os.Stat(a)
+	second, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(first, second)
+}
+
+func (f folder) copyRun(shard string, run systemmap.Run) error {
+	if run.Outcome == systemmap.Pending || run.Outcome == systemmap.Skipped {
+		return nil
+	}
+	from := filepath.Join(shard, filepath.FromSlash(run.ID))
+	if _, err := os.Stat(from); errors.Is(err, fs.ErrNotExist) {
+		return usage("%s is missing from its shard", from)
+	}
+	if err := os.RemoveAll(f.path(run.ID)); err != nil {
+		return err
+	}
+	if err := os.CopyFS(f.path(run.ID), os.DirFS(from)); err != nil {
+		return fmt.Errorf("copying %s: %w", from, err)
+	}
+	return nil
+}

@@ -1,0 +1,93 @@
+package campaign
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/docker"
+	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// trials is all that a campaign asks of the world outside its folder.
+type trials struct {
+	lacks func(ctx context.Context, s scenario.Scenario, host string) error
+	run   func(ctx context.Context, s scenario.Scenario, options trial.Options) trial.Outcome
+	// sweep removes what killed runs left on an engine.
+	sweep func(ctx context.Context, host string) error
+}
+
+var realTrials = trials{trial.Lacks, trial.Run, func(ctx context.Context, host string) error {
+	engine, err := docker.Connect(ctx, host)
+	if err != nil {
+		return err
+	}
+	defer engine.Close()
+	_, err = engine.Clean(ctx)
+	return err
+}}
+
+// perform does one job from an empty folder. It is Pending if ctx ended it early.
+func (c *campaign) perform(ctx context.Context, j job, host string) systemmap.Run {
+	run := j.Run
+	run.Engine, run.Started = withoutUser(host), time.Now().UTC()
+	if err := os.RemoveAll(c.path(j.ID)); err != nil {
+		run.Outcome, run.Reason = systemmap.Harness, err.Error()
+		return run
+	}
+	for try := 1; ; try++ {
+		s, dir := j.scenario, j.ID
+		if s.Seed == nil {
+			s.Seed = new(j.Seed + int64(try-1))
+		}
+		if j.tries > 1 {
+			run.Tries, dir = try, path.Join(j.ID, fmt.Sprint("try-", try))
+		}
+		o := c.trials.run(ctx, s, trial.Options{Dir: c.path(dir), DockerHost: host})
+		if o.Interrupted || (ctx.Err() != nil && o.Verdict == nil) {
+			return j.Run
+		}
+		run.Seed, run.Duration, run.Report, run.Result = *s.Seed, time.Since(run.Started), "", nil
+		if _, err := os.Stat(filepath.Join(c.path(dir), trial.ReportFile)); err == nil {
+			run.Report = path.Join(dir, trial.ReportFile)
+		}
+		if o.Err != nil || o.Verdict == nil {
+			run.Outcome, run.Reason = systemmap.Harness, o.Failure
+			if o.Err != nil {
+				run.Reason = o.Err.Error()
+			}
+			return run
+		}
+		run.Outcome, run.Reason, run.Result = systemmap.Outcome(o.Verdict.Outcome), o.Verdict.Reason, systemmap.Condense(o.Result)
+		if run.Outcome == systemmap.Pass || try >= j.tries || !worthAnotherTry(s.Finds, run.Result) {
+			return run
+		}
+	}
+}
+
+// worthAnotherTry is true only of a run that missed a failure it looked for. One
+// that broke what must hold is a proof, which no later try may paper over.
+func worthAnotherTry(finds *scenario.Finds, r *systemmap.Result) bool {
+	if finds == nil || len(finds.Violated)+finds.MinFinalityDepth == 0 {
+		return false
+	}
+	tooDeep := finds.MaxFinalityDepth > 0 && r.Measures.FinalityDepth > finds.MaxFinalityDepth
+	return !tooDeep && !slices.ContainsFunc(r.Violated, func(p checker.PropertyName) bool { return slices.Contains(finds.Holds, string(p)) })
+}
+
+// withoutUser keeps an account out of a map that may be published.
+func withoutUser(host string) string {
+	if address, err := url.Parse(host); err == nil && address.User != nil {
+		address.User = nil
+		return address.String()
+	}
+	return host
+}
