@@ -36,7 +36,7 @@ func (b bench) run(s scenario.Scenario) run {
 
 // probed has five nodes meet no fault but the fork probe.
 func (b bench) probed(system string, options cluster.Options) run {
-	return b.run(scenario.Scenario{System: system, Options: options, Time: time.Second})
+	return b.run(scenario.Scenario{System: system, Options: options, Steps: []nemesis.Step{{For: time.Second}}})
 }
 
 // slow has five nodes meet no fault at all, on synchronous channels with a δ of two blocks.
