@@ -128,7 +128,6 @@ func (n *network) nodes(ctx context.Context) ([]cluster.Node, error) {
 			Name: fmt.Sprint("n", i+1),
 			// -t 0 turns telemetry off, and -o sends the log to standard output.
 			Command:  []string{"algod", "-d", cluster.DataDir, "-t", "0", "-o", "-p", strings.Join(others, ";")},
-			Env:      []string{"HOME=" + cluster.DataDir},
 			Files:    files,
 			Producer: true,
 		})

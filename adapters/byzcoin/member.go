@@ -32,7 +32,7 @@ type member struct {
 }
 
 func newMember(ctx context.Context, host cluster.Host, i int) (member, error) {
-	env := []string{"HOME=" + cluster.DataDir, "CONODE_SERVICE_PATH=" + cluster.DataDir}
+	env := []string{"CONODE_SERVICE_PATH=" + cluster.DataDir}
 	result, err := host.RunJob(ctx, cluster.Job{Env: env, Command: []string{
 		"conode", "-c", configPath, "setup", "--non-interactive", "--host", host.Address(i).String(), "--port", strconv.Itoa(peerPort),
 	}})
