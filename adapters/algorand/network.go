@@ -183,7 +183,12 @@ func (n *network) sharedFiles(voters []voter) (cluster.Files, error) {
 		return nil, err
 	}
 
-	files := cluster.Files{"genesis.json": encoded, "algod.token": []byte(n.token)}
+	files := cluster.Files{
+		"genesis.json": encoded,
+		"algod.token":  []byte(n.token),
+		// Telemetry's settings. Without them algod needs its user to have a home folder.
+		"logging.config": []byte(`{"Enable": false, "SendToLog": false}`),
+	}
 	values := struct {
 		GossipPort, RESTPort, Nodes   int
 		Protocol                      string

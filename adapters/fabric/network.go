@@ -108,8 +108,13 @@ func (n *network) node(m member) (cluster.Node, error) {
 		Name:    m.name,
 		Role:    m.role,
 		Command: command,
-		// The official images point this at their sample configuration.
-		Env:      []string{"FABRIC_CFG_PATH=" + cluster.DataDir},
+		Env: []string{
+			// The official images point this at their sample configuration.
+			"FABRIC_CFG_PATH=" + cluster.DataDir,
+			// No colours, and no line for each of our own requests.
+			"FABRIC_LOGGING_FORMAT=%{time:15:04:05.000} %{level:.4s} [%{module}] %{message}",
+			"FABRIC_LOGGING_SPEC=info:comm.grpc.server,lifecycle,endorser,grpc=warn",
+		},
 		Producer: m.role == roleOrderer,
 		Files: cluster.Files{
 			file:                       config.Bytes(),
