@@ -132,7 +132,7 @@ func TestMiningWaitsForThePremine(t *testing.T) {
 			mu.Lock()
 			defer mu.Unlock()
 			switch method {
-			case "getblockhash":
+			case "getblockhash", "getbestblockhash":
 				return genesisID
 			case "getblock":
 				return hex.EncodeToString(raw)

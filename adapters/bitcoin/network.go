@@ -58,7 +58,13 @@ func NewNetwork(members map[string]Member, seed int64) *Network {
 // share of the coins in them.
 func (n *Network) Bootstrap(ctx context.Context) error {
 	var clients []*Client
-	for _, m := range n.members {
+	for name, m := range n.members {
+		if err := clock.Retry(ctx, func(ctx context.Context) error {
+			_, err := m.Client.Head(ctx)
+			return err
+		}); err != nil {
+			return fmt.Errorf("%s does not answer: %w", name, err)
+		}
 		clients = append(clients, m.Client)
 	}
 	if len(clients) == 0 {
