@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/docker"
 	"github.com/btjepsen/btjepsen/internal/programs"
 	"github.com/btjepsen/btjepsen/internal/testbed"
@@ -58,7 +59,9 @@ func (d doctor) examineEngine(ctx context.Context, host string) bool {
 	}
 	defer engine.Close()
 	d.report(engine.String(), nil, "")
-	bed, err := engine.Runtime().Open(ctx, testbed.Request{Progress: func(text string) { fmt.Fprintln(d.cmd.ErrOrStderr(), text) }})
+	bed, err := engine.Runtime().Open(ctx, testbed.Request{
+		Source: cluster.Source{Self: true}, Progress: func(text string) { fmt.Fprintln(d.cmd.ErrOrStderr(), text) },
+	})
 	if !d.report("A sidecar with NET_ADMIN, and an internal network", err, "The engine must let you build images, add that capability and create networks.") {
 		return false
 	}
