@@ -92,6 +92,9 @@ func (t Topology) checkAim(f Fault) error {
 		errs = append(errs, t.checkNodes(group))
 	}
 	for i, link := range f.Links {
+		if link[0] == link[1] {
+			return fmt.Errorf("the link %v leads from a node to itself", link)
+		}
 		if errs = append(errs, t.checkNodes(link[:])); slices.Contains(f.Links[:i], link) {
 			errs = append(errs, fmt.Errorf("the link %v is listed twice", link))
 		}

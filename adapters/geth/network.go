@@ -4,8 +4,6 @@ package geth
 import (
 	"context"
 	"fmt"
-	"net"
-	"net/http"
 	"strconv"
 	"sync"
 
@@ -59,9 +57,7 @@ func newNetwork(setup cluster.Setup) *network {
 		}
 		m.account, m.p2p = evm.DeriveKey("account "+m.Name), evm.DeriveKey("p2p "+m.Name)
 		m.enode = fmt.Sprintf("enode://%x@%s:%d", m.p2p.Public(), setup.Address(i), p2pPort)
-		m.rpc = jsonrpc.Client{URL: "http://127.0.0.1", HTTP: &http.Client{
-			Transport: jsonrpc.Transport(func(ctx context.Context) (net.Conn, error) { return setup.Dial(ctx, m.Name, rpcPort) }),
-		}}
+		m.rpc = jsonrpc.Client{URL: "http://127.0.0.1", HTTP: jsonrpc.ToNode(setup, m.Name, rpcPort)}
 		n.members = append(n.members, m)
 		n.byName[m.Name] = m
 	}

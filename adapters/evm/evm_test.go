@@ -1,0 +1,88 @@
+package evm
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/big"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+// The example of EIP-155.
+func TestSigning(t *testing.T) {
+	key, err := ParseKey(strings.Repeat("46", 32))
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := key.sign(transaction{
+		nonce: 9, gas: 21000, gasPrice: big.NewInt(20e9), value: big.NewInt(1e18), to: []byte(strings.Repeat("\x35", 20)),
+	}, big.NewInt(1))
+	want := "0xf86c098504a817c800825208943535353535353535353535353535353535353535880de0b6b3a76400008025" +
+		"a028ef61340bd939bc2195fe537567866003e1a15d3c71ff63e1590620aa636276a067cbe9d8997f761aecb703304b3800ccf555c9f3dc64214b297fb1966a3b6d83"
+	if got.String() != want {
+		t.Errorf("got %s", got)
+	}
+}
+
+// node answers each method with a fixed member of a JSON-RPC response.
+func node(t *testing.T, answers map[string]string) *Client {
+	t.Helper()
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var call struct{ Method string }
+		_ = json.NewDecoder(r.Body).Decode(&call)
+		if answers[call.Method] == "" {
+			panic(http.ErrAbortHandler)
+		}
+		fmt.Fprintf(w, "{%s}", answers[call.Method])
+	}))
+	t.Cleanup(server.Close)
+	return New(Config{URL: server.URL, Key: DeriveKey("test"), VerifyHashes: true})
+}
+
+func TestHashesAreRecomputed(t *testing.T) {
+	text, err := os.ReadFile("testdata/geth-1.13-block.json")
+	var recorded struct{ Hash, ParentHash string }
+	if err = errors.Join(err, json.Unmarshal(text, &recorded)); err != nil {
+		t.Fatal(err)
+	}
+	forged := strings.Replace(string(text), recorded.ParentHash, recorded.Hash, 1)
+	for answer, invalid := range map[string]bool{string(text): false, forged: true} {
+		b, err := node(t, map[string]string{"eth_getBlockByHash": `"result":` + answer}).Block(t.Context(), recorded.Hash)
+		if err != nil || b.Invalid != invalid || len(b.Tags) == 0 || b.Score.Sign() <= 0 {
+			t.Errorf("got %+v, %v; want Invalid = %v", b, err, invalid)
+		}
+	}
+}
+
+func TestOnlyACertainFailureIsARefusal(t *testing.T) {
+	for answer, refused := range map[string]bool{
+		`"error":{"message":"invalid sender"}`:    true,
+		`"error":{"message":"already known"}`:     false,
+		`"error":{"message":"request timed out"}`: false,
+		"": false, // the connection breaks
+	} {
+		client := node(t, map[string]string{"eth_chainId": `"result":"0x1"`, "eth_getTransactionCount": `"result":"0x0"`, "eth_sendRawTransaction": answer})
+		if err := client.Append(t.Context(), cluster.Append{Tag: "t"}); err == nil || errors.Is(err, cluster.ErrRefused) != refused {
+			t.Errorf("%s: got %v", answer, err)
+		}
+	}
+}
+
+func TestNoncesAreReusedOnlyAfterALastingGap(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := wallet{next: 5}
+		during := w.nonce(3)
+		time.Sleep(gapPatience)
+		if after := w.nonce(3); during != 5 || after != 3 {
+			t.Errorf("got %d, then %d", during, after)
+		}
+	})
+}

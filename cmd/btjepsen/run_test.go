@@ -1,0 +1,154 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/shrink"
+	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+type ended struct {
+	code           int
+	stdout, stderr string
+}
+
+func invoke(t *testing.T, args ...string) ended {
+	var stdout, stderr bytes.Buffer
+	code := execute(t.Context(), args, strings.NewReader(""), &stdout, &stderr)
+	return ended{code, stdout.String(), stderr.String()}
+}
+
+// simulate runs a command in virtual time, which only the embedded runtime can follow.
+func simulate(t *testing.T, args ...string) (e ended) {
+	synctest.Test(t, func(t *testing.T) { e = invoke(t, args...) })
+	return e
+}
+
+func (e ended) want(t *testing.T, code int, texts ...string) {
+	t.Helper()
+	if e.code != code || slices.ContainsFunc(texts, func(text string) bool { return !strings.Contains(e.stdout+e.stderr, text) }) {
+		t.Fatalf("got exit %d, want %d with %q:\n%s\n%s", e.code, code, texts, e.stderr, e.stdout)
+	}
+}
+
+func loadScenario(t *testing.T, file string) scenario.Scenario {
+	t.Helper()
+	s, err := scenario.Load(file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func withoutEngine(t *testing.T) {
+	t.Setenv("DOCKER_HOST", "unix://"+filepath.Join(t.TempDir(), "none.sock"))
+}
+
+func TestWrongUsageNamesTheChoicesAndStoresNothing(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for line, want := range map[string]string{
+		"rnu":                                    "valid: check",
+		"run geth":                               "geth-clique, geth-ethash",
+		"run --node 3":                           "--nodes",
+		"run --nemesis flood":                    "valid: partition",
+		"run --set colour=red":                   "valid: block",
+		"run --set select":                       "key=value",
+		"run --set select=oldest":                "longest, heaviest, ghost",
+		"run --expect strong":                    "sc or ec",
+		"run --time 0s":                          "above zero",
+		"run --runtime podman":                   "docker, embedded",
+		"run geth-ethash --runtime embedded":     "needs the docker runtime",
+		"run missing.yaml":                       "missing.yaml",
+		"run --runtime embedded --target nobody": "valid: one, minority",
+		"run --repeat 0":                         "at least 1",
+		"shrink .":                               "not the folder of a run",
+	} {
+		invoke(t, strings.Fields(line)...).want(t, trial.ExitUsage, want)
+	}
+	if stored, _ := filepath.Glob("store/*/*"); len(stored) > 0 {
+		t.Errorf("stored %v", stored)
+	}
+}
+
+func TestWithoutAnEngine(t *testing.T) {
+	t.Chdir(t.TempDir())
+	withoutEngine(t)
+	invoke(t, "run", "geth-ethash").want(t, trial.ExitFailure, "no Docker engine answers")
+	invoke(t, "doctor").want(t, trial.ExitFailure, "LACKS", "DOCKER_HOST")
+	invoke(t, "systems").want(t, trial.ExitPass, "can run", "cannot run: no Docker engine", "gcmode=full")
+	invoke(t, "run", "--time=1s").want(t, trial.ExitPass, "embedded runtime, since no Docker engine answers", "PASS")
+	invoke(t, "check", "store/latest").want(t, trial.ExitPass)
+}
+
+func TestARunIsStoredAndItsScenarioRepeatsIt(t *testing.T) {
+	first, second := t.TempDir(), t.TempDir()
+	e := simulate(t, "run", "--runtime=embedded", "--nemesis=partition,kill", "--seed=3", "--expect=sc", "--json", "--out", first)
+	e.want(t, trial.ExitViolation)
+	var printed trial.Stored
+	if err := json.Unmarshal([]byte(e.stdout), &printed); err != nil || printed.Criterion != checker.EC || printed.Oracle.Kind != checker.Prodigal {
+		t.Fatalf("%v in:\n%s", err, e.stdout)
+	}
+	if want := "btjepsen run ref-prodigal --seed=3 --nemesis=partition,kill --expect=sc --runtime=embedded"; printed.Run.Command != want {
+		t.Errorf("the command is %q", printed.Run.Command)
+	}
+	for _, name := range []string{trial.HistoryFile, trial.ResultFile, trial.ReportFile, "logs/n1.log"} {
+		if _, err := os.Stat(filepath.Join(first, name)); err != nil {
+			t.Error(err)
+		}
+	}
+	file := filepath.Join(first, trial.ScenarioFile)
+	simulate(t, "run", file, "--out", first).want(t, trial.ExitUsage, "holds a run already")
+	simulate(t, "run", file, "--seed=4", "--expect=ec", "--out", second).want(t, trial.ExitPass)
+	before, after := loadScenario(t, file), loadScenario(t, filepath.Join(second, trial.ScenarioFile))
+	if len(before.Steps) == 0 || !reflect.DeepEqual(before.Steps, after.Steps) || *after.Seed != 4 {
+		t.Errorf("want the same faults under the flag's seed:\n%+v\n%+v", before, after)
+	}
+}
+
+func TestFindsAndRepeats(t *testing.T) {
+	t.Chdir(t.TempDir())
+	text := "system: ref-frugal\nruntime: embedded\ntime: 1s\nnemesis: {faults: [kill]}\nfinds: {violated: [durable_reads]}\nsteps: []"
+	if err := os.WriteFile("amnesia.yaml", []byte(text), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	simulate(t, "run", "amnesia.yaml", "--repeat=3").want(t, trial.ExitViolation, "0 of 3 runs passed", "Durable reads: holds, not violated")
+	simulate(t, "run", "amnesia.yaml", "--repeat=3", "--until-failure").want(t, trial.ExitViolation, "0 of 1 runs passed")
+	simulate(t, "run", "--runtime=embedded", "--time=1s", "--repeat=2", "--until-failure").want(t, trial.ExitPass, "Strong prefix was violated in 2 of 2")
+}
+
+func TestShrinkFindsTheFaultThatShowsAPlantedBug(t *testing.T) {
+	dir := t.TempDir()
+	simulate(t, "run", "--runtime=embedded", "--set=bug=forget-store", "--nemesis=partition,delay,pause,kill", "--time=12s", "--seed=1", "--out", dir).
+		want(t, trial.ExitPass)
+	simulate(t, "shrink", dir).want(t, trial.ExitUsage, "durable_reads", "--property")
+	simulate(t, "shrink", dir, "--property=durable_reads").want(t, trial.ExitPass, "Durable reads broke in")
+	file := filepath.Join(dir, "shrunk.yaml")
+	before, after := loadScenario(t, filepath.Join(dir, trial.ScenarioFile)), loadScenario(t, file)
+	if t.Log(after.Description); shrink.Faults(before) < 10 || shrink.Faults(after) > 3 {
+		t.Errorf("from %d faults to %+v", shrink.Faults(before), after.Steps)
+	}
+	simulate(t, "shrink", dir, "--property=durable_reads").want(t, trial.ExitUsage, "exists")
+}
+
+func TestShippedScenariosAreValidAndStateWhatTheyFind(t *testing.T) {
+	files, _ := filepath.Glob("../../scenarios/*.yaml")
+	if len(files) == 0 {
+		t.Fatal("no scenario")
+	}
+	for _, file := range files {
+		s := loadScenario(t, file)
+		if _, err := trial.Prepare(s); err != nil || s.Finds == nil || s.Description == "" {
+			t.Errorf("%s: %v", file, err)
+		}
+	}
+}

@@ -1,0 +1,139 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/shrink"
+	"github.com/btjepsen/btjepsen/internal/suggest"
+	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+func init() { commands = append(commands, newShrinkCommand) }
+
+type shrinkFlags struct {
+	shrink.Options
+	property, out, dockerHost string
+}
+
+func newShrinkCommand() *cobra.Command {
+	var f shrinkFlags
+	cmd := &cobra.Command{
+		Use:   "shrink RUN",
+		Short: "Reduce a failing run to a small scenario that still breaks the same property",
+		Long: `Remove and shorten the faults of the run in the folder RUN, and lower its load,
+while the same property still breaks. The exit code is 0 if the scenario that is
+written reproduced, and 3 if it did not.`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+	}
+	flags := cmd.Flags()
+	flags.DurationVar(&f.Budget, "budget", 30*time.Minute, "time to spend at most")
+	flags.IntVar(&f.Tries, "tries", 2, "runs before a candidate counts as harmless")
+	flags.IntVar(&f.Confirm, "confirm", 5, "runs that measure the result's rate")
+	flags.StringVar(&f.property, "property", "", "property to keep broken (default: the one that failed the run)")
+	flags.StringVar(&f.out, "out", "", "file to write, which must not exist (default RUN/shrunk.yaml)")
+	flags.StringVar(&f.dockerHost, "docker-host", "", "engine to use (default: as the docker command)")
+	return cmd
+}
+
+func (f *shrinkFlags) run(cmd *cobra.Command, dir string) error {
+	if f.Budget <= 0 || f.Tries < 1 || f.Confirm < 1 {
+		return errors.New("--budget, --tries and --confirm must be above zero")
+	}
+	stored, err := trial.Load(dir)
+	if err != nil {
+		return fmt.Errorf("%s is not the folder of a run: %w", dir, err)
+	}
+	s, err := scenario.Load(filepath.Join(dir, trial.ScenarioFile))
+	if err != nil {
+		return err
+	}
+	property, err := brokenProperty(stored, s, checker.PropertyName(f.property))
+	if err != nil {
+		return err
+	}
+	out := cmp.Or(f.out, filepath.Join(dir, "shrunk.yaml"))
+	if _, err := os.Stat(out); err == nil {
+		return fmt.Errorf("%s exists: choose another file with --out", out)
+	}
+	// Written first, to learn now and not after the budget that it cannot be.
+	s.Name, s.Finds = "", &scenario.Finds{Violated: []string{string(property)}}
+	if err := atomicfile.Write(out, s.Write); err != nil {
+		return err
+	}
+	f.Progress = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), plain.Text(text)) }
+	f.Breaks = f.breaks(property)
+	result, err := shrink.Shrink(cmd.Context(), s, f.Options)
+
+	result.Scenario.Description = fmt.Sprintf("Shrunk from %s to %d. %s broke in %d of %s.",
+		plain.Count(shrink.Faults(s), "fault"), shrink.Faults(result.Scenario), property.Title(), result.Reproduced, plain.Count(result.Runs, "run"))
+	if !result.Complete {
+		result.Scenario.Description += " The search ended early, so a smaller scenario may exist."
+	}
+	if err := atomicfile.Write(out, result.Scenario.Write); err != nil {
+		return failure(err)
+	}
+	fmt.Fprintf(cmd.OutOrStdout(), "%s\nRun it: btjepsen run %s\n", result.Scenario.Description, plain.Text(trial.Quote(out)))
+	if err == nil && result.Reproduced == 0 {
+		return exit(trial.ExitInconclusive, nil)
+	}
+	return failure(err)
+}
+
+// breaks takes a lone failure of the harness for a candidate that did not break.
+func (f *shrinkFlags) breaks(property checker.PropertyName) func(context.Context, scenario.Scenario) (bool, error) {
+	failures := 0
+	return func(ctx context.Context, s scenario.Scenario) (bool, error) {
+		dir, err := os.MkdirTemp("", "btjepsen-shrink")
+		if err != nil {
+			return false, err
+		}
+		defer os.RemoveAll(dir)
+		o := trial.Run(ctx, s, trial.Options{Dir: dir, DockerHost: f.dockerHost})
+		if o.Err == nil {
+			failures = 0
+			return o.Result != nil && o.Properties[property].Status == checker.Violated, nil
+		}
+		if failures++; failures >= mostFailuresInARow {
+			return false, o.Err
+		}
+		f.Progress("a run failed, and counts as not breaking: " + o.Err.Error())
+		return false, nil
+	}
+}
+
+// brokenProperty returns the property asked for, or else the first that the run was about.
+func brokenProperty(stored trial.Stored, s scenario.Scenario, asked checker.PropertyName) (checker.PropertyName, error) {
+	if stored.Result == nil {
+		return "", errors.New("the run has no result: " + stored.Failure)
+	}
+	violated := slices.DeleteFunc(checker.PropertyNames(), func(name checker.PropertyName) bool {
+		return stored.Properties[name].Status != checker.Violated
+	})
+	if len(violated) == 0 {
+		return "", errors.New("the run violates no property, so there is nothing to shrink")
+	}
+	if asked != "" {
+		return asked, suggest.OneOf("violated property", asked, violated)
+	}
+	expect, _ := checker.ParseExpect(s.Expect)
+	for _, name := range violated {
+		if s.Finds == nil && slices.Contains(expect.Needs(), name) || s.Finds != nil && slices.Contains(s.Finds.Violated, string(name)) {
+			return name, nil
+		}
+	}
+	return "", fmt.Errorf("the run violates nothing that %s needs; choose one of %v with --property", expect, violated)
+}

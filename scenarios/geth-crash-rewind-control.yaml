@@ -1,0 +1,14 @@
+format: 1
+description: The crash of geth-crash-rewind in archive mode, which writes the state of every block.
+system: geth-clique
+version: v1.13.15
+nodes: 3
+options: {gcmode: archive}
+steps:
+  - until: {height: 3}
+  - {fault: partition, nodes: [n1]}
+  - {fault: kill, nodes: [n1], for: 200ms}
+  - {after: 1s, heal: true}
+no_probe: true
+finds:
+  holds: [durable_reads]
