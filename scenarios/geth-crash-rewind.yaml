@@ -6,9 +6,9 @@ system: geth-clique
 version: v1.13.15
 nodes: 3
 steps:
-  - until: {height: 3}
+  - until: {height: 5}
   - {fault: partition, nodes: [n1]}
-  - {fault: kill, nodes: [n1], for: 200ms}
+  - {after: 500ms, fault: kill, nodes: [n1], for: 200ms}
   - {after: 1s, heal: true}
 no_probe: true
 finds:

@@ -1,0 +1,13 @@
+format: 1
+description: The restart of btcd-crash-rewind after SIGTERM, on which btcd flushes its database.
+system: btcd
+version: v0.26.2
+steps:
+  - until: {grown: 1, agreement: true}
+  - {fault: partition, nodes: [n1]}
+  - {after: 500ms, fault: stop, nodes: [n1], for: 200ms}
+  - {after: 1s, heal: true}
+no_probe: true
+recovery: 15s
+finds:
+  holds: [durable_reads]
