@@ -4,9 +4,8 @@ system: btcd
 version: v0.26.2
 steps:
   - until: {grown: 1, agreement: true}
-  - {fault: partition, nodes: [n1]}
   - {after: 500ms, fault: stop, nodes: [n1], for: 200ms}
-  - {after: 1s, heal: true}
+  - after: 500ms
 no_probe: true
 recovery: 15s
 finds:

@@ -6,9 +6,8 @@ nodes: 3
 options: {gcmode: archive}
 steps:
   - until: {height: 5}
-  - {fault: partition, nodes: [n1]}
   - {after: 500ms, fault: kill, nodes: [n1], for: 200ms}
-  - {after: 1s, heal: true}
+  - after: 500ms
 no_probe: true
 finds:
   holds: [durable_reads]
