@@ -57,6 +57,8 @@ type systemRow struct {
 	Observed, Tone, Match, MatchTone   string
 	K, Depth, Recovery, Weight         string
 	Note, Href                         string
+	// Absent says why the real system of a model's row was not run.
+	Absent string
 }
 
 type gridRow struct {
@@ -88,7 +90,8 @@ func newMapPage(m *systemmap.Map) mapPage {
 			line := newSystemRow(m, m.System(name), row.Claim)
 			line.Row, line.Claim, inPaper[name] = plain.Name(row.Name), claim, true
 			if row.Why != "" {
-				line.Note = strings.TrimSpace("The real system was not run: " + plain.Text(row.Why) + ". " + line.Note)
+				line.Absent = plain.Text(row.Why)
+				line.Note = strings.TrimSpace("The real system was not run: " + line.Absent + ". " + line.Note)
 			}
 			page.Paper = append(page.Paper, line)
 		}
@@ -304,6 +307,9 @@ func (page mapPage) writeText(w io.Writer) error {
 		} else {
 			wrap(&absent, "  ", "    ", r.Row+r.Name()+": "+r.Note)
 		}
+		if r.Absent != "" {
+			wrap(&absent, "  ", "    ", r.Row+" itself: "+r.Absent)
+		}
 	}
 	if err := table.Flush(); err != nil {
 		return err
@@ -323,6 +329,9 @@ func (page mapPage) writeText(w io.Writer) error {
 	}
 	if page.MoreProblems > 0 {
 		fmt.Fprintf(&b, "  And %d more in map.json.\n", page.MoreProblems)
+	}
+	for _, run := range page.Excused {
+		wrap(&b, "  not counted   ", "    ", run.System+", "+run.Hint)
 	}
 	_, err := io.WriteString(w, b.String())
 	return err

@@ -127,7 +127,7 @@ func (m *Map) judgeCoverage() {
 	switch {
 	case pending > 0 && (!m.OutOfBudget || tried == 0):
 		m.problem(Inconclusive, "unfinished: %s to go; the same command resumes the campaign", plain.Count(pending, "run"))
-	case tried == 0 && m.whole():
+	case tried == 0 && m.whole() && len(m.Problems) == 0:
 		m.problem(Harness, "nothing could be run")
 	}
 	if missing := m.ShardCount - len(m.Shards); m.Merged && missing > 0 {

@@ -169,7 +169,11 @@ func (m *Map) fillRow(row *PaperRow) {
 		switch {
 		case s.PaperRow != row.Name:
 		case s.Observed.Runs == 0 && !s.Model:
-			reasons = append(reasons, s.Name+": "+m.WhyNotRun(s))
+			why := m.WhyNotRun(s)
+			if !strings.HasPrefix(why, s.Name+" ") {
+				why = s.Name + ": " + why
+			}
+			reasons = append(reasons, why)
 		case s.Observed.Runs == 0:
 		case s.Model:
 			models = append(models, s.Name)

@@ -1,0 +1,11 @@
+# The campaign of workflows/nightly.yml, which chooses the first seed.
+format: 1
+systems: [all]
+nemesis:
+  - partition
+  - kill,pause
+  - loss,delay,reset
+seeds: 3
+scenarios:
+  - ../scenarios/*.yaml
+tries: 3
