@@ -298,24 +298,34 @@ func (r systemRow) Name() string {
 }
 
 func (page mapPage) writeText(w io.Writer) error {
-	var b, absent strings.Builder
+	var b strings.Builder
+	var reasons []string
+	absent := map[string][]string{}
+	notRun := func(name, why string) {
+		if absent[why] = append(absent[why], name); len(absent[why]) == 1 {
+			reasons = append(reasons, why)
+		}
+	}
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "PAPER\tSYSTEM\tCLAIM\tOBSERVED\tK\tDEPTH\tRECOVERY\tEVIDENCE")
 	for _, r := range slices.Concat(page.Paper, page.Others) {
 		if r.Ran {
 			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", r.Row, r.Name(), r.Claim, r.Observed, r.K, r.Depth, r.Recovery, r.Weight)
 		} else {
-			wrap(&absent, "  ", "    ", r.Row+r.Name()+": "+r.Note)
+			notRun(r.Row+r.Name(), r.Note)
 		}
 		if r.Absent != "" {
-			wrap(&absent, "  ", "    ", r.Row+" itself: "+r.Absent)
+			notRun(r.Row+" itself", r.Absent)
 		}
 	}
 	if err := table.Flush(); err != nil {
 		return err
 	}
-	if absent.Len() > 0 {
-		b.WriteString("\nNot run here\n" + absent.String())
+	if len(reasons) > 0 {
+		b.WriteString("\nNot run here\n")
+	}
+	for _, why := range reasons {
+		wrap(&b, "  ", "    ", strings.Join(absent[why], ", ")+": "+why)
 	}
 	if len(page.Scenarios) > 0 {
 		b.WriteString("\nScenarios\n")
