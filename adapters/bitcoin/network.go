@@ -126,10 +126,13 @@ func (c *Client) submit(ctx context.Context, blocks []block) error {
 
 // Mine asks a node for a block after random waits, as if it were hashing.
 func (n *Network) Mine(ctx context.Context, node string) {
+	// A request that was cancelled could still make a block after we return.
+	calls := context.WithoutCancel(ctx)
 	for clock.Sleep(ctx, n.wait(node)) {
-		// A request that was cancelled could still make a block after we return.
-		n.mineOne(context.WithoutCancel(ctx), n.members[node].Client)
+		n.mineOne(calls, n.members[node].Client)
 	}
+	// The fork probe follows, and must not take the premine's return for mining.
+	n.restore(calls)
 }
 
 // wait is exponential, but bounded so that the fork probe cannot miss a miner.
@@ -143,16 +146,22 @@ func (n *Network) wait(node string) time.Duration {
 func (n *Network) mineOne(ctx context.Context, c *Client) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	if !c.lacksPremine(ctx) {
-		var made []string
-		err := c.rpc.Call(ctx, &made, "generate", 1)
-		if e, ok := errors.AsType[*jsonrpc.Error](err); ok && e.Code == codeUnknownMethod {
-			_ = c.rpc.Call(ctx, &made, "generatetoaddress", 1, regtestAddress)
-		}
+	if c.lacksPremine(ctx) {
+		n.restore(ctx) // or else the node must sync before it mines
 		return
 	}
-	// A node that lost the premine must sync it from a peer before it mines. But
-	// the premine stands for a genesis block, so it returns if all have lost it.
+	var made []string
+	err := c.rpc.Call(ctx, &made, "generate", 1)
+	if e, ok := errors.AsType[*jsonrpc.Error](err); ok && e.Code == codeUnknownMethod {
+		_ = c.rpc.Call(ctx, &made, "generatetoaddress", 1, regtestAddress)
+	}
+}
+
+// restore hands out the premine again if every node has lost it, since it stands
+// for a genesis block.
+func (n *Network) restore(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
 	if !n.restoring.TryLock() {
 		return
 	}

@@ -1,5 +1,8 @@
 # Today's geth as one development node, killed and paused.
 #   btjepsen run examples/geth-dev/scenario.yaml
+#
+# With geth's default storage (--set scheme=path --set gcmode=full) a kill sends
+# the node back to genesis. It then starts a snap sync, and stops making blocks.
 format: 1
 system: geth-dev
 version: v1.17.10
@@ -8,8 +11,18 @@ nodes: 1
 define:
   claim: sc
   package: github.com/ethereum/go-ethereum/cmd/geth
+  options: {scheme: hash, gcmode: archive}
   node:
-    command: [geth, --dev, --dev.period=1, --datadir=/data, --cache=64, --ipcdisable, --http]
+    command:
+      - geth
+      - --dev
+      - --dev.period=1
+      - --datadir=/data
+      - --state.scheme={{.Options.scheme}}
+      - --gcmode={{.Options.gcmode}}
+      - --cache=64
+      - --ipcdisable
+      - --http
     # The client signs with a key of its own, so the developer's account pays it first.
     ready:
       - body: >-

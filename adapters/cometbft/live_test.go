@@ -1,0 +1,32 @@
+package cometbft_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/livetest"
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+func TestLiveTwinsBreakStrongPrefixOnlyPastAThird(t *testing.T) {
+	t.Run("one of four", func(t *testing.T) {
+		o := livetest.Run(t, scenario.Scenario{System: "cometbft", Twins: 1, Time: 8 * time.Second, Seed: new(int64(1))})
+		if o.Criterion != checker.SC || o.Oracle.K != 1 {
+			t.Errorf("got %s, %+v: %s", o.Criterion, o.Oracle, o.Verdict.Reason)
+		}
+	})
+	t.Run("two of four", func(t *testing.T) {
+		o := livetest.Run(t, scenario.Scenario{System: "cometbft", Twins: 2, Recovery: time.Second, Steps: []nemesis.Step{
+			{Until: &nemesis.Condition{Height: 1}},
+			{
+				Fault: nemesis.Fault{Kind: nemesis.Partition, Groups: [][]string{{"n1", "n2", "n3"}, {"n1-twin", "n2-twin", "n4"}}},
+				Until: &nemesis.Condition{Nodes: []string{"n3", "n4"}, Forked: true},
+			},
+		}})
+		if o.Properties[checker.StrongPrefix].Status != checker.Violated {
+			t.Errorf("got %s: %s", o.Criterion, o.Verdict.Reason)
+		}
+	})
+}

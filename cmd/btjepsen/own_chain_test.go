@@ -1,0 +1,98 @@
+package main
+
+import (
+	"bytes"
+	"io/fs"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/livetest"
+	"github.com/btjepsen/btjepsen/internal/runner"
+	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// expectExit runs a command, and returns all that it printed.
+func expectExit(t *testing.T, want int, text string, args ...string) string {
+	t.Helper()
+	var out, errs bytes.Buffer
+	code := execute(t.Context(), args, nil, &out, &errs)
+	printed := out.String() + errs.String()
+	if code != want || !strings.Contains(printed, text) {
+		t.Errorf("%q: exit %d, want %d and %q:\n%s", args, code, want, text, printed)
+	}
+	return printed
+}
+
+func TestInitThenValidate(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "chain.yaml")
+	expectExit(t, trial.ExitPass, "btjepsen validate", "init", file)
+	expectExit(t, trial.ExitUsage, "exists already", "init", file)
+	starter := expectExit(t, trial.ExitPass, "define:", "init", "-")
+	change := func(old, new string) {
+		if err := os.WriteFile(file, []byte(strings.Replace(starter, old, new, 1)), 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
+	change("node{{.Index}}", "node{{.Number}}")
+	expectExit(t, trial.ExitUsage, "define.node.home", "validate", file)
+
+	change("", "")
+	s, err := scenario.Load(file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	livetest.Need(t, s)
+	expectExit(t, trial.ExitPass, "No step failed", "validate", file)
+	change("--p2p.pex=false", "--no-such-flag")
+	expectExit(t, trial.ExitFailure, "unknown flag: --no-such-flag", "validate", file, "--nodes", "1")
+}
+
+func TestObserveUsage(t *testing.T) {
+	const endpoint = "http://127.0.0.1:1"
+	expectExit(t, trial.ExitUsage, "--client", "observe", endpoint)
+	expectExit(t, trial.ExitUsage, "at least one endpoint", "observe", "--client", "evm")
+	expectExit(t, trial.ExitUsage, "must be shorter", "observe", "--client", "evm", "--window", "1h", endpoint)
+	expectExit(t, trial.ExitUsage, "only the evm client", "observe", "--client", "bitcoin", "--head", "safe", endpoint)
+}
+
+func TestObserveRealNodesBehindAKey(t *testing.T) {
+	s := scenario.Scenario{System: "cometbft"}
+	engine := livetest.Need(t, s)
+	plan, err := trial.Prepare(s)
+	if err != nil {
+		t.Fatal(err)
+	}
+	network, err := runner.Start(t.Context(), plan, runner.Env{Runtime: engine.Runtime()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer network.Close(t.Context())
+	dir := t.TempDir()
+	args := []string{"observe", "--client", "cometbft", "--expect", "sc", "--time", "9s", "--window", "6s", "--interval", "200ms", "--out", dir}
+	for _, node := range network.Nodes {
+		gateway := httptest.NewServer(&httputil.ReverseProxy{
+			Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL = &url.URL{Scheme: "http", Host: "127.0.0.1"} },
+			Transport: jsonrpc.ToNode(network.Bed, node.Name, 26657).Transport,
+		})
+		defer gateway.Close()
+		args = append(args, "http://hush1:hush2@"+gateway.Listener.Addr().String()+"/hush3?key=hush4")
+	}
+	kept := expectExit(t, trial.ExitPass, "closing 6s", args...)
+	for _, name := range []string{trial.HistoryFile, trial.ResultFile, trial.ReportFile} {
+		text, err := fs.ReadFile(os.DirFS(dir), name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		kept += string(text)
+	}
+	if strings.Contains(kept, "hush") {
+		t.Error("a credential was stored or printed")
+	}
+}

@@ -1,0 +1,80 @@
+// Package examples runs the scenarios in its folders on real nodes.
+package examples
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/livetest"
+	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// load shortens an example, and skips the test if its client cannot run here.
+func load(t *testing.T, name string) scenario.Scenario {
+	t.Helper()
+	s, err := scenario.Load(name + "/scenario.yaml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := trial.Prepare(s); err != nil {
+		t.Fatal(err)
+	}
+	if command := s.Define.Client.Command; len(command) > 0 {
+		if _, err := exec.LookPath(command[0]); err != nil {
+			t.Skip(err)
+		}
+	}
+	s.Time, s.Seed = 8*time.Second, new(int64(1))
+	return s
+}
+
+func TestExamplesStayShort(t *testing.T) {
+	for file, most := range map[string]int{"cometbft/scenario.yaml": 60, "exec-python/client.py": 100} {
+		text, err := os.ReadFile(file)
+		if lines := bytes.Count(text, []byte("\n")); err != nil || lines > most {
+			t.Errorf("%s has %d lines, %v", file, lines, err)
+		}
+	}
+}
+
+func TestDefinedCometBFTGetsTheBuiltInClass(t *testing.T) {
+	for _, name := range []string{"cometbft", "exec-python"} {
+		t.Run(name, func(t *testing.T) {
+			o := livetest.Run(t, load(t, name))
+			if o.Criterion != checker.SC || o.Oracle.K != 1 || o.Oracle.Contenders != 4 {
+				t.Errorf("got %s, %+v: %s", o.Criterion, o.Oracle, o.Verdict.Reason)
+			}
+			stored, err := scenario.Load(o.Dir + "/" + trial.ScenarioFile)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if _, err := trial.Prepare(stored); err != nil {
+				t.Errorf("the stored scenario: %v", err)
+			}
+		})
+	}
+}
+
+func TestGethDevOutlivesKillAndPause(t *testing.T) {
+	if o := livetest.Run(t, load(t, "geth-dev")); o.ExitCode() != trial.ExitPass {
+		t.Error(o.Verdict.Reason)
+	}
+}
+
+func TestAClientThatDiesInMidRunGivesNoVerdict(t *testing.T) {
+	s := load(t, "exec-python")
+	s.Define.Client.Command = []string{"python3", "-B", "-c", "import client; client.append = lambda *_: 1 / 0; client.main()"}
+	livetest.Need(t, s)
+	o := trial.Run(t.Context(), s, trial.Options{Dir: t.TempDir()})
+	if o.ExitCode() != trial.ExitFailure || o.Verdict != nil || !errors.Is(o.Err, cluster.ErrClientBroken) || !strings.Contains(o.Failure, "ZeroDivisionError") {
+		t.Errorf("exit %d, verdict %v, error %v", o.ExitCode(), o.Verdict, o.Err)
+	}
+}
