@@ -28,12 +28,11 @@ type Config struct {
 	// HTTP carries the calls. Nil means http.DefaultClient.
 	HTTP *http.Client
 	// Verify marks a block as invalid unless its header and transactions hash as
-	// they do in CometBFT 0.34 to 0.38.
+	// they do in CometBFT 0.38.
 	Verify bool
 }
 
-// Client is a cluster.Client for the RPC of CometBFT and Tendermint. It scores a
-// chain by its height.
+// Client is a cluster.Client for the RPC of CometBFT. It scores a chain by its height.
 type Client struct {
 	rpc    jsonrpc.Client
 	verify bool

@@ -21,7 +21,7 @@ const (
 	rpcPort  = 26657
 )
 
-// System is CometBFT, or Tendermint before it.
+// System is CometBFT.
 type System struct{}
 
 // Describe implements cluster.System.
@@ -32,7 +32,6 @@ func (System) Describe() cluster.Description {
 		Claim:   cluster.Claim{Criterion: "SC", K: 1},
 		Source:  cluster.Source{Programs: []string{"cometbft"}, Package: "github.com/cometbft/cometbft/cmd/cometbft", Version: "v0.38.27"},
 		Options: []cluster.Option{
-			{Name: "program", Default: "cometbft", Choices: []string{"cometbft", "tendermint"}, Help: "tendermint is the predecessor, by default v0.34.11"},
 			{Name: "timeout_commit", Default: "500ms", Help: "pause after each block"},
 			{Name: "timeout_propose", Default: "1s", Help: "wait for a proposal in the first round"},
 		},
@@ -47,10 +46,6 @@ func (System) Describe() cluster.Description {
 
 // Adjust implements cluster.Adjuster.
 func (System) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
-	if options["program"] == "tendermint" {
-		d.Source = cluster.Source{Programs: []string{"tendermint"}, Package: "github.com/tendermint/tendermint/cmd/tendermint", Version: "v0.34.11"}
-		d.NoInvalidAppends = true // its kvstore takes anything
-	}
 	_, commit, err := timeouts(options)
 	d.Pace.Block = commit + 500*time.Millisecond
 	d.Pace.Append = 5 * d.Pace.Block
@@ -95,7 +90,7 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 	for _, m := range members {
 		d.nodes = append(d.nodes, cluster.Node{
 			Name:     m.name,
-			Command:  []string{setup.Options["program"], "start", "--home", cluster.DataDir},
+			Command:  []string{"cometbft", "start", "--home", cluster.DataDir},
 			Files:    m.files(members, genesis, propose, commit),
 			Producer: true,
 			TwinOf:   m.twinOf,

@@ -74,7 +74,7 @@ func (host) Address(i int) netip.Addr { return netip.AddrFrom4([4]byte{10, 0, 0,
 
 func TestTwinsShareTheValidatorKeyOnly(t *testing.T) {
 	d, err := System{}.Plan(t.Context(), cluster.Setup{Host: host{}, Nodes: 4, Twins: 2, Options: cluster.Options{
-		"program": "cometbft", "timeout_commit": "1s", "timeout_propose": "1s",
+		"timeout_commit": "1s", "timeout_propose": "1s",
 	}})
 	if err != nil {
 		t.Fatal(err)

@@ -46,7 +46,7 @@ const genesisFormat = `{
   "genesis_time": %q,
   "chain_id": "btjepsen",
   "consensus_params": {
-    "block": {"max_bytes": "1048576", "max_gas": "-1", "time_iota_ms": "1"},
+    "block": {"max_bytes": "1048576", "max_gas": "-1"},
     "evidence": {"max_age_num_blocks": "100000", "max_age_duration": "172800000000000", "max_bytes": "0"},
     "validator": {"pub_key_types": ["ed25519"]}
   },

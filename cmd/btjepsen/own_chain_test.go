@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/btjepsen/btjepsen/internal/custom"
 	"github.com/btjepsen/btjepsen/internal/jsonrpc"
 	"github.com/btjepsen/btjepsen/internal/livetest"
 	"github.com/btjepsen/btjepsen/internal/runner"
@@ -18,25 +19,13 @@ import (
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-// expectExit runs a command, and returns all that it printed.
-func expectExit(t *testing.T, want int, text string, args ...string) string {
-	t.Helper()
-	var out, errs bytes.Buffer
-	code := execute(t.Context(), args, nil, &out, &errs)
-	printed := out.String() + errs.String()
-	if code != want || !strings.Contains(printed, text) {
-		t.Errorf("%q: exit %d, want %d and %q:\n%s", args, code, want, text, printed)
-	}
-	return printed
-}
-
 func TestInitThenValidate(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "chain.yaml")
 	expectExit(t, trial.ExitPass, "btjepsen validate", "init", file)
 	expectExit(t, trial.ExitUsage, "exists already", "init", file)
-	starter := expectExit(t, trial.ExitPass, "define:", "init", "-")
+	expectExit(t, trial.ExitPass, "define:", "init", "-")
 	change := func(old, new string) {
-		if err := os.WriteFile(file, []byte(strings.Replace(starter, old, new, 1)), 0o644); err != nil {
+		if err := os.WriteFile(file, []byte(strings.Replace(custom.Starter, old, new, 1)), 0o644); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -84,15 +73,18 @@ func TestObserveRealNodesBehindAKey(t *testing.T) {
 		defer gateway.Close()
 		args = append(args, "http://hush1:hush2@"+gateway.Listener.Addr().String()+"/hush3?key=hush4")
 	}
-	kept := expectExit(t, trial.ExitPass, "closing 6s", args...)
+	var kept bytes.Buffer
+	if code := execute(t.Context(), args, nil, &kept, &kept); code != trial.ExitPass || !strings.Contains(kept.String(), "closing 6s") {
+		t.Errorf("exit %d:\n%s", code, &kept)
+	}
 	for _, name := range []string{trial.HistoryFile, trial.ResultFile, trial.ReportFile} {
 		text, err := fs.ReadFile(os.DirFS(dir), name)
 		if err != nil {
 			t.Fatal(err)
 		}
-		kept += string(text)
+		kept.Write(text)
 	}
-	if strings.Contains(kept, "hush") {
+	if strings.Contains(kept.String(), "hush") {
 		t.Error("a credential was stored or printed")
 	}
 }
