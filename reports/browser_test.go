@@ -177,6 +177,7 @@ func TestBrowserFirstScreen(t *testing.T) {
 		{"reorg", deepReorg, "", "EC Eventually consistent"},
 		{"deadlock", deadlock, "", "none Neither strongly nor eventually consistent"},
 		{"inconclusive", cutShort, "", "unknown Inconclusive"},
+		{"busy", manyForks(2000), "", "EC Eventually consistent"},
 		{"empty", func(*story) {}, "", "unknown Inconclusive"},
 		{"harness", cutShort, "heal: the engine went away", "no verdict The harness failed"},
 	} {

@@ -168,6 +168,28 @@ func deadlock(s *story) {
 	s.read(2)
 }
 
+// manyForks has a fork of nine blocks among so many of one.
+func manyForks(shortForks int) func(*story) {
+	return func(s *story) {
+		for i := range shortForks {
+			s.grow(4)
+			s.rounds(1, []int{0, 1, 2, 3})
+			s.rounds(1, everyone)
+			if i == shortForks/2 {
+				s.rounds(9, most, few)
+				s.rounds(1, everyone)
+			}
+			if i%20 == 0 {
+				s.fault("partition", few...)
+				s.fault("heal")
+				s.fault("finding", 0)
+			}
+		}
+		s.rounds(700, everyone)
+		s.finish(everyone)
+	}
+}
+
 func cutShort(s *story) {
 	s.rounds(8, everyone)
 	s.fault("partition", few...)

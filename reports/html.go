@@ -76,6 +76,11 @@ func HTML(w io.Writer, historyPath string, r *checker.Result, options Options) e
 	return templates.ExecuteTemplate(w, "run.html", page)
 }
 
+// AlsoViolated lists the violated properties that do not decide the class.
+func (page runPage) AlsoViolated() []propertyRow {
+	return slices.DeleteFunc(slices.Clone(page.Beyond), func(row propertyRow) bool { return row.Status != checker.Violated })
+}
+
 func (page *runPage) fill(historyPath string, r *checker.Result) error {
 	file, err := os.Open(historyPath)
 	if err != nil {

@@ -100,25 +100,7 @@ func TestLinksStartFromThePage(t *testing.T) {
 }
 
 func TestAMillionOperationsFitAndHideNoFork(t *testing.T) {
-	const shortForks = 30000
-	history, r := tell(t, t.TempDir(), "", func(s *story) {
-		for i := range shortForks {
-			s.grow(4)
-			s.rounds(1, []int{0, 1, 2, 3})
-			s.rounds(1, everyone)
-			if i == shortForks/2 {
-				s.rounds(9, most, few)
-				s.rounds(1, everyone)
-			}
-			if i%20 == 0 {
-				s.fault("partition", few...)
-				s.fault("heal")
-				s.fault("finding", 0)
-			}
-		}
-		s.rounds(700, everyone)
-		s.finish(everyone)
-	})
+	history, r := tell(t, t.TempDir(), "", manyForks(30000))
 	if r.Counts.Operations < 1e6 {
 		t.Fatalf("only %d operations", r.Counts.Operations)
 	}
@@ -206,4 +188,18 @@ func TestEveryBranchIsDrawnOrCounted(t *testing.T) {
 			t.Fatalf("%d branches drawn and %d counted of %d; witness drawn: %t", len(shown), counted, len(d.branches)-1, ringed)
 		}
 	})
+}
+
+func TestFaultTitles(t *testing.T) {
+	for value, want := range map[string]string{
+		`[["a"],["b","c"]]`:                         "cut a | b, c",
+		`{"groups":[["a"],["b"]]}`:                  "cut a | b",
+		`{"links":[["a","c"],["b","c"],["c","a"]]}`: "cut a, b → c; c → a",
+		`[1,2]`: "cut n1",
+		``:      "cut n1",
+	} {
+		if got := faultTitle(checker.Episode{Kind: "cut", Nodes: []string{"n1"}, Value: []byte(value)}); got != want {
+			t.Errorf("%s: got %q, want %q", value, got, want)
+		}
+	}
 }

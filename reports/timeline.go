@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
@@ -195,34 +194,6 @@ func (d *digest) forkTicks(duration time.Duration) []forkTick {
 		}
 	}
 	return ticks
-}
-
-// faultTitle names a fault and whom it hit.
-func faultTitle(e checker.Episode) string {
-	title := plain.Name(e.Kind)
-	var detail struct{ Groups [][]string }
-	if json.Unmarshal(e.Value, &detail.Groups) != nil && json.Unmarshal(e.Value, &detail) != nil {
-		detail.Groups = nil
-	}
-	if len(detail.Groups) == 0 {
-		return strings.TrimSpace(title + " " + plain.Names(e.Nodes, 6))
-	}
-	var sides []string
-	for _, group := range detail.Groups {
-		sides = append(sides, plain.Names(group, 6))
-	}
-	return plain.Line(title+" "+strings.Join(sides, " | "), 160)
-}
-
-func faultEffect(e checker.Episode) string {
-	effect := "effect not confirmed"
-	if e.Confirmed {
-		effect = plain.Line(e.Evidence, 240)
-	}
-	if !e.Ended {
-		effect = "never undone; " + effect
-	}
-	return effect
 }
 
 // shortID keeps both ends of a hash, since mined ones begin with zeros.

@@ -51,14 +51,12 @@ type label struct {
 	Class, Text string
 }
 
+// connect joins two points; the second is not above the first.
 func (p *picture) connect(x1, y1, x2, y2 int, class string) {
 	path := fmt.Sprintf("M%d %dH%d", x1, y1, x2)
 	if y1 != y2 {
-		bend := 12
-		if y2 < y1 {
-			bend = -bend
-		}
-		path = fmt.Sprintf("M%d %dV%dq0 %d 12 %dH%d", x1, y1, y2-bend, bend, bend, x2)
+		// It runs down between two columns, where it can pass through no other block.
+		path = fmt.Sprintf("M%d %dh16q8 0 8 8V%dq0 8 8 8H%d", x1, y1, y2-8, x2)
 	}
 	p.Edges = append(p.Edges, edge{path, class})
 }
@@ -157,6 +155,13 @@ func (t *treeLayout) chooseBranches(ranked []int) {
 		}
 	}
 	t.drawn = slices.Sorted(maps.Keys(chosen))
+	depth := map[int]int{}
+	for _, i := range t.drawn[1:] {
+		depth[i] = depth[t.blocks[t.branches[i].fork].branch] + 1
+	}
+	// Parents take their rows first, then late forks before early ones, so that few lines cross.
+	start := func(i int) int { return t.blocks[t.branches[i].blocks[0]].height }
+	slices.SortStableFunc(t.drawn, func(i, j int) int { return cmp.Or(depth[i]-depth[j], start(j)-start(i)) })
 }
 
 func (t *treeLayout) chooseColumns() {
@@ -181,7 +186,7 @@ func (t *treeLayout) chooseColumns() {
 		}
 	}
 	for i, b := range t.branches {
-		if _, drawn := slices.BinarySearch(t.drawn, i); !drawn {
+		if !slices.Contains(t.drawn, i) {
 			t.columns[t.columnOf(b.fork)].undrawn++
 		}
 	}
@@ -224,7 +229,7 @@ func (t *treeLayout) strip(first, last int) picture {
 		if i > 0 {
 			row = parent + 1
 		}
-		rows[i] = place(&taken, row, [2]int{min(left, x(from)-columnWidth), max(x(to)+12, left+width)})
+		rows[i] = place(&taken, row, [2]int{min(left, x(from)-columnWidth/2-6), max(x(to)+12, left+width)})
 		class, at := colourClass(i), y(rows[i])
 		if i > 0 && len(b.holders) == 0 {
 			class += " abandoned"
@@ -281,7 +286,7 @@ func (d *digest) branchLabel(i int) string {
 	case i == 0 && len(b.holders) == 0:
 		return "longest chain"
 	case i == 0:
-		return "best chain, held by " + names(b.holders)
+		return "best chain, " + d.lastHeights(b.holders)
 	case len(b.holders) > 0:
 		return fmt.Sprintf("#%d still held by %s", i, names(b.holders))
 	case len(b.readers) > 0:
@@ -289,6 +294,18 @@ func (d *digest) branchLabel(i int) string {
 	default:
 		return fmt.Sprintf("#%d never read", i)
 	}
+}
+
+// lastHeights says how far the nodes had come, since one may be left behind on the best chain.
+func (d *digest) lastHeights(nodes []int) string {
+	height := func(node int) int { return d.blocks[d.heads[node]].height }
+	byHeight := func(a, b int) int { return height(a) - height(b) }
+	low, high := height(slices.MinFunc(nodes, byHeight)), height(slices.MaxFunc(nodes, byHeight))
+	text := fmt.Sprintf("where %s ended at %d", plain.Count(len(nodes), "node"), low)
+	if high > low {
+		text += fmt.Sprintf(" to %d", high)
+	}
+	return text
 }
 
 func (d *digest) branchRow(i int) branchRow {

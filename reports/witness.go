@@ -59,7 +59,7 @@ func witnessGroups(d *digest, rows []propertyRow) (groups []witnessGroup, all []
 
 // witnessPicture draws the chain that the points share, and then an arm for each.
 func (d *digest) witnessPicture(points []checker.Point) *picture {
-	const step, forkX, labelX = 44, 112, 268
+	const step, forkX, labelX = columnWidth, 116, 288
 	points = points[:min(3, len(points))]
 	fork := d.byID[points[0].Block.ID]
 	for _, point := range points {
@@ -91,8 +91,8 @@ func (d *digest) witnessPicture(points []checker.Point) *picture {
 			p.Boxes = append(p.Boxes, d.armBoxes(x, y, step, head, length)...)
 		}
 		p.Labels = append(p.Labels,
-			label{labelX, y - 2, "strong", plain.Line(pointTitle(point), 38)},
-			label{labelX, y + 13, "axis", plain.Line(blockText(point.Block), 46)})
+			label{labelX, y - 2, "strong", plain.Line(pointTitle(point), 35)},
+			label{labelX, y + 13, "axis", plain.Line(blockText(point.Block), 42)})
 	}
 	return p
 }

@@ -124,6 +124,11 @@ func meaning(r *checker.Result, criteria []propertyRow) []string {
 		}
 	default:
 		said = append(said, "This run shows too little to place the system.")
+		if r.Recovery == nil && r.Counts.Reads.OK > 0 {
+			said = append(said, "It has no whole recovery period, in which the nodes could have shown that they agree and go on.")
+			// The reasons of the unknown properties would only say so again.
+			criteria = slices.DeleteFunc(slices.Clone(criteria), func(row propertyRow) bool { return row.Status == checker.Unknown })
+		}
 		for _, row := range criteria {
 			if row.Status != checker.Holds && row.Detail != "" && !slices.Contains(said, row.Detail) {
 				said = append(said, row.Detail)

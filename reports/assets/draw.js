@@ -22,7 +22,7 @@
  * @typedef {{top: number, bottom: number, tell: (at: number) => string[]}} Row
  */
 
-const WIDTH = 1140, LEFT = 104, RIGHT = WIDTH - 10, LETTER = 6.3;
+const WIDTH = 1140, LEFT = 128, RIGHT = WIDTH - 10, LETTER = 6.3;
 const view = { from: 0, to: data.duration, witness: 0 };
 
 /** @param {number} at */
@@ -76,7 +76,7 @@ function fit(text, width) {
 
 /** @param {Element} svg @param {number} y @param {string} text @param {string} [style] */
 function rowName(svg, y, text, style = "axis") {
-  add(svg, "text", { x: LEFT - 8, y, class: `end ${style}` }, fit(text, LEFT - 8));
+  add(svg, "text", { x: LEFT - 8, y, class: `end ${style}` }, fit(text, LEFT - 22));
 }
 
 /** @param {Element} svg @param {number} y @param {string} text */

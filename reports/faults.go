@@ -1,0 +1,69 @@
+package reports
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/plain"
+)
+
+// faultTitle names a fault and whom it hit. Its value is free detail, so one in
+// another shape than the runner's is passed over.
+func faultTitle(e checker.Episode) string {
+	var detail struct {
+		Groups [][]string
+		Links  [][2]string
+	}
+	if json.Unmarshal(e.Value, &detail.Groups) != nil && json.Unmarshal(e.Value, &detail) != nil {
+		detail.Groups, detail.Links = nil, nil
+	}
+	whom := plain.Names(e.Nodes, 6)
+	if len(detail.Groups) > 0 {
+		var sides []string
+		for _, group := range detail.Groups {
+			sides = append(sides, plain.Names(group, 6))
+		}
+		whom = strings.Join(sides, " | ")
+	} else if len(detail.Links) > 0 {
+		whom = linksText(detail.Links)
+	}
+	return plain.Line(strings.TrimSpace(plain.Name(e.Kind)+" "+whom), 160)
+}
+
+// linksText joins the senders that have the same receivers: "a, b → c".
+func linksText(links [][2]string) string {
+	var senders []string
+	receivers := map[string][]string{}
+	for _, link := range links {
+		if receivers[link[0]] = append(receivers[link[0]], link[1]); len(receivers[link[0]]) == 1 {
+			senders = append(senders, link[0])
+		}
+	}
+	var parts []string
+	for len(senders) > 0 {
+		to := receivers[senders[0]]
+		var from []string
+		senders = slices.DeleteFunc(senders, func(sender string) bool {
+			same := slices.Equal(receivers[sender], to)
+			if same {
+				from = append(from, sender)
+			}
+			return same
+		})
+		parts = append(parts, plain.Names(from, 6)+" → "+plain.Names(to, 6))
+	}
+	return strings.Join(parts, "; ")
+}
+
+func faultEffect(e checker.Episode) string {
+	effect := "effect not confirmed"
+	if e.Confirmed {
+		effect = plain.Line(e.Evidence, 240)
+	}
+	if !e.Ended {
+		effect = "never undone; " + effect
+	}
+	return effect
+}
