@@ -52,11 +52,3 @@ func Lookup(name string) (cluster.System, error) {
 	}
 	return nil, suggest.Unknown("system", name, names)
 }
-
-func mustRegister(systems ...cluster.System) {
-	for _, s := range systems {
-		if err := Register(s); err != nil {
-			panic(err)
-		}
-	}
-}

@@ -1,5 +1,0 @@
-package adapters
-
-import "github.com/btjepsen/btjepsen/adapters/algorand"
-
-func init() { mustRegister(algorand.New()) }

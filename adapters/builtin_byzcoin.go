@@ -1,5 +1,0 @@
-package adapters
-
-import "github.com/btjepsen/btjepsen/adapters/byzcoin"
-
-func init() { mustRegister(byzcoin.New()) }

@@ -1,5 +1,0 @@
-package adapters
-
-import "github.com/btjepsen/btjepsen/adapters/fabric"
-
-func init() { mustRegister(fabric.Raft(), fabric.BFT()) }

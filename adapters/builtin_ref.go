@@ -1,5 +1,0 @@
-package adapters
-
-import "github.com/btjepsen/btjepsen/adapters/ref"
-
-func init() { mustRegister(ref.Systems()...) }
