@@ -52,11 +52,15 @@ func (s system) Describe() cluster.Description {
 }
 
 // Adjust stretches the pace to the timeouts, so that slow ones are not taken
-// for a stall.
+// for a stall, and keeps wipes from Raft unless they are asked for.
 func (s system) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
 	t, err := s.tuning(options)
 	if err != nil {
 		return d, err
+	}
+	if !s.bft && options["allow-wipe"] != "true" {
+		d.Unsupported = map[string]string{"wipe": "Raft assumes that a member keeps its log, and a follower that has lost it panics; " +
+			"set allow-wipe=true to wipe peers, or to see that"}
 	}
 	d.Pace.Block = max(d.Pace.Block, t.batch)
 	d.Pace.Append = max(5*time.Second, 3*t.batch)

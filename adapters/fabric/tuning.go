@@ -68,6 +68,9 @@ func (s system) options() []cluster.Option {
 	for _, k := range s.knobs(&tuning{}) {
 		options = append(options, cluster.Option{Name: k.name, Default: "preset", Help: k.help})
 	}
+	if !s.bft {
+		options = append(options, cluster.Option{Name: "allow-wipe", Default: "false", Choices: []string{"false", "true"}, Help: "accept the wipe fault, which Raft orderers are not built to bear"})
+	}
 	return options
 }
 
