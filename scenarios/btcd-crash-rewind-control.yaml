@@ -4,7 +4,7 @@ system: btcd
 version: v0.26.2
 steps:
   - until: {grown: 1, agreement: true}
-  - {after: 500ms, fault: stop, nodes: [n1], for: 200ms}
+  - {after: 500ms, fault: stop, target: all, for: 200ms}
   - after: 500ms
 no_probe: true
 recovery: 15s

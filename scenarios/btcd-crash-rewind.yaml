@@ -6,7 +6,8 @@ system: btcd
 version: v0.26.2
 steps:
   - until: {grown: 1, agreement: true}
-  - {after: 500ms, fault: kill, nodes: [n1], for: 200ms}
+  # One node alone would sync from its peers again before a read could see the loss.
+  - {after: 500ms, fault: kill, target: all, for: 200ms}
   - after: 500ms
 no_probe: true
 recovery: 15s

@@ -6,7 +6,7 @@ nodes: 3
 options: {gcmode: archive}
 steps:
   - until: {height: 5}
-  - {after: 500ms, fault: kill, nodes: [n1], for: 200ms}
+  - {after: 500ms, fault: kill, target: all, for: 200ms}
   - after: 500ms
 no_probe: true
 finds:

@@ -6,7 +6,8 @@ version: v1.13.15
 nodes: 3
 steps:
   - until: {height: 5}
-  - {after: 500ms, fault: kill, nodes: [n1], for: 200ms}
+  # One node alone would sync from its peers again before a read could see the loss.
+  - {after: 500ms, fault: kill, target: all, for: 200ms}
   - after: 500ms
 no_probe: true
 finds:

@@ -49,7 +49,6 @@ func (clique) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 	for _, m := range d.members[:setup.Nodes] {
 		addresses = append(addresses, m.sealer.Address()[2:])
 	}
-	slices.Sort(addresses)
 	err = d.configure(ctx, setup, genesis{
 		Config:     chainConfig{Clique: &cliqueConfig{Period: period, Epoch: 30000}},
 		Difficulty: "0x1",

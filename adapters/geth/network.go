@@ -4,7 +4,9 @@ package geth
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/btjepsen/btjepsen/adapters/evm"
@@ -48,12 +50,13 @@ type network struct {
 
 func newNetwork(setup cluster.Setup) *network {
 	n := &network{byName: map[string]*member{}, started: map[string]bool{}}
+	sealers := sealerKeys(setup.Nodes)
 	for i := range setup.Nodes + setup.Twins {
 		m := &member{Node: cluster.Node{Name: "n" + strconv.Itoa(i+1), Producer: true}}
-		m.sealer = evm.DeriveKey("sealer " + m.Name)
+		m.sealer = sealers[i%setup.Nodes]
 		if i >= setup.Nodes {
 			original := n.members[i-setup.Nodes]
-			m.Name, m.TwinOf, m.sealer = original.Name+"-twin", original.Name, original.sealer
+			m.Name, m.TwinOf = original.Name+"-twin", original.Name
 		}
 		m.account, m.p2p = evm.DeriveKey("account "+m.Name), evm.DeriveKey("p2p "+m.Name)
 		m.enode = fmt.Sprintf("enode://%x@%s:%d", m.p2p.Public(), setup.Address(i), p2pPort)
@@ -62,6 +65,16 @@ func newNetwork(setup cluster.Setup) *network {
 		n.byName[m.Name] = m
 	}
 	return n
+}
+
+// sealerKeys sorts by address, as Clique does, so that the nodes take turns in the order of their names.
+func sealerKeys(count int) []*evm.Key {
+	keys := make([]*evm.Key, count)
+	for i := range keys {
+		keys[i] = evm.DeriveKey("sealer " + strconv.Itoa(i))
+	}
+	slices.SortFunc(keys, func(a, b *evm.Key) int { return strings.Compare(a.Address(), b.Address()) })
+	return keys
 }
 
 // configure gives every node its command and a database that holds the genesis block.
