@@ -37,19 +37,19 @@ func Prepare(s scenario.Scenario) (runner.Plan, error) {
 type Runtime struct {
 	testbed.Runtime
 	About string
-	Close func() error
+	Close func()
 }
 
 // OpenRuntime connects to the runtime that a plan asks for. Left to choose, it
 // takes Docker, and embeds the reference node if no engine answers.
 func OpenRuntime(ctx context.Context, plan runner.Plan, dockerHost string) (Runtime, error) {
-	inProcess := Runtime{embedded.New(), "the embedded runtime", func() error { return nil }}
+	inProcess := Runtime{embedded.New(), "the embedded runtime", func() {}}
 	if plan.Runtime == "embedded" {
 		return inProcess, nil
 	}
 	engine, err := docker.Connect(ctx, dockerHost)
 	if err == nil {
-		return Runtime{engine.Runtime(), engine.String(), engine.Close}, nil
+		return Runtime{engine.Runtime(), engine.String(), func() { _ = engine.Close() }}, nil
 	}
 	if plan.Runtime == "" && dockerHost == "" && plan.About.Source.Self {
 		inProcess.About += ", since no Docker engine answers"

@@ -40,6 +40,12 @@ type Stored struct {
 func (s Stored) Write(w io.Writer) error {
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
+	if s.Result == nil {
+		return encoder.Encode(struct {
+			Format  int    `json:"format"`
+			Failure string `json:"failure"`
+		}{checker.Format, s.Failure})
+	}
 	return encoder.Encode(s)
 }
 
@@ -56,6 +62,9 @@ func Load(dir string) (Stored, error) {
 	}
 	if s.Result != nil && s.Format > checker.Format {
 		return s, fmt.Errorf("%s has format %d; this release reads up to %d", file, s.Format, checker.Format)
+	}
+	if s.Result != nil && s.Criterion == "" {
+		s.Result = nil
 	}
 	return s, nil
 }
