@@ -33,10 +33,10 @@ func newLoad(r *run) *load {
 func (l *load) newProcess() int { return int(l.processes.Add(1)) }
 
 func (l *load) start(ctx context.Context) {
-	ctx, cancel := context.WithCancel(ctx)
+	working, cancel := context.WithCancel(ctx)
 	var clients sync.WaitGroup
 	for _, client := range l.clients {
-		clients.Go(func() { l.drive(ctx, client) })
+		clients.Go(func() { l.drive(ctx, working, client) })
 	}
 	l.stop = func() {
 		cancel()
@@ -45,18 +45,22 @@ func (l *load) start(ctx context.Context) {
 }
 
 // drive keeps to the client's timetable, but does not make up for a long stall in a burst.
-func (l *load) drive(ctx context.Context, client workload.Client) {
+// When working ends an open read still finishes, lest it count against its node.
+func (l *load) drive(ctx, working context.Context, client workload.Client) {
 	const catchUp = 100 * time.Millisecond
 	for due := time.Now(); ; {
 		op := client.Next()
 		if due = due.Add(op.Wait); time.Since(due) > catchUp {
 			due = time.Now()
 		}
-		if !clock.Sleep(ctx, time.Until(due)) {
+		if !clock.Sleep(working, time.Until(due)) {
 			return
 		}
-		if op.Tag == "" || !l.quiet.Load() {
-			_ = l.perform(ctx, client.Process, client.Node, op) // the history has the outcome
+		// The history has the outcomes.
+		if op.Tag == "" {
+			_ = l.perform(ctx, client.Process, client.Node, op)
+		} else if !l.quiet.Load() {
+			_ = l.perform(working, client.Process, client.Node, op)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -110,9 +111,8 @@ func (r *run) header() history.Header {
 		Command: r.env.Command, Confirmations: p.Confirmations,
 	}}
 	if p.About.Model {
-		h.Model = "This is a model that tolerates crashes only, not a measurement of " + p.About.PaperRow + "."
-	}
-	if p.About.Caveat != "" {
+		h.Model = cmp.Or(p.About.Caveat, "A model, not a measurement of a real system.")
+	} else if p.About.Caveat != "" {
 		h.Notes = append(h.Notes, p.About.Caveat)
 	}
 	h.Notes = append(append(h.Notes, r.Bed.Notes()...),
