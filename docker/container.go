@@ -71,7 +71,7 @@ func (b *bed) start(ctx context.Context, id string) (<-chan int, error) {
 		select {
 		case end := <-ended:
 			status <- int(end.StatusCode)
-		case <-failed:
+		case <-failed: //nolint:errcheck // Whatever the cause, the container is lost to us.
 			status <- -1
 		}
 	}()

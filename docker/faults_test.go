@@ -285,7 +285,7 @@ func TestFaults(t *testing.T) {
 			return r.Wipe(ctx, node)
 		}, 1)
 		var log strings.Builder
-		if r.must(r.Bed.Log(r.Context(), "c", &log)); strings.Count(log.String(), "puppet started") != 4 {
+		if r.must(r.Log(r.Context(), "c", &log)); strings.Count(log.String(), "puppet started") != 4 {
 			r.Errorf("the log lost a life:\n%s", &log)
 		}
 	})

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// None, as the only kind in Random.Faults, asks for a run without faults.
+// None asks for a run without faults. It must be the only kind in Random.Faults.
 const None Kind = "none"
 
 // Draw returns a schedule that takes about length and holds every kind asked

@@ -24,8 +24,8 @@ func TestInitThenValidate(t *testing.T) {
 	expectExit(t, trial.ExitPass, "btjepsen validate", "init", file)
 	expectExit(t, trial.ExitUsage, "exists already", "init", file)
 	expectExit(t, trial.ExitPass, "define:", "init", "-")
-	change := func(old, new string) {
-		if err := os.WriteFile(file, []byte(strings.Replace(custom.Starter, old, new, 1)), 0o644); err != nil {
+	change := func(from, to string) {
+		if err := os.WriteFile(file, []byte(strings.Replace(custom.Starter, from, to, 1)), 0o644); err != nil {
 			t.Fatal(err)
 		}
 	}

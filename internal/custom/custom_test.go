@@ -112,7 +112,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		"claim: strong":                       "choose sc or ec",
 		client:                                "either node or roles",
 		client + "node: {command: [n start]}": "define.node.command: want a list",
-		client + "node: {command: [n, '{{.Nmae}}']}":          "define.node.command[1]",
+		client + "node: {command: [n, '{{.Nick}}']}":          "define.node.command[1]",
 		client + "node: {command: [n, '{{.Options.x}}']}":     `no entry for key "x"`,
 		client + "node: {command: [n, '{{file \"a\"}}']}":     `the set-up made no file "a"`,
 		client + "node: {command: [n], home: h}":              `left nothing in "h"`,

@@ -13,7 +13,7 @@ import (
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-// RequireVariable, when set, makes a missing engine a failure instead of a skip.
+// RequireVariable names the variable that makes a missing engine a failure instead of a skip.
 const RequireVariable = "BTJEPSEN_REQUIRE_DOCKER"
 
 // Engine returns the engine, or skips the test and says why. It holds a lock

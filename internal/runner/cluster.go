@@ -143,7 +143,7 @@ func (c *Cluster) launch(ctx context.Context) error {
 		return err
 	case exit := <-c.Bed.Exits():
 		cancel()
-		<-up
+		<-up //nolint:errcheck // The exit is the cause.
 		return c.withLog(ctx, exit.Node, fmt.Errorf("node %s exited with status %d while starting", exit.Node, exit.Status))
 	}
 }

@@ -23,8 +23,9 @@ const (
 // them the oracle lets win.
 func (r *run) probe(ctx context.Context) error {
 	producers := r.producers()
+	canCut := r.Bed.Refuses(ctx, string(nemesis.Partition)) == nil
 	// Twins would count one key twice.
-	if r.plan.NoProbe || len(producers) < 2 || len(r.faulty) > 0 || r.Bed.Refuses(ctx, string(nemesis.Partition)) != nil {
+	if r.plan.NoProbe || len(producers) < 2 || len(r.faulty) > 0 || !canCut {
 		return nil
 	}
 	limit := min(r.plan.Recovery, 15*time.Second)

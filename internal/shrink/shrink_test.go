@@ -26,7 +26,8 @@ func search(t *testing.T, chance float64, budget time.Duration) (result shrink.R
 		s.Steps = append(s.Steps, nemesis.Step{Fault: nemesis.Fault{Kind: kind, Nodes: []string{"n1", "n2", "n3"}}, For: 8 * time.Second})
 	}
 	rng := rand.New(rand.NewPCG(1, 1))
-	breaks := func(ctx context.Context, s scenario.Scenario) (bool, error) {
+	options := shrink.Options{Tries: 5, Confirm: 5, Budget: budget, Progress: func(string) {}}
+	options.Breaks = func(ctx context.Context, s scenario.Scenario) (bool, error) {
 		clock.Sleep(ctx, 10*time.Second)
 		kill := slices.IndexFunc(s.Steps, func(s nemesis.Step) bool { return s.Kind == nemesis.Kill && slices.Contains(s.Nodes, "n2") })
 		pause := slices.IndexFunc(s.Steps, func(s nemesis.Step) bool { return s.Kind == nemesis.Pause && s.For >= 2*time.Second })
@@ -35,7 +36,7 @@ func search(t *testing.T, chance float64, budget time.Duration) (result shrink.R
 	synctest.Test(t, func(t *testing.T) {
 		began := time.Now()
 		var err error
-		result, err = shrink.Shrink(t.Context(), s, shrink.Options{Breaks: breaks, Tries: 5, Confirm: 5, Budget: budget, Progress: func(string) {}})
+		result, err = shrink.Shrink(t.Context(), s, options)
 		if took = time.Since(began); err != nil {
 			t.Fatal(err)
 		}
