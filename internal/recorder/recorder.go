@@ -49,6 +49,13 @@ func (r *Recorder) MarkHealed() (*big.Int, []string) {
 	return r.best, slices.Clone(r.acked)
 }
 
+// AnyAcked reports whether a correct node has acknowledged an append.
+func (r *Recorder) AnyAcked() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.acked) > 0
+}
+
 // Holds reports whether the chain that ends in head has all the tags.
 func (r *Recorder) Holds(head *Block, tags ...string) bool {
 	r.mu.Lock()

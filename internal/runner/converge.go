@@ -44,7 +44,7 @@ func (r *run) converge(ctx context.Context) error {
 		return nil
 	}
 	interval := r.plan.About.Pace.Block
-	for r.poll(recovery, r.plan.Recovery, func(ctx context.Context) bool { return agreed(ctx) != nil }) {
+	for r.poll(recovery, r.plan.Recovery, func(ctx context.Context) bool { return r.recorder.AnyAcked() && agreed(ctx) != nil }) {
 		r.poll(recovery, returnIntervals*interval, func(ctx context.Context) bool {
 			common := agreed(ctx)
 			return common != nil && r.recorder.Holds(common, acked...)
@@ -54,6 +54,10 @@ func (r *run) converge(ctx context.Context) error {
 			break
 		}
 		r.load.quiet.Store(false)
+	}
+	// A chain that grows by empty blocks alone would pass without having been tested.
+	if !r.recorder.AnyAcked() && agreed(ctx) != nil {
+		return untested("no append was acknowledged")
 	}
 	return ctx.Err()
 }

@@ -19,7 +19,7 @@ import (
 )
 
 // untested is a run that did not exercise what it was asked to. Its history
-// gets no healed mark, so it cannot pass, here or in any later check.
+// gets no final mark, so it cannot pass, here or in any later check.
 type untested string
 
 func (u untested) Error() string { return string(u) }

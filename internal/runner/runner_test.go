@@ -38,7 +38,7 @@ type outcome struct {
 	err   error
 }
 
-func record(t *testing.T, text string, wrap func(testbed.Bed) testbed.Bed) (o outcome) {
+func record(t *testing.T, text string, wrap func(testbed.Bed) testbed.Bed) outcome {
 	t.Helper()
 	s, err := scenario.Parse([]byte("seed: 1\n" + text))
 	if err != nil {
@@ -48,6 +48,11 @@ func record(t *testing.T, text string, wrap func(testbed.Bed) testbed.Bed) (o ou
 	if err != nil {
 		t.Fatal(err)
 	}
+	return recordOn(t, s, system, wrap)
+}
+
+func recordOn(t *testing.T, s scenario.Scenario, system cluster.System, wrap func(testbed.Bed) testbed.Bed) (o outcome) {
+	t.Helper()
 	plan, err := runner.Resolve(s, system)
 	if err != nil {
 		return outcome{err: err}
@@ -189,6 +194,37 @@ func TestARunWhoseReadsFailNeverPasses(t *testing.T) {
 	if o.wantInconclusive(t, ""); o.Counts.Reads.Fail == 0 {
 		t.Error("no read failed")
 	}
+}
+
+// deafSystem mines as usual, but its clients never get an append through.
+type deafSystem struct{ cluster.System }
+
+type deafDeployment struct {
+	cluster.Deployment
+	cluster.Miner
+}
+
+type deafClient struct{ cluster.Client }
+
+func (s deafSystem) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
+	d, err := s.System.Plan(ctx, setup)
+	miner, _ := d.(cluster.Miner)
+	return deafDeployment{d, miner}, err
+}
+
+func (d deafDeployment) Client(node string) (cluster.Client, error) {
+	client, err := d.Deployment.Client(node)
+	return deafClient{client}, err
+}
+
+func (deafClient) Append(context.Context, cluster.Append) error { return net.ErrClosed }
+
+func TestAChainOfEmptyBlocksNeverPasses(t *testing.T) {
+	system, err := adapters.Lookup("ref-prodigal")
+	if err != nil {
+		t.Fatal(err)
+	}
+	recordOn(t, scenario.Scenario{Seed: new(int64(1))}, deafSystem{system}, nil).wantInconclusive(t, "no append was acknowledged")
 }
 
 func TestWrongScenariosAreRefused(t *testing.T) {
