@@ -35,7 +35,7 @@ func (clique) Describe() cluster.Description {
 		Claim:  cluster.Claim{Criterion: "EC", K: 3},
 		Source: source("v1.13.15"), Nodes: 5, MinNodes: 2, Twins: true, HeadDips: true,
 		Options: []cluster.Option{gcMode, {Name: "period", Default: "1", Help: "seconds between blocks"}},
-		Pace:    cluster.Pace{Block: time.Second, Recovery: 50 * time.Second},
+		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery},
 	}
 }
 

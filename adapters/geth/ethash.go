@@ -25,7 +25,7 @@ func (ethash) Describe() cluster.Description {
 			Name: "interval", Default: "1500ms",
 			Help: "mean time between blocks; below 1s their timestamps outrun the clock",
 		}},
-		Pace: cluster.Pace{Block: 1500 * time.Millisecond, Hold: 6 * time.Second, Recovery: 60 * time.Second},
+		Pace: cluster.Pace{Block: 1500 * time.Millisecond, Hold: 6 * time.Second, Recovery: recovery},
 	}
 }
 

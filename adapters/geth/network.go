@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/cluster"
@@ -18,6 +19,9 @@ const (
 	rpcPort = 8545
 	p2pPort = 30303
 	chainID = 4242
+
+	// recovery outlasts a sync request that gets no answer (60 s) and a redial (35 s).
+	recovery = 2 * time.Minute
 )
 
 var gcMode = cluster.Option{
