@@ -6,10 +6,12 @@ import (
 	"fmt"
 
 	"github.com/btjepsen/btjepsen/internal/runner"
+	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 // Run starts the plan's system without faults, as the step "start", and checks it.
 func Run(ctx context.Context, plan runner.Plan, env runner.Env, report func(Result)) error {
+	plan.Steps, plan.Nemesis = nil, &nemesis.Random{Faults: []nemesis.Kind{nemesis.None}}
 	c, err := runner.Start(ctx, plan, env)
 	if _, usage := errors.AsType[*runner.UsageError](err); usage || err != nil && ctx.Err() != nil {
 		return err
