@@ -64,8 +64,8 @@ func TestDefinedCometBFTGetsTheBuiltInClass(t *testing.T) {
 }
 
 func TestGethDevOutlivesKillAndPause(t *testing.T) {
-	if o := livetest.Run(t, load(t, "geth-dev")); o.ExitCode() != trial.ExitPass {
-		t.Error(o.Verdict.Reason)
+	if o := livetest.Run(t, load(t, "geth-dev")); o.ExitCode() != trial.ExitPass || o.Counts.FaultsConfirmed < 2 {
+		t.Error(o.Verdict.Reason, o.Counts)
 	}
 }
 

@@ -1,15 +1,14 @@
 format: 1
 description: >-
-  Two btcd nodes restart behind the third and find each other first. Each takes
-  the other as its sync peer, which has nothing to give, and ignores the longer
-  chain that the third announces.
+  The strongest of three btcd miners loses its connections, and comes back with a
+  longer chain. The others draw a sync peer at random. One that draws a peer with
+  nothing to give stays in initial download, and ignores the longer chain.
 system: btcd
 version: v0.26.2
+options: {merit: "1,1,5"}
 steps:
-  - until: {grown: 2, agreement: true}
-  - {fault: partition, nodes: [n3]}
-  - {fault: stop, nodes: [n1, n2], until: {nodes: [n3], grown: 3}}
-  - {after: 1s, heal: true}
+  - until: {grown: 3, agreement: true}
+  - {fault: reset, nodes: [n3], for: 3s}
 no_probe: true
 recovery: 30s
 finds:

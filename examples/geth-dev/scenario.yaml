@@ -9,7 +9,8 @@ version: v1.17.10
 nodes: 1
 
 define:
-  claim: sc
+  # geth does not wait for its writes, so a kill can lose the last block, which it then makes anew.
+  claim: ec
   package: github.com/ethereum/go-ethereum/cmd/geth
   options: {scheme: hash, gcmode: archive}
   node:
