@@ -100,7 +100,8 @@ func (d *signers) Bootstrap(ctx context.Context) error {
 		}
 	}
 	d.sealing.Store(true)
-	for _, m := range d.members {
+	// n2 seals block 1 at once, and only nodes that seal take it, so n2 goes last.
+	for _, m := range slices.Concat(d.members[2:], d.members[:2]) {
 		if err := m.rpc.Call(ctx, nil, "miner_start"); err != nil {
 			return err
 		}
