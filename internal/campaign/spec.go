@@ -18,9 +18,9 @@ import (
 // Format is the version of the campaign file.
 const Format = 1
 
-// DefaultFaults is the one mix of a campaign that names none. One run a system
-// keeps the default map to minutes.
-const DefaultFaults = "partition,kill"
+// DefaultFaults is the one mix of a campaign that names none. As for a single
+// run it has no crash, since the paper claims nothing of a process that crashed.
+const DefaultFaults = "partition"
 
 // Spec is a campaign file.
 type Spec struct {
