@@ -66,6 +66,7 @@ func TestMistakesGiveTheirLine(t *testing.T) {
 		"system: x\nsystem: y":                           `line 2: mapping key "system" already defined`,
 		"system: x\n---\nsystem: y":                      "a second document",
 		"format: 2\nsystem: x\nnovelty: 1":               "format 2 is unknown to this release",
+		"system: x\nname: Z\xfcrich":                     "line 2 is not UTF-8",
 		"nodes: 3":                                       "names no system",
 		"":                                               "empty",
 	} {

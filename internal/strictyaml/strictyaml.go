@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 
@@ -26,7 +27,7 @@ func Decode[T any](text []byte, into *T) error {
 	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 		return errors.New("the file is empty")
 	} else if err != nil {
-		return err
+		return explain(text, err)
 	}
 	if err := decoder.Decode(&second); err != nil && !errors.Is(err, io.EOF) {
 		return err
@@ -37,6 +38,15 @@ func Decode[T any](text []byte, into *T) error {
 		return err
 	}
 	return document.Decode(into)
+}
+
+// explain adds the line and the remedy to an error about a legacy encoding.
+func explain(text []byte, err error) error {
+	line := slices.IndexFunc(bytes.Split(text, []byte("\n")), func(line []byte) bool { return !utf8.Valid(line) })
+	if line < 0 || !strings.Contains(err.Error(), "UTF-8") {
+		return err
+	}
+	return fmt.Errorf("line %d is not UTF-8: save the file in that encoding", line+1)
 }
 
 // check leaves aliases alone, so that it ends; their targets are checked where they stand.
