@@ -125,3 +125,10 @@ type MessageFault struct {
 	// Nth picks the message for "drop-one", counted from 1 from now.
 	Nth int
 }
+
+// Contender is a Deployment whose producers are at times unable to make a block,
+// as geth is while it syncs. The fork probe would take that for a bound on forks.
+type Contender interface {
+	// CanProduce reports whether the node would now make a block, given the chance.
+	CanProduce(ctx context.Context, node string) bool
+}

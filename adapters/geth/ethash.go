@@ -56,6 +56,11 @@ func (d *miners) Mine(ctx context.Context, node string) {
 	}
 }
 
+// CanProduce first starts the miner without threads, in case its node has restarted.
+func (d *miners) CanProduce(ctx context.Context, node string) bool {
+	return d.byName[node].rpc.Call(ctx, nil, "miner_start", 0) == nil && d.network.CanProduce(ctx, node)
+}
+
 func (m *member) mineOne(ctx context.Context) {
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)

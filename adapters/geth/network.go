@@ -119,6 +119,12 @@ func (n *network) Client(node string) (cluster.Client, error) {
 	return evm.New(evm.Config{URL: m.rpc.URL, HTTP: m.rpc.HTTP, Key: m.account, VerifyHashes: true}), nil
 }
 
+// CanProduce is false during a sync, which stops the miner and outlasts a cut.
+func (n *network) CanProduce(ctx context.Context, node string) bool {
+	var mining bool
+	return n.byName[node].rpc.Call(ctx, &mining, "eth_mining") == nil && mining
+}
+
 // Started connects a node to those that started before it. geth does not dial a
 // peer twice within 35 s, so one that is not listening yet must not be tried.
 func (n *network) Started(ctx context.Context, node string) error {

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/recorder"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -53,7 +54,7 @@ func (r *run) contend(ctx context.Context, producers []string) (bool, error) {
 	r.stopMining()
 	resume := sync.OnceFunc(func() { r.startMining(ctx) })
 	defer resume()
-	if !r.poll(ctx, 2*r.plan.About.Pace.Block, func(ctx context.Context) bool { return r.oneHead(ctx, producers) != nil }) {
+	if !r.poll(ctx, 2*r.plan.About.Pace.Block, func(ctx context.Context) bool { return r.startingLine(ctx, producers) != nil }) {
 		return false, nil
 	}
 	cut, err := r.faults.Probe(ctx, nemesis.Fault{
@@ -62,7 +63,7 @@ func (r *run) contend(ctx context.Context, producers []string) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	base := r.oneHead(ctx, producers)
+	base := r.startingLine(ctx, producers)
 	if base != nil {
 		r.load.quiet.Store(false)
 		r.recorder.Probe(len(producers))
@@ -73,6 +74,17 @@ func (r *run) contend(ctx context.Context, producers []string) (bool, error) {
 		stop()
 	}
 	return base != nil, r.faults.Undo(ctx, cut)
+}
+
+// startingLine returns the head of the producers, if they share it and all can build on it.
+func (r *run) startingLine(ctx context.Context, producers []string) *recorder.Block {
+	ctx, cancel := context.WithTimeout(ctx, r.readTimeout())
+	defer cancel()
+	contender, ok := r.Deployment.(cluster.Contender)
+	if ok && slices.ContainsFunc(producers, func(node string) bool { return !contender.CanProduce(ctx, node) }) {
+		return nil
+	}
+	return r.oneHead(ctx, producers)
 }
 
 // awaitBlocks holds on until each producer has left base, or the rest have had their chance.

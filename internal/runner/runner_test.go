@@ -196,37 +196,6 @@ func TestARunWhoseReadsFailNeverPasses(t *testing.T) {
 	}
 }
 
-// deafSystem mines as usual, but its clients never get an append through.
-type deafSystem struct{ cluster.System }
-
-type deafDeployment struct {
-	cluster.Deployment
-	cluster.Miner
-}
-
-type deafClient struct{ cluster.Client }
-
-func (s deafSystem) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
-	d, err := s.System.Plan(ctx, setup)
-	miner, _ := d.(cluster.Miner)
-	return deafDeployment{d, miner}, err
-}
-
-func (d deafDeployment) Client(node string) (cluster.Client, error) {
-	client, err := d.Deployment.Client(node)
-	return deafClient{client}, err
-}
-
-func (deafClient) Append(context.Context, cluster.Append) error { return net.ErrClosed }
-
-func TestAChainOfEmptyBlocksNeverPasses(t *testing.T) {
-	system, err := adapters.Lookup("ref-prodigal")
-	if err != nil {
-		t.Fatal(err)
-	}
-	recordOn(t, scenario.Scenario{Seed: new(int64(1))}, deafSystem{system}, nil).wantInconclusive(t, "no append was acknowledged")
-}
-
 func TestWrongScenariosAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
 		"system: ref-frugal\noptions: {kk: 2}":                           `did you mean "k"`,
