@@ -88,9 +88,9 @@ func TestExampleHistories(t *testing.T) {
 }
 
 func TestBitcoinMainnet(t *testing.T) {
-	const path = "../../shared/histories/bitcoin-mainnet.jsonl.gz"
-	if _, err := os.Stat(path); err != nil {
-		t.Skip("the Bitcoin history is not part of the repository:", err)
+	path := os.Getenv("BTJEPSEN_BITCOIN_HISTORY")
+	if path == "" {
+		t.Skip("set BTJEPSEN_BITCOIN_HISTORY to a history of Bitcoin's main network, with its .want.json beside it")
 	}
 	requireWanted(t, path, checker.Options{})
 	if r := check(t, contents(t, path), checker.Options{Confirmations: new(6)}); r.Criterion != checker.SC {
