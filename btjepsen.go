@@ -26,13 +26,13 @@ type Outcome struct {
 	// Dir holds the history, the result, the report and the nodes' logs.
 	Dir    string
 	Result *checker.Result
-	// Verdict is the result held against the scenario's expectation.
+	// Verdict is the result held against the system's claim.
 	Verdict checker.Verdict
 }
 
 // Run performs a scenario and removes all that it started. A violation is no
-// error: look at Verdict. An error says nothing about the system; Dir is set
-// even then if anything was stored.
+// error: look at Verdict. An error is the harness's own. Dir is set even then
+// if anything was stored, and Verdict if a violation was proved all the same.
 //
 // The calling binary becomes each node's sidecar, so the packages that it links
 // must be able to initialise in an empty container.

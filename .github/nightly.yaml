@@ -1,10 +1,7 @@
 # The campaign of workflows/nightly.yml, which chooses the first seed.
 format: 1
 systems: [all]
-nemesis:
-  - partition
-  - kill,pause
-  - loss,delay,reset
+profile: thorough
 seeds: 3
 scenarios:
   - ../scenarios/*.yaml

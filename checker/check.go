@@ -47,7 +47,7 @@ func Check(in io.Reader, options Options) (*Result, error) {
 	}
 	r.Properties = properties(judged, whole)
 	r.Criterion = classify(r)
-	r.Oracle, r.Counts.Forks = rec.oracle()
+	r.Oracle, r.Probes, r.Counts.Forks = rec.oracle()
 	whole.measure(r)
 	if options.Porcupine {
 		r.Porcupine = judged.secondOpinion(r.Properties[Linearizable].Status, options)
@@ -65,13 +65,14 @@ func properties(v, whole *view) map[PropertyName]Property {
 		return all
 	}
 	all[BlockValidity] = v.blockValidity()
-	all[LocalMonotonicRead], all[DurableReads] = v.monotonicReads()
+	all[LocalMonotonicRead], all[DurableReads] = v.readsNeverFall()
 	all[StrongPrefix] = v.strongPrefix()
 	all[Linearizable] = v.linearizable()
-	all[NoDuplicate] = v.noDuplicate()
+	all[NoDuplicate], all[NoCrash], all[SameBlocks] = v.noDuplicate(), v.noCrash(), whole.sameBlocks()
 	all[UpdateAgreement], all[LightReliableCommunication] = v.communication()
 	for name, judge := range map[PropertyName]func(*view) Property{
 		EventualPrefix: (*view).eventualPrefix, EverGrowingTree: (*view).everGrowingTree, NoLostAppend: (*view).noLostAppend,
+		CommitsAfterHeal: (*view).commitsAfterHeal,
 	} {
 		all[name] = judge(v)
 		// The system met its deadline; the run only stopped before that was confirmed.
@@ -93,33 +94,4 @@ func classify(r *Result) Criterion {
 	default:
 		return EC
 	}
-}
-
-// oracle also returns the number of blocks with several valid children.
-func (rec *record) oracle() (o Oracle, forks int) {
-	o = Oracle{K: 1, Contenders: rec.contenders}
-	children := make([]int32, len(rec.Blocks))
-	for i := range rec.Blocks {
-		b := &rec.Blocks[i]
-		if b.Parent == none || b.Invalid {
-			continue
-		}
-		children[b.Parent]++
-		n := int(children[b.Parent])
-		if n == 2 {
-			forks++
-		}
-		if n > o.K {
-			o.K, o.Block = n, rec.BlockIDs.List[b.Parent]
-		}
-	}
-	switch {
-	case o.K == 1 || o.K < o.Contenders:
-		o.Kind = Frugal
-	case o.Contenders > 0:
-		o.Kind = Prodigal
-	default:
-		o.Kind = Forking
-	}
-	return o, forks
 }

@@ -72,7 +72,22 @@ func (v *view) recovery() *Recovery {
 		r.Score = v.Blocks[v.head(v.best)].Score.String()
 		v.converge([]wait{{moment: v.healed, deadline: never, taken: &r.Taken}}, true)
 	}
+	r.Excluded = v.lostUntil(r.Final)
+	if r.Taken != nil {
+		*r.Taken -= v.lostUntil(r.Healed + *r.Taken)
+	}
 	return r
+}
+
+// lostUntil is the time from the healed mark to a later moment that was lost to the machine.
+func (rec *record) lostUntil(moment time.Duration) (lost time.Duration) {
+	if rec.machine == nil {
+		return 0
+	}
+	for _, loss := range rec.machine.Losses {
+		lost += max(min(loss.Until, moment)-max(loss.Until-loss.Length, rec.healed.time), 0)
+	}
+	return min(lost, max(moment-rec.healed.time, 0))
 }
 
 // episodes completes each fault with its availability and its time to converge.

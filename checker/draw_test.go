@@ -21,7 +21,8 @@ type sample struct {
 	events        []sampleEvent
 	// healed and final are the lines of the last such marks, or 0.
 	healed, final int
-	contenders    int
+	probes        []sampleProbe
+	exited        []string
 }
 
 type sampleBlock struct {
@@ -37,6 +38,13 @@ type sampleOp struct {
 	invalid bool
 	outcome history.Type
 	head    *sampleBlock
+	own     *history.Copy
+}
+
+type sampleProbe struct {
+	contenders int
+	// block is nil if the mark names none.
+	block *sampleBlock
 }
 
 type sampleEvent struct {
@@ -65,6 +73,8 @@ func pick[T any](d *drawing, from []T) T {
 	return from[rapid.IntRange(0, len(from)-1).Draw(d.t, "pick")]
 }
 
+const finalProcess = 9
+
 func drawSample(t *rapid.T) *sample {
 	d := &drawing{sample: &sample{text: &strings.Builder{}}, t: t, open: map[int]*sampleOp{}, lives: map[string]int{}}
 	d.forks, d.stale, d.badTags, d.gossips, d.losses = d.oneIn(2), d.oneIn(2), d.oneIn(3), d.oneIn(2), d.oneIn(2)
@@ -85,8 +95,8 @@ func drawSample(t *rapid.T) *sample {
 	}
 	for _, node := range d.nodes {
 		if !d.oneIn(12) {
-			d.invoke(9, node, false)
-			d.complete(9)
+			d.invoke(finalProcess, node, false)
+			d.complete(finalProcess)
 		}
 	}
 	if d.oneIn(20) {
@@ -116,12 +126,21 @@ func (d *drawing) step() {
 		d.produce(nil)
 	case "restart":
 		node := pick(d, d.nodes)
+		if d.oneIn(8) {
+			d.exited = append(d.exited, node)
+			d.writer.Fault(history.Fault{F: "exit", Nodes: []string{node}})
+		}
 		d.lives[node]++
 		d.writer.Fault(history.Fault{F: "restart", Nodes: []string{node}})
 	case "probe":
-		contenders := pick(d, []int{2, 3, 4})
-		d.contenders = max(d.contenders, contenders)
-		d.writer.Probe(contenders)
+		p := sampleProbe{contenders: pick(d, []int{2, 3, 4})}
+		if d.oneIn(2) {
+			d.writer.Probe(p.contenders)
+		} else {
+			p.block = pick(d, d.blocks)
+			d.writer.ProbeAt(p.contenders, p.block.ID)
+		}
+		d.probes = append(d.probes, p)
 	}
 }
 
@@ -158,7 +177,10 @@ func (d *drawing) complete(process int) {
 		if d.stale && d.oneIn(3) {
 			op.head = pick(d, d.blocks)
 		}
-		d.writer.ReadOK(process, op.head.ID, false)
+		if process == finalProcess {
+			op.own = pick(d, []*history.Copy{{Blocks: 2}, {Blocks: 1}, nil, {Blocks: 2, Differs: op.head.ID}, {Blocks: 1, Missing: 1}, {Blocks: 3}})
+		}
+		d.writer.CopyOK(process, op.head.ID, false, op.own)
 	}
 	op.end, op.life = d.line(), d.lives[op.node]
 }
@@ -178,7 +200,7 @@ func (d *drawing) produce(tags []string) {
 	}
 	if d.badTags && d.oneIn(4) {
 		// The tag of any operation, past or to come.
-		tags = append(tags, fmt.Sprint("t", max(len(d.ops)+pick(d, []int{-1, 0, -2, 1, -3, -4}), 0)))
+		tags = append(tags, fmt.Sprint("t", max(len(d.ops)+pick(d, []int{-1, 0, 1, -2, 2, 3, -3, -4}), 0)))
 	}
 	b.Tags, b.Invalid, b.Origin = tags, d.badTags && d.oneIn(10), pick(d, d.nodes)
 	d.addBlock(b)

@@ -39,7 +39,12 @@ func (rec *record) addFault(f *histparse.Fault, now moment) {
 	log := &rec.faults
 	f.Evidence = histparse.Clip(f.Evidence, maxEvidence)
 	switch f.F {
-	case "exit", "finding":
+	case "exit":
+		for _, node := range f.Nodes {
+			rec.exits = append(rec.exits, exit{now, node, f.Evidence})
+		}
+		fallthrough
+	case "finding":
 		if rec.counts.Findings++; len(log.findings) < MaxListed {
 			log.findings = append(log.findings, Finding{f.F, rec.nodeNames(f.Nodes), f.Evidence, int(now.line), now.time})
 		}
@@ -47,8 +52,16 @@ func (rec *record) addFault(f *histparse.Fault, now moment) {
 		if e := log.byID[f.ID]; e != nil {
 			e.confirmEnd(f.Evidence)
 		}
-	case "heal", "resume":
+	case "heal":
+		rec.endProbe(now.line)
 		rec.end(f, now)
+	case "resume":
+		rec.end(f, now)
+	case "wipe":
+		for _, node := range f.Nodes {
+			rec.wipes[node] = append(rec.wipes[node], int32(len(rec.restarts[node]))+1)
+		}
+		rec.begin(f, now)
 	case "restart":
 		for _, node := range f.Nodes {
 			rec.restarts[node] = append(rec.restarts[node], now)
@@ -119,6 +132,9 @@ func (rec *record) end(f *histparse.Fault, now moment) (matched bool) {
 			}
 		}
 		e.Ended, e.End, e.endLine = true, now.time, now.line
+		if detail := histparse.Optional[struct{ Disconnected int }](f.Value); detail != nil {
+			e.Disconnected = max(detail.Disconnected, 0)
+		}
 		log.settling = append(log.settling, e)
 		return true
 	})

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/histparse"
 )
 
@@ -19,6 +20,10 @@ func (v *view) measure(r *Result) {
 	v.orphans(&r.Figures)
 	r.Faults = v.episodes()
 	r.Recovery = v.recovery()
+	r.Figures.CalmAppends, r.Figures.Errors = v.calmAppends(), v.errors.commonest()
+	if m := v.machine; m != nil {
+		r.Machine = &history.Machine{Stalled: m.Stalled, CPUPressure: m.CPUPressure}
+	}
 }
 
 // exactDepths bounds the distribution: deeper reorganisations share buckets.

@@ -1,12 +1,17 @@
 package checker
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/btjepsen/btjepsen/history"
 )
+
+// maxReadsShown keeps a witness small.
+const maxReadsShown = 3
 
 // unmarked says why the history has no deadline, or is empty.
 func (rec *record) unmarked() string {
@@ -53,13 +58,18 @@ func (rec *record) allowed() time.Duration {
 	if rec.header.Recovery > 0 {
 		return rec.header.Recovery
 	}
-	return max(rec.final.time-rec.healed.time, 0)
+	return rec.granted()
+}
+
+// granted is the time between the marks that the system could use.
+func (rec *record) granted() time.Duration {
+	return max(rec.final.time-rec.healed.time, 0) - rec.lostUntil(rec.final.time)
 }
 
 // lateWitness is a witness against the deadline. It gives the time that passed
 // between the marks, since that is what the history proves.
 func (rec *record) lateWitness(kind, text string, points ...Point) Witness {
-	text = fmt.Sprintf("after %s of recovery, %s", rounded(max(rec.final.time-rec.healed.time, 0)), text)
+	text = fmt.Sprintf("after %s of recovery, %s", rounded(rec.granted()), text)
 	return witness(kind, text, append(points, rec.healed.point(history.Healed), rec.final.point(history.Final))...)
 }
 
@@ -85,6 +95,11 @@ func (v *view) eventualPrefix() Property {
 	}
 	a, b := v.outermost(v.finals)
 	shared := v.common(v.head(a), v.head(b))
+	// Of reads on one chain, the last in preorder is the longest.
+	conflicts := func(read int32) bool { return !v.isPrefix(v.head(read), v.head(b)) }
+	if v.rank[shared] == v.score(v.best) && slices.ContainsFunc(v.finals, conflicts) {
+		return unknown(fmt.Sprintf("the final reads conflict just above block %s, which scores no more than was read before the heal", v.blockName(shared)))
+	}
 	if v.rank[shared] >= v.score(v.best) {
 		return v.ifAllAnswered()
 	}
@@ -126,12 +141,80 @@ func (v *view) everGrowingTree() Property {
 	return v.ifAllAnswered()
 }
 
+// obliges says that an operation is an append that the system had the recovery time to commit.
+func (rec *record) obliges(op *operation) bool {
+	return op.append && !op.invalid && !rec.faulty[op.node] && rec.healed.line < op.invoke && op.invoke < rec.final.line
+}
+
 // appendBetweenMarks returns an append that obliges the system to grow, or none.
 func (rec *record) appendBetweenMarks() int32 {
 	for i, op := range rec.ops.all() {
-		if op.append && !op.invalid && !rec.faulty[op.node] && rec.healed.line < op.invoke && op.invoke < rec.final.line {
+		if rec.obliges(op) {
 			return i
 		}
 	}
 	return none
+}
+
+func (v *view) commitsAfterHeal() Property {
+	if why := v.unfinished(); why != "" {
+		return unknown(why)
+	}
+	demand := v.appendBetweenMarks()
+	if demand == none {
+		return unknown("no valid append was invoked at a correct node between the marks")
+	}
+	// Branches that conflict may each hold the tag, so their common prefix does not tell.
+	below := make([]int, len(v.Blocks))
+	for _, read := range v.finals {
+		below[v.head(read)]++
+	}
+	for b := len(below) - 1; b > 0; b-- {
+		below[v.parent[b]] += below[b]
+	}
+	readers, kept := map[int32]int{}, false
+	v.eachTag(func(block, tag, earlier int32) {
+		if i := v.Appender[tag]; !kept && earlier == none && i != none && v.obliges(v.ops.at(i)) {
+			readers[tag] += below[block]
+			kept = readers[tag] == len(v.finals)
+		}
+	})
+	if kept {
+		return v.ifAllAnswered()
+	}
+	return Property{Status: Violated, Witnesses: []Witness{v.nothingCommitted(demand)}}
+}
+
+// nothingCommitted names final reads that have no obliging append in common.
+func (v *view) nothingCommitted(demand int32) Witness {
+	left := map[int32]bool{}
+	for tag, i := range v.Appender {
+		if i != none && v.obliges(v.ops.at(i)) {
+			left[int32(tag)] = true
+		}
+	}
+	asked, points := len(left), []Point{v.point(demand)}
+	var reads []string
+	seen := map[int32]bool{}
+	for _, read := range slices.SortedStableFunc(slices.Values(v.finals), func(a, b int32) int { return cmp.Compare(v.score(a), v.score(b)) }) {
+		if seen[v.head(read)] || len(left) == 0 || len(reads) == maxReadsShown {
+			continue
+		}
+		seen[v.head(read)] = true
+		has := map[int32]bool{}
+		for _, tag := range v.chainTags(v.head(read)) {
+			if left[tag] {
+				has[tag] = true
+			}
+		}
+		if len(has) < len(left) {
+			left, points, reads = has, append(points, v.point(read)), append(reads, v.describe(read))
+		}
+	}
+	where := "every final read, among them "
+	if len(reads) == 1 && len(left) == 0 {
+		where = ""
+	}
+	return v.lateWitness("nothing committed", fmt.Sprintf("of the %s invoked since the heal, such as %s, none is in %s%s",
+		count(asked, "valid append"), v.describe(demand), where, strings.Join(reads, " and ")), points...)
 }

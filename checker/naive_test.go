@@ -110,6 +110,16 @@ func (n naive) status(name checker.PropertyName) checker.Status {
 			tags := slices.Sorted(slices.Values(tagsOf(n.chain(read))))
 			return len(slices.Compact(tags)) < len(tags)
 		}))
+	case checker.NoCrash:
+		return violatedIf(some(n.exited, n.correct))
+	case checker.SameBlocks:
+		differs := some(n.reads, func(read *sampleOp) bool { return read.own != nil && read.own.Differs != "" })
+		if !differs && n.someCorrectNode(func(node string) bool {
+			return !some(n.reads, func(read *sampleOp) bool { return read.node == node && read.own != nil && read.own.Missing == 0 })
+		}) {
+			return checker.Unknown
+		}
+		return violatedIf(differs)
 	case checker.UpdateAgreement, checker.LightReliableCommunication:
 		if len(n.events) == 0 || !n.marked() {
 			return checker.Unknown
@@ -151,6 +161,21 @@ func (n naive) liveness(name checker.PropertyName) checker.Status {
 				some(n.finals, func(read *sampleOp) bool { return !slices.Contains(tagsOf(n.chain(read)), op.tag) })
 		}))
 	}
+	asked := slices.DeleteFunc(slices.Clone(n.appends), func(op *sampleOp) bool {
+		return op.invalid || !n.correct(op.node) || op.invoke < n.healed || op.invoke > n.final
+	})
+	silent := n.someCorrectNode(func(node string) bool {
+		return !some(n.finals, func(read *sampleOp) bool { return read.node == node })
+	})
+	if name == checker.CommitsAfterHeal {
+		kept := some(asked, func(op *sampleOp) bool {
+			return !some(n.finals, func(read *sampleOp) bool { return !slices.Contains(tagsOf(n.chain(read)), op.tag) })
+		})
+		if len(asked) == 0 || kept && silent {
+			return checker.Unknown
+		}
+		return violatedIf(!kept)
+	}
 	if n.s == nil {
 		return checker.Unknown
 	}
@@ -158,17 +183,14 @@ func (n naive) liveness(name checker.PropertyName) checker.Status {
 	for _, read := range n.finals {
 		common = commonPrefix(common, n.chain(read))
 	}
+	shared := common[len(common)-1].Score.Cmp(n.s)
 	stuck := name == checker.EverGrowingTree && some(n.finals, func(read *sampleOp) bool { return n.score(read).Cmp(n.s) <= 0 })
-	asked := some(n.appends, func(op *sampleOp) bool {
-		return !op.invalid && n.correct(op.node) && n.healed < op.invoke && op.invoke < n.final
-	})
-	silent := n.someCorrectNode(func(node string) bool {
-		return !some(n.finals, func(read *sampleOp) bool { return read.node == node })
-	})
+	split := name == checker.EventualPrefix && shared == 0 &&
+		some(n.finals, func(a *sampleOp) bool { return some(n.finals, func(b *sampleOp) bool { return n.diverge(a, b) }) })
 	switch {
-	case name == checker.EventualPrefix && common[len(common)-1].Score.Cmp(n.s) < 0, stuck && asked:
+	case name == checker.EventualPrefix && shared < 0, stuck && len(asked) > 0:
 		return checker.Violated
-	case stuck || silent:
+	case stuck || silent || split:
 		return checker.Unknown
 	default:
 		return checker.Holds
@@ -238,17 +260,25 @@ func (n naive) measures() (m checker.Measures) {
 }
 
 func (n naive) oracle() (checker.OracleKind, int) {
-	k := 1
+	children := func(parent *sampleBlock) int {
+		return len(slices.DeleteFunc(slices.Clone(n.blocks), func(b *sampleBlock) bool { return b.parent != parent || b.Invalid }))
+	}
+	k, c := 1, 0
 	for _, parent := range n.blocks {
-		k = max(k, len(slices.DeleteFunc(slices.Clone(n.blocks), func(b *sampleBlock) bool { return b.parent != parent || b.Invalid })))
+		k = max(k, children(parent))
+	}
+	for _, p := range n.probes {
+		c = max(c, p.contenders)
 	}
 	switch {
-	case k == 1 || k < n.contenders:
+	case k == 1 || k < c:
 		return checker.Frugal, k
-	case n.contenders == 0:
-		return checker.Forking, k
-	default:
+	case some(n.probes, func(p sampleProbe) bool {
+		return p.block == nil && p.contenders == c || p.block != nil && children(p.block) >= c
+	}):
 		return checker.Prodigal, k
+	default:
+		return checker.Forking, k
 	}
 }
 

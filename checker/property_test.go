@@ -83,6 +83,14 @@ func requireProof(t *rapid.T, n naive, name checker.PropertyName, p checker.Prop
 	if (p.Status == checker.Violated) != (len(p.Witnesses) > 0) || len(p.Witnesses) > checker.MaxWitnesses || (p.Status == checker.Unknown) != (p.Reason != "") {
 		t.Fatalf("%s is malformed: %+v", name, p)
 	}
+	if name == checker.NoCrash {
+		for _, w := range p.Witnesses {
+			if line := strings.Split(n.text.String(), "\n")[w.Lines[0]-1]; !strings.Contains(line, `"exit"`) || !n.correct(w.Nodes[0]) {
+				t.Fatalf("%s is not proved by %+v", name, w)
+			}
+		}
+		return
+	}
 	if name == checker.UpdateAgreement || name == checker.LightReliableCommunication {
 		return
 	}

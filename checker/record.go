@@ -96,10 +96,16 @@ type record struct {
 	events []event
 	faults faultLog
 	// restarts holds for each node the lines that began its lives after the first.
-	restarts      [][]moment
+	restarts [][]moment
+	// wipes holds for each node the lives that began on an empty disk.
+	wipes         [][]int32
+	exits         []exit
+	copies        []ownCopy
 	dips          []int
 	healed, final moment
-	contenders    int
+	probes        []probe
+	machine       *history.Machine
+	errors        errorTally
 
 	duration time.Duration
 	counts   Counts
@@ -150,6 +156,7 @@ func (rec *record) setNodes() {
 		rec.faulty = append(rec.faulty, faulty[node])
 	}
 	rec.correct = len(rec.faulty) - len(faulty)
+	rec.wipes = make([][]int32, len(rec.faulty))
 	rec.restarts, rec.dips = make([][]moment, len(rec.faulty)), make([]int, len(rec.faulty))
 }
 
@@ -169,10 +176,12 @@ func (rec *record) add(item *histparse.Item, lastRead map[client]int32) {
 		rec.addFault(&item.Fault, now)
 	case histparse.Healed:
 		rec.healed = now
+		rec.endProbe(now.line)
 	case histparse.Final:
-		rec.final = now
+		rec.final, rec.machine = now, histparse.Optional[history.Machine](item.Extra)
 	case histparse.Probe:
-		rec.contenders = max(rec.contenders, item.Contenders)
+		rec.endProbe(now.line)
+		rec.probes = append(rec.probes, probe{now.line, never, item.Contenders, item.Block})
 	case histparse.Send, histparse.Receive, histparse.Update:
 		rec.events = append(rec.events, event{item.Time, item.Line, item.Node, item.Block, item.Kind})
 	}
@@ -182,6 +191,9 @@ func (rec *record) complete(item *histparse.Item, lastRead map[client]int32) {
 	index := item.Op.Index
 	op := rec.ops.at(index)
 	op.end, op.endTime, op.outcome, op.life = item.Line, item.Time, item.Kind, int32(len(rec.restarts[op.node]))
+	if op.outcome != histparse.OK && !op.invalid && rec.final.line <= rec.healed.line {
+		rec.errors.add(op, item.Error)
+	}
 	if op.append || op.outcome != histparse.OK {
 		return
 	}
@@ -194,6 +206,9 @@ func (rec *record) complete(item *histparse.Item, lastRead map[client]int32) {
 		return
 	}
 	rec.reads = append(rec.reads, index)
+	if own := histparse.Optional[history.Copy](item.Extra); own != nil {
+		rec.copies = append(rec.copies, ownCopy{*own, index})
+	}
 	c := client{item.Op.Process, int64(op.node)}
 	if last, ok := lastRead[c]; ok && rec.ops.at(last).arg != op.arg {
 		rec.steps = append(rec.steps, step{last, index})

@@ -19,6 +19,8 @@ type Result struct {
 	// Properties has an entry for each of PropertyNames.
 	Properties map[PropertyName]Property `json:"properties"`
 	Measures   Measures                  `json:"measures"`
+	// Probes holds the first MaxListed.
+	Probes []Probe `json:"probes,omitempty"`
 
 	Nodes  []string `json:"nodes"`
 	Faulty []string `json:"faulty,omitempty"`
@@ -30,6 +32,8 @@ type Result struct {
 	Counts        Counts        `json:"counts"`
 	// Recovery is nil without a healed mark and a final mark after it.
 	Recovery *Recovery `json:"recovery,omitempty"`
+	// Machine is what the final mark says of the machine, without its Losses.
+	Machine *history.Machine `json:"machine,omitempty"`
 	// Faults and Findings hold the first MaxListed; Counts has the totals.
 	Faults   []Episode `json:"faults,omitempty"`
 	Findings []Finding `json:"findings,omitempty"`
@@ -62,30 +66,6 @@ const (
 	Undecided Criterion = "unknown"
 )
 
-// OracleKind is a kind of token oracle.
-type OracleKind string
-
-// The kinds of oracle.
-const (
-	// Frugal says that no more than K of the contenders won.
-	Frugal OracleKind = "frugal"
-	// Prodigal says that everyone who tried won.
-	Prodigal OracleKind = "prodigal"
-	// Forking says that there were forks, and no probe to look for a bound.
-	Forking OracleKind = "forking"
-)
-
-// Oracle is the token oracle that the block tree is evidence of.
-type Oracle struct {
-	Kind OracleKind `json:"kind"`
-	// K is the largest number of valid children of one block, at least 1.
-	K int `json:"k"`
-	// Contenders is the largest number in a probe mark, or 0 without one.
-	Contenders int `json:"contenders,omitempty"`
-	// Block has K children. It is empty when K is 1.
-	Block string `json:"block,omitempty"`
-}
-
 // Status says whether a property holds.
 type Status string
 
@@ -103,6 +83,8 @@ type Property struct {
 	Reason string `json:"reason,omitempty"`
 	// Witnesses has 1 to MaxWitnesses entries when the status is Violated.
 	Witnesses []Witness `json:"witnesses,omitempty"`
+	// OnlyAfterWipe says of a violation that no node went back unless its disk was wiped.
+	OnlyAfterWipe bool `json:"only_after_wipe,omitempty"`
 }
 
 // Witness is a small proof of a violation.
@@ -124,7 +106,7 @@ type Witness struct {
 // Point is one line of a history. An operation stands at its completion, or at
 // its invocation if it has none.
 type Point struct {
-	// What is read, append, block, restart, healed, final, send, receive or update.
+	// What is read, append, block, restart, exit, healed, final, send, receive or update.
 	What string `json:"what"`
 	Line int    `json:"line"`
 	// Time is 0 for a block line, which has none.
@@ -199,6 +181,9 @@ type Recovery struct {
 	// Taken is the time from Healed until the latest reads of all correct nodes
 	// shared a prefix that scores above Score. It is nil if they never did.
 	Taken *time.Duration `json:"taken_ns,omitempty"`
+	// Excluded is the time between the marks that was lost to the machine. It does
+	// not count in Taken.
+	Excluded time.Duration `json:"excluded_ns,omitempty"`
 	// Score is the highest of any read before Healed, or empty without one.
 	Score string `json:"score,omitempty"`
 }

@@ -23,6 +23,9 @@ type Episode struct {
 	Evidence  string `json:"evidence,omitempty"`
 	// EndEvidence confirms that the fault was undone.
 	EndEvidence string `json:"end_evidence,omitempty"`
+	// Disconnected counts the TCP connections across a partition, if it was held
+	// until the nodes had given up all of them.
+	Disconnected int `json:"disconnected,omitempty"`
 	// Convergence is the time from End until every correct node had been read
 	// again, and their latest reads shared a prefix that scores as much as any
 	// read before End. It is nil if the next fault or the end came first.
@@ -56,8 +59,23 @@ type Figures struct {
 	// and do not extend it. OrphanedShare is their share of the blocks after the root.
 	OrphanedBlocks int     `json:"orphaned_blocks"`
 	OrphanedShare  float64 `json:"orphaned_share"`
+	// CalmAppends counts the valid appends that no fault overlapped, up to the final mark.
+	CalmAppends Outcomes `json:"calm_appends"`
+	// Errors are the commonest causes of operations that did not end ok, up to the
+	// final mark. The appends that had to be refused are left out.
+	Errors []ErrorCount `json:"errors,omitempty"`
 	// Reorgs is the distribution behind Measures.MaxReorg, by rising depth.
 	Reorgs []ReorgCount `json:"reorgs,omitempty"`
+}
+
+// ErrorCount is a cause that Count operations share, but for the numbers and ids in it.
+type ErrorCount struct {
+	// F is read or append, and Outcome fail or info.
+	F       string `json:"f"`
+	Outcome string `json:"outcome"`
+	// Text is that of the first of them.
+	Text  string `json:"text"`
+	Count int    `json:"count"`
 }
 
 // Latency sums up the durations of Count operations.
@@ -91,4 +109,12 @@ type NodeFigures struct {
 type ReorgCount struct {
 	Depth int `json:"depth"`
 	Count int `json:"count"`
+}
+
+// Disconnected counts the connections that the nodes gave up, in all partitions that outlasted them.
+func (r *Result) Disconnected() (n int) {
+	for _, e := range r.Faults {
+		n += e.Disconnected
+	}
+	return n
 }

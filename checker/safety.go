@@ -2,6 +2,7 @@ package checker
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/btjepsen/btjepsen/internal/histparse"
 )
@@ -64,17 +65,34 @@ func (v *view) flawWitness(read int32, f flaw) Witness {
 		v.describe(read), v.tagName(f.tag), v.blockName(f.block), why), points...)
 }
 
-// monotonicReads judges falling scores within one life of a node, and across lives.
-func (v *view) monotonicReads() (local, durable Property) {
+// readsNeverFall judges falling scores within one life of a node, and across lives.
+func (v *view) readsNeverFall() (local, durable Property) {
+	local, durable = v.monotonicReads(make([][]int32, len(v.wipes)))
+	if durable.Status != Violated || !slices.ContainsFunc(v.wipes, func(lives []int32) bool { return len(lives) > 0 }) {
+		return local, durable
+	}
+	if _, intact := v.monotonicReads(v.wipes); intact.Status == Violated {
+		return local, intact
+	}
+	durable.OnlyAfterWipe = true
+	return local, durable
+}
+
+// monotonicReads lets each node begin afresh in the lives that are listed for it.
+func (v *view) monotonicReads(afresh [][]int32) (local, durable Property) {
 	// summary holds a node's best completed reads: of one life, and of those before.
 	type summary struct{ life, current, earlier int32 }
 	nodes := make([]summary, len(v.faulty))
 	for n := range nodes {
 		nodes[n] = summary{0, none, none}
 	}
-	enter := func(s summary, life int32) summary {
+	enter := func(node, life int32) summary {
+		s := nodes[node]
 		if life == s.life {
 			return s
+		}
+		if next, _ := slices.BinarySearch(afresh[node], s.life+1); next < len(afresh[node]) && afresh[node][next] <= life {
+			return summary{life, none, none}
 		}
 		return summary{life, none, v.higher(s.earlier, s.current)}
 	}
@@ -87,11 +105,11 @@ func (v *view) monotonicReads() (local, durable Property) {
 		// This read is among them and has not completed, so they do not run out.
 		for ; v.ops.at(completed[0]).end < op.invoke; completed = completed[1:] {
 			done := v.ops.at(completed[0])
-			s := enter(nodes[done.node], done.life)
+			s := enter(done.node, done.life)
 			s.current = v.higher(s.current, completed[0])
 			nodes[done.node] = s
 		}
-		s := enter(nodes[op.node], op.life)
+		s := enter(op.node, op.life)
 		if v.higher(i, s.current) != i && within.wants(op.node) {
 			within.add(witness("score falls", v.fall(s.current, i, "a later one"), v.point(s.current), v.point(i)))
 		}

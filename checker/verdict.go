@@ -20,13 +20,16 @@ const (
 	NoLostAppend               PropertyName = "no_lost_append"
 	NoDuplicate                PropertyName = "no_duplicate"
 	DurableReads               PropertyName = "durable_reads"
+	CommitsAfterHeal           PropertyName = "commits_after_heal"
+	NoCrash                    PropertyName = "no_crash"
+	SameBlocks                 PropertyName = "same_blocks"
 	UpdateAgreement            PropertyName = "update_agreement"
 	LightReliableCommunication PropertyName = "light_reliable_communication"
 )
 
 // PropertyNames lists every property in the order of a report.
 func PropertyNames() []PropertyName {
-	return append(SC.Needs(), Linearizable, NoLostAppend, NoDuplicate, DurableReads,
+	return append(SC.Needs(), CommitsAfterHeal, NoCrash, SameBlocks, Linearizable, NoLostAppend, NoDuplicate, DurableReads,
 		UpdateAgreement, LightReliableCommunication)
 }
 
@@ -37,6 +40,11 @@ func (p PropertyName) Title() string {
 		return ""
 	}
 	return strings.ToUpper(words[:1]) + words[1:]
+}
+
+// HasDeadline says that a violation means "not within the recovery time".
+func (p PropertyName) HasDeadline() bool {
+	return p == EventualPrefix || p == EverGrowingTree || p == CommitsAfterHeal
 }
 
 // Needs lists the properties that must hold for SC or EC, and is nil otherwise.
@@ -89,40 +97,16 @@ type Verdict struct {
 	Expect  Criterion `json:"expect"`
 	Outcome Outcome   `json:"outcome"`
 	Reason  string    `json:"reason"`
+	// Claim is nil where only the criterion was asked for.
+	Claim *Claim `json:"claim,omitempty"`
 }
 
 // Judge holds the result against SC or EC. A violation is a proof, so it
 // decides even when another property, and with it the criterion, is unknown.
 func (r *Result) Judge(expect Criterion) Verdict {
-	needs := expect.Needs()
-	if needs == nil {
-		return Verdict{expect, Inconclusive, fmt.Sprintf("%q cannot be expected: choose SC or EC", expect)}
-	}
-	var violated, unknown []string
-	var why, deadline string
-	for _, name := range needs {
-		switch p := r.Properties[name]; p.Status {
-		case Holds:
-		case Violated:
-			violated = append(violated, name.Title())
-			if (name == EventualPrefix || name == EverGrowingTree) && r.Recovery != nil {
-				deadline = fmt.Sprintf(" (recovery time %s)", rounded(r.Recovery.Allowed))
-			}
-		default:
-			unknown = append(unknown, name.Title())
-			if why == "" && p.Reason != "" {
-				why = ": " + p.Reason
-			}
-		}
-	}
-	switch {
-	case len(violated) > 0:
-		return Verdict{expect, Violation, fmt.Sprintf("expected %s, but %s violated%s", expect, subject(violated), deadline)}
-	case len(unknown) > 0:
-		return Verdict{expect, Inconclusive, fmt.Sprintf("expected %s, but %s unknown%s", expect, subject(unknown), why)}
-	default:
-		return Verdict{expect, Pass, fmt.Sprintf("expected %s, and the history is %s", expect, r.Criterion)}
-	}
+	v := r.Meets(Claim{Criterion: expect})
+	v.Claim = nil
+	return v
 }
 
 // subject makes "A is" or "A, B and C are".

@@ -59,6 +59,20 @@ var ErrRefused = errors.New("refused")
 // Refused wraps the cause of an append that certainly took no effect.
 func Refused(cause error) error { return fmt.Errorf("%w: %w", ErrRefused, cause) }
 
+// ErrUnable marks an append that failed for want of something on the client's
+// side, such as a coin to spend. A run in which the clients stay unable ends as
+// a failure of the harness, where it would otherwise blame the system.
+var ErrUnable = errors.New("the client could not make a valid append")
+
+// Unable wraps the cause of an append that the client gave up on. It is Refused too.
+func Unable(cause error) error { return Refused(fmt.Errorf("%w: %w", ErrUnable, cause)) }
+
+// A Forgetter is a Client that answers Block from memory. Forget makes it read
+// the whole chain from its node again, so that the node's own copy is compared.
+type Forgetter interface {
+	Forget()
+}
+
 // ErrClientBroken marks a failure of the client itself, not of its node. It
 // ends the run as a harness failure, with no verdict on the system.
 var ErrClientBroken = errors.New("the client is broken")

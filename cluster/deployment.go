@@ -103,6 +103,15 @@ type Miner interface {
 	Mine(ctx context.Context, node string)
 }
 
+// A FallibleMiner is a Miner that can tell when it is unable to do its part. A
+// run ends as a failure of the harness where that would otherwise look like a
+// halted chain, or like a bound on forks.
+type FallibleMiner interface {
+	// MiningError says why the node turned down the last request to mine that it
+	// answered, or returns nil.
+	MiningError(node string) error
+}
+
 // A LeaderNamer is a Deployment that can name its current leader.
 type LeaderNamer interface {
 	Leader(ctx context.Context) (string, error)

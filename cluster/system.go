@@ -21,6 +21,9 @@ type Description struct {
 	Name    string
 	Summary string
 	Claim   Claim
+	// Guarantees are the keys of the properties that the system's own documentation
+	// promises, beyond those that every system must keep.
+	Guarantees []string
 	// PaperRow is the row of the paper's table that the system stands for:
 	// Bitcoin, Ethereum, Algorand, ByzCoin, PeerCensus, Red Belly, Hyperledger
 	// Fabric, or empty.
@@ -40,6 +43,10 @@ type Description struct {
 	Channels map[string][]int
 	// ProbeChannel is the channel that the fork probe cuts. Empty means all traffic.
 	ProbeChannel string
+	// Quorum is how many producers must reach each other to make a block. The fork
+	// probe then also cuts the others off from so many. Zero means that a producer
+	// needs no others; if the probe shows otherwise, all but one are taken.
+	Quorum int
 	// Twins, Leader and MessageFaults say that Plan honours Setup.Twins, and
 	// that its Deployment is a LeaderNamer or a MessageFaulter.
 	Twins, Leader, MessageFaults bool
@@ -61,6 +68,10 @@ type Claim struct {
 	Criterion string
 	// K bounds the forks of a frugal oracle. Zero means prodigal.
 	K int
+	// OneBlockEach says that K counts the producers who may extend a block, and
+	// trusts each to do so once. Each twin then adds one, and a run with kills or
+	// wipes has no bound, since a producer may forget what it has made.
+	OneBlockEach bool
 }
 
 // Pace holds a system's default timing. A zero field takes the harness's default.
@@ -78,6 +89,9 @@ type Pace struct {
 	Startup time.Duration
 	// Append is how long an append waits for its tag before it is info. Default 5s.
 	Append time.Duration
+	// Detector is the time after which nodes give up a connection to a silent
+	// peer. A thorough run has a partition that outlasts it. Default 5m.
+	Detector time.Duration
 	// Rate is operations a second over all nodes. Default 50.
 	Rate float64
 }
@@ -97,7 +111,8 @@ type Source struct {
 	Self bool
 }
 
-// An Adjuster is a System whose claim or pace depends on its options.
+// An Adjuster is a System whose claim or pace depends on its options or its size.
+// In d, Nodes is the count asked for.
 type Adjuster interface {
 	Adjust(d Description, options Options) (Description, error)
 }

@@ -206,6 +206,8 @@ func (b *bed) Notes() []string {
 	return []string{engine + "which cannot cap TCP's back-off (it has no tcp_rto_max_ms), so recovery times include it."}
 }
 
+func (b *bed) CPUWait(ctx context.Context) (time.Duration, error) { return b.anchor.CPUWait(ctx) }
+
 func (b *bed) Close(ctx context.Context) error {
 	b.end()
 	ctx, cancel := uncut(ctx)

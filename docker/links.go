@@ -33,6 +33,21 @@ func (b *bed) Touched(ctx context.Context, name string) (uint64, error) {
 	return withNode(b, name, func(n *node) (uint64, error) { return n.side.Touched(ctx) })
 }
 
+func (b *bed) Connections(ctx context.Context, name string) ([]testbed.Connection, error) {
+	all, err := withNode(b, name, func(n *node) ([]sidecar.Connection, error) { return n.side.Connections(ctx) })
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	var open []testbed.Connection
+	for peer, n := range b.nodes {
+		for _, c := range all {
+			if c.Peer.Addr() == n.address && peer != name {
+				open = append(open, testbed.Connection{Peer: peer, LocalPort: c.LocalPort, PeerPort: int(c.Peer.Port())})
+			}
+		}
+	}
+	return open, err
+}
+
 func (b *bed) Survey(ctx context.Context, probes []testbed.Probe, wait time.Duration) ([]testbed.Sample, error) {
 	survey := b.surveys.Add(1)
 	samples := make([]testbed.Sample, len(probes))

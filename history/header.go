@@ -39,6 +39,16 @@ type Run struct {
 	Started time.Time         `json:"started,omitzero"`
 	// Expect is the criterion that the run expected: sc or ec.
 	Expect string `json:"expect,omitempty"`
+	// K is the bound on forks that the run held the system to, or 0 for none.
+	K int `json:"k,omitempty"`
+	// Require lists the properties that had to hold beside the criterion, and
+	// Allow those that were excused.
+	Require []string `json:"require,omitempty"`
+	Allow   []string `json:"allow,omitempty"`
+	// AllowWipes says that a node was free to go back after its disk was wiped.
+	AllowWipes bool `json:"allow_wipes,omitempty"`
+	// Profile is quick, thorough or scripted.
+	Profile string `json:"profile,omitempty"`
 	// Recovery is the time that the system was allowed after the last heal.
 	Recovery time.Duration `json:"recovery_ns,omitempty"`
 	// Command repeats the run.
@@ -78,13 +88,18 @@ func (h *Header) UnmarshalJSON(data []byte) error {
 	decode(fields["options"], &h.Options)
 	decode(fields["started"], &h.Started)
 	decode(fields["expect"], &h.Expect)
+	decode(fields["k"], &h.K)
+	decode(fields["require"], &h.Require)
+	decode(fields["allow"], &h.Allow)
+	decode(fields["allow_wipes"], &h.AllowWipes)
+	decode(fields["profile"], &h.Profile)
 	decode(fields["recovery_ns"], &h.Recovery)
 	decode(fields["command"], &h.Command)
 	decode(fields["model"], &h.Model)
 	decode(fields["notes"], &h.Notes)
 	decode(fields["confirmations"], &h.Confirmations)
 	decode(fields["observed"], &h.Observed)
-	h.Recovery, h.Confirmations = max(h.Recovery, 0), max(h.Confirmations, 0)
+	h.Recovery, h.Confirmations, h.K = max(h.Recovery, 0), max(h.Confirmations, 0), max(h.K, 0)
 	return h.validate()
 }
 

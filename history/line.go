@@ -75,6 +75,34 @@ type Fault struct {
 	Evidence string `json:"evidence,omitempty"`
 }
 
+// Copy is the outcome of fetching a node's own copy of each block of a read's chain.
+type Copy struct {
+	// Blocks counts those that were compared, and Missing those that the node did not give.
+	Blocks  int `json:"blocks"`
+	Missing int `json:"missing,omitempty"`
+	// Differs is the id of a block that is not as it was recorded.
+	Differs string `json:"differs,omitempty"`
+	// Evidence says how that block differs, or else why one is missing.
+	Evidence string `json:"evidence,omitempty"`
+}
+
+// Machine says how well the machine served a run.
+type Machine struct {
+	// Stalled is the time for which the harness itself stood still.
+	Stalled time.Duration `json:"stalled_ns"`
+	// CPUPressure is the share of the run in which some task on the nodes' machine
+	// waited for a core. It is nil where the kernel does not say.
+	CPUPressure *float64 `json:"cpu_pressure,omitempty"`
+	// Losses are the times that were not counted against the system, oldest first.
+	Losses []Loss `json:"losses,omitempty"`
+}
+
+// Loss is time that was lost to the machine, up to the moment Until.
+type Loss struct {
+	Until  time.Duration `json:"until_ns"`
+	Length time.Duration `json:"length_ns"`
+}
+
 // Line is one line after the header. A completion repeats the Node, F, Tag and
 // Invalid of its invocation, so that nobody has to pair them again.
 type Line struct {
@@ -100,8 +128,11 @@ type Line struct {
 	// Dip says that an ok read saw the score fall, and asked again.
 	Dip bool
 
-	// Block is the block of a block or event line, or the head of an ok read.
-	// Height counts its ancestors. All lines that name a block share one value.
+	// Copy is set on an ok read whose chain was compared with the node's own copy.
+	Copy *Copy
+
+	// Block is the block of a block or event line, the head of an ok read, or the
+	// one that a probe mark names. Height counts its ancestors. All lines that name a block share one value.
 	Block  *Block
 	Height int
 
@@ -110,4 +141,6 @@ type Line struct {
 	// Mark is Healed, Final or Probe. Contenders goes with Probe.
 	Mark       string
 	Contenders int
+	// Machine may go with Final.
+	Machine *Machine
 }

@@ -83,12 +83,16 @@ func (r *Reader) Next() (Line, error) {
 		r.setBlock(&line, item.Block)
 		line.InvokeNumber, line.InvokeTime = int(item.Op.Line), item.Op.Time
 		line.Error, line.Dip = string(item.Error), item.Dip
+		line.Copy = histparse.Optional[Copy](item.Extra)
 	case TypeFault:
 		f := item.Fault
 		line.Fault = &Fault{F: f.F, Nodes: r.parser.Nodes.Of(f.Nodes), Value: f.Value, ID: f.ID, Evidence: f.Evidence}
 	case TypeMark:
 		if line.Mark = spelling.name; line.Mark == Probe {
 			line.Contenders = item.Contenders
+			r.setBlock(&line, item.Block)
+		} else if line.Mark == Final {
+			line.Machine = histparse.Optional[Machine](item.Extra)
 		}
 	case TypeEvent:
 		line.Node, line.F = r.header.Nodes[item.Node], spelling.name

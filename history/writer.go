@@ -117,11 +117,18 @@ func (w *Writer) OK(process int) {
 
 // ReadOK completes a read with its head block. A dip is a read that saw the
 // score fall and asked again.
-func (w *Writer) ReadOK(process int, head string, dip bool) {
+func (w *Writer) ReadOK(process int, head string, dip bool) { w.CopyOK(process, head, dip, nil) }
+
+// CopyOK is ReadOK for a read whose chain was then fetched from its node again,
+// block by block. A nil copy says that it was not.
+func (w *Writer) CopyOK(process int, head string, dip bool, own *Copy) {
 	w.operation(TypeOK, process, func(e *jx.Encoder) {
 		text(e, "value", head)
 		if dip {
 			flag(e, "dip", true)
+		}
+		if own != nil {
+			w.inline(json.Marshal(map[string]*Copy{"copy": own}))
 		}
 	})
 }
@@ -143,12 +150,24 @@ func (w *Writer) Mark(name string) {
 	w.timed(TypeMark, func(e *jx.Encoder) { text(e, "name", name) })
 }
 
+// MarkFinal records Final, with what the machine did to the run.
+func (w *Writer) MarkFinal(machine Machine) {
+	w.timed(TypeMark, func(e *jx.Encoder) {
+		text(e, "name", Final)
+		w.inline(json.Marshal(map[string]Machine{"machine": machine}))
+	})
+}
+
 // Probe records that so many producers, cut off from each other on one head,
 // were each asked to append.
-func (w *Writer) Probe(contenders int) {
+func (w *Writer) Probe(contenders int) { w.ProbeAt(contenders, "") }
+
+// ProbeAt is Probe, and names that head. Record a heal when the cut ends.
+func (w *Writer) ProbeAt(contenders int, block string) {
 	w.timed(TypeMark, func(e *jx.Encoder) {
 		text(e, "name", Probe)
 		number(e, "contenders", int64(contenders))
+		optionalText(e, "block", block)
 	})
 }
 

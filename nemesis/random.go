@@ -9,6 +9,17 @@ import (
 // None asks for a run without faults. It must be the only kind in Random.Faults.
 const None Kind = "none"
 
+// All asks for every fault that the system takes. A run replaces it by those.
+const All Kind = "all"
+
+// Outlast returns a partition that is held until the nodes have given up their
+// connections across it. The Random must be valid, with Hold set.
+func (r Random) Outlast(t Topology, rng *rand.Rand) Step {
+	// These cut both ways and leave no bridge, so that both ends must notice.
+	cut := Fault{Kind: Partition, Shape: deal([]Shape{Halves, Majority}, rng)()}
+	return Step{After: r.Hold / 3, Fault: t.Aim(cut, rng), Until: &Condition{Disconnected: true}, For: r.Hold / 3}
+}
+
 // Draw returns a schedule that takes about length and holds every kind asked
 // for. It is a series of rounds. In each, faults on links are in force together
 // with at most one other fault, and then all are healed. The Random must be

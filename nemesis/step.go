@@ -90,10 +90,13 @@ type Condition struct {
 	Agreement bool `yaml:"agreement,omitempty"`
 	// Forked wants two chains of which neither is a prefix of the other.
 	Forked bool `yaml:"forked,omitempty"`
+	// Disconnected wants the nodes to have given up every TCP connection across
+	// the step's partition, so that they must connect again after it.
+	Disconnected bool `yaml:"disconnected,omitempty"`
 	// Stable is how long the condition must hold without a break.
 	Stable time.Duration `yaml:"stable,omitempty"`
-	// Timeout bounds the wait. Default 30s. A run whose condition never came
-	// true cannot pass.
+	// Timeout bounds the wait. Default 30s, and with Disconnected twice the
+	// system's detector time more. A run whose condition never came true cannot pass.
 	Timeout time.Duration `yaml:"timeout,omitempty"`
 }
 
@@ -121,7 +124,8 @@ const (
 // Random describes a schedule that is drawn from a seed.
 type Random struct {
 	// Faults are the kinds to draw from; each occurs at least once. Default
-	// partition. The single name "none" means no fault.
+	// partition. The single name "none" means no fault, and "all" every one that
+	// the system takes.
 	Faults []Kind `yaml:"faults,omitempty,flow"`
 	// Shapes and Targets narrow the draw. Default: all that fit the system.
 	Shapes  []Shape  `yaml:"shapes,omitempty,flow"`

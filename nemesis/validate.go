@@ -54,8 +54,11 @@ func (s Step) Validate(t Topology) error {
 		return errors.New("the step is empty")
 	}
 	if c := s.Until; c != nil {
-		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked {
-			return errors.New("until needs one of height, grown, equal_scores, agreement and forked")
+		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked && !c.Disconnected {
+			return errors.New("until needs one of height, grown, equal_scores, agreement, forked and disconnected")
+		}
+		if c.Disconnected && s.Kind != Partition {
+			return errors.New("until: disconnected needs `fault: partition` in the same step")
 		}
 		if c.Stable < 0 || c.Timeout < 0 || c.Agreement && c.Forked {
 			return errors.New("until can never hold: it has a negative time, or both agreement and forked")

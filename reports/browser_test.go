@@ -143,7 +143,7 @@ func TestBrowserFromMapToRunToWitness(t *testing.T) {
 
 		b.click("#grid a.run")
 		b.do(chromedp.WaitVisible(chromedp.CSS("#lanes .fork")))
-		b.click(".criteria .violated a")
+		b.click(".criteria .expected a")
 		b.expect(`document.querySelector(":target .witness .picture") && location.hash === "#strong_prefix"`)
 		b.click("#witness-1 [data-witness]")
 		b.expect(`view.to - view.from < data.duration && document.querySelectorAll("#lanes .chosen").length === 2`)

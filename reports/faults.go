@@ -62,6 +62,9 @@ func faultEffect(e checker.Episode) string {
 	if e.Confirmed {
 		effect = plain.Line(e.Evidence, 240)
 	}
+	if e.Disconnected > 0 {
+		effect += "; at its end " + plain.Line(e.EndEvidence, 400)
+	}
 	if !e.Ended {
 		effect = "never undone; " + effect
 	}

@@ -19,8 +19,8 @@ import (
 type Options struct {
 	// Verdict is the result held against the run's expectation, if it had one.
 	Verdict *checker.Verdict
-	// Failure says how the harness or its environment failed. The page then
-	// leads with that, and gives the system no class.
+	// Failure says how the harness or its environment failed. Unless the Verdict
+	// is a violation, the page then leads with that, and gives the system no class.
 	Failure string
 	// Dir is the folder that the page will be stored in, from which its links to
 	// the history and the logs start. Default: the history's folder.
@@ -69,16 +69,24 @@ func HTML(w io.Writer, historyPath string, r *checker.Result, options Options) e
 	} else if options.Failure == "" {
 		return errors.New("a report needs a result or a failure")
 	}
-	if page.Failure != "" {
+	if page.Failure != "" && !page.violated() {
+		page.Figures = nil // they may be the harness's doing
 		page.Class, page.Headline, page.Tone, page.Verdict = "no verdict", "The harness failed", "harness", nil
 		page.Meaning = []string{"This says nothing about the system under test."}
 	}
 	return templates.ExecuteTemplate(w, "run.html", page)
 }
 
-// AlsoViolated lists the violated properties that do not decide the class.
+func (page runPage) violated() bool {
+	return page.Verdict != nil && page.Verdict.Outcome == checker.Violation
+}
+
+// Passed says that nothing on the page is an alarm.
+func (page runPage) Passed() bool { return page.Verdict != nil && page.Verdict.Outcome == checker.Pass }
+
+// AlsoViolated lists the violated properties that decide neither the class nor the verdict.
 func (page runPage) AlsoViolated() []propertyRow {
-	return slices.DeleteFunc(slices.Clone(page.Beyond), func(row propertyRow) bool { return row.Status != checker.Violated })
+	return slices.DeleteFunc(slices.Clone(page.Beyond), func(row propertyRow) bool { return len(row.Witnesses) == 0 })
 }
 
 func (page *runPage) fill(historyPath string, r *checker.Result) error {
@@ -91,8 +99,8 @@ func (page *runPage) fill(historyPath string, r *checker.Result) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", historyPath, err)
 	}
-	page.summary = summarise(r)
-	groups, cards, marked := witnessGroups(d, slices.Concat(page.Criteria, page.Beyond))
+	page.summary = summarise(r, page.Verdict)
+	groups, cards, marked := witnessGroups(d, slices.Concat(page.Criteria, page.Guarantees, page.Beyond))
 	page.Groups, page.Timeline, page.Tree = groups, newTimeline(d, r, cards), newTree(d, marked)
 	page.Faults, page.Findings = r.Faults[:min(listedRows, len(r.Faults))], r.Findings[:min(listedRows, len(r.Findings))]
 	most := 1

@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
@@ -64,7 +63,13 @@ type systemRow struct {
 type gridRow struct {
 	System string
 	Model  bool
-	Cells  [][]runLink
+	Cells  []gridCell
+}
+
+// A gridCell is a system under one mix of faults.
+type gridCell struct {
+	Observed string
+	Runs     []runLink
 }
 
 type runLink struct {
@@ -146,25 +151,13 @@ func tally(m *systemmap.Map) string {
 	if len(parts) > 0 {
 		text += ": " + strings.Join(parts, ", ")
 	}
+	if m.Profile != "" {
+		text += ", with the " + plain.Name(m.Profile) + " profile"
+	}
 	if !m.Merged && len(m.Shards) == 1 {
 		text += fmt.Sprintf(", in shard %d of %d", m.Shards[0], m.ShardCount)
 	}
 	return text
-}
-
-func levelName(l systemmap.Level) string {
-	switch l {
-	case systemmap.StrongLevel:
-		return "SC, k = 1"
-	case systemmap.FrugalLevel:
-		return "EC, frugal"
-	case systemmap.ProdigalLevel:
-		return "EC, prodigal"
-	case systemmap.NoLevel:
-		return "neither"
-	default:
-		return "inconclusive"
-	}
 }
 
 func newSystemRow(m *systemmap.Map, s systemmap.System, claim systemmap.Level) systemRow {
@@ -178,15 +171,14 @@ func newSystemRow(m *systemmap.Map, s systemmap.System, claim systemmap.Level) s
 	if s.Model {
 		row.Basis = string(systemmap.Model)
 	}
-	row.Observed, row.K, row.Depth = levelName(o.Level), fmt.Sprint(o.Oracle.K), plain.Number(o.Measures.FinalityDepth)
+	row.Observed, row.K, row.Depth = observedName(o), forkWidth(o.Oracle), plain.Number(o.Measures.FinalityDepth)
 	_, _, row.Tone = criterionWords(o.Criterion)
-	if o.Oracle.Contenders > 0 {
-		row.K += fmt.Sprintf(" of %d", o.Oracle.Contenders)
-	}
 	switch order := o.Level.Compare(claim); {
+	case missed(o) != "" && (order >= 0 || o.Level == systemmap.UnknownLevel):
+		row.Match, row.MatchTone = missed(o), "violated"
 	case o.Level == systemmap.UnknownLevel:
 	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking && claim != systemmap.StrongLevel:
-		row.Observed, row.Match, row.MatchTone = "EC, forking", "oracle not probed", "unknown"
+		row.Match, row.MatchTone = "oracle not settled", "unknown"
 	case order == 0:
 		row.Match, row.MatchTone = "as claimed", "pass"
 	case order < 0:
@@ -207,6 +199,9 @@ func newSystemRow(m *systemmap.Map, s systemmap.System, claim systemmap.Level) s
 		row.Weight += fmt.Sprintf(" (%d inconclusive)", o.Undecided)
 	}
 	row.Weight += ", " + plain.Count(o.Operations, "op") + ", " + plain.Count(o.FaultsConfirmed, "fault")
+	if o.Disconnected > 0 {
+		row.Weight += ", " + plain.Count(o.Disconnected, "connection") + " outlasted"
+	}
 	if o.Findings > 0 {
 		row.Weight += ", " + plain.Count(o.Findings, "finding")
 	}
@@ -267,11 +262,14 @@ func (page *mapPage) addRuns(m *systemmap.Map) {
 		page.Faults = append(page.Faults, plain.Line(strings.ReplaceAll(faults, ",", " + "), 120))
 	}
 	for _, s := range m.Systems {
-		row := gridRow{plain.Name(s.Name), s.Model, make([][]runLink, len(m.Faults))}
+		row := gridRow{plain.Name(s.Name), s.Model, make([]gridCell, len(m.Faults))}
+		for column, faults := range m.Faults {
+			row.Cells[column].Observed = cellText(s.ByFaults[faults])
+		}
 		runs := m.RunsOf(s.Name)
 		for _, run := range runs {
 			if column := slices.Index(m.Faults, run.Faults); column >= 0 {
-				row.Cells[column] = append(row.Cells[column], newRunLink(run))
+				row.Cells[column].Runs = append(row.Cells[column].Runs, newRunLink(run))
 			}
 		}
 		if len(runs) > 0 && s.Lacks == "" {
@@ -289,60 +287,18 @@ func (page *mapPage) addRuns(m *systemmap.Map) {
 	}
 }
 
+// Mixes are the Faults, if there are several to tell apart.
+func (page mapPage) Mixes() []string {
+	if len(page.Faults) < 2 {
+		return nil
+	}
+	return page.Faults
+}
+
 // Name gives the system, marked if it is a model.
 func (r systemRow) Name() string {
 	if r.Model {
 		return r.System + " (model)"
 	}
 	return r.System
-}
-
-func (page mapPage) writeText(w io.Writer) error {
-	var b strings.Builder
-	var reasons []string
-	absent := map[string][]string{}
-	notRun := func(name, why string) {
-		if absent[why] = append(absent[why], name); len(absent[why]) == 1 {
-			reasons = append(reasons, why)
-		}
-	}
-	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "PAPER\tSYSTEM\tCLAIM\tOBSERVED\tK\tDEPTH\tRECOVERY\tEVIDENCE")
-	for _, r := range slices.Concat(page.Paper, page.Others) {
-		if r.Ran {
-			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", r.Row, r.Name(), r.Claim, r.Observed, r.K, r.Depth, r.Recovery, r.Weight)
-		} else {
-			notRun(r.Row+r.Name(), r.Note)
-		}
-		if r.Absent != "" {
-			notRun(r.Row+" itself", r.Absent)
-		}
-	}
-	if err := table.Flush(); err != nil {
-		return err
-	}
-	if len(reasons) > 0 {
-		b.WriteString("\nNot run here\n")
-	}
-	for _, why := range reasons {
-		wrap(&b, "  ", "    ", strings.Join(absent[why], ", ")+": "+why)
-	}
-	if len(page.Scenarios) > 0 {
-		b.WriteString("\nScenarios\n")
-	}
-	for _, s := range page.Scenarios {
-		wrap(&b, fmt.Sprintf("  %-14s", s.Outcome), "    ", s.Hint)
-	}
-	fmt.Fprintf(&b, "\n%s. %s.\n", page.Tally, page.Headline)
-	for _, p := range page.Problems {
-		wrap(&b, fmt.Sprintf("  %-14s", p.Outcome), "    ", p.Text)
-	}
-	if page.MoreProblems > 0 {
-		fmt.Fprintf(&b, "  And %d more in map.json.\n", page.MoreProblems)
-	}
-	for _, run := range page.Excused {
-		wrap(&b, "  not counted   ", "    ", run.System+", "+run.Hint)
-	}
-	_, err := io.WriteString(w, b.String())
-	return err
 }

@@ -25,7 +25,10 @@ func drawMap(t *testing.T, suffix string) (dir, terminal string) {
 			history, r := tell(t, filepath.Join(dir, id), suffix, plot)
 			verdict := r.Judge(checker.EC)
 			report(t, history, r, Options{Verdict: &verdict})
-			r.Oracle.Contenders = 2
+			r.Oracle = checker.Oracle{Kind: checker.Frugal, K: r.Oracle.K, Contenders: 2, Measured: true, Winners: r.Oracle.K, Among: 2}
+			if r.Oracle.K == 2 {
+				r.Oracle.Kind = checker.Prodigal
+			}
 			run.Outcome, run.Reason, run.Report, run.Result = systemmap.Outcome(verdict.Outcome), verdict.Reason+suffix, id+"/report.html", systemmap.Condense(r)
 		}
 		m.Systems, m.Runs = append(m.Systems, s), append(m.Runs, run)

@@ -64,6 +64,16 @@ func (page mapPage) writeMarkdown(w io.Writer) error {
 	if len(notes) > 0 {
 		b.WriteString("\n" + strings.Join(notes, ""))
 	}
+	if mixes := page.Mixes(); mixes != nil {
+		markdownHeader(&b, append([]string{"System, under the faults"}, mixes...)...)
+		for _, row := range page.Grid {
+			cells := []string{row.System}
+			for _, cell := range row.Cells {
+				cells = append(cells, cell.Observed)
+			}
+			markdownRow(&b, cells...)
+		}
+	}
 	if len(page.Scenarios) > 0 {
 		markdownHeader(&b, "Scenario", "System", "Outcome", "Reason")
 	}

@@ -47,6 +47,8 @@ func symbol(s checker.Status) string {
 		return "✓"
 	case checker.Violated:
 		return "✕"
+	case expected:
+		return "○"
 	default:
 		return "?"
 	}

@@ -24,8 +24,12 @@ const (
 // Text writes a result for a terminal: the class, the weight of the evidence,
 // each property, and one witness of each violation. The wording may change
 // between releases; programs should read the result as JSON.
-func Text(w io.Writer, r *checker.Result) error {
-	s := summarise(r)
+func Text(w io.Writer, r *checker.Result) error { return Summary(w, r, nil) }
+
+// Summary is Text for a result with a verdict, which may be nil. It lists the
+// claim's guarantees apart, and shows a violation that the claim allows as expected.
+func Summary(w io.Writer, r *checker.Result, verdict *checker.Verdict) error {
+	s := summarise(r, verdict)
 	var b strings.Builder
 	name := strings.TrimSpace(s.System + " " + s.Version)
 	if s.Model != "" {
@@ -34,9 +38,16 @@ func Text(w io.Writer, r *checker.Result) error {
 	fmt.Fprintf(&b, "%s: %s (%s)\n", name, s.Class, strings.ToLower(s.Headline))
 	wrap(&b, "  ", "  ", strings.Join(s.Meaning, " "))
 	wrap(&b, "  Evidence: ", "    ", s.Weight+".")
+	if s.Profile != "" {
+		wrap(&b, "  Profile: ", "    ", s.Profile+".")
+	}
 
 	b.WriteString("\n")
 	writeProperties(&b, s.Criteria)
+	if len(s.Guarantees) > 0 {
+		b.WriteString("\nGuarantees\n")
+		writeProperties(&b, s.Guarantees)
+	}
 	b.WriteString("\nBeyond the criteria\n")
 	writeProperties(&b, s.Beyond)
 
@@ -47,6 +58,13 @@ func Text(w io.Writer, r *checker.Result) error {
 	}
 	if err := table.Flush(); err != nil {
 		return err
+	}
+
+	if len(s.Errors) > 0 {
+		b.WriteString("\nCommonest errors\n")
+	}
+	for _, line := range s.Errors {
+		wrap(&b, "  ", "    ", line)
 	}
 
 	var remarks strings.Builder

@@ -1,6 +1,7 @@
 package reports
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -17,13 +18,19 @@ type summary struct {
 	// Class is the short name, Headline the long one, and Tone picks its colour.
 	Class, Headline, Tone string
 	Meaning               []string
-	Oracle, Weight        string
-	Criteria, Beyond      []propertyRow
-	Figures               []figure
-	Model                 string
-	Notes, Warnings       []string
-	Command               string
+	Weight                string
+	// Guarantees are the properties beyond the criteria that the claim needs.
+	Criteria, Guarantees, Beyond []propertyRow
+	Profile                      string
+	Errors                       []string
+	Figures                      []figure
+	Model                        string
+	Notes, Warnings              []string
+	Command                      string
 }
+
+// expected stands in place of the status of a violation that the claim allows.
+const expected checker.Status = "expected"
 
 type propertyRow struct {
 	Name          checker.PropertyName
@@ -45,24 +52,40 @@ var glosses = map[checker.PropertyName]struct{ held, broke string }{
 	checker.NoLostAppend:               {"Every acknowledged append survived.", "An acknowledged append was lost."},
 	checker.NoDuplicate:                {"No append was committed twice.", "An append was committed twice."},
 	checker.DurableReads:               {"No node went back over a restart.", "A node went back over a restart."},
+	checker.CommitsAfterHeal:           {"A new append was committed after the last heal.", "No append made after the last heal reached every node."},
+	checker.NoCrash:                    {"No node ended by itself or fell silent.", "A node ended by itself or fell silent."},
+	checker.SameBlocks:                 {"Every node's own copy of its chain is as recorded.", "A node holds a different block under a known id."},
 	checker.UpdateAgreement:            {"Every update reached every node.", "An update did not reach every node."},
 	checker.LightReliableCommunication: {"Every block sent was received.", "A block was not received by every node."},
 }
 
-func summarise(r *checker.Result) summary {
+// summarise takes a nil verdict for a result that was held against nothing.
+func summarise(r *checker.Result, verdict *checker.Verdict) summary {
 	s := summary{
 		System: plain.Name(r.System), Version: plain.Name(r.Run.Version), Setting: setting(r),
-		Oracle: oracleEvidence(r.Oracle), Figures: figures(r), Warnings: warnings(r),
+		Profile: profile(r), Errors: commonErrors(r), Figures: figures(r), Warnings: warnings(r),
 		Model: plain.Text(r.Run.Model), Notes: notes(r), Command: plain.Line(r.Run.Command, 8000),
 		Weight: fmt.Sprintf("%s on %s in %s, %s, %d of %s confirmed",
 			plain.Count(r.Counts.Operations, "operation"), plain.Count(len(r.Nodes), "node"), plain.Duration(r.Duration),
 			plain.Count(r.Counts.Blocks, "block"), r.Counts.FaultsConfirmed, plain.Count(r.Counts.Faults, "fault")),
 	}
 	s.Class, s.Headline, s.Tone = criterionWords(r.Criterion)
+	var claim checker.Claim
+	if verdict != nil {
+		claim = *cmp.Or(verdict.Claim, &checker.Claim{Criterion: verdict.Expect})
+	}
+	broken := r.Broken(claim)
 	for _, name := range checker.PropertyNames() {
-		if row := describeProperty(r, name); slices.Contains(checker.SC.Needs(), name) {
+		row := describeProperty(r, name)
+		if verdict != nil && row.Status == checker.Violated && !slices.Contains(broken, name) {
+			row.Status, row.Detail = expected, row.Detail+" The claim allows that."
+		}
+		switch {
+		case slices.Contains(checker.SC.Needs(), name):
 			s.Criteria = append(s.Criteria, row)
-		} else {
+		case claim.Needs(name):
+			s.Guarantees = append(s.Guarantees, row)
+		default:
 			s.Beyond = append(s.Beyond, row)
 		}
 	}
@@ -91,7 +114,10 @@ func describeProperty(r *checker.Result, name checker.PropertyName) propertyRow 
 		row.Detail = glosses[name].held
 	case checker.Violated:
 		row.Detail = glosses[name].broke
-		if (name == checker.EventualPrefix || name == checker.EverGrowingTree) && r.Recovery != nil {
+		if p.OnlyAfterWipe {
+			row.Detail = "A node went back, but only after its disk was wiped."
+		}
+		if name.HasDeadline() && r.Recovery != nil {
 			row.Detail += fmt.Sprintf(" The recovery time was %s.", plain.Duration(r.Recovery.Allowed))
 		}
 	default:
@@ -114,7 +140,7 @@ func meaning(r *checker.Result, criteria []propertyRow) []string {
 			plain.Count(r.Measures.FinalityDepth, "block")))
 	case checker.None:
 		for _, row := range criteria {
-			if row.Status == checker.Violated && row.Name != checker.StrongPrefix {
+			if len(row.Witnesses) > 0 && row.Name != checker.StrongPrefix {
 				said = append(said, glosses[row.Name].broke)
 			}
 		}
@@ -146,66 +172,6 @@ func sentence(s string) string {
 		s = strings.ToUpper(s[:1]) + s[1:]
 	}
 	return strings.TrimSuffix(s, ".") + "."
-}
-
-func oracleName(o checker.Oracle) string {
-	switch o.Kind {
-	case checker.Frugal:
-		return fmt.Sprintf("frugal, k = %d", o.K)
-	case "":
-		return "unknown"
-	default:
-		return fmt.Sprintf("%s, k ≥ %d", plain.Name(string(o.Kind)), o.K)
-	}
-}
-
-func oracleEvidence(o checker.Oracle) string {
-	switch {
-	case o.Contenders == 0 && o.K <= 1:
-		return "no fork seen, and no probe to force one"
-	case o.Contenders == 0:
-		return "forks seen, and no probe to look for a bound"
-	case o.K <= 1:
-		return fmt.Sprintf("no fork, even with %d producers cut apart", o.Contenders)
-	case o.Kind == checker.Prodigal:
-		return fmt.Sprintf("as many winners as the %d producers cut apart", o.Contenders)
-	default:
-		return fmt.Sprintf("at most %d of %d producers cut apart won", o.K, o.Contenders)
-	}
-}
-
-func figures(r *checker.Result) []figure {
-	recovery := figure{"Recovery", "not judged", "the run has no recovery period"}
-	if r.Recovery != nil {
-		recovery.Value, recovery.Detail = "not reached", plain.Duration(r.Recovery.Allowed)+" allowed after the last heal"
-		if r.Recovery.Taken != nil {
-			recovery.Value = plain.Duration(*r.Recovery.Taken)
-		}
-	}
-	latency := figure{"Append latency", "none", "no append was acknowledged"}
-	if l := r.Figures.AppendLatency; l.Count > 0 {
-		latency.Value, latency.Detail = plain.Duration(l.P50), "median; p99 "+plain.Duration(l.P99)
-	}
-	a := r.Figures.Availability
-	return []figure{
-		{"Oracle", oracleName(r.Oracle), oracleEvidence(r.Oracle)},
-		{"Finality depth", plain.Count(r.Measures.FinalityDepth, "block"), "confirmations needed in this run"},
-		{"Deepest reorg", plain.Count(r.Measures.MaxReorg, "block"), plain.Count(r.Figures.OrphanedBlocks, "block") + " off the best chain"},
-		recovery,
-		latency,
-		{"Availability", share(a), fmt.Sprintf("ok: %s reads, %s appends", okOf(a.Reads), okOf(a.Appends))},
-	}
-}
-
-func okOf(o checker.Outcomes) string { return plain.Number(o.OK) + "/" + plain.Number(o.Total()) }
-
-// share rounds down, so that only a run without a single miss shows 100%.
-func share(a checker.Availability) string {
-	total := a.Reads.Total() + a.Appends.Total()
-	if total == 0 {
-		return "–"
-	}
-	return fmt.Sprintf("%g%%", float64((a.Reads.OK+a.Appends.OK)*1000/total)/10)
 }
 
 func setting(r *checker.Result) string {
@@ -248,10 +214,17 @@ func notes(r *checker.Result) []string {
 	return said
 }
 
+// fewestAppends is the least number whose share of successes says anything.
+const fewestAppends = 10
+
 func warnings(r *checker.Result) []string {
 	said := texts(r.Warnings)
 	if r.Counts.FaultsConfirmed == 0 && (r.Criterion == checker.SC || r.Criterion == checker.EC) {
 		said = append(said, "No fault is known to have taken effect, so this says little about behaviour under faults.")
+	}
+	if calm := r.Figures.CalmAppends; calm.Total() >= fewestAppends && 2*calm.OK < calm.Total() {
+		said = append(said, fmt.Sprintf("Only %d of the %s made while no fault was in force succeeded, so the run tested little.",
+			calm.OK, plain.Count(calm.Total(), "valid append")))
 	}
 	if p := r.Porcupine; p != nil && p.Disagrees {
 		said = append(said, "Porcupine disagrees on Linearizable, which is a bug in btjepsen: "+plain.Text(p.Reason))
@@ -277,7 +250,7 @@ func findingText(f checker.Finding) string {
 		text += ", " + plain.Names(f.Nodes, 6)
 	}
 	if f.Kind == "exit" {
-		text += " ended by itself"
+		text += " was lost"
 	}
 	return fmt.Sprintf("%s: %s (line %d)", text, plain.Line(f.Text, 600), f.Line)
 }

@@ -16,6 +16,10 @@ type Definition struct {
 	// K is the claimed bound on forks. Default: 1 for sc, none for ec.
 	K int `yaml:"k,omitempty"`
 
+	// Quorum is how many producers must reach each other to make a block, for the
+	// fork probe. Default: all but one, if none makes a block alone.
+	Quorum int `yaml:"quorum,omitempty"`
+
 	// Package is a Go main package, built at the scenario's version. Without it
 	// the programs come from the scenario's bin_dir or image.
 	Package string `yaml:"package,omitempty"`
@@ -40,6 +44,8 @@ type Definition struct {
 	BlockTime time.Duration `yaml:"block_time,omitempty"`
 	// Startup is the time allowed for a node to come up. Default 60s.
 	Startup time.Duration `yaml:"startup,omitempty"`
+	// Detector is the time after which nodes give up a silent peer. Default 5m.
+	Detector time.Duration `yaml:"detector,omitempty"`
 	// AppendTimeout is how long an append waits for its tag. Default 5s.
 	AppendTimeout time.Duration `yaml:"append_timeout,omitempty"`
 }

@@ -3,6 +3,7 @@
 package scenario
 
 import (
+	"slices"
 	"time"
 
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -11,6 +12,12 @@ import (
 
 // Format is the version of the scenario format that this release writes.
 const Format = 1
+
+// The profiles.
+const (
+	Quick    = "quick"
+	Thorough = "thorough"
+)
 
 // Scenario is one run. A zero field takes the system's default.
 type Scenario struct {
@@ -40,6 +47,10 @@ type Scenario struct {
 	Nemesis *nemesis.Random `yaml:"nemesis,omitempty"`
 	Steps   []nemesis.Step  `yaml:"steps,omitempty"`
 	Time    time.Duration   `yaml:"time,omitempty"`
+	// Profile is quick, the default, or thorough: every fault that the system
+	// takes unless Nemesis names some, for twice the time, and then a partition
+	// that lasts until the nodes have dropped their connections. It is not for Steps.
+	Profile string `yaml:"profile,omitempty"`
 	// NoProbe leaves out the fork probe.
 	NoProbe bool `yaml:"no_probe,omitempty"`
 	// Recovery is the time allowed to converge after the last heal.
@@ -49,9 +60,12 @@ type Scenario struct {
 	RawReads bool `yaml:"raw_reads,omitempty"`
 	// Confirmations judges each read without its last blocks.
 	Confirmations int `yaml:"confirmations,omitempty"`
-	// Expect is sc or ec. Default: the system's claim.
+	// Expect is sc or ec. It replaces the claimed criterion, and the bound on k with it.
 	Expect string `yaml:"expect,omitempty"`
-	// Finds replaces Expect for a scenario that reproduces a known failure, or
+	// Require adds properties to those that must hold, and Allow excuses any.
+	Require []string `yaml:"require,omitempty,flow"`
+	Allow   []string `yaml:"allow,omitempty,flow"`
+	// Finds replaces all three for a scenario that reproduces a known failure, or
 	// is the control of one.
 	Finds *Finds `yaml:"finds,omitempty"`
 
@@ -67,4 +81,10 @@ type Finds struct {
 	// MinFinalityDepth and MaxFinalityDepth bound that measure; zero means no bound.
 	MinFinalityDepth int `yaml:"min_finality_depth,omitempty"`
 	MaxFinalityDepth int `yaml:"max_finality_depth,omitempty"`
+}
+
+// Amend adds to Require and Allow. What is required now is no longer allowed.
+func (s *Scenario) Amend(require, allow []string) {
+	kept := slices.DeleteFunc(slices.Clone(s.Allow), func(name string) bool { return slices.Contains(require, name) })
+	s.Require, s.Allow = slices.Concat(s.Require, require), slices.Concat(kept, allow)
 }

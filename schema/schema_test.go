@@ -8,11 +8,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/scenario"
 )
 
 func file(t *testing.T, path string) string {
@@ -79,16 +81,20 @@ func TestHistorySchema(t *testing.T) {
 	}
 }
 
-func TestResultSchema(t *testing.T) {
-	// The published schema admits later fields. This one finds those that it forgot.
+// closedResultSchema finds the fields that the published schema forgot, since that admits later ones.
+func closedResultSchema(t *testing.T) func(text string) error {
 	closed := strings.ReplaceAll(file(t, "result.schema.json"), `"type": "object"`, `"unevaluatedProperties": false, "type": "object"`)
-	validate := validator(t, closed)
+	return validator(t, closed)
+}
+
+func TestResultSchema(t *testing.T) {
+	validate := closedResultSchema(t)
 	for _, path := range histories(t) {
 		result, err := checker.Check(strings.NewReader(file(t, path)), checker.Options{Porcupine: true})
 		if err != nil {
 			t.Fatal(err)
 		}
-		text, err := json.Marshal(trial.Stored{Result: result, Verdict: new(result.Judge(checker.SC))})
+		text, err := json.Marshal(trial.Stored{Result: result, Verdict: new(result.Meets(checker.Claim{Criterion: checker.SC, K: 1, Require: checker.PropertyNames()}))})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -97,6 +103,25 @@ func TestResultSchema(t *testing.T) {
 		}
 		if validate(string(bytes.Replace(text, []byte(`"criterion":"`), []byte(`"criterion":"x`), 1))) == nil {
 			t.Errorf("%s: the schema admits any criterion", path)
+		}
+	}
+}
+
+func TestARunFitsBothSchemas(t *testing.T) {
+	dir := t.TempDir()
+	synctest.Test(t, func(t *testing.T) {
+		s := scenario.Scenario{System: "ref-prodigal", Runtime: "embedded", Profile: scenario.Thorough, Allow: []string{"linearizable"}}
+		if o := trial.Run(t.Context(), s, trial.Options{Dir: dir}); o.Err != nil {
+			t.Fatal(o.Err)
+		}
+	})
+	if err := closedResultSchema(t)(file(t, filepath.Join(dir, trial.ResultFile))); err != nil {
+		t.Error(err)
+	}
+	validate := validator(t, file(t, "history-line.schema.json"))
+	for line := range strings.Lines(file(t, filepath.Join(dir, trial.HistoryFile))) {
+		if err := validate(line); err != nil {
+			t.Fatalf("%s: %v", line, err)
 		}
 	}
 }

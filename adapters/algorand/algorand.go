@@ -16,11 +16,12 @@ type system struct{}
 
 func (system) Describe() cluster.Description {
 	return cluster.Description{
-		Name:     "algorand",
-		Summary:  "Algorand's algod, with equal stakes and short rounds",
-		Claim:    cluster.Claim{Criterion: "SC", K: 1},
-		PaperRow: "Algorand",
-		Source:   cluster.Source{Programs: []string{"algod", "algokey"}},
+		Name:       "algorand",
+		Summary:    "Algorand's algod, with equal stakes and short rounds",
+		Claim:      cluster.Claim{Criterion: "SC", K: 1},
+		Guarantees: []string{"no_duplicate"},
+		PaperRow:   "Algorand",
+		Source:     cluster.Source{Programs: []string{"algod", "algokey"}},
 		Options: []cluster.Option{
 			{Name: "protocol", Default: shortProtocol, Help: "short: the public committees with short timers; or a consensus version built into algod, such as future"},
 			{Name: "filter-timeout", Default: "500ms", Help: "how long a round of the short protocol waits for proposals; its other timers follow"},
@@ -31,6 +32,8 @@ func (system) Describe() cluster.Description {
 		Pace: cluster.Pace{
 			// A node dials a lost peer again only once a minute.
 			Recovery: 150 * time.Second,
+			// A peer may be silent for five minutes, and that is checked every three.
+			Detector: 8 * time.Minute,
 			Rate:     30,
 		},
 	}
@@ -47,6 +50,8 @@ func (system) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 		// The public protocols repeat their recovery votes every five minutes.
 		d.Pace.Recovery = 11 * time.Minute
 	}
+	// The highest threshold of any committee is 77% of the stake.
+	d.Quorum = d.Nodes*77/100 + 1
 	d.Pace.Block = round + round/5
 	d.Pace.Append = max(5*time.Second, 5*round)
 	d.Pace.Recovery = max(d.Pace.Recovery, 60*round)

@@ -157,7 +157,7 @@ func TestMiningWaitsForThePremine(t *testing.T) {
 		mu.Lock()
 		heights = c.before
 		mu.Unlock()
-		network.mineOne(t.Context(), members["0"].Client)
+		network.mineOne(t.Context(), "0")
 		mu.Lock()
 		if heights != c.after {
 			t.Errorf("heights %v became %v", c.before, heights)

@@ -90,7 +90,7 @@ const (
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	spent, ok := c.purse.take()
 	if !ok {
-		return cluster.Refused(errors.New("the client has no coin to spend"))
+		return cluster.Unable(errors.New("it has no coin to spend"))
 	}
 	unlock := rightUnlock
 	if a.Invalid {

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/btjepsen/btjepsen/adapters/internal/mining"
 	"github.com/btjepsen/btjepsen/internal/clock"
 	"github.com/btjepsen/btjepsen/internal/jsonrpc"
 )
@@ -41,6 +42,7 @@ type Network struct {
 	restoring sync.Mutex
 	mu        sync.Mutex
 	dice      map[string]*rand.Rand
+	refusals  mining.Refusals
 }
 
 // NewNetwork takes the nodes by name. The seed decides when each mines.
@@ -129,7 +131,7 @@ func (n *Network) Mine(ctx context.Context, node string) {
 	// A request that was cancelled could still make a block after we return.
 	calls := context.WithoutCancel(ctx)
 	for clock.Sleep(ctx, n.wait(node)) {
-		n.mineOne(calls, n.members[node].Client)
+		n.mineOne(calls, node)
 	}
 	// The fork probe follows, and must not take the premine's return for mining.
 	n.restore(calls)
@@ -142,8 +144,11 @@ func (n *Network) wait(node string) time.Duration {
 	return time.Duration(min(n.dice[node].ExpFloat64(), 3) * float64(n.members[node].Interval))
 }
 
-// mineOne drops its errors: under faults they are expected, and reads show them.
-func (n *Network) mineOne(ctx context.Context, c *Client) {
+// MiningError implements cluster.FallibleMiner.
+func (n *Network) MiningError(node string) error { return n.refusals.MiningError(node) }
+
+func (n *Network) mineOne(ctx context.Context, node string) {
+	c := n.members[node].Client
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	if c.lacksPremine(ctx) {
@@ -153,8 +158,9 @@ func (n *Network) mineOne(ctx context.Context, c *Client) {
 	var made []string
 	err := c.rpc.Call(ctx, &made, "generate", 1)
 	if e, ok := errors.AsType[*jsonrpc.Error](err); ok && e.Code == codeUnknownMethod {
-		_ = c.rpc.Call(ctx, &made, "generatetoaddress", 1, regtestAddress)
+		err = c.rpc.Call(ctx, &made, "generatetoaddress", 1, regtestAddress)
 	}
+	n.refusals.Note(node, err)
 }
 
 // restore hands out the premine again if every node has lost it, since it stands

@@ -33,12 +33,13 @@ type System struct{}
 // Describe implements cluster.System.
 func (System) Describe() cluster.Description {
 	return cluster.Description{
-		Name:     "btcd",
-		Summary:  "Bitcoin: btcd on a private network, scored by accumulated work",
-		Claim:    cluster.Claim{Criterion: "EC"},
-		PaperRow: "Bitcoin",
-		Caveat:   "Proof of work at the least difficulty; the harness decides when each node mines.",
-		Source:   cluster.Source{Programs: []string{"btcd"}, Package: "github.com/btcsuite/btcd", Version: "v0.26.2"},
+		Name:       "btcd",
+		Summary:    "Bitcoin: btcd on a private network, scored by accumulated work",
+		Claim:      cluster.Claim{Criterion: "EC"},
+		Guarantees: []string{"no_duplicate"},
+		PaperRow:   "Bitcoin",
+		Caveat:     "Proof of work at the least difficulty; the harness orders every block, so k shows what the nodes accept.",
+		Source:     cluster.Source{Programs: []string{"btcd"}, Package: "github.com/btcsuite/btcd", Version: "v0.26.2"},
 		Options: []cluster.Option{
 			{Name: "network", Default: "simnet", Choices: []string{"simnet", "regtest"}, Help: "on regtest btcd deletes its blocks at every start"},
 			{Name: "interval", Default: "2s", Help: "mean time between the blocks of a node of merit 1"},
@@ -49,7 +50,7 @@ func (System) Describe() cluster.Description {
 		HeadDips: true,
 		// btcd gives up on a sync peer that has nothing for it only after three and
 		// a half minutes. A run ends as soon as the nodes agree.
-		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute},
+		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute},
 	}
 }
 

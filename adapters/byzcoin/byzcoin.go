@@ -19,19 +19,20 @@ type system struct{}
 
 func (system) Describe() cluster.Description {
 	return cluster.Description{
-		Name:     "byzcoin",
-		Summary:  "ByzCoin on DEDIS conodes, with a fixed roster",
-		Claim:    cluster.Claim{Criterion: "SC", K: 1},
-		PaperRow: "ByzCoin",
-		Caveat:   "This is the permissioned descendant of the paper's ByzCoin, without its proof-of-work key blocks.",
-		Source:   cluster.Source{Programs: []string{"conode"}},
+		Name:       "byzcoin",
+		Summary:    "ByzCoin on DEDIS conodes, with a fixed roster",
+		Claim:      cluster.Claim{Criterion: "SC", K: 1},
+		Guarantees: []string{"no_duplicate"},
+		PaperRow:   "ByzCoin",
+		Caveat:     "This is the permissioned descendant of the paper's ByzCoin, without its proof-of-work key blocks.",
+		Source:     cluster.Source{Programs: []string{"conode"}},
 		Options: []cluster.Option{
 			{Name: "block-interval", Default: "500ms", Help: "the unit of the signing and view-change timeouts; blocks are made on demand"},
 		},
 		Nodes:    4,
 		MinNodes: 3,
 		Leader:   true,
-		Pace:     cluster.Pace{Rate: 30},
+		Pace:     cluster.Pace{Rate: 30, Detector: time.Minute},
 	}
 }
 
@@ -42,6 +43,9 @@ func (system) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 	d.Pace.Append = max(5*time.Second, 10*interval)
 	// A chain of view changes can take well over a minute.
 	d.Pace.Recovery = max(150*time.Second, 300*interval)
+	// A wiped conode answers only once a new block tells it of the ledger.
+	d.Pace.Startup = d.Pace.Recovery
+	d.Quorum = d.Nodes - (d.Nodes-1)/3
 	return d, err
 }
 

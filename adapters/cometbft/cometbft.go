@@ -35,12 +35,13 @@ func (System) Describe() cluster.Description {
 			{Name: "timeout_commit", Default: "500ms", Help: "pause after each block"},
 			{Name: "timeout_propose", Default: "1s", Help: "wait for a proposal in the first round"},
 		},
-		Nodes:    4,
-		Channels: map[string][]int{"p2p": {peerPort}},
-		Twins:    true,
-		Leader:   true,
-		// A dead connection is noticed after a ping period and a pong timeout: 105 s.
-		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 2 * time.Minute},
+		Nodes:      4,
+		Channels:   map[string][]int{"p2p": {peerPort}},
+		Twins:      true,
+		Leader:     true,
+		Guarantees: []string{"durable_reads"},
+		// A dead connection is noticed after a ping period and a pong timeout.
+		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 2 * time.Minute, Detector: 105 * time.Second},
 	}
 }
 
@@ -49,6 +50,7 @@ func (System) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 	_, commit, err := timeouts(options)
 	d.Pace.Block = commit + 500*time.Millisecond
 	d.Pace.Append = 5 * d.Pace.Block
+	d.Quorum = 2*d.Nodes/3 + 1
 	return d, err
 }
 

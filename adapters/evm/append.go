@@ -47,7 +47,7 @@ func (w *wallet) nonce(pending uint64) uint64 {
 // itself with the tag as its data; an invalid one is signed for another chain.
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	if c.cfg.Key == nil {
-		return cluster.Refused(errors.New("this client has no key"))
+		return cluster.Unable(errors.New("this client has no key"))
 	}
 	var w *wallet
 	select {
@@ -63,6 +63,8 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	err = c.rpc.Call(ctx, nil, "eth_sendRawTransaction", raw.String())
 	if err == nil {
 		w.next++
+	} else if certain(err) && unaffordable(err) {
+		return cluster.Unable(err)
 	} else if certain(err) {
 		return cluster.Refused(err)
 	}
@@ -89,6 +91,12 @@ func (c *Client) prepare(ctx context.Context, w *wallet, a cluster.Append) (data
 		nonce: w.nonce(pending.value.Uint64()), gas: 50_000, gasPrice: big.NewInt(100e9), value: new(big.Int),
 		to: c.cfg.Key.address(), input: []byte(tagPrefix + a.Tag),
 	}, chainID), nil
+}
+
+// unaffordable reports whether the account, or the fee that we chose, is at fault.
+func unaffordable(refusal error) bool {
+	text := strings.ToLower(refusal.Error())
+	return strings.Contains(text, "insufficient funds") || strings.Contains(text, "underpriced") && !strings.Contains(text, "replacement")
 }
 
 // certain reports whether a failed send can never take effect.

@@ -68,7 +68,7 @@ func (d *deployment) Client(node string) (cluster.Client, error) {
 // Started joins a node to the channel, unless its disk already has it.
 func (d *deployment) Started(ctx context.Context, node string) error {
 	e := d.endpoints[node]
-	d.clients[node].restarted.Store(true)
+	d.clients[node].Forget()
 	if _, err := e.newestBlock(ctx); err == nil {
 		return nil
 	}

@@ -25,10 +25,11 @@ type system struct{ bft bool }
 
 func (s system) Describe() cluster.Description {
 	d := cluster.Description{
-		Name:     "fabric-raft",
-		Summary:  "Hyperledger Fabric with Raft orderers and two organisations' peers",
-		Claim:    cluster.Claim{Criterion: "SC", K: 1},
-		PaperRow: "Hyperledger Fabric",
+		Name:       "fabric-raft",
+		Summary:    "Hyperledger Fabric with Raft orderers and two organisations' peers",
+		Claim:      cluster.Claim{Criterion: "SC", K: 1},
+		Guarantees: []string{"no_duplicate"},
+		PaperRow:   "Hyperledger Fabric",
 		Source: cluster.Source{
 			Programs: []string{rolePeer, roleOrderer},
 			Version:  "v3.1.5",
@@ -39,7 +40,7 @@ func (s system) Describe() cluster.Description {
 		MinNodes: 2,
 		Roles:    []string{roleOrderer, rolePeer},
 		Leader:   true,
-		Pace:     cluster.Pace{Block: 300 * time.Millisecond, Recovery: 90 * time.Second},
+		Pace:     cluster.Pace{Block: 300 * time.Millisecond, Recovery: 90 * time.Second, Detector: 12 * time.Second},
 	}
 	if s.bft {
 		d.Name = "fabric-bft"
@@ -67,9 +68,19 @@ func (s system) Adjust(d cluster.Description, options cluster.Options) (cluster.
 	d.Pace.Recovery = max(d.Pace.Recovery, 3*t.failover(s.bft))
 	if t.stock {
 		// gRPC alone may wait two minutes before it dials again.
-		d.Pace.Recovery = max(d.Pace.Recovery, 5*time.Minute)
+		d.Pace.Recovery, d.Pace.Detector = max(d.Pace.Recovery, 5*time.Minute), 80*time.Second
 	}
-	return d, nil
+	peers, err := options.Int("peers", 1)
+	d.Quorum = s.quorum(max(d.Nodes-peers, 0))
+	return d, err
+}
+
+func (s system) quorum(orderers int) int {
+	if !s.bft {
+		return orderers/2 + 1
+	}
+	faulty := (orderers - 1) / 3
+	return (orderers + faulty + 2) / 2
 }
 
 func (s system) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, error) {

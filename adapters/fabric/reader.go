@@ -85,6 +85,9 @@ func (r *reader) catchUp(ctx context.Context, last uint64) error {
 	})
 }
 
+// Forget implements cluster.Forgetter.
+func (r *reader) Forget() { r.restarted.Store(true) }
+
 func (r *reader) forget() { r.ledger = newLedger(r.ledger.node, r.ledger.isPeer) }
 
 func (r *reader) add(b *pb.Block) {

@@ -1,6 +1,7 @@
 package geth
 
 import (
+	"cmp"
 	"context"
 	"crypto/aes"
 	"crypto/cipher"
@@ -23,6 +24,8 @@ import (
 // password guards nothing: the keys are derived from the nodes' names.
 const password = "btjepsen"
 
+const signerCount = 5
+
 // Clique returns the system geth-clique.
 func Clique() cluster.System { return clique{} }
 
@@ -31,12 +34,28 @@ type clique struct{}
 func (clique) Describe() cluster.Description {
 	return cluster.Description{
 		Name: "geth-clique", Summary: "go-ethereum with proof of authority",
-		// Of five signers, the two that sealed last must wait.
-		Claim:  cluster.Claim{Criterion: "EC", K: 3},
-		Source: source("v1.13.15"), Nodes: 5, MinNodes: 2, Twins: true, HeadDips: true,
+		Claim: cliqueClaim(signerCount), Guarantees: guarantees,
+		Source: source("v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true,
 		Options: []cluster.Option{gcMode, {Name: "period", Default: "1", Help: "seconds between blocks"}},
-		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery},
+		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery, Detector: detector},
 	}
+}
+
+// resting is how many signers may not seal the next block, having sealed the last ones.
+func resting(signers int) int { return signers / 2 }
+
+func cliqueClaim(signers int) cluster.Claim {
+	return cluster.Claim{Criterion: "EC", K: signers - resting(signers), OneBlockEach: true}
+}
+
+// Adjust fits the bound to the number of signers, and the pace to the period.
+func (clique) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
+	period, err := options.Int("period", 1)
+	d.Claim, d.Pace.Block = cliqueClaim(d.Nodes), time.Duration(period)*time.Second
+	d.Pace.Append = 5 * d.Pace.Block
+	d.Pace.Startup = time.Minute + 3*time.Duration(resting(d.Nodes))*d.Pace.Block
+	d.Pace.Recovery = max(recovery, 20*d.Pace.Block)
+	return d, err
 }
 
 func (clique) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
@@ -44,7 +63,7 @@ func (clique) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 	if err != nil {
 		return nil, err
 	}
-	d := &signers{network: newNetwork(setup)}
+	d := &signers{network: newNetwork(setup), count: setup.Nodes}
 	var addresses []string
 	for _, m := range d.members[:setup.Nodes] {
 		addresses = append(addresses, m.sealer.Address()[2:])
@@ -70,6 +89,7 @@ func (clique) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 
 type signers struct {
 	*network
+	count   int
 	sealing atomic.Bool
 }
 
@@ -104,6 +124,22 @@ func (d *signers) Bootstrap(ctx context.Context) error {
 	for _, m := range slices.Concat(d.members[2:], d.members[:2]) {
 		if err := m.rpc.Call(ctx, nil, "miner_start"); err != nil {
 			return err
+		}
+	}
+	return clock.Retry(ctx, d.pastFirstBlocks)
+}
+
+// pastFirstBlocks holds the run back until the bound on forks applies: any
+// signer may seal block 1, all but one block 2, and so on.
+func (d *signers) pastFirstBlocks(ctx context.Context) error {
+	height, agreed := resting(d.count), ""
+	for _, m := range d.members {
+		var block struct{ Hash string }
+		if err := m.rpc.Call(ctx, &block, "eth_getBlockByNumber", fmt.Sprintf("%#x", height), false); err != nil {
+			return err
+		}
+		if agreed = cmp.Or(agreed, block.Hash); block.Hash == "" || block.Hash != agreed {
+			return fmt.Errorf("the signers do not agree on block %d yet", height)
 		}
 	}
 	return nil

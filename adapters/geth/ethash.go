@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/btjepsen/btjepsen/adapters/internal/mining"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/clock"
 )
@@ -18,15 +19,23 @@ type ethash struct{}
 func (ethash) Describe() cluster.Description {
 	return cluster.Description{
 		Name: "geth-ethash", Summary: "go-ethereum with proof of work",
-		Claim: cluster.Claim{Criterion: "EC"}, PaperRow: "Ethereum",
+		Claim: cluster.Claim{Criterion: "EC"}, Guarantees: guarantees, PaperRow: "Ethereum",
 		Caveat: "Ethash with the test-size data set: a real nonce search and seal check, over 32 KiB.",
 		Source: source("v1.10.23"), Nodes: 5, MinNodes: 2, HeadDips: true,
 		Options: []cluster.Option{gcMode, {
 			Name: "interval", Default: "1500ms",
 			Help: "mean time between blocks; below 1s their timestamps outrun the clock",
 		}},
-		Pace: cluster.Pace{Block: 1500 * time.Millisecond, Hold: 6 * time.Second, Recovery: recovery},
+		Pace: cluster.Pace{Block: 1500 * time.Millisecond, Hold: 6 * time.Second, Recovery: recovery, Detector: detector},
 	}
+}
+
+// Adjust fits the pace to the interval.
+func (ethash) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
+	interval, err := options.Duration("interval")
+	d.Pace.Block = max(d.Pace.Block, interval)
+	d.Pace.Append, d.Pace.Recovery = max(5*time.Second, 3*interval), max(recovery, 20*interval)
+	return d, err
 }
 
 func (ethash) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
@@ -43,6 +52,7 @@ type miners struct {
 	*network
 	rest time.Duration // mean pause of one miner between its blocks
 	seed uint64
+	mining.Refusals
 }
 
 // Mine searches for a nonce until the node has made a block, and then rests. An
@@ -51,7 +61,7 @@ func (d *miners) Mine(ctx context.Context, node string) {
 	m := d.byName[node]
 	rng := rand.New(rand.NewPCG(d.seed, uint64(slices.Index(d.members, m))))
 	for ctx.Err() == nil {
-		m.mineOne(ctx)
+		m.mineOne(ctx, &d.Refusals)
 		clock.Sleep(ctx, time.Duration(2*rng.Float64()*float64(d.rest)))
 	}
 }
@@ -61,7 +71,7 @@ func (d *miners) CanProduce(ctx context.Context, node string) bool {
 	return d.byName[node].rpc.Call(ctx, nil, "miner_start", 0) == nil && d.network.CanProduce(ctx, node)
 }
 
-func (m *member) mineOne(ctx context.Context) {
+func (m *member) mineOne(ctx context.Context, refusals *mining.Refusals) {
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
@@ -75,7 +85,9 @@ func (m *member) mineOne(ctx context.Context) {
 		case err != nil:
 			searching = false // a restart forgets the order
 		case !searching:
-			first, searching = head.Hash, m.rpc.Call(ctx, nil, "miner_start", 1) == nil
+			err := m.rpc.Call(ctx, nil, "miner_start", 1)
+			refusals.Note(m.Name, err)
+			first, searching = head.Hash, err == nil
 		case head.Hash != first && head.Miner == m.sealer.Address():
 			return
 		}

@@ -22,7 +22,12 @@ const (
 
 	// recovery outlasts a sync request that gets no answer (60 s) and a redial (35 s).
 	recovery = 2 * time.Minute
+	// detector is the read timeout of a peer connection.
+	detector = 30 * time.Second
 )
+
+// A transaction's nonce is good once.
+var guarantees = []string{"no_duplicate"}
 
 var gcMode = cluster.Option{
 	Name: "gcmode", Default: "full", Choices: []string{"full", "archive"},

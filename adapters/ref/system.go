@@ -27,8 +27,11 @@ func (s system) Describe() cluster.Description {
 		{Name: "block", Default: defaultBlock.String(), Help: "mean time for the node with the most merit to get a token"},
 		{Name: "delta", Default: "0s", Help: "time that each gossip message takes, without any fault"},
 		{Name: "catchup", Default: "on", Help: "whether nodes ask for blocks that they missed", Choices: []string{"on", "off"}},
+		{Name: "probe", Default: "gossip", Help: "what the fork probe cuts; real systems get all", Choices: []string{"gossip", "all"}},
+		{Name: "dips", Default: "off", Help: "whether reads ask again when the score falls, as they do for geth and btcd", Choices: []string{"on", "off"}},
 	})
 	d.Nodes = 5
+	d.Guarantees = []string{"no_duplicate", "durable_reads", "no_lost_append", "update_agreement", "light_reliable_communication"}
 	d.Channels = map[string][]int{"gossip": {refnode.GossipPort}}
 	d.ProbeChannel = "gossip"
 	d.MessageFaults = true
@@ -52,12 +55,26 @@ func (s system) Adjust(d cluster.Description, options cluster.Options) (cluster.
 	if set.k > 1 {
 		d.Claim = cluster.Claim{Criterion: "EC", K: set.k}
 	}
-	d.Pace.Block = set.slowest() + set.window + set.delta
-	d.Pace.Recovery = max(d.Pace.Recovery, 20*d.Pace.Block)
-	d.Pace.Append = max(d.Pace.Append, 4*d.Pace.Block)
+	if s.consume == refnode.ByDigest && 2*set.delta >= set.window {
+		d.Claim = cluster.Claim{Criterion: "EC"} // the nodes may settle on different blocks
+	}
+	d.HeadDips = options["dips"] == "on"
 	if set.merits != nil {
 		d.Nodes = len(set.merits)
 	}
+	if set.catchUp {
+		d.Pace.Detector = refnode.SilenceLimit(d.Nodes)
+	} else {
+		d.Guarantees = d.Guarantees[:2] // the others rest on lost messages being made up for
+	}
+	if options["probe"] == "all" {
+		if d.ProbeChannel = ""; s.consume == refnode.ByRaft && set.committee+set.members == 0 && set.merits == nil {
+			d.Quorum = d.Nodes/2 + 1
+		}
+	}
+	d.Pace.Block = set.slowest() + set.window + set.delta
+	d.Pace.Recovery = max(d.Pace.Recovery, 20*d.Pace.Block)
+	d.Pace.Append = max(d.Pace.Append, 4*d.Pace.Block)
 	return d, nil
 }
 

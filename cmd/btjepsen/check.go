@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -19,10 +20,11 @@ func init() { commands = append(commands, newCheckCommand) }
 
 func newCheckCommand() *cobra.Command {
 	var (
-		expect        string
-		asJSON        bool
-		confirmations int
-		options       checker.Options
+		expect         string
+		require, allow []string
+		asJSON         bool
+		confirmations  int
+		options        checker.Options
 	)
 	cmd := &cobra.Command{
 		Use:   "check FILE|DIR|-",
@@ -38,9 +40,12 @@ It may be JSON Lines or one JSON array, plain or compressed with gzip or zstd.`,
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			criterion, err := checker.ParseExpect(expect)
-			if err != nil {
+			if _, err := checker.ParseExpect(expect); err != nil {
 				return fmt.Errorf("--expect: %w", err)
+			}
+			claim, err := checker.ParseClaim(expect, require, allow)
+			if err != nil {
+				return fmt.Errorf("--%w", err)
 			}
 			if confirmations < 0 {
 				return errors.New("--confirmations cannot be negative")
@@ -52,10 +57,11 @@ It may be JSON Lines or one JSON array, plain or compressed with gzip or zstd.`,
 			if err != nil {
 				return err
 			}
-			return printCheck(cmd, result, criterion, asJSON)
+			return printCheck(cmd, result, claim, asJSON)
 		},
 	}
 	cmd.Flags().StringVar(&expect, "expect", "ec", "the criterion to reach: sc or ec")
+	addGuaranteeFlags(cmd, &require, &allow)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
 	cmd.Flags().IntVar(&confirmations, "confirmations", 0, "judge each read without its last `N` blocks (default: as the run did)")
 	cmd.Flags().BoolVar(&options.Porcupine, "porcupine", false, "ask Porcupine for a second opinion on linearizability, within 30s and 1 GiB")
@@ -118,12 +124,20 @@ func locateHistory(path string) (string, error) {
 	return "", fmt.Errorf("%s has no %s: name the folder of one run, such as store/latest", path, trial.HistoryFile)
 }
 
-func printCheck(cmd *cobra.Command, result *checker.Result, expect checker.Criterion, asJSON bool) error {
+func printCheck(cmd *cobra.Command, result *checker.Result, claim checker.Claim, asJSON bool) error {
 	outcome := trial.Outcome{Stored: trial.Stored{Result: result}}
+	outcome.Verdict = new(result.Meets(claim))
+	if own, err := checker.ClaimOf(result.Run); err == nil && !outcome.Violated() {
+		if v := result.Meets(own); v.Outcome == checker.Violation {
+			result.Warnings = append(result.Warnings, "The run itself failed, on a claim that this check did not ask for: "+v.Reason+".")
+		}
+	}
 	if p := result.Porcupine; p != nil && p.Disagrees {
 		outcome.Failure, outcome.Err = p.Reason, errors.New(p.Reason)
-	} else {
-		outcome.Verdict = new(result.Judge(expect))
+		// Only Linearizable is in doubt.
+		if !slices.ContainsFunc(result.Broken(claim), func(name checker.PropertyName) bool { return name != checker.Linearizable }) {
+			outcome.Verdict = nil
+		}
 	}
 	if asJSON {
 		for _, warning := range result.Warnings {

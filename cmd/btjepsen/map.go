@@ -54,7 +54,9 @@ The same command resumes a campaign that was interrupted.`,
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.options.Dir, "out", filepath.Join("store", "map"), "folder of the campaign")
-	flags.StringArrayVar(&f.spec.Nemesis, "nemesis", nil, "comma list of faults to mix in one run; repeat it for more mixes (default "+campaign.DefaultFaults+")")
+	flags.StringArrayVar(&f.spec.Nemesis, "nemesis", nil, "comma list of faults to mix in one run, or all; repeat it for more mixes (default "+campaign.DefaultFaults+")")
+	flags.StringVar(&f.spec.Profile, "profile", "", profileHelp+"; by default under partitions alone and under all faults")
+	addGuaranteeFlags(cmd, &f.spec.Require, &f.spec.Allow)
 	flags.IntVar(&f.spec.Seeds, "seeds", 1, "runs of each system under each mix")
 	flags.Int64Var(&f.firstSeed, "first-seed", 1, "seed to count from")
 	flags.DurationVar(&f.spec.Time, "time", 0, "length of each run's phase with faults (default: the system's)")
@@ -68,7 +70,7 @@ The same command resumes a campaign that was interrupted.`,
 	flags.StringVar(&f.baseline, "baseline", "", "an earlier map.json: fail only on what got worse")
 	flags.BoolVar(&f.options.Fresh, "fresh", false, "repeat the runs that are finished already")
 	flags.DurationVar(&f.prune, "prune", 0, "at the end, remove the files of passing runs older than this, such as 168h or 0s")
-	for _, name := range []string{"nemesis", "seeds", "first-seed", "time", "runtime", "tries", "docker-host", "parallel", "shard", "budget", "fresh", "prune"} {
+	for _, name := range []string{"nemesis", "profile", "require", "allow", "seeds", "first-seed", "time", "runtime", "tries", "docker-host", "parallel", "shard", "budget", "fresh", "prune"} {
 		cmd.MarkFlagsMutuallyExclusive("merge", name)
 	}
 	return cmd
@@ -127,6 +129,9 @@ func (f *mapFlags) plan(cmd *cobra.Command, args []string) (*campaign.Plan, erro
 	}
 	for name, override := range map[string]func(){
 		"nemesis":    func() { spec.Nemesis = f.spec.Nemesis },
+		"profile":    func() { spec.Profile = f.spec.Profile },
+		"require":    func() { spec.Require = f.spec.Require },
+		"allow":      func() { spec.Allow = f.spec.Allow },
 		"seeds":      func() { spec.Seeds = f.spec.Seeds },
 		"first-seed": func() { spec.FirstSeed = &f.firstSeed },
 		"time":       func() { spec.Time = f.spec.Time },

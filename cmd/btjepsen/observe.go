@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -21,6 +20,8 @@ func newObserveCommand() *cobra.Command {
 		watch            observe.Watch
 		options          trial.Options
 		client, head     string
+		expect           string
+		require, allow   []string
 		rawReads, asJSON bool
 	)
 	cmd := &cobra.Command{
@@ -37,26 +38,27 @@ many blocks long. No part of a URL is stored or printed.`,
 			if !cmd.Flags().Changed("window") {
 				watch.Window = watch.Time / 4
 			}
-			expect, err := checker.ParseExpect(watch.Expect)
+			var err error
+			watch.Claim, err = checker.ParseClaim(expect, require, allow)
 			if err = errors.Join(err, watch.Validate()); err != nil {
 				return err
 			}
 			if watch.Nodes, err = observe.Connect(client, head, endpoints); err != nil {
 				return err
 			}
-			watch.Expect, watch.Patient = strings.ToLower(watch.Expect), client != "cometbft" && !rawReads
+			watch.Patient = client != "cometbft" && !rawReads
 			folder, err := trial.NewFolder(options, watch.System)
 			if err != nil {
 				return conclude(cmd, trial.Outcome{Err: err}, asJSON)
 			}
 			fmt.Fprintf(cmd.ErrOrStderr(), "Observing %s for %s; liveness is judged over the last %s.\n",
 				plain.Count(len(watch.Nodes), "endpoint"), watch.Time, watch.Window)
-			err = observe.Record(cmd.Context(), watch, folder.History)
+			err = observe.Record(cmd.Context(), watch, folder.Writer())
 			interrupted := err != nil && cmd.Context().Err() != nil
 			if interrupted {
 				err = nil
 			}
-			outcome := folder.Judge(expect, nil, err)
+			outcome := folder.Judge(func(r *checker.Result) checker.Verdict { return r.Meets(watch.Claim) }, err)
 			outcome.Interrupted = interrupted
 			return conclude(cmd, outcome, asJSON)
 		},
@@ -68,7 +70,8 @@ many blocks long. No part of a URL is stored or printed.`,
 	flags.DurationVar(&watch.Window, "window", 0, "closing window in which the endpoints must converge (default: a quarter of the time)")
 	flags.DurationVar(&watch.Interval, "interval", time.Second, "pause between two reads of one endpoint")
 	flags.IntVar(&watch.Depth, "depth", 64, "blocks to take in below the endpoints' last shared block")
-	flags.StringVar(&watch.Expect, "expect", "ec", "criterion to pass: sc or ec")
+	flags.StringVar(&expect, "expect", "ec", "criterion to pass: sc or ec")
+	addGuaranteeFlags(cmd, &require, &allow)
 	flags.IntVar(&watch.Confirmations, "confirmations", 0, "judge each read without its last N blocks")
 	flags.BoolVar(&rawReads, "raw-reads", false, "record a dip of the head during a reorganisation instead of asking again")
 	flags.StringVar(&watch.System, "name", "observed", "name of the network in the store and the report")

@@ -137,8 +137,8 @@ func verdictOf(result *checker.Result, stored trial.Stored) *checker.Verdict {
 	if old := stored.Result; old != nil && stored.Verdict != nil && old.Counts == result.Counts && old.Criterion == result.Criterion {
 		return stored.Verdict
 	}
-	if expect, err := checker.ParseExpect(result.Run.Expect); err == nil {
-		return new(result.Judge(expect))
+	if claim, err := checker.ClaimOf(result.Run); err == nil {
+		return new(result.Meets(claim))
 	}
 	return nil
 }

@@ -61,7 +61,7 @@ func conclude(cmd *cobra.Command, o trial.Outcome, asJSON bool) error {
 	case asJSON && o.Dir != "":
 		err, out = o.Write(out), cmd.ErrOrStderr()
 	case o.Verdict != nil:
-		err = reports.Text(out, o.Result)
+		err = reports.Summary(out, o.Result, o.Verdict)
 	}
 	if err != nil {
 		return failure(err)
@@ -71,6 +71,9 @@ func conclude(cmd *cobra.Command, o trial.Outcome, asJSON bool) error {
 	}
 	if o.Verdict != nil {
 		fmt.Fprintf(out, "\n%s: %s\n", strings.ToUpper(string(o.Verdict.Outcome)), plain.Text(o.Verdict.Reason))
+	}
+	if o.Violated() && o.Err != nil {
+		fmt.Fprintln(out, "The harness failed as well, which does not undo that violation.")
 	}
 	if o.Dir != "" {
 		fmt.Fprintln(out, "Report:", plain.Text(filepath.Join(o.Dir, trial.ReportFile)))

@@ -26,7 +26,8 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.IntVar(&f.Nodes, "nodes", 0, "number of nodes (default: the system's)")
 	flags.IntVar(&f.Twins, "twins", 0, "run this many validators' keys on two nodes each")
-	flags.StringSliceVar(&f.faults, "nemesis", nil, "faults to mix: none, or some of "+strings.Trim(fmt.Sprint(nemesis.Kinds()), "[]")+" (default partition)")
+	flags.StringSliceVar(&f.faults, "nemesis", nil, "faults to mix: none, all, or some of "+strings.Trim(fmt.Sprint(nemesis.Kinds()), "[]")+" (default partition; all if thorough)")
+	flags.StringVar(&f.Profile, "profile", "", profileHelp)
 	flags.StringSliceVar(&f.targets, "target", nil, "whom faults hit: one, minority, majority, all, leader, or a role (default: any)")
 	flags.DurationVar(&f.Time, "time", 0, "length of the phase with faults (default: the system's)")
 	flags.DurationVar(&f.Recovery, "recovery", 0, "time allowed to converge after the last heal (default: the system's)")
@@ -34,7 +35,8 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.IntVar(&f.Workload.Concurrency, "concurrency", 0, "readers, and appenders, on each node (default 2)")
 	flags.Int64Var(&f.seed, "seed", 0, "seed of the workload and the faults (default: drawn)")
 	flags.StringArrayVar(&f.settings, "set", nil, "set an option of the system, as key=value")
-	flags.StringVar(&f.Expect, "expect", "", "criterion to pass: sc or ec (default: the system's claim)")
+	flags.StringVar(&f.Expect, "expect", "", "criterion to pass: sc or ec; it replaces the claimed one and its bound on k")
+	addGuaranteeFlags(cmd, &f.Require, &f.Allow)
 	flags.IntVar(&f.Confirmations, "confirmations", 0, "judge each read without its last N blocks")
 	flags.BoolVar(&f.RawReads, "raw-reads", false, "record a dip of the head during a reorganisation instead of asking again")
 	flags.BoolVar(&f.NoProbe, "no-probe", false, "leave out the fork probe")
@@ -42,6 +44,13 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.Version, "version", "", "version of the system to build")
 	flags.StringVar(&f.BinDir, "bin-dir", "", "folder that holds the system's programs")
 	flags.StringVar(&f.Image, "image", "", "local image that holds them, or program=image pairs joined by commas")
+}
+
+const profileHelp = "quick (the default), or thorough: every fault, for twice the time, and a partition that outlasts the nodes' connections"
+
+func addGuaranteeFlags(cmd *cobra.Command, require, allow *[]string) {
+	cmd.Flags().StringSliceVar(require, "require", nil, "more properties that must hold, such as no_lost_append,durable_reads")
+	cmd.Flags().StringSliceVar(allow, "allow", nil, "properties that do not decide the exit code; they are still reported")
 }
 
 // load returns the scenario for a system's name or a file, under the flags given.
@@ -67,9 +76,10 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 	override(given("confirmations"), &s.Confirmations, f.Confirmations)
 	override(given("raw-reads"), &s.RawReads, f.RawReads)
 	override(given("no-probe"), &s.NoProbe, f.NoProbe)
-	if f.Expect != "" {
-		s.Expect, s.Finds = f.Expect, nil
+	if f.Expect != "" || len(f.Require)+len(f.Allow) > 0 {
+		s.Expect, s.Finds = cmp.Or(f.Expect, s.Expect), nil
 	}
+	s.Amend(f.Require, f.Allow)
 	if f.Version+f.BinDir+f.Image != "" {
 		s.Version, s.BinDir, s.Image = f.Version, f.BinDir, f.Image
 	}
@@ -91,6 +101,12 @@ func override[T any](given bool, field *T, value T) {
 }
 
 func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scenario) error {
+	override(given("profile"), &s.Profile, f.Profile)
+	if f.Profile == scenario.Thorough {
+		if s.Steps = nil; s.Nemesis != nil {
+			s.Nemesis.Faults = nil
+		}
+	}
 	if !given("nemesis") && !given("target") {
 		return nil
 	}

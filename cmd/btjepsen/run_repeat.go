@@ -65,7 +65,7 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options trial
 		if o.ExitCode() == trial.ExitUsage {
 			return o.Err
 		}
-		if o.Interrupted || cmd.Context().Err() != nil && o.Err != nil {
+		if !o.Violated() && (o.Interrupted || cmd.Context().Err() != nil && o.Err != nil) {
 			break
 		}
 		run := all.add(o)
@@ -92,7 +92,7 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options trial
 }
 
 func (s *series) add(o trial.Outcome) seriesRun {
-	run := seriesRun{Dir: o.Dir, Exit: o.ExitCode()}
+	run := seriesRun{Dir: o.Dir, Exit: o.ExitCode(), Reason: o.Reason()}
 	switch run.Exit {
 	case trial.ExitPass:
 		s.Passed++
@@ -103,10 +103,7 @@ func (s *series) add(o trial.Outcome) seriesRun {
 	default:
 		s.Failed++
 	}
-	if o.Err != nil {
-		run.Reason = o.Err.Error()
-	} else {
-		run.Reason = o.Verdict.Reason
+	if o.Verdict != nil {
 		for name, property := range o.Properties {
 			if property.Status == checker.Violated {
 				s.Violations[name]++

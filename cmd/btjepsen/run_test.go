@@ -128,7 +128,8 @@ func TestFindsAndRepeats(t *testing.T) {
 
 func TestShrinkFindsTheFaultThatShowsAPlantedBug(t *testing.T) {
 	dir := t.TempDir()
-	simulate(t, "run", "--runtime=embedded", "--set=bug=forget-store", "--nemesis=partition,delay,pause,kill", "--time=12s", "--seed=1", "--out", dir).
+	simulate(t, "run", "--runtime=embedded", "--set=bug=forget-store", "--nemesis=partition,delay,pause,kill", "--time=12s", "--seed=1", "--out", dir,
+		"--allow=durable_reads,no_lost_append,update_agreement,light_reliable_communication").
 		want(t, trial.ExitPass)
 	simulate(t, "shrink", dir).want(t, trial.ExitUsage, "durable_reads", "--property")
 	simulate(t, "shrink", dir, "--property=durable_reads").want(t, trial.ExitPass, "Durable reads broke in")

@@ -103,9 +103,9 @@ func (f *shrinkFlags) breaks(property checker.PropertyName) func(context.Context
 		}
 		defer os.RemoveAll(dir)
 		o := trial.Run(ctx, s, trial.Options{Dir: dir, DockerHost: f.dockerHost})
-		if o.Err == nil {
+		if broke := o.Result != nil && o.Properties[property].Status == checker.Violated; broke || o.Err == nil {
 			failures = 0
-			return o.Result != nil && o.Properties[property].Status == checker.Violated, nil
+			return broke, nil
 		}
 		if failures++; failures >= mostFailuresInARow {
 			return false, o.Err
@@ -129,11 +129,11 @@ func brokenProperty(stored trial.Stored, s scenario.Scenario, asked checker.Prop
 	if asked != "" {
 		return asked, suggest.OneOf("violated property", asked, violated)
 	}
-	expect, _ := checker.ParseExpect(s.Expect)
+	claim, _ := checker.ClaimOf(stored.Run) // without one, nothing is needed
 	for _, name := range violated {
-		if s.Finds == nil && slices.Contains(expect.Needs(), name) || s.Finds != nil && slices.Contains(s.Finds.Violated, string(name)) {
+		if s.Finds == nil && slices.Contains(stored.Broken(claim), name) || s.Finds != nil && slices.Contains(s.Finds.Violated, string(name)) {
 			return name, nil
 		}
 	}
-	return "", fmt.Errorf("the run violates nothing that %s needs; choose one of %v with --property", expect, violated)
+	return "", fmt.Errorf("the run violates no property that its claim needs; choose one of %v with --property", violated)
 }

@@ -37,6 +37,9 @@ func printSystem(w io.Writer, d cluster.Description, lack error) {
 		oracle = fmt.Sprintf("frugal, k = %d", d.Claim.K)
 	}
 	row("claim", fmt.Sprintf("%s, %s", d.Claim.Criterion, oracle))
+	if len(d.Guarantees) > 0 {
+		row("promises", strings.Join(d.Guarantees, ", "))
+	}
 	row("nodes", fmt.Sprint(d.Nodes))
 	if d.Model {
 		row("model", "tolerates crashes only; no measurement of "+d.PaperRow)

@@ -60,19 +60,19 @@ func calm(s scenario.Scenario, nodes int) scenario.Scenario {
 	return under(s, "none")
 }
 
-// eachSeed runs a scenario on every seed. Without a nemesis of its own, a run
+// eachSeed runs a scenario on every seed. Without faults of its own, a run
 // gets partitions and two other kinds of fault, in turn. see says if the run went right.
-func eachSeed(t *testing.T, s scenario.Scenario, see func(seed int64, r *checker.Result) bool) {
+func eachSeed(t *testing.T, s scenario.Scenario, see func(seed int64, r lab.Outcome) bool) {
 	for seed := *first; seed < *first+int64(*seeds); seed++ {
 		s := s
 		s.Seed = &seed
-		if s.Nemesis == nil {
+		if s.Nemesis == nil && s.Steps == nil {
 			n := uint64(len(others))
 			i, gap := uint64(seed)%n, 1+uint64(seed)/n%(n-1)
 			s = under(s, nemesis.Partition, others[i], others[(i+gap)%n])
 		}
 		var (
-			result  *checker.Result
+			result  lab.Outcome
 			history []byte
 			err     error
 		)
@@ -113,6 +113,8 @@ func TestCorrectNodesRaiseNoFalseAlarm(t *testing.T) {
 		{"k1", system("ref-frugal"), checker.SC, frugal, 1},
 		{"k2", system("ref-frugal", "k=2"), checker.EC, frugal, 2},
 		{"k3", system("ref-frugal", "k=3"), checker.EC, frugal, 3},
+		{"all-traffic-prodigal", system("ref-prodigal", "probe=all", "dips=on"), checker.EC, prodigal, 0},
+		{"all-traffic-k1", system("ref-frugal", "probe=all"), checker.SC, frugal, 1},
 		{"peercensus", system("model-peercensus"), checker.SC, frugal, 1},
 		{"redbelly", system("model-redbelly"), checker.SC, frugal, 1},
 		{"byzcoin-synchronous", calm(system("model-byzcoin", "delta=80ms"), 5), checker.SC, frugal, 1},
@@ -125,17 +127,18 @@ func TestCorrectNodesRaiseNoFalseAlarm(t *testing.T) {
 				checker.StrongPrefix: row.criterion == checker.EC, checker.Linearizable: row.scenario.Nodes != 1,
 			}
 			alarms, placed := 0, 0
-			eachSeed(t, row.scenario, func(seed int64, r *checker.Result) bool {
+			eachSeed(t, row.scenario, func(seed int64, r lab.Outcome) bool {
 				alarm := falseAlarm(r, mayBreak, row.k)
 				if alarm != "" {
 					alarms++
 					t.Errorf("seed %d: %s", seed, alarm)
 				}
-				right := r.Criterion == row.criterion && r.Oracle.Kind == row.kind && (row.k == 0 || r.Oracle.K == row.k)
+				right := r.Verdict.Outcome == checker.Pass && r.Criterion == row.criterion && r.Oracle.Kind == row.kind &&
+					(row.k == 0 || r.Oracle.K == row.k) && r.Oracle.Measured != row.scenario.NoProbe
 				if right {
 					placed++
 				} else {
-					t.Logf("seed %d: placed as %s, %+v", seed, r.Criterion, r.Oracle)
+					t.Logf("seed %d: placed as %s, %+v: %s", seed, r.Criterion, r.Oracle, r.Verdict.Reason)
 				}
 				return right && alarm == ""
 			})
@@ -146,13 +149,15 @@ func TestCorrectNodesRaiseNoFalseAlarm(t *testing.T) {
 }
 
 // falseAlarm describes anything in a result that blames a correct system. Zero k is no bound.
-func falseAlarm(r *checker.Result, mayBreak map[checker.PropertyName]bool, k int) string {
+func falseAlarm(r lab.Outcome, mayBreak map[checker.PropertyName]bool, k int) string {
 	for _, name := range checker.PropertyNames() {
 		if p := r.Properties[name]; p.Status == checker.Violated && !mayBreak[name] {
 			return fmt.Sprintf("%s: %s", name, p.Witnesses[0].Text)
 		}
 	}
 	switch {
+	case r.Verdict.Outcome == checker.Violation:
+		return r.Verdict.Reason
 	case k > 0 && r.Oracle.K > k:
 		return fmt.Sprintf("block %s has %d children", r.Oracle.Block, r.Oracle.K)
 	case len(r.Findings) > 0:
@@ -161,14 +166,24 @@ func falseAlarm(r *checker.Result, mayBreak map[checker.PropertyName]bool, k int
 	return ""
 }
 
+// tooWide stands in place of a property for a defect that must put k above the claim.
+const tooWide = "k"
+
 func TestDefectsAreCaught(t *testing.T) {
 	type row struct {
 		name     string
 		scenario scenario.Scenario
 		property checker.PropertyName
 	}
+	oneNode := calm(system("ref-prodigal", "bug=stale-read"), 1)
+	oneNode.Require = []string{"linearizable"}
+	young := calm(system("ref-prodigal", "bug=never-switch", "block=500ms", "delta=60ms"), 5)
+	young.Time = 500 * time.Millisecond
 	rows := []row{
-		{"stale-read-one-node", calm(system("ref-prodigal", "bug=stale-read"), 1), checker.Linearizable},
+		{"stale-read-one-node", oneNode, checker.Linearizable},
+		{"stale-read-with-dips", under(system("ref-prodigal", "bug=stale-read", "dips=on"), nemesis.Partition), checker.LocalMonotonicRead},
+		{"double-token-k2", under(system("ref-frugal", "bug=double-token", "k=2"), nemesis.Partition), tooWide},
+		{"never-switch-young-split", young, checker.EventualPrefix},
 		{"byzcoin-partitioned", under(system("model-byzcoin"), nemesis.Partition), checker.StrongPrefix},
 	}
 	for _, bug := range refnode.Bugs {
@@ -177,8 +192,14 @@ func TestDefectsAreCaught(t *testing.T) {
 			name = "ref-frugal"
 		}
 		s := under(system(name, "bug="+bug.Name), nemesis.Partition)
-		if bug.Property == string(checker.DurableReads) {
+		switch bug.Name {
+		case "forget-store", "exit-on-restart", "mute-on-restart":
 			s = under(s, nemesis.Kill)
+		case "slow-rejoin":
+			s = under(s, nemesis.Kill)
+			s.Recovery = 7 * time.Second
+		case "no-quorum": // by the probe alone, as real systems get it
+			s.Options["probe"], s.Nemesis, s.Steps = "all", nil, []nemesis.Step{{For: time.Second}}
 		}
 		rows = append(rows, row{bug.Name, s, checker.PropertyName(bug.Property)})
 	}
@@ -191,15 +212,17 @@ func TestDefectsAreCaught(t *testing.T) {
 		t.Run(row.name, func(t *testing.T) {
 			t.Parallel()
 			caught := 0
-			eachSeed(t, row.scenario, func(seed int64, r *checker.Result) bool {
-				if status := r.Properties[row.property].Status; status != checker.Violated {
-					t.Logf("seed %d: %s is %s", seed, row.property, status)
+			eachSeed(t, row.scenario, func(seed int64, r lab.Outcome) bool {
+				claim := *r.Verdict.Claim
+				named := slices.Contains(r.Broken(claim), row.property) || row.property == tooWide && r.TooWide(claim)
+				if code := r.Verdict.Outcome.ExitCode(); code != 1 || !named {
+					t.Logf("seed %d: exit %d: %s", seed, code, r.Verdict.Reason)
 					return false
 				}
 				caught++
 				return true
 			})
-			enough(t, "caught under "+string(row.property), caught)
+			enough(t, "exit 1 for "+string(row.property), caught)
 		})
 	}
 }

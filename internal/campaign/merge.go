@@ -29,7 +29,7 @@ func Merge(w io.Writer, dir string, shards []string, baseline *systemmap.Map) (*
 	first := parts[0]
 	m := &systemmap.Map{
 		Format: systemmap.Format, Plan: first.Plan, ShardCount: first.ShardCount, Merged: true, OutOfBudget: true,
-		Faults: first.Faults, Systems: first.Systems, Runs: []systemmap.Run{},
+		Profile: first.Profile, Faults: first.Faults, Systems: first.Systems, Runs: []systemmap.Run{},
 	}
 	for i, part := range parts {
 		m.Shards, m.Runs = append(m.Shards, part.Shards...), append(m.Runs, part.Runs...)

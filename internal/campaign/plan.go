@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/btjepsen/btjepsen/adapters"
+	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/runner"
 	"github.com/btjepsen/btjepsen/internal/suggest"
 	"github.com/btjepsen/btjepsen/internal/systemmap"
@@ -32,6 +33,7 @@ const (
 // Plan is every run of a campaign. It depends on nothing but the Spec and its
 // files, so that all shards agree on it.
 type Plan struct {
+	profile string
 	systems []systemmap.System
 	faults  []string
 	jobs    []job
@@ -65,14 +67,19 @@ func NewPlan(spec Spec) (*Plan, error) {
 	case spec.Time < 0 || spec.Tries < 0:
 		return nil, errors.New("time and tries must not be negative")
 	}
+	if spec.Profile == scenario.Thorough && len(spec.Nemesis) == 0 {
+		spec.Nemesis = []string{DefaultFaults, string(nemesis.All)}
+	}
+	p := &Plan{profile: cmp.Or(spec.Profile, scenario.Quick)}
 	mixes, err := parseMixes(spec.Nemesis)
+	_, unknown := checker.ParseProperties(slices.Concat(spec.Require, spec.Allow))
+	err = errors.Join(err, unknown, suggest.OneOf("profile", p.profile, []string{scenario.Quick, scenario.Thorough}))
 	if spec.Runtime != "" {
 		err = errors.Join(err, suggest.OneOf("runtime", spec.Runtime, []string{"docker", "embedded"}))
 	}
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{}
 	rows, files, err := p.addSystems(spec)
 	if err != nil {
 		return nil, err
@@ -103,13 +110,15 @@ func parseMixes(mixes []string) ([][]nemesis.Kind, error) {
 		var kinds []nemesis.Kind
 		for name := range strings.SplitSeq(mix, ",") {
 			kind := nemesis.Kind(strings.TrimSpace(name))
-			if err := suggest.OneOf("fault", kind, append(nemesis.Kinds(), nemesis.None)); err != nil {
+			if err := suggest.OneOf("fault", kind, append(nemesis.Kinds(), nemesis.None, nemesis.All)); err != nil {
 				return nil, err
 			}
 			kinds = appendNew(kinds, kind)
 		}
-		if len(kinds) > 1 && slices.Contains(kinds, nemesis.None) {
-			return nil, fmt.Errorf("the mix %q has none beside a fault", mix)
+		for _, alone := range []nemesis.Kind{nemesis.None, nemesis.All} {
+			if len(kinds) > 1 && slices.Contains(kinds, alone) {
+				return nil, fmt.Errorf("the mix %q has %s beside a fault", mix, alone)
+			}
 		}
 		if !slices.ContainsFunc(parsed, func(other []nemesis.Kind) bool { return slices.Equal(other, kinds) }) {
 			parsed = append(parsed, kinds)
@@ -180,9 +189,14 @@ func newRow(name string, spec Spec) (r row, err error) {
 			r.name = r.base.System
 		}
 	}
+	if r.base.Finds != nil {
+		return r, err
+	}
 	if len(spec.Nemesis) > 0 {
 		r.base.Steps = nil
 	}
+	r.base.Profile = cmp.Or(spec.Profile, r.base.Profile)
+	r.base.Amend(spec.Require, spec.Allow)
 	if len(r.base.Steps) == 0 {
 		r.base.Time = cmp.Or(spec.Time, r.base.Time)
 	}
@@ -191,10 +205,15 @@ func newRow(name string, spec Spec) (r row, err error) {
 
 // prepare checks a row's scenario, and moves it to the campaign's runtime if it fits there.
 func prepare(r *row, runtime string) (runner.Plan, error) {
-	plan, err := trial.Prepare(r.base)
+	// A system of one node cannot take the default partition, but may take the campaign's faults.
+	base := r.base
+	if len(base.Steps) == 0 && (base.Nemesis == nil || len(base.Nemesis.Faults) == 0) {
+		base.Nemesis = &nemesis.Random{Faults: []nemesis.Kind{nemesis.All}}
+	}
+	plan, err := trial.Prepare(base)
 	if err == nil && runtime != "" {
-		r.base.Runtime = runtime
-		_, r.unfit = trial.Prepare(r.base)
+		r.base.Runtime, base.Runtime = runtime, runtime
+		_, r.unfit = trial.Prepare(base)
 	}
 	return plan, err
 }
@@ -208,6 +227,8 @@ func (p *Plan) cellsOf(r row, mixes [][]nemesis.Kind) []job {
 		mixes = [][]nemesis.Kind{{scripted}}
 	case len(own.Faults) > 0:
 		mixes = [][]nemesis.Kind{own.Faults}
+	case r.base.Profile == scenario.Thorough:
+		mixes = [][]nemesis.Kind{{nemesis.All}}
 	default:
 		mixes, _ = parseMixes([]string{DefaultFaults})
 	}

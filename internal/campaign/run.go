@@ -73,7 +73,7 @@ func run(ctx context.Context, plan *Plan, options Options, world trials) (*syste
 		Options: options, folder: f, trials: world, jobs: plan.jobsOf(options.Shard),
 		able: map[string][]string{}, longest: map[string]time.Duration{},
 		m: &systemmap.Map{
-			Format: systemmap.Format, Plan: plan.digest(), Faults: plan.faults, Systems: slices.Clone(plan.systems), Runs: []systemmap.Run{},
+			Format: systemmap.Format, Plan: plan.digest(), Profile: plan.profile, Faults: plan.faults, Systems: slices.Clone(plan.systems), Runs: []systemmap.Run{},
 		},
 	}
 	if len(c.Hosts) == 0 {

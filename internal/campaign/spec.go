@@ -30,6 +30,12 @@ type Spec struct {
 	Systems []string `yaml:"systems"`
 	// Nemesis lists the mixes of faults, each a comma list.
 	Nemesis []string `yaml:"nemesis"`
+	// Profile is quick, the default, or thorough. Without Nemesis a thorough
+	// campaign has two mixes: partitions alone, and all faults.
+	Profile string `yaml:"profile"`
+	// Require and Allow amend the claim of every system. Scenarios keep their own.
+	Require []string `yaml:"require"`
+	Allow   []string `yaml:"allow"`
 	// Seeds (default 1) are counted from FirstSeed (default 1).
 	Seeds     int    `yaml:"seeds"`
 	FirstSeed *int64 `yaml:"first_seed"`
@@ -66,12 +72,12 @@ func FromArguments(args []string) (Spec, error) {
 		}
 		var head struct {
 			Format int
-			System *yaml.Node
+			System yaml.Node
 		}
 		switch err := yaml.Unmarshal(text, &head); {
 		case err != nil:
 			return Spec{}, fmt.Errorf("%s: %w", arg, err)
-		case head.System != nil:
+		case !head.System.IsZero():
 			systems = append(systems, arg)
 		case loaded != "":
 			return Spec{}, fmt.Errorf("%s and %s are both campaign files: give one", loaded, arg)

@@ -52,21 +52,18 @@ func (c *campaign) perform(ctx context.Context, j job, host string) systemmap.Ru
 			run.Tries, dir = try, path.Join(j.ID, fmt.Sprint("try-", try))
 		}
 		o := c.trials.run(ctx, s, trial.Options{Dir: c.path(dir), DockerHost: host})
-		if o.Interrupted || (ctx.Err() != nil && o.Verdict == nil) {
+		if o.Interrupted && !o.Violated() || (ctx.Err() != nil && o.Verdict == nil) {
 			return j.Run
 		}
 		run.Seed, run.Duration, run.Report, run.Result = *s.Seed, time.Since(run.Started), "", nil
 		if _, err := os.Stat(filepath.Join(c.path(dir), trial.ReportFile)); err == nil {
 			run.Report = path.Join(dir, trial.ReportFile)
 		}
-		if o.Err != nil || o.Verdict == nil {
-			run.Outcome, run.Reason = systemmap.Harness, o.Failure
-			if o.Err != nil {
-				run.Reason = o.Err.Error()
-			}
+		if run.Reason = o.Reason(); o.Verdict == nil || o.Err != nil && !o.Violated() {
+			run.Outcome = systemmap.Harness
 			return run
 		}
-		run.Outcome, run.Reason, run.Result = systemmap.Outcome(o.Verdict.Outcome), o.Verdict.Reason, systemmap.Condense(o.Result)
+		run.Outcome, run.Result = systemmap.Outcome(o.Verdict.Outcome), systemmap.Condense(o.Result)
 		if run.Outcome == systemmap.Pass || try >= j.tries || !worthAnotherTry(s.Finds, run.Result) {
 			return run
 		}

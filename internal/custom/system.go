@@ -78,7 +78,8 @@ func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
 		Channels:         d.Channels,
 		NoInvalidAppends: !invalid,
 		HeadDips:         d.HeadDips,
-		Pace:             cluster.Pace{Block: d.BlockTime, Startup: d.Startup, Append: d.AppendTimeout},
+		Pace:             cluster.Pace{Block: d.BlockTime, Startup: d.Startup, Append: d.AppendTimeout, Detector: d.Detector},
+		Quorum:           d.Quorum,
 	}
 	if out.Claim.Criterion == "SC" {
 		out.Claim.K = 1
@@ -118,7 +119,8 @@ func check(s scenario.Scenario, d *scenario.Definition) error {
 	c.unless(s.System != "", "system: give the defined system a name")
 	c.unless(claim == "SC" || claim == "EC", "define.claim is %q: choose sc or ec", d.Claim)
 	c.unless(d.K >= 0 && (claim != "SC" || d.K <= 1), "define.k is %d: it is 1 for sc, and at least 1 or absent for ec", d.K)
-	c.unless(min(d.BlockTime, d.Startup, d.AppendTimeout, d.Client.Timeout) >= 0, "define: a duration is negative")
+	c.unless(min(d.BlockTime, d.Startup, d.AppendTimeout, d.Detector, d.Client.Timeout) >= 0, "define: a duration is negative")
+	c.unless(d.Quorum >= 0, "define.quorum is negative")
 	c.unless(d.Package != "" || s.BinDir != "" || s.Image != "", "say where the programs come from: image, bin_dir, or define.package with version")
 	c.unless(d.Package == "" || s.Version != "" || s.BinDir != "" || s.Image != "", "define.package needs a version beside system")
 	for i, step := range d.Setup {

@@ -11,32 +11,46 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/testbed"
 )
 
 var subnet = netip.MustParsePrefix("10.0.0.0/16")
 
-// New returns the embedded runtime.
+// New returns the embedded runtime. It knows nothing of this machine's load,
+// which means nothing on a virtual clock.
 func New() testbed.Runtime { return runtime{} }
 
-type runtime struct{}
+// WithGauge returns the embedded runtime, which reports the load that gauge measures.
+func WithGauge(gauge stopwatch.Gauge) testbed.Runtime { return runtime{gauge} }
+
+type runtime struct{ gauge stopwatch.Gauge }
+
+func (r runtime) CPUWait(ctx context.Context) (time.Duration, error) {
+	if r.gauge == nil {
+		return 0, errors.ErrUnsupported
+	}
+	return r.gauge(ctx)
+}
 
 func (runtime) Name() string { return "embedded" }
 
-func (runtime) Open(_ context.Context, req testbed.Request) (testbed.Bed, error) {
+func (r runtime) Open(_ context.Context, req testbed.Request) (testbed.Bed, error) {
 	if !req.Source.Self || !slices.Equal(req.Source.Programs, []string{refnode.Program}) {
 		return nil, errors.New("the embedded runtime runs only the reference node; this system needs Docker")
 	}
 	if req.BinDir != "" || req.Image != "" {
 		return nil, errors.New("the embedded runtime cannot take programs from a folder or an image; those need Docker")
 	}
-	return &bed{network: newNetwork(req.Seed), exits: make(chan testbed.Exit, 64)}, nil
+	return &bed{runtime: r, network: newNetwork(req.Seed), exits: make(chan testbed.Exit, 64)}, nil
 }
 
 type bed struct {
+	runtime
 	*network
 	exits chan testbed.Exit
 

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/clock"
@@ -35,6 +36,9 @@ type fate struct {
 }
 
 type network struct {
+	// lastPort numbers the dialling ends of connections.
+	lastPort atomic.Int64
+
 	mu      sync.Mutex
 	random  *rand.Rand
 	rules   map[string][]testbed.Rule
@@ -84,7 +88,10 @@ func (n *network) open(ctx context.Context, p path) (near, far *conn, err error)
 		}
 	}
 	out, in := newStream(n, p), newStream(n, p.back())
-	return &conn{in, out}, &conn{out, in}, nil
+	port := int(n.lastPort.Add(1))
+	near = &conn{in, out, testbed.Connection{Peer: p.to, LocalPort: port, PeerPort: p.port}}
+	far = &conn{out, in, testbed.Connection{Peer: p.from, LocalPort: p.port, PeerPort: port}}
+	return near, far, nil
 }
 
 func (b *bed) SetRules(_ context.Context, node string, rules []testbed.Rule) error {
@@ -104,6 +111,23 @@ func (b *bed) Touched(_ context.Context, node string) (touched uint64, err error
 		return nil
 	})
 	return touched, err
+}
+
+func (b *bed) Connections(_ context.Context, node string) (open []testbed.Connection, err error) {
+	err = b.on(node, func(m *machine) error {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if m.process == nil {
+			return nil
+		}
+		for s := range m.process.sockets {
+			if c, ok := s.conn.(*conn); ok && c.in.intact() {
+				open = append(open, c.end)
+			}
+		}
+		return nil
+	})
+	return open, err
 }
 
 func (b *bed) Survey(ctx context.Context, probes []testbed.Probe, wait time.Duration) ([]testbed.Sample, error) {

@@ -7,12 +7,17 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/btjepsen/btjepsen/internal/testbed"
 )
 
 var errReset = errors.New("connection reset")
 
 // A conn is one end of a connection between nodes.
-type conn struct{ in, out *stream }
+type conn struct {
+	in, out *stream
+	end     testbed.Connection
+}
 
 func (c *conn) Read(data []byte) (int, error) {
 	n, err := c.in.read(data)
@@ -69,6 +74,12 @@ type stream struct {
 
 func newStream(n *network, p path) *stream {
 	return &stream{network: n, path: p, changed: make(chan struct{}, 1)}
+}
+
+func (s *stream) intact() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.err == nil
 }
 
 func (s *stream) wake() {

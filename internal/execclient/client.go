@@ -85,6 +85,8 @@ type answer struct {
 	OK      bool    `json:"ok"`
 	Error   *string `json:"error"`
 	Refused bool    `json:"refused"`
+	// unsent says that the program answered without having turned to its node.
+	unsent bool
 }
 
 type block struct {
@@ -157,11 +159,27 @@ func (c *Client) call(ctx context.Context, r request) (answer, error) {
 			return answer{}, err
 		case a.Error == nil:
 			return a, nil
-		case a.Refused && r.Op == "append":
-			return answer{}, cluster.Refused(errors.New(*a.Error))
+		case r.Op == "append":
+			return answer{}, a.appendError()
 		}
 		return answer{}, errors.New(*a.Error)
 	}
+}
+
+// unsentError is a cluster.ErrUnable in the program's own words.
+type unsentError struct{ error }
+
+func (unsentError) Is(target error) bool { return target == cluster.ErrUnable } //nolint:errorlint // This is the comparison itself.
+
+func (a answer) appendError() error {
+	err := errors.New(*a.Error)
+	if a.unsent {
+		err = unsentError{err}
+	}
+	if a.Refused {
+		return cluster.Refused(err)
+	}
+	return err
 }
 
 // exchange outlives ctx, so that a late answer is never taken for the next one.
@@ -176,6 +194,7 @@ func (c *Client) exchange(ctx context.Context, r request) (answer, error) {
 	patience, cancel := context.WithTimeout(ctx, c.config.Timeout/2)
 	defer cancel()
 	c.relay.serve(patience)
+	used := c.relay.used.Load()
 	line, err := c.program.ask(sent, c.config.Timeout)
 	c.relay.serve(context.Background())
 
@@ -189,6 +208,7 @@ func (c *Client) exchange(ctx context.Context, r request) (answer, error) {
 		return answer{}, fmt.Errorf("%w: the program %q of %s was sent %s and %w%s",
 			cluster.ErrClientBroken, c.config.Command, c.config.Node, sent, err, c.program.stderr.describe())
 	}
+	a.unsent = c.relay.used.Load() == used
 	return a, nil
 }
 

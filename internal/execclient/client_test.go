@@ -40,6 +40,10 @@ func TestMain(m *testing.M) {
 		case "echo":
 			quoted, _ := json.Marshal(requests.Text())
 			reply = fmt.Sprintf(`{"id":%d,"error":%s}`, i+1, quoted)
+		case "refuse-after-asking":
+			conn, _ := net.Dial("tcp", os.Getenv("BTJEPSEN_ADDRESS"))
+			said, _ := io.ReadAll(conn)
+			reply = fmt.Sprintf(`{"id":%d,"error":"%s","refused":true}`, i+1, said)
 		case "ask-node":
 			conn, _ := net.Dial("tcp", os.Getenv("BTJEPSEN_ADDRESS"))
 			said, _ := io.ReadAll(conn)
@@ -162,5 +166,18 @@ func TestAMissingProgramIsNamed(t *testing.T) {
 	_, err := Start(Config{Command: []string{"./absent-client"}, Dir: t.TempDir()})
 	if !errors.Is(err, cluster.ErrClientBroken) || !strings.Contains(err.Error(), "absent-client") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestARefusalWithoutAskingTheNodeIsTheClients(t *testing.T) {
+	node := func(conn net.Conn) {
+		fmt.Fprint(conn, "pool is full")
+		conn.Close()
+	}
+	c := start(t, time.Minute, node, `{"id":1,"error":"no key","refused":true}`, "refuse-after-asking")
+	for _, unable := range []bool{true, false} {
+		if err := c.Append(t.Context(), cluster.Append{Tag: "t1"}); !errors.Is(err, cluster.ErrRefused) || errors.Is(err, cluster.ErrUnable) != unable {
+			t.Errorf("got %v; want a refusal, and unable = %v", err, unable)
+		}
 	}
 }

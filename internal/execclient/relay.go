@@ -5,18 +5,28 @@ import (
 	"io"
 	"net"
 	"sync"
+	"sync/atomic"
 )
 
 // relay is a port on this machine's loopback that leads to a node.
 type relay struct {
 	listener net.Listener
 	dial     func(context.Context) (net.Conn, error)
+	// used counts the program's connections and writes.
+	used counter
 
 	mu sync.Mutex
 	// open ends, and takes all connections with it, when cut is called.
 	open    context.Context
 	cut     context.CancelFunc
 	unwatch func() bool
+}
+
+type counter struct{ atomic.Int64 }
+
+func (c *counter) Write(p []byte) (int, error) {
+	c.Add(1)
+	return len(p), nil
 }
 
 func listen(dial func(context.Context) (net.Conn, error)) (*relay, error) {
@@ -49,6 +59,7 @@ func (r *relay) accept() {
 		if err != nil {
 			return
 		}
+		r.used.Add(1)
 		r.mu.Lock()
 		go r.carry(r.open, conn)
 		r.mu.Unlock()
@@ -68,7 +79,7 @@ func (r *relay) carry(ctx context.Context, program net.Conn) {
 	ctx, end := context.WithCancel(ctx)
 	defer end()
 	// Either side's end, or error, is passed on by closing both.
-	go func() { _, _ = io.Copy(node, program); end() }()
+	go func() { _, _ = io.Copy(io.MultiWriter(&r.used, node), program); end() }()
 	go func() { _, _ = io.Copy(program, node); end() }()
 	<-ctx.Done()
 }

@@ -9,13 +9,13 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/recorder"
+	"github.com/btjepsen/btjepsen/internal/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/testbed"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -30,16 +30,20 @@ type Target struct {
 	Nodes      map[string]*recorder.Node
 	// Ready returns once a restarted node answers, or ctx ends.
 	Ready func(ctx context.Context, node string) error
-	// Startup is how long that may take once no fault is in force.
-	Startup time.Duration
+	// LogTail returns the last lines that a node printed.
+	LogTail func(ctx context.Context, node string) string
+	// Watch may be nil.
+	Watch *stopwatch.Watch
 }
 
 // Injector keeps track of the faults in force. One goroutine applies and undoes
-// them; Exited, Running and String may be called from any.
+// them; Exited, Running, Settle and String may be called from any.
 type Injector struct {
 	Target
 	lastID    int
 	effective int
+	// outlasted are the partitions that ended with no connection left across them.
+	outlasted []*Fault
 
 	mu       sync.Mutex
 	active   []*Fault
@@ -54,6 +58,9 @@ type Fault struct {
 	name    string
 	links   [][2]string
 	touched uint64 // the count of touched packets when it began
+	// crossed is the most connections seen across it, and severed says that none is left.
+	crossed int
+	severed bool
 }
 
 // New returns an Injector for a healthy cluster.
@@ -97,11 +104,10 @@ func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string)
 	return f, nil
 }
 
-// Undo ends a fault. When it was the last in force, restarted nodes are waited for.
+// Undo ends a fault. It does not wait for the nodes that it starts: see Settle.
 func (in *Injector) Undo(ctx context.Context, f *Fault) error {
 	in.mu.Lock()
 	in.active = slices.DeleteFunc(in.active, func(other *Fault) bool { return other == f })
-	last := len(in.active) == 0
 	in.mu.Unlock()
 	undo := in.stopTampering
 	if f.Kind.OnLinks() {
@@ -111,9 +117,6 @@ func (in *Injector) Undo(ctx context.Context, f *Fault) error {
 	}
 	if err := undo(ctx, f); err != nil {
 		return fmt.Errorf("the fault %s could not be undone: %w", f, err)
-	}
-	if last {
-		return in.settle(ctx)
 	}
 	return nil
 }
@@ -125,11 +128,11 @@ func (in *Injector) HealAll(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := in.restart(ctx, 0, in.inState(in.Topology.Nodes, exited)); err != nil {
-		return err
-	}
-	return in.settle(ctx)
+	return in.restart(ctx, 0, in.inState(in.Topology.Nodes, exited))
 }
+
+// Calm reports whether no fault is in force.
+func (in *Injector) Calm() bool { return len(in.inForce()) == 0 }
 
 func (in *Injector) inForce() []*Fault {
 	in.mu.Lock()

@@ -93,8 +93,15 @@ func (in *Injector) restore(ctx context.Context, f *Fault) error {
 		return err
 	}
 	seen, err := in.survey(ctx, book, f)
-	if err == nil {
-		in.note(f, history.Fault{F: "heal", Evidence: fmt.Sprintf("%s; rules had hit %d of the nodes' own packets", seen, touched-f.touched)})
+	if err != nil {
+		return err
 	}
-	return err
+	line := history.Fault{F: "heal", Evidence: fmt.Sprintf("%s; rules had hit %d of the nodes' own packets", seen, touched-f.touched)}
+	if f.severed && f.crossed > 0 {
+		line.Value = fmt.Appendf(nil, `{"disconnected":%d}`, f.crossed)
+		line.Evidence += fmt.Sprintf("; the nodes had given up all TCP connections across it (%d)", f.crossed)
+		in.outlasted = append(in.outlasted, f)
+	}
+	in.note(f, line)
+	return nil
 }

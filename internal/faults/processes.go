@@ -2,13 +2,11 @@ package faults
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/btjepsen/btjepsen/history"
-	"github.com/btjepsen/btjepsen/internal/recorder"
+	"github.com/btjepsen/btjepsen/internal/testbed"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -19,33 +17,27 @@ const (
 	paused
 	down   // by a fault
 	exited // by itself
+	silent // it did not answer after its restart, and is given up
 )
-
-// startup is the wait for a restarted node. It goes on beside the schedule,
-// since a node that is cut off may not answer until the heal.
-type startup struct {
-	cancel context.CancelCauseFunc
-	done   chan struct{}
-	err    error
-}
-
-var errGoneAgain = errors.New("the node ended again")
-
-// NotReady is a restarted node that did not answer in time.
-type NotReady struct {
-	Node  string
-	Cause error
-}
-
-func (e *NotReady) Error() string {
-	return fmt.Sprintf("node %s did not come back after its restart: %v", e.Node, e.Cause)
-}
 
 // Running returns the nodes that are neither down nor paused.
 func (in *Injector) Running() []string { return in.inState(in.Topology.Nodes, running) }
 
-// Exited takes note of a node that ended by itself.
-func (in *Injector) Exited(node string) { in.setState([]string{node}, exited) }
+// Exited records a node that ended by itself. The next HealAll starts it again.
+func (in *Injector) Exited(ctx context.Context, exit testbed.Exit) {
+	in.setState([]string{exit.Node}, exited)
+	in.blame(ctx, exit.Node, fmt.Sprint("exited by itself with status ", exit.Status))
+}
+
+// GiveUp records a node that runs but does not answer. No later fault strikes it.
+func (in *Injector) GiveUp(ctx context.Context, node, why string) {
+	in.setState([]string{node}, silent)
+	in.blame(ctx, node, why)
+}
+
+func (in *Injector) blame(ctx context.Context, node, what string) {
+	in.Recorder.Fault(history.Fault{F: "exit", Nodes: []string{node}, Evidence: fmt.Sprintf("%s %s. Its log ends:\n%s", node, what, in.LogTail(ctx, node))})
+}
 
 func (in *Injector) inState(nodes []string, s state) []string {
 	in.mu.Lock()
@@ -102,62 +94,4 @@ func (in *Injector) revive(ctx context.Context, f *Fault) error {
 		in.note(f, history.Fault{F: "resume", Nodes: f.Nodes, Evidence: "the process runs again"})
 	}
 	return err
-}
-
-func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
-	if len(nodes) == 0 {
-		return nil
-	}
-	var lives []*recorder.Node
-	for _, node := range nodes {
-		lives = append(lives, in.Nodes[node])
-	}
-	in.Recorder.Restart(id, lives)
-	return onAll(nodes, func(node string) error {
-		waitCtx, cancel := context.WithCancelCause(ctx)
-		wait, began := &startup{cancel: cancel, done: make(chan struct{})}, time.Now()
-		in.mu.Lock()
-		in.states[node], in.starting[node] = running, wait
-		in.mu.Unlock()
-		err := in.Bed.Start(ctx, node)
-		go func() {
-			defer close(wait.done)
-			defer cancel(nil)
-			if err != nil {
-				return
-			}
-			switch err := in.Ready(waitCtx, node); {
-			case err == nil:
-				evidence := fmt.Sprintf("%s answered %s after its start", node, time.Since(began).Round(time.Millisecond))
-				in.Recorder.Fault(history.Fault{F: "ready", Nodes: []string{node}, ID: id, Evidence: evidence})
-			case !errors.Is(context.Cause(waitCtx), errGoneAgain):
-				wait.err = &NotReady{node, err}
-			}
-		}()
-		return err
-	})
-}
-
-// settle waits until every restarted node answers.
-func (in *Injector) settle(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, in.Startup)
-	defer cancel()
-	return onAll(in.Topology.Nodes, func(node string) error {
-		in.mu.Lock()
-		wait := in.starting[node]
-		in.mu.Unlock()
-		if wait == nil {
-			return nil
-		}
-		defer context.AfterFunc(ctx, func() { wait.cancel(nil) })()
-		<-wait.done
-		return wait.err
-	})
-}
-
-// Close ends the waits for restarted nodes, so that nothing more is written.
-func (in *Injector) Close() {
-	ctx, cancel := context.WithCancel(context.Background())
-	cancel()
-	_ = in.settle(ctx)
 }

@@ -37,12 +37,14 @@ const (
 	keyContenders
 	keyBlock
 	keyFormat
+	keyCopy
+	keyMachine
 	keyCount
 )
 
 var keyNames = [keyCount]string{
 	"type", "time", "process", "node", "f", "value", "id", "parent", "score", "tags", "valid", "origin",
-	"invalid", "error", "dip", "nodes", "evidence", "name", "contenders", "block", "format",
+	"invalid", "error", "dip", "nodes", "evidence", "name", "contenders", "block", "format", "copy", "machine",
 }
 
 // keysByInitial finds a key faster than a map does.
@@ -131,6 +133,19 @@ func (f *fields) json(k key) json.RawMessage {
 	default:
 		return bytes.Clone(f.text[k])
 	}
+}
+
+// Optional decodes a field that other writers may use for something else. It
+// returns nil if the field is absent or has another type.
+func Optional[T any](raw json.RawMessage) *T {
+	if len(raw) == 0 {
+		return nil
+	}
+	value := new(T)
+	if json.Unmarshal(raw, value) != nil {
+		return nil
+	}
+	return value
 }
 
 func (f *fields) str(k key) []byte {

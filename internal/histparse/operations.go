@@ -62,12 +62,12 @@ func (p *Parser) complete(outcome Kind) {
 	p.timed(outcome)
 	process := f.integer(keyProcess)
 	item.Op = p.open.swap(process, Invocation{})
-	item.Block, item.Dip, item.Error = None, false, nil
+	item.Block, item.Dip, item.Error, item.Extra = None, false, nil, nil
 	switch {
 	case item.Op.Line == 0:
 		f.failf("process %d has no open operation to complete", process)
 	case outcome == OK && item.Op.Tag == None:
-		item.Block, item.Dip = p.knownBlock(f.str(keyValue), "head"), f.isTrue(keyDip)
+		item.Block, item.Dip, item.Extra = p.knownBlock(f.str(keyValue), "head"), f.isTrue(keyDip), f.json(keyCopy)
 	case outcome != OK && f.has(keyError):
 		item.Error = f.text[keyError]
 	}

@@ -76,7 +76,8 @@ type Item struct {
 	Time time.Duration
 	// Op is the operation that the line begins or completes.
 	Op Invocation
-	// Block is that of a block or event line, or the head of an ok read.
+	// Block is that of a block or event line, the head of an ok read, or the one
+	// that a probe mark names.
 	Block int32
 	// Node is that of an event.
 	Node       int32
@@ -84,6 +85,8 @@ type Item struct {
 	Error      []byte
 	Contenders int
 	Fault      Fault
+	// Extra is the "copy" of an ok read, or the "machine" of a final mark, or nil.
+	Extra json.RawMessage
 }
 
 // Parser reads one history.
@@ -299,9 +302,13 @@ func (p *Parser) mark() {
 		p.timed(Healed)
 	case "final":
 		p.timed(Final)
+		p.item.Extra = f.json(keyMachine)
 	case "probe":
 		p.timed(Probe)
-		p.item.Contenders = 0
+		p.item.Contenders, p.item.Block = 0, None
+		if f.has(keyBlock) {
+			p.item.Block = p.knownBlock(f.str(keyBlock), "block")
+		}
 		if f.has(keyContenders) {
 			if p.item.Contenders = int(f.integer(keyContenders)); p.item.Contenders < 0 {
 				f.want(keyContenders, "a count")

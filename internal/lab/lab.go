@@ -14,9 +14,15 @@ import (
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-// Run returns the result, and as much of the history as there is. It uses no
+// Outcome is a result, and the verdict that `btjepsen run` would give it.
+type Outcome struct {
+	*checker.Result
+	Verdict checker.Verdict
+}
+
+// Run returns the outcome, and as much of the history as there is. It uses no
 // disk and no socket, so it works under testing/synctest.
-func Run(ctx context.Context, s scenario.Scenario) (*checker.Result, []byte, error) {
+func Run(ctx context.Context, s scenario.Scenario) (Outcome, []byte, error) {
 	systems := ref.Systems()
 	var names []string
 	for _, system := range systems {
@@ -24,16 +30,19 @@ func Run(ctx context.Context, s scenario.Scenario) (*checker.Result, []byte, err
 	}
 	i := slices.Index(names, s.System)
 	if i < 0 {
-		return nil, nil, suggest.Unknown("reference system", s.System, names)
+		return Outcome{}, nil, suggest.Unknown("reference system", s.System, names)
 	}
 	plan, err := runner.Resolve(s, systems[i])
 	if err != nil {
-		return nil, nil, err
+		return Outcome{}, nil, err
 	}
 	var history bytes.Buffer
 	if _, err := runner.Record(ctx, plan, runner.Env{Runtime: embedded.New(), History: &history}); err != nil {
-		return nil, history.Bytes(), err
+		return Outcome{}, history.Bytes(), err
 	}
 	result, err := checker.Check(bytes.NewReader(history.Bytes()), checker.Options{})
-	return result, history.Bytes(), err
+	if err != nil {
+		return Outcome{}, history.Bytes(), err
+	}
+	return Outcome{result, plan.Judge(result)}, history.Bytes(), nil
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-func run(t *testing.T, s scenario.Scenario) (r *checker.Result) {
+func run(t *testing.T, s scenario.Scenario) (r Outcome) {
 	t.Helper()
 	s.Seed, s.NoProbe = new(int64(1)), true
 	synctest.Test(t, func(t *testing.T) {

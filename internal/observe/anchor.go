@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/clock"
@@ -157,9 +158,14 @@ type anchored struct {
 	client cluster.Client
 	// left is called for each head that does not descend from the anchor.
 	left func(head string)
+	// own makes Block ask this node, not the tree that all share.
+	own atomic.Bool
 }
 
-func (a anchored) Head(ctx context.Context) (string, error) {
+// Forget implements cluster.Forgetter.
+func (a *anchored) Forget() { a.own.Store(true) }
+
+func (a *anchored) Head(ctx context.Context) (string, error) {
 	head, err := a.client.Head(ctx)
 	if err != nil {
 		return "", err
@@ -170,14 +176,19 @@ func (a anchored) Head(ctx context.Context) (string, error) {
 	return head, err
 }
 
-func (a anchored) Block(ctx context.Context, id string) (cluster.Block, error) {
-	b, err := a.tree.fetch(ctx, a.client, id)
+func (a *anchored) Block(ctx context.Context, id string) (b cluster.Block, err error) {
+	if a.own.Load() {
+		b, err = a.client.Block(ctx, id)
+		b.Tags = nil // as in the tree
+	} else {
+		b, err = a.tree.fetch(ctx, a.client, id)
+	}
 	if id == a.tree.anchor.ID {
 		b.Parent = ""
 	}
 	return b, err
 }
 
-func (anchored) Append(context.Context, cluster.Append) error {
+func (*anchored) Append(context.Context, cluster.Append) error {
 	return cluster.Refused(errors.New("an observer only reads"))
 }

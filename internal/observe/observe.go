@@ -11,10 +11,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/clock"
 	"github.com/btjepsen/btjepsen/internal/programs"
 	"github.com/btjepsen/btjepsen/internal/recorder"
+	"github.com/btjepsen/btjepsen/internal/stopwatch"
 )
 
 const (
@@ -35,8 +37,9 @@ type Watch struct {
 	Depth int
 	// Patient reads ask again when the score falls.
 	Patient bool
-	// Expect and Confirmations go into the history's header.
-	Expect        string
+	// Claim and Confirmations go into the history's header. The nodes' own copies
+	// of the blocks cost many calls, and are fetched only if the claim needs them.
+	Claim         checker.Claim
 	Confirmations int
 }
 
@@ -63,9 +66,12 @@ func Record(ctx context.Context, w Watch, out io.Writer) error {
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
 	o := &observer{Watch: w, recorder: recorder.New(history.NewWriter(out, w.header()), abort)}
+	watch, stop := stopwatch.Start(nil, o.recorder.Stalled)
+	defer stop()
+	o.recorder.Watch = watch
 	for _, node := range w.Nodes {
 		var once sync.Once
-		client := anchored{tree, node.Client, func(head string) { once.Do(func() { o.leftAnchor(node.Name, head) }) }}
+		client := &anchored{tree: tree, client: node.Client, left: func(head string) { once.Do(func() { o.leftAnchor(node.Name, head) }) }}
 		o.nodes = append(o.nodes, o.recorder.Node(node.Name, client, recorder.NodeOptions{Patient: w.Patient}))
 	}
 	o.poll(ctx, w.Time-w.Window)
@@ -74,6 +80,10 @@ func Record(ctx context.Context, w Watch, out io.Writer) error {
 	}
 	if o.mark(ctx, history.Final) {
 		o.finalReads(ctx)
+		if w.Claim.Needs(checker.SameBlocks) {
+			// The history has the outcomes.
+			o.each(func(process int) { _ = o.nodes[process].ReadCopy(ctx, process, callTimeout) })
+		}
 		// A later healed mark takes the final one back.
 		if o.left.Load() {
 			o.recorder.Mark(history.Healed)
@@ -85,13 +95,14 @@ func Record(ctx context.Context, w Watch, out io.Writer) error {
 func (w Watch) header() history.Header {
 	h := history.Header{System: w.System, Run: history.Run{
 		Harness: "btjepsen " + programs.Version(), Started: time.Now().UTC(), Observed: true,
-		Expect: w.Expect, Recovery: w.Window, Confirmations: w.Confirmations,
+		Recovery: w.Window, Confirmations: w.Confirmations,
 		Notes: []string{
 			fmt.Sprintf("Observed without faults or appends, by a read of each node every %s. A fork that came and went between two reads is not seen.", w.Interval),
 			fmt.Sprintf("The root is an anchor, up to %d blocks below the last block that all nodes shared at the start.", w.Depth),
 			fmt.Sprintf("Liveness is judged over the closing %s of %s.", w.Window, w.Time),
 		},
 	}}
+	w.Claim.Record(&h.Run)
 	for _, node := range w.Nodes {
 		h.Nodes = append(h.Nodes, node.Name)
 	}

@@ -1,13 +1,18 @@
 package recorder
 
-import "math/big"
+import (
+	"math/big"
+	"slices"
+)
 
 // Block is a recorded block. It never changes, and one id has one *Block.
 type Block struct {
-	ID     string
-	Height int
-	Score  *big.Int
-	parent *Block
+	ID      string
+	Height  int
+	Score   *big.Int
+	tags    []string
+	invalid bool
+	parent  *Block
 	// jump is a skew-binary pointer, which makes Ancestor logarithmic.
 	jump *Block
 }
@@ -39,6 +44,15 @@ func (b *Block) Ancestor(height int) *Block {
 
 // Extends reports whether other is on b's chain.
 func (b *Block) Extends(other *Block) bool { return b.Ancestor(other.Height) == other }
+
+// Conflicts reports whether neither of two chains is a prefix of the other.
+func (b *Block) Conflicts(other *Block) bool { return !b.Extends(other) && !other.Extends(b) }
+
+// Forked reports whether any two of the chains conflict. There must be one head at least.
+func Forked(heads []*Block) bool {
+	longest := slices.MaxFunc(heads, func(a, b *Block) int { return a.Height - b.Height })
+	return slices.ContainsFunc(heads, longest.Conflicts)
+}
 
 // Common returns the last block that all the chains share. There must be one head at least.
 func Common(heads []*Block) *Block {

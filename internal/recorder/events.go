@@ -5,11 +5,22 @@ import (
 	"slices"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
 )
 
 type event struct {
 	cluster.Event
 	node string
+}
+
+type receipt struct{ node, block string }
+
+// Received reports whether the node has told of receiving each of the blocks, the root aside.
+func (n *Node) Received(blocks []*Block) bool {
+	r := n.recorder
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return !slices.ContainsFunc(blocks, func(b *Block) bool { return b != r.root && !r.received[receipt{n.name, b.ID}] })
 }
 
 // HasEvents reports whether the node's client is a cluster.EventSource.
@@ -47,6 +58,9 @@ func (n *Node) DrainEvents(ctx context.Context) error {
 		placed := r.blocks[e.Block.ID] != nil
 		if placed {
 			r.Event(e.node, e.Kind, e.Block.ID)
+			if e.Kind == history.Receive {
+				r.received[receipt{e.node, e.Block.ID}] = true
+			}
 		}
 		return placed
 	})

@@ -9,14 +9,6 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
-	"github.com/btjepsen/btjepsen/internal/clock"
-)
-
-const (
-	// dipPatience is how long a read waits for a fallen score to come back.
-	dipPatience = time.Second
-	// watchInterval is how stale a node's head may be while an append waits on it.
-	watchInterval = 100 * time.Millisecond
 )
 
 // NodeOptions say how a node is read.
@@ -38,8 +30,12 @@ type Node struct {
 	life     int
 	lastRead *big.Int
 	latest   *Block
-	askedAt  time.Time
-	moved    chan struct{} // closed when latest changes
+	// peak is the last head that did not score below the one before: the node's branch.
+	peak                *Block
+	askedAt, answeredAt time.Time
+	// unable is the cause, if the client could not make its last valid append.
+	unable error
+	moved  chan struct{} // closed when latest changes
 }
 
 // Node returns the recorder of one node.
@@ -53,7 +49,7 @@ func (r *Recorder) Restart(id int, nodes []*Node) {
 	defer r.mu.Unlock()
 	line := history.Fault{F: "restart", ID: id}
 	for _, n := range nodes {
-		n.life, n.lastRead, n.latest = n.life+1, nil, nil
+		n.life, n.lastRead, n.latest, n.peak = n.life+1, nil, nil, nil
 		line.Nodes = append(line.Nodes, n.name)
 	}
 	r.Fault(line)
@@ -80,8 +76,12 @@ func (n *Node) Head(ctx context.Context) (*Block, error) {
 	if err != nil {
 		return nil, n.vet(err)
 	}
+	now := r.Watch.Now()
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if n.answeredAt = now; n.peak == nil || head.Score.Cmp(n.peak.Score) >= 0 {
+		n.peak = head
+	}
 	if head != n.latest {
 		close(n.moved)
 		n.latest, n.moved = head, make(chan struct{})
@@ -89,96 +89,10 @@ func (n *Node) Head(ctx context.Context) (*Block, error) {
 	return head, nil
 }
 
-// Read performs and records one read.
-func (n *Node) Read(ctx context.Context, process int) error {
-	r := n.recorder
-	r.mu.Lock()
-	life, floor := n.life, n.lastRead
-	r.InvokeRead(process, n.name)
-	r.mu.Unlock()
-
-	head, err := n.Head(ctx)
-	dip := err == nil && n.Patient && floor != nil && head.Score.Cmp(floor) < 0
-	if dip {
-		head, err = n.outlastDip(ctx, head, floor)
-	}
-
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	// A read belongs to the life in which it completes, and this answer may be from the one before.
-	if err == nil && life != n.life {
-		err = errors.New("the node restarted during the read")
-	}
-	if err != nil {
-		r.Fail(process, err) // a read has no effect
-		return err
-	}
-	r.ReadOK(process, head.ID, dip)
-	// A slow read that completes late must not lower the floor; a fall that lasted does.
-	if n.lastRead == nil || dip && head.Score.Cmp(floor) < 0 || head.Score.Cmp(n.lastRead) > 0 {
-		n.lastRead = head.Score
-	}
-	if !n.Faulty && (r.best == nil || head.Score.Cmp(r.best) > 0) {
-		r.best = head.Score
-	}
-	return nil
-}
-
-// outlastDip returns the first head at or above floor, or else the last answer,
-// be it a failure: a node that is killed in mid-reorganisation has not gone back.
-func (n *Node) outlastDip(ctx context.Context, head *Block, floor *big.Int) (_ *Block, err error) {
-	for until := time.Now().Add(dipPatience); err == nil && head.Score.Cmp(floor) < 0 && time.Now().Before(until); {
-		clock.Sleep(ctx, 20*time.Millisecond)
-		head, err = n.Head(ctx)
-	}
-	return head, err
-}
-
-// Append performs and records one append. It is ok once this node shows the tag,
-// and info if ctx ends first.
-func (n *Node) Append(ctx context.Context, process int, a cluster.Append) error {
-	r := n.recorder
-	r.InvokeAppend(process, n.name, a.Tag, a.Invalid)
-	err := n.vet(n.client.Append(ctx, a))
-	if errors.Is(err, cluster.ErrRefused) {
-		r.Fail(process, err)
-		return err
-	}
-	if err == nil {
-		err = n.await(ctx, a.Tag)
-	}
-	if err != nil {
-		r.Info(process, err)
-		return err
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.OK(process)
-	if !n.Faulty {
-		r.acked = append(r.acked, a.Tag)
-	}
-	return nil
-}
-
-// await leans on the readers' answers, and asks the node itself only when they are few.
-func (n *Node) await(ctx context.Context, tag string) error {
-	tick := time.NewTicker(watchInterval / 2)
-	defer tick.Stop()
-	for r := n.recorder; ; {
-		r.mu.Lock()
-		head, moved, stale := n.latest, n.moved, time.Since(n.askedAt) >= watchInterval
-		r.mu.Unlock()
-		if head != nil && r.Holds(head, tag) {
-			return nil
-		}
-		if stale {
-			_, _ = n.Head(ctx) // a node that is down may come back with the tag
-		}
-		select {
-		case <-ctx.Done():
-			return errors.New("accepted, but not seen in the node's chain in time")
-		case <-moved:
-		case <-tick.C:
-		}
-	}
+// Silence is how long the node has not named a head.
+func (n *Node) Silence() time.Duration {
+	now := n.recorder.Watch.Now()
+	n.recorder.mu.Lock()
+	defer n.recorder.mu.Unlock()
+	return now.Sub(n.answeredAt)
 }

@@ -6,18 +6,23 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math/big"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/stopwatch"
 )
 
 // Recorder is the block tree seen so far, and the history that it is written to.
 type Recorder struct {
 	*history.Writer
 	broken func(error)
+	// Watch, if set before the first read, keeps a stalled harness from running out of patience.
+	Watch *stopwatch.Watch
 
 	mu     sync.Mutex
 	root   *Block
@@ -27,7 +32,11 @@ type Recorder struct {
 	fetched  map[string]cluster.Block
 	byTag    map[string][]*Block
 	acked    []string // tags whose append was ok at a correct node
+	asked    []string // valid tags invoked at correct nodes since the last healed mark
 	best     *big.Int // the highest score read at a correct node
+	received map[receipt]bool
+	healedAt time.Duration
+	accepted bool
 	unplaced []event
 }
 
@@ -37,16 +46,26 @@ func New(w *history.Writer, broken func(error)) *Recorder {
 	return &Recorder{
 		Writer: w, broken: broken,
 		blocks: map[string]*Block{}, fetched: map[string]cluster.Block{}, byTag: map[string][]*Block{},
+		received: map[receipt]bool{},
 	}
 }
 
-// MarkHealed writes the healed mark. It returns the highest score read before
-// it, or nil, and the tags acknowledged before it.
-func (r *Recorder) MarkHealed() (*big.Int, []string) {
+// Bar is the state at a healed mark, which recovery is held against.
+type Bar struct {
+	// Score is the highest that was read, or nil.
+	Score *big.Int
+	// Acked are the tags that were acknowledged, and Blocks all that were seen.
+	Acked  []string
+	Blocks []*Block
+}
+
+// MarkHealed writes the healed mark.
+func (r *Recorder) MarkHealed() Bar {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.Mark(history.Healed)
-	return r.best, slices.Clone(r.acked)
+	r.asked, r.healedAt = nil, r.Elapsed()
+	return Bar{r.best, slices.Clone(r.acked), slices.Collect(maps.Values(r.blocks))}
 }
 
 // AnyAcked reports whether a correct node has acknowledged an append.
@@ -56,11 +75,26 @@ func (r *Recorder) AnyAcked() bool {
 	return len(r.acked) > 0
 }
 
+// AnyAccepted reports whether a correct node has taken a valid append.
+func (r *Recorder) AnyAccepted() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.accepted
+}
+
 // Holds reports whether the chain that ends in head has all the tags.
 func (r *Recorder) Holds(head *Block, tags ...string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return !slices.ContainsFunc(tags, func(tag string) bool { return !slices.ContainsFunc(r.byTag[tag], head.Extends) })
+}
+
+// HoldsNew reports whether the chain that ends in head has a valid append that
+// was invoked at a correct node after the last healed mark.
+func (r *Recorder) HoldsNew(head *Block) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.ContainsFunc(r.asked, func(tag string) bool { return slices.ContainsFunc(r.byTag[tag], head.Extends) })
 }
 
 // resolve records a block and its unknown ancestors, all from one client.
@@ -110,23 +144,32 @@ func (r *Recorder) add(b cluster.Block) error {
 	if r.blocks[b.ID] != nil {
 		return nil
 	}
-	parent, score := r.blocks[b.Parent], b.Score
-	switch {
-	case parent == nil && r.root != nil:
+	parent := r.blocks[b.Parent]
+	if parent == nil && r.root != nil {
 		return fmt.Errorf("%w: the nodes share no first block: both %s and %s have no parent", cluster.ErrClientBroken, r.root.ID, b.ID)
-	case parent == nil:
-		score = cmp.Or(score, b.Work, new(big.Int))
-	case score == nil:
-		score = new(big.Int).Add(parent.Score, cmp.Or(b.Work, big.NewInt(1)))
 	}
+	score := scoreOf(b, parent)
 	if parent != nil && score.Cmp(parent.Score) <= 0 {
 		return fmt.Errorf("%w: block %s scores %s, no more than its parent's %s", cluster.ErrClientBroken, b.ID, score, parent.Score)
 	}
 	block := newBlock(b.ID, parent, score)
+	block.tags, block.invalid = b.Tags, b.Invalid
 	r.blocks[b.ID], r.root = block, cmp.Or(r.root, block)
 	for _, tag := range b.Tags {
 		r.byTag[tag] = append(r.byTag[tag], block)
 	}
 	r.Block(history.Block{ID: b.ID, Parent: b.Parent, Score: score, Tags: b.Tags, Invalid: b.Invalid, Origin: b.Origin})
 	return nil
+}
+
+// scoreOf fills in the score that a client left out. The parent is nil for the root.
+func scoreOf(b cluster.Block, parent *Block) *big.Int {
+	switch {
+	case b.Score != nil:
+		return b.Score
+	case parent == nil:
+		return cmp.Or(b.Work, new(big.Int))
+	default:
+		return new(big.Int).Add(parent.Score, cmp.Or(b.Work, big.NewInt(1)))
+	}
 }

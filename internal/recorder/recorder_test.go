@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"math/big"
 	"strings"
 	"testing"
@@ -21,10 +23,13 @@ type script struct {
 	heads   []string
 	onHead  func()
 	refusal error
+	// own replaces blocks; one without an id is not to be had.
+	own map[string]cluster.Block
 }
 
 var blocks = map[string]cluster.Block{
 	"g": {ID: "g"}, "a": {ID: "a", Parent: "g"}, "b": {ID: "b", Parent: "a", Tags: []string{"t1"}}, "c": {ID: "c", Parent: "b"},
+	"x": {ID: "x", Parent: "a"}, "y": {ID: "y", Parent: "x"},
 	"other-root": {ID: "other-root"}, "loop": {ID: "loop", Parent: "loop"}, "flat": {ID: "flat", Parent: "g", Score: new(big.Int)},
 }
 
@@ -39,7 +44,16 @@ func (s *script) Head(context.Context) (string, error) {
 	return head, nil
 }
 
-func (*script) Block(_ context.Context, id string) (cluster.Block, error) { return blocks[id], nil }
+func (s *script) Block(_ context.Context, id string) (cluster.Block, error) {
+	b, replaced := s.own[id]
+	switch {
+	case !replaced:
+		return blocks[id], nil
+	case b.ID == "":
+		return b, errors.New("pruned")
+	}
+	return b, nil
+}
 
 func (s *script) Append(context.Context, cluster.Append) error { return s.refusal }
 
@@ -73,9 +87,12 @@ func TestDips(t *testing.T) {
 		want    checker.Status
 		dips    int
 	}{
-		"outlasted":         {[]string{"b", "a", "a", "c"}, true, checker.Holds, 1},
-		"raw":               {[]string{"b", "a", "a", "c"}, false, checker.Violated, 0},
-		"a fall that lasts": {[]string{"b", "a"}, true, checker.Violated, 1},
+		"a reorganisation":       {[]string{"b", "a", "a", "y"}, true, checker.Holds, 1},
+		"one to an equal score":  {[]string{"b", "a", "x"}, true, checker.Holds, 1},
+		"a stale answer":         {[]string{"b", "a", "a", "c"}, true, checker.Violated, 1},
+		"one from an old branch": {[]string{"c", "x", "c"}, true, checker.Violated, 1},
+		"raw":                    {[]string{"b", "a", "a", "y"}, false, checker.Violated, 0},
+		"a fall that lasts":      {[]string{"b", "a"}, true, checker.Violated, 1},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			b := newBench(&script{heads: c.heads}, c.patient)
@@ -134,6 +151,47 @@ func TestANonsensicalChainBlamesTheClient(t *testing.T) {
 		_, _ = b.node.Read(t.Context(), 0), b.node.Read(t.Context(), 0)
 		if reads := b.check(t).Counts.Reads; !errors.Is(b.broken, cluster.ErrClientBroken) || reads.OK != 1 {
 			t.Errorf("head %q: broken = %v, reads %+v", head, b.broken, reads)
+		}
+	}
+}
+
+func TestANodesOwnCopyIsCompared(t *testing.T) {
+	for want, own := range map[string]cluster.Block{
+		"holds":                         blocks["b"],
+		"violated: its tags are [t2]":   {ID: "b", Parent: "a", Tags: []string{"t2"}},
+		`violated: its parent is "g"`:   {ID: "b", Parent: "g", Tags: []string{"t1"}},
+		"violated: it scores 6, not 2":  {ID: "b", Parent: "a", Tags: []string{"t1"}, Work: big.NewInt(5)},
+		"violated: it breaks":           {ID: "b", Parent: "a", Tags: []string{"t1"}, Invalid: true},
+		`violated: it gave block "x"`:   blocks["x"],
+		"unknown: 1 block of its chain": {},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			client := &script{heads: []string{"c"}}
+			b := newBench(client, false)
+			first := b.node.Read(t.Context(), 0)
+			client.own = map[string]cluster.Block{"b": own}
+			if err := errors.Join(first, b.node.ReadCopy(t.Context(), 0, time.Second)); err != nil {
+				t.Fatal(err)
+			}
+			got := b.check(t).Properties[checker.SameBlocks]
+			if status, text, _ := strings.Cut(want, ": "); string(got.Status) != status || !strings.Contains(fmt.Sprint(got), text) {
+				t.Errorf("got %+v, want %s", got, want)
+			}
+		})
+	}
+}
+
+func TestOnlyACertainRefusalIsAFailure(t *testing.T) {
+	for want, causes := range map[checker.Outcomes][]error{
+		{Fail: 1}: {fmt.Errorf("wrapped: %w", cluster.Refused(io.EOF)), cluster.Unable(io.EOF)},
+		{Info: 1}: {io.EOF, context.DeadlineExceeded, errors.New("refused"), cluster.ErrUnable, cluster.ErrClientBroken},
+	} {
+		for _, cause := range causes {
+			b := newBench(&script{refusal: cause}, false)
+			_ = b.node.Append(t.Context(), 0, cluster.Append{Tag: "t1"})
+			if got := b.check(t).Counts.Appends; got != want || (b.node.Unable() != nil) != errors.Is(cause, cluster.ErrUnable) {
+				t.Errorf("%v: got %+v, unable: %v", cause, got, b.node.Unable())
+			}
 		}
 	}
 }

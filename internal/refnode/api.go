@@ -43,7 +43,12 @@ func (n *node) serveClient(conn io.ReadWriteCloser) {
 	answers := make(chan response, 1)
 	for {
 		req, err := w.read()
-		if err != nil || !n.post(func() { answers <- n.answer(req) }) {
+		respond := func() {
+			if n.seams.answers() {
+				answers <- n.answer(req)
+			}
+		}
+		if err != nil || !n.post(respond) {
 			return
 		}
 		select {
@@ -63,7 +68,7 @@ func (n *node) answer(req request) response {
 		return response{Head: n.seams.show(n.replica.head)}
 	case "block":
 		if b, ok := n.replica.received[req.Arg]; ok {
-			return response{Blocks: []blocktree.Block{b}}
+			return response{Blocks: []blocktree.Block{n.seams.serve(b)}}
 		}
 		return response{Error: fmt.Sprintf("no block %q", req.Arg)}
 	case "append":

@@ -1,6 +1,7 @@
 package refnode
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -23,6 +24,12 @@ type seams struct {
 	// heard is told of each gossip message.
 	heard                    func(peer int)
 	sends, receives, updates func(blocktree.Block) bool
+	// serve turns a stored block into the copy that a client gets.
+	serve func(blocktree.Block) blocktree.Block
+	// answers says whether a client's request gets an answer.
+	answers func() bool
+	// unheard is told of a token that consensus could not be asked about.
+	unheard func(blocktree.Block)
 }
 
 func same[T any](v T) T { return v }
@@ -53,6 +60,14 @@ var Bugs = []Bug{
 	{"never-send", "update_agreement", Locally, neverSend},
 	{"never-update", "eventual_prefix", Locally, neverUpdate},
 	{"never-receive", "light_reliable_communication", Locally, neverReceive},
+	{"empty-blocks", "commits_after_heal", "", emptyBlocks},
+	{"slow-rejoin", "eventual_prefix", Locally, slowRejoin},
+	{"panic", "no_crash", "", panicAfterHeal},
+	{"hang", "no_crash", "", hangAfterHeal},
+	{"exit-on-restart", "no_crash", "", exitOnRestart},
+	{"mute-on-restart", "no_crash", "", muteOnRestart},
+	{"corrupt-copy", "same_blocks", "", corruptCopy},
+	{"no-quorum", "strong_prefix", ByRaft, noQuorum},
 }
 
 func (n *node) plant() error {
@@ -60,6 +75,7 @@ func (n *node) plant() error {
 		validTx: signed, fill: same[[]string], places: same[int],
 		choose: same[string], show: same[string], recall: same[[]record],
 		heard: func(int) {}, sends: always, receives: always, updates: always,
+		serve: same[blocktree.Block], answers: func() bool { return true }, unheard: func(blocktree.Block) {},
 	}
 	if n.Bug == "" {
 		return nil
@@ -104,16 +120,84 @@ func neverSwitch(n *node) {
 	}
 }
 
-// stallAfterHeal freezes the node's chain once a peer that fell silent speaks again.
-func stallAfterHeal(n *node) {
+// afterHeal calls strike when a peer that fell silent speaks again.
+func afterHeal(n *node, strike func()) {
 	// Catch-up has each peer speak once in a round.
 	silence := syncEvery * time.Duration(len(n.Peers)+1)
 	last := make([]time.Time, len(n.Peers))
 	n.seams.heard = func(peer int) {
 		if !last[peer].IsZero() && time.Since(last[peer]) > silence {
-			n.seams.choose = func(string) string { return n.replica.tip }
+			strike()
 		}
 		last[peer] = time.Now()
+	}
+}
+
+// afterRestart calls strike when the node starts on a store that it has written before.
+func afterRestart(n *node, strike func()) {
+	n.seams.recall = func(records []record) []record {
+		if len(records) > 0 {
+			strike()
+		}
+		return records
+	}
+}
+
+func stallAfterHeal(n *node) {
+	afterHeal(n, func() { n.seams.choose = func(string) string { return n.replica.tip } })
+}
+
+func emptyBlocks(n *node) {
+	afterHeal(n, func() { n.seams.fill = func([]string) []string { return nil } })
+}
+
+func panicAfterHeal(n *node) {
+	if n.Self == 0 {
+		afterHeal(n, func() { panic("a planted bug") })
+	}
+}
+
+func (n *node) fallSilent() { n.seams.answers = func() bool { return false } }
+
+func hangAfterHeal(n *node) {
+	if n.Self == 0 {
+		afterHeal(n, n.fallSilent)
+	}
+}
+
+func exitOnRestart(n *node) {
+	afterRestart(n, func() { n.fail(errors.New("a planted bug: the store cannot be opened")) })
+}
+
+func muteOnRestart(n *node) { afterRestart(n, n.fallSilent) }
+
+// slowRejoin ignores the blocks of others for 11 s after a restart.
+func slowRejoin(n *node) {
+	afterRestart(n, func() {
+		rejoin := time.Now().Add(11 * time.Second)
+		n.seams.receives = func(b blocktree.Block) bool { return b.Origin == n.name() || time.Now().After(rejoin) }
+	})
+}
+
+// corruptCopy has the last node lose the transactions of blocks that are buried,
+// and so have long been fetched from elsewhere.
+func corruptCopy(n *node) {
+	n.seams.serve = func(b blocktree.Block) blocktree.Block {
+		chain := n.replica.tree.Chain(n.replica.head)
+		buried := chain[:len(chain)/2]
+		if n.Self == len(n.Peers)-1 && slices.ContainsFunc(buried, func(old blocktree.Block) bool { return old.ID == b.ID }) {
+			b.Payload = nil
+		}
+		return b
+	}
+}
+
+// noQuorum lets a node that has no leader consume its token by itself.
+func noQuorum(n *node) {
+	n.seams.unheard = func(b blocktree.Block) {
+		if n.replica.tip != genesis.ID { // before the first election all are without one
+			n.receive(b)
+		}
 	}
 }
 

@@ -110,6 +110,8 @@ func (c *consensus) consume(b blocktree.Block) {
 	if err == nil && c.raft.Propose(data) == nil {
 		c.proposed, c.deadline = b.ID, time.Now().Add(proposalTimeout)
 		c.advance()
+	} else {
+		c.n.seams.unheard(b)
 	}
 }
 

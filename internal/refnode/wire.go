@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"io"
+	"math"
 	"net/netip"
 	"time"
 
@@ -17,6 +18,17 @@ const (
 	dialTimeout = 300 * time.Millisecond
 	redialAfter = 20 * time.Millisecond
 )
+
+// SilenceLimit is how long a node bears a silent connection from a peer before it
+// closes it. A node without catch-up never does, as it could not make up for what was in flight.
+func SilenceLimit(nodes int) time.Duration { return 2*time.Second + 2*syncEvery*time.Duration(nodes) }
+
+func (n *node) silenceLimit() time.Duration {
+	if !n.CatchUp {
+		return math.MaxInt64
+	}
+	return SilenceLimit(len(n.Peers))
+}
 
 // A wire carries one JSON value a line, of type In one way and Out the other.
 type wire[In, Out any] struct {
@@ -87,7 +99,9 @@ func newMesh[M any](n *node, port int, deliver func(M)) (*mesh[M], error) {
 	}
 	return m, n.serve(port, func(conn io.ReadWriteCloser) {
 		w := newWire[M, M](conn)
-		for {
+		silent := time.AfterFunc(n.silenceLimit(), func() { conn.Close() })
+		defer silent.Stop()
+		for ; ; silent.Reset(n.silenceLimit()) {
 			message, err := w.read()
 			if err != nil || !n.post(func() { deliver(message) }) {
 				return
@@ -122,7 +136,16 @@ func drain[M any](n *node, outbox chan M, to netip.AddrPort) {
 			return message, false
 		}
 	}
-	for message, ok := next(); ok; message, ok = next() {
+	// unsent says that the message found its connection idle, and so perhaps closed.
+	unsent := false
+	var message M
+	for ok := true; ok; {
+		if !unsent {
+			if message, ok = next(); !ok {
+				return
+			}
+		}
+		unsent = false
 		ctx, cancel := context.WithTimeout(n.ctx, dialTimeout)
 		conn, err := n.env.Dial(ctx, to)
 		cancel()
@@ -135,8 +158,10 @@ func drain[M any](n *node, outbox chan M, to netip.AddrPort) {
 		}
 		n.use(conn, func(conn io.ReadWriteCloser) {
 			w := newWire[M, M](conn)
-			for ok && w.write(message) == nil {
+			for ok && !unsent && w.write(message) == nil {
+				written := time.Now()
 				message, ok = next()
+				unsent = time.Since(written) > n.silenceLimit()/2
 			}
 		})
 	}

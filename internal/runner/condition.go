@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/clock"
+	"github.com/btjepsen/btjepsen/internal/faults"
 	"github.com/btjepsen/btjepsen/internal/recorder"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -29,7 +30,7 @@ func (r *run) heads(ctx context.Context, nodes []string) []*recorder.Block {
 
 // poll reports whether holds came true within timeout.
 func (r *run) poll(ctx context.Context, timeout time.Duration, holds func(context.Context) bool) bool {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := r.watch.WithTimeout(ctx, timeout)
 	defer cancel()
 	for !holds(ctx) {
 		if !clock.Sleep(ctx, min(100*time.Millisecond, r.plan.About.Pace.Block/3)) {
@@ -39,7 +40,54 @@ func (r *run) poll(ctx context.Context, timeout time.Duration, holds func(contex
 	return true
 }
 
-// await reports whether a condition came true in time.
+// patience is how long a step waits for its condition, which may be nil.
+func (r *run) patience(c *nemesis.Condition) time.Duration {
+	switch {
+	case c == nil:
+		return 0
+	case c.Disconnected:
+		return cmp.Or(c.Timeout, conditionTimeout+2*r.plan.About.Pace.Detector)
+	}
+	return cmp.Or(c.Timeout, conditionTimeout)
+}
+
+// until reports whether a step's condition, which may be nil, came true under its fault.
+func (r *run) until(ctx context.Context, c *nemesis.Condition, fault *faults.Fault) (bool, error) {
+	if c == nil {
+		return true, nil
+	}
+	if !c.Disconnected {
+		return r.await(ctx, *c), nil
+	}
+	met, err := r.awaitDisconnection(ctx, fault, r.patience(c))
+	onChains := c.Height > 0 || c.Grown > 0 || c.EqualScores || c.Agreement || c.Forked
+	return met && (!onChains || r.await(ctx, *c)), err
+}
+
+// awaitConnections waits for something to cut, since an earlier fault may have left nothing.
+func (r *run) awaitConnections(ctx context.Context, cut nemesis.Fault) {
+	r.poll(ctx, r.plan.Recovery, func(ctx context.Context) bool {
+		open, err := r.faults.Crossing(ctx, cut)
+		return open > 0 || err != nil // the next look reports the error
+	})
+}
+
+func (r *run) awaitDisconnection(ctx context.Context, fault *faults.Fault, patience time.Duration) (bool, error) {
+	var crossed int
+	var err error
+	began, detector := time.Now(), r.plan.About.Pace.Detector
+	met := r.poll(ctx, patience, func(context.Context) (severed bool) {
+		severed, crossed, err = r.faults.Severed(ctx, fault)
+		return err != nil || severed && (crossed > 0 || time.Since(began) >= detector)
+	})
+	if met && err == nil && crossed == 0 {
+		r.finding("no TCP connection crossed the long partition, so it was held for the detector time of %s, "+
+			"and nothing shows that the nodes had to connect again", detector)
+	}
+	return met && err == nil, err
+}
+
+// await reports whether a condition on the chains came true in time.
 func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
 	nodes := c.Nodes
 	if len(nodes) == 0 {
@@ -65,15 +113,13 @@ func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
 
 func satisfies(c nemesis.Condition, first, heads []*recorder.Block) bool {
 	longest := slices.MaxFunc(heads, func(a, b *recorder.Block) int { return a.Height - b.Height })
-	forked := false
 	for i, head := range heads {
 		if head.Height < c.Height || c.Grown > 0 && head.Height < first[i].Height+c.Grown ||
 			c.EqualScores && head.Score.Cmp(longest.Score) != 0 || c.Agreement && head != longest {
 			return false
 		}
-		forked = forked || !longest.Extends(head)
 	}
-	return forked || !c.Forked
+	return !c.Forked || recorder.Forked(heads)
 }
 
 // oneHead returns the head that all the nodes have, or nil.

@@ -32,20 +32,24 @@ func (r *run) followEvents(ctx context.Context) (stop func()) {
 	}
 }
 
-// lastEvents completes the record. An event that was merely not fetched would
-// look like one that never happened.
+// lastEvents completes the record, as far as the nodes still run.
 func (r *run) lastEvents(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, 3*r.readTimeout())
+	ctx, cancel := r.watch.WithTimeout(ctx, 3*r.readTimeout())
 	defer cancel()
-	running := r.faults.Running()
 	for _, name := range r.topology.Nodes {
-		if node := r.nodes[name]; node.HasEvents() {
-			if !slices.Contains(running, name) {
-				return untested("node " + name + " is down, and its last events cannot be had")
+		node := r.nodes[name]
+		if !node.HasEvents() {
+			continue
+		}
+		err := clock.Retry(ctx, func(ctx context.Context) error {
+			if slices.Contains(r.faults.Running(), name) {
+				return node.DrainEvents(ctx)
 			}
-			if err := clock.Retry(ctx, node.DrainEvents); err != nil {
-				return fmt.Errorf("fetching the events of %s: %w", name, err)
-			}
+			r.finding("node %s is down, so the record of what it sent and received may lack its last moments", name)
+			return nil
+		})
+		if err != nil {
+			return fmt.Errorf("fetching the events of %s: %w", name, err)
 		}
 	}
 	return nil

@@ -20,11 +20,14 @@ type load struct {
 	quiet     atomic.Bool
 	done      atomic.Int64
 	processes atomic.Int64 // the last process number given out
-	stop      func()
+	// working ends with stop, and running waits for all that it drives.
+	working context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
 }
 
 func newLoad(r *run) *load {
-	l := &load{run: r, clients: r.plan.Workload.Clients(r.topology.Nodes, *r.plan.Seed), stop: func() {}}
+	l := &load{run: r, clients: r.plan.Workload.Clients(r.topology.Nodes, *r.plan.Seed), cancel: func() {}}
 	l.processes.Store(int64(len(l.clients)))
 	return l
 }
@@ -33,15 +36,15 @@ func newLoad(r *run) *load {
 func (l *load) newProcess() int { return int(l.processes.Add(1)) }
 
 func (l *load) start(ctx context.Context) {
-	working, cancel := context.WithCancel(ctx)
-	var clients sync.WaitGroup
+	l.working, l.cancel = context.WithCancel(ctx)
 	for _, client := range l.clients {
-		clients.Go(func() { l.drive(ctx, working, client) })
+		l.running.Go(func() { l.drive(ctx, l.working, client) })
 	}
-	l.stop = func() {
-		cancel()
-		clients.Wait()
-	}
+}
+
+func (l *load) stop() {
+	l.cancel()
+	l.running.Wait()
 }
 
 // drive keeps to the client's timetable, but does not make up for a long stall in a burst.
@@ -87,16 +90,15 @@ func (l *load) readAll(ctx context.Context, nodes []string) {
 }
 
 // press keeps one append open at each node, whatever the workload's rate, until
-// the returned function is called.
-func (l *load) press(ctx context.Context, nodes []string) (stop func()) {
-	ctx, cancel := context.WithCancel(ctx)
-	var appends sync.WaitGroup
+// the returned function is called or the load stops. An open append still finishes.
+func (l *load) press(nodes []string) (stop func()) {
+	ctx, cancel := context.WithCancel(l.working)
 	for _, node := range nodes {
-		appends.Go(func() {
+		l.running.Go(func() {
 			process := l.newProcess()
 			for i := 1; ; i++ {
 				if i == 1 || !l.quiet.Load() {
-					_ = l.perform(ctx, process, node, workload.Op{Tag: fmt.Sprintf("p%dt%d", process, i)})
+					_ = l.perform(l.working, process, node, workload.Op{Tag: fmt.Sprintf("p%dt%d", process, i)})
 				}
 				if !clock.Sleep(ctx, l.run.plan.About.Pace.Block) {
 					return
@@ -104,8 +106,5 @@ func (l *load) press(ctx context.Context, nodes []string) (stop func()) {
 			}
 		})
 	}
-	return func() {
-		cancel()
-		appends.Wait()
-	}
+	return cancel
 }

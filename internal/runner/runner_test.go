@@ -34,8 +34,10 @@ func (r faultyRuntime) Open(ctx context.Context, req testbed.Request) (testbed.B
 
 type outcome struct {
 	*checker.Result
-	steps []nemesis.Step
-	err   error
+	verdict checker.Verdict
+	text    string
+	steps   []nemesis.Step
+	err     error
 }
 
 func record(t *testing.T, text string, wrap func(testbed.Bed) testbed.Bed) outcome {
@@ -65,10 +67,11 @@ func recordOn(t *testing.T, s scenario.Scenario, system cluster.System, wrap fun
 		}
 		o.steps, o.err = runner.Record(t.Context(), plan, env)
 	})
-	if history.Len() > 0 {
+	if o.text = history.String(); history.Len() > 0 {
 		if o.Result, err = checker.Check(&history, checker.Options{}); err != nil {
 			t.Fatal(err)
 		}
+		o.verdict = plan.Judge(o.Result)
 	}
 	return o
 }
@@ -82,7 +85,7 @@ func (o outcome) wantInconclusive(t *testing.T, cause string) {
 	for _, finding := range o.Findings {
 		said += finding.Text
 	}
-	if verdict := o.Judge(checker.EC); verdict.Outcome != checker.Inconclusive || !strings.Contains(said, cause) {
+	if verdict := o.Judge(checker.EC); verdict.Outcome != checker.Inconclusive || o.verdict.Outcome != checker.Inconclusive || !strings.Contains(said, cause) {
 		t.Errorf("got %+v and %q, want inconclusive because of %q", verdict, said, cause)
 	}
 }
@@ -120,7 +123,7 @@ func TestAMessageFaultThatTouchesNothingNeverPasses(t *testing.T) {
 }
 
 func TestAConditionThatNeverHoldsNeverPasses(t *testing.T) {
-	o := record(t, "system: ref-frugal\nsteps: [{fault: partition, until: {forked: true, timeout: 1s}, attempts: 2}]", nil)
+	o := record(t, "system: ref-frugal\nno_probe: true\nsteps: [{fault: partition, until: {forked: true, timeout: 1s}, attempts: 2}]", nil)
 	if o.wantInconclusive(t, "did not come true in 2 attempt"); o.Counts.Faults != 2 {
 		t.Errorf("%d faults, want one for each attempt", o.Counts.Faults)
 	}
@@ -154,9 +157,9 @@ func (b crashingBed) Launch(ctx context.Context, nodes []cluster.Node) error {
 
 func (b crashingBed) Exits() <-chan testbed.Exit { return b.exits }
 
-func TestANodeThatExitsIsAFindingAndIsRestarted(t *testing.T) {
+func TestANodeThatExitsFailsTheRunAndIsRestarted(t *testing.T) {
 	o := record(t, "system: ref-frugal", func(b testbed.Bed) testbed.Bed { return crashingBed{b, make(chan testbed.Exit)} })
-	if o.err != nil || o.Criterion != checker.SC || len(o.Findings) != 1 || !strings.Contains(o.Findings[0].Text, "exited by itself with status 2") {
+	if o.err != nil || o.Criterion != checker.SC || o.verdict.Outcome != checker.Violation || len(o.Findings) != 1 || !strings.Contains(o.Findings[0].Text, "exited by itself with status 2") {
 		t.Errorf("got %v, %+v", o.err, o.Result)
 	}
 }
@@ -198,18 +201,24 @@ func TestARunWhoseReadsFailNeverPasses(t *testing.T) {
 
 func TestWrongScenariosAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
-		"system: ref-frugal\noptions: {kk: 2}":                           `did you mean "k"`,
-		"system: ref-frugal\noptions: {k: 0}":                            "k=",
-		"system: ref-frugal\ntwins: 1":                                   "does not support twins",
-		"system: ref-frugal\nexpect: strong":                             "sc or ec",
-		"system: ref-frugal\nfinds: {violated: [strong]}":                "unknown property",
-		"system: ref-frugal\nsteps: [{fault: kill, nodes: [nobody]}]":    "step 1: unknown node",
-		"system: ref-frugal\nnemesis: {faults: [none, kill]}":            "cannot be mixed",
-		"system: geth-ethash\nnemesis: {faults: [msg-drop]}":             "does not speak its protocol",
-		"system: geth-ethash\nnemesis: {faults: [flood]}":                "valid: partition, loss",
-		"system: geth-ethash\nnodes: 1":                                  "runs on 2 to",
-		"system: geth-ethash\nversion: ../x":                             "not a version",
-		"system: geth-ethash\nnemesis: {hold: 1s}\nsteps: [{after: 1s}]": "not both",
+		"system: ref-frugal\noptions: {kk: 2}":                                    `did you mean "k"`,
+		"system: ref-frugal\noptions: {k: 0}":                                     "k=",
+		"system: ref-frugal\ntwins: 1":                                            "does not support twins",
+		"system: ref-frugal\nexpect: strong":                                      "sc or ec",
+		"system: ref-frugal\nfinds: {violated: [strong]}":                         "unknown property",
+		"system: ref-frugal\nsteps: [{fault: kill, nodes: [nobody]}]":             "step 1: unknown node",
+		"system: ref-frugal\nnemesis: {faults: [none, kill]}":                     "cannot be mixed",
+		"system: geth-ethash\nnemesis: {faults: [msg-drop]}":                      "does not speak its protocol",
+		"system: geth-ethash\nnemesis: {faults: [flood]}":                         "valid: partition, loss",
+		"system: ref-frugal\nrequire: [no_crush]":                                 `did you mean "no_crash"`,
+		"system: ref-frugal\nallow: [k]":                                          "allow: unknown property",
+		"system: ref-frugal\nprofile: deep":                                       "valid: quick, thorough",
+		"system: ref-frugal\nprofile: thorough\nsteps: [{after: 1s}]":             "not both",
+		"system: ref-frugal\nnemesis: {faults: [all, kill]}":                      "cannot be mixed",
+		"system: ref-frugal\nsteps: [{fault: kill, until: {disconnected: true}}]": "needs `fault: partition`",
+		"system: geth-ethash\nnodes: 1":                                           "runs on 2 to",
+		"system: geth-ethash\nversion: ../x":                                      "not a version",
+		"system: geth-ethash\nnemesis: {hold: 1s}\nsteps: [{after: 1s}]":          "not both",
 	} {
 		err := record(t, text, nil).err
 		if _, usage := errors.AsType[*runner.UsageError](err); !usage || !strings.Contains(err.Error(), want) {

@@ -1,7 +1,6 @@
 package runner
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,30 +18,70 @@ const (
 	leaderTimeout    = 3 * time.Second
 )
 
-func (r *run) followSchedule(ctx context.Context) error {
+// followSchedule returns as soon as the last fault is undone. If the script goes
+// on after that, rest performs the remainder; otherwise it is nil.
+func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) error, err error) {
 	end := time.Now().Add(r.plan.Time)
-	for i := range r.steps {
-		var left time.Duration
-		for _, step := range r.steps[i:] {
-			left += step.After + step.For
-		}
-		r.enter("faults", max(left, time.Until(end)))
-		if err := r.take(ctx, &r.steps[i]); err != nil {
-			return fmt.Errorf("step %d: %w", i+1, err)
-		}
+	if len(r.steps) > 0 && r.plan.Nemesis != nil {
+		end = time.Now() // the drawn steps fill the time
 	}
 	if len(r.steps) == 0 {
 		r.enter("no faults", r.plan.Time)
 	}
-	if len(r.steps) == 0 || r.plan.Nemesis == nil {
-		clock.Sleep(ctx, time.Until(end))
+	for i := range r.steps {
+		var left time.Duration
+		for _, step := range r.steps[i:] {
+			left += step.After + step.For + r.patience(step.Until)
+		}
+		r.enter("faults", max(left, time.Until(end)))
+		if err := r.take(ctx, &r.steps[i]); err != nil {
+			return nil, fmt.Errorf("step %d: %w", i+1, err)
+		}
+		if later := r.steps[i+1:]; hasFault(r.steps) && !hasFault(later) && r.faults.Calm() {
+			if len(later) > 0 || time.Now().Before(end) {
+				rest = func(ctx context.Context) error { return r.idle(ctx, later, end) }
+			}
+			return rest, r.healAll(ctx)
+		}
+		if err := r.settle(ctx); err != nil {
+			return nil, err
+		}
 	}
+	clock.Sleep(ctx, time.Until(end))
+	return nil, r.healAll(ctx)
+}
+
+func hasFault(steps []nemesis.Step) bool {
+	return slices.ContainsFunc(steps, func(s nemesis.Step) bool { return s.Kind != "" })
+}
+
+// settle lets restarted nodes come up between two faults.
+func (r *run) settle(ctx context.Context) error {
+	if !r.faults.Calm() {
+		return nil
+	}
+	return r.faults.Settle(ctx, r.plan.About.Pace.Startup)
+}
+
+func (r *run) healAll(ctx context.Context) error {
 	if err := r.faults.HealAll(ctx); err != nil {
 		return err
 	}
-	if r.faults.Effective() == 0 && slices.ContainsFunc(r.steps, func(s nemesis.Step) bool { return s.Kind != "" }) {
+	if r.faults.Effective() == 0 && hasFault(r.steps) {
 		return untested("no fault took effect")
 	}
+	return ctx.Err()
+}
+
+// idle takes steps that only wait, and then waits for the end of the run's time.
+func (r *run) idle(ctx context.Context, steps []nemesis.Step, end time.Time) error {
+	for _, step := range steps {
+		step.Heal = false // nothing is in force
+		if err := r.take(ctx, &step); err != nil {
+			return err
+		}
+	}
+	clock.Sleep(ctx, time.Until(end))
 	return ctx.Err()
 }
 
@@ -60,7 +99,10 @@ func (r *run) take(ctx context.Context, step *nemesis.Step) error {
 		if err != nil {
 			return err
 		}
-		met := step.Until == nil || r.await(ctx, *step.Until)
+		met, err := r.until(ctx, step.Until, fault)
+		if err != nil {
+			return err
+		}
 		if met {
 			clock.Sleep(ctx, step.For)
 		}
@@ -71,7 +113,10 @@ func (r *run) take(ctx context.Context, step *nemesis.Step) error {
 			return err
 		}
 		if attempt >= step.Attempts {
-			return untested(fmt.Sprintf("a step's condition did not come true in %d attempt(s) of %s", attempt, cmp.Or(step.Until.Timeout, conditionTimeout)))
+			return untested(fmt.Sprintf("a step's condition did not come true in %d attempt(s) of %s", attempt, r.patience(step.Until)))
+		}
+		if err := r.settle(ctx); err != nil {
+			return err
 		}
 		// The next attempt starts from a common chain, if one is to be had.
 		r.await(ctx, nemesis.Condition{Grown: 1, Agreement: true, Timeout: r.plan.Recovery})
@@ -84,7 +129,11 @@ func (r *run) apply(ctx context.Context, step *nemesis.Step) (*faults.Fault, err
 		return nil, nil
 	}
 	if step.Target == nemesis.TargetLeader {
-		leader, err := r.leader(ctx)
+		timeout := conditionTimeout
+		if r.plan.Nemesis != nil {
+			timeout = leaderTimeout
+		}
+		leader, err := r.leader(ctx, timeout)
 		if err != nil && r.plan.Nemesis == nil {
 			return nil, untested("no leader could be named (" + err.Error() + ")")
 		} else if err != nil {
@@ -93,19 +142,18 @@ func (r *run) apply(ctx context.Context, step *nemesis.Step) (*faults.Fault, err
 		}
 		step.Target, step.Nodes = "", []string{leader}
 	}
+	if step.Until != nil && step.Until.Disconnected {
+		r.awaitConnections(ctx, step.Fault)
+	}
 	fault, err := r.faults.Apply(ctx, step.Fault)
 	r.report()
 	return fault, err
 }
 
-func (r *run) leader(ctx context.Context) (leader string, err error) {
+func (r *run) leader(ctx context.Context, timeout time.Duration) (leader string, err error) {
 	namer, ok := r.Deployment.(cluster.LeaderNamer)
-	if !ok {
+	if !ok || !r.plan.About.Leader {
 		return "", errors.New("the deployment is no LeaderNamer")
-	}
-	timeout := conditionTimeout
-	if r.plan.Nemesis != nil {
-		timeout = leaderTimeout
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()

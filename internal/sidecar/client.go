@@ -120,3 +120,13 @@ func (c *Client) Freeze(ctx context.Context, frozen bool) error {
 	_, err := order[bool](ctx, c, "Freeze", frozen)
 	return err
 }
+
+// Connections lists the node's established TCP connections.
+func (c *Client) Connections(ctx context.Context) ([]Connection, error) {
+	return order[[]Connection](ctx, c, "Connections", true)
+}
+
+// CPUWait is the total time for which some task on the engine's machine has waited for a core.
+func (c *Client) CPUWait(ctx context.Context) (time.Duration, error) {
+	return order[time.Duration](ctx, c, "CPUWait", true)
+}

@@ -48,6 +48,12 @@ type Target struct {
 	Connect bool
 }
 
+// Connection is an established TCP connection in the node's namespace.
+type Connection struct {
+	LocalPort int
+	Peer      netip.AddrPort
+}
+
 // Arrivals gives, for each sender, the time that each of its packets took.
 type Arrivals map[netip.Addr][]time.Duration
 

@@ -77,22 +77,28 @@ func (m *Map) excuse(run Run, baseline *Map) string {
 // knows says that the same system or scenario ended so before, and broke every
 // property that it breaks now. Seeds and faults may differ from night to night.
 func (m *Map) knows(run Run) bool {
-	var seen bool
+	var seen, wide bool
 	var broken []checker.PropertyName
 	for _, old := range m.Runs {
 		if old.System == run.System && old.Scenario == run.Scenario && old.Outcome == run.Outcome {
-			seen, broken = true, append(broken, old.decisive()...)
+			seen, wide, broken = true, wide || old.tooWide(), append(broken, old.decisive()...)
 		}
 	}
-	return seen && !slices.ContainsFunc(run.decisive(), func(p checker.PropertyName) bool { return !slices.Contains(broken, p) })
+	return seen && (wide || !run.tooWide()) && !slices.ContainsFunc(run.decisive(), func(p checker.PropertyName) bool { return !slices.Contains(broken, p) })
 }
 
-// decisive lists the violated properties that the run's expectation needs, or
+func (r Run) tooWide() bool { return r.Result != nil && r.Result.TooWide }
+
+// decisive lists the violated properties that the run's claim needs, or
 // all of them for a scenario, which may state any.
 func (r Run) decisive() []checker.PropertyName {
 	if r.Result == nil {
 		return nil
 	}
+	if r.Scenario == "" && (len(r.Result.Broken) > 0 || r.Result.TooWide) {
+		return r.Result.Broken
+	}
+	// A map without those fields was judged by the criterion alone.
 	needs := r.Result.Expect.Needs()
 	return slices.DeleteFunc(slices.Clone(r.Result.Violated), func(p checker.PropertyName) bool {
 		return r.Scenario == "" && needs != nil && !slices.Contains(needs, p)

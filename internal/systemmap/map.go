@@ -24,6 +24,8 @@ type Map struct {
 	Updated time.Time `json:"updated"`
 	// Plan is a digest of all planned runs, which the shards of a campaign share.
 	Plan string `json:"plan"`
+	// Profile is quick or thorough.
+	Profile string `json:"profile,omitempty"`
 	// Shards lists which of ShardCount shards the map holds. Both are empty without sharding.
 	Shards     []int `json:"shards,omitempty"`
 	ShardCount int   `json:"shard_count,omitempty"`
@@ -56,6 +58,8 @@ type System struct {
 	// Lacks says why the system could not run.
 	Lacks    string   `json:"lacks,omitempty"`
 	Observed Observed `json:"observed"`
+	// ByFaults has what the runs under each of the map's Faults show by themselves.
+	ByFaults map[string]Observed `json:"by_faults,omitempty"`
 }
 
 // Outcome is how a run ended.
@@ -115,8 +119,11 @@ type Result struct {
 	Criterion checker.Criterion      `json:"criterion"`
 	Oracle    checker.Oracle         `json:"oracle"`
 	Violated  []checker.PropertyName `json:"violated,omitempty"`
-	Measures  checker.Measures       `json:"measures"`
-	Recovery  *checker.Recovery      `json:"recovery,omitempty"`
+	// Broken are those of Violated that the claim needs, and TooWide says that k is above its bound.
+	Broken   []checker.PropertyName `json:"broken,omitempty"`
+	TooWide  bool                   `json:"too_wide,omitempty"`
+	Measures checker.Measures       `json:"measures"`
+	Recovery *checker.Recovery      `json:"recovery,omitempty"`
 	Weight
 }
 
@@ -125,15 +132,18 @@ type Weight struct {
 	Operations      int `json:"operations"`
 	FaultsConfirmed int `json:"faults_confirmed"`
 	Findings        int `json:"findings"`
+	// Disconnected counts the connections that the nodes gave up during long partitions.
+	Disconnected int `json:"disconnected,omitempty"`
 }
 
 // Condense keeps of a result what the map needs.
 func Condense(r *checker.Result) *Result {
 	// A header without an expectation leaves it empty.
-	expect, _ := checker.ParseExpect(r.Run.Expect)
+	claim, _ := checker.ClaimOf(r.Run)
 	kept := &Result{
-		Version: r.Run.Version, Expect: expect, Criterion: r.Criterion, Oracle: r.Oracle, Measures: r.Measures, Recovery: r.Recovery,
-		Weight: Weight{r.Counts.Operations, r.Counts.FaultsConfirmed, r.Counts.Findings},
+		Version: r.Run.Version, Expect: claim.Criterion, Criterion: r.Criterion, Oracle: r.Oracle, Measures: r.Measures, Recovery: r.Recovery,
+		Broken: r.Broken(claim), TooWide: r.TooWide(claim),
+		Weight: Weight{r.Counts.Operations, r.Counts.FaultsConfirmed, r.Counts.Findings, r.Disconnected()},
 	}
 	for _, name := range checker.PropertyNames() {
 		if r.Properties[name].Status == checker.Violated {

@@ -46,6 +46,10 @@ type Observed struct {
 	Level     Level             `json:"level"`
 	Oracle    checker.Oracle    `json:"oracle,omitzero"`
 	Version   string            `json:"version,omitempty"`
+	// Broken are the properties that the claim needs and some run violated.
+	// TooWide says that some run was above the claimed bound on k.
+	Broken  []checker.PropertyName `json:"broken,omitempty"`
+	TooWide bool                   `json:"too_wide,omitempty"`
 	// Measures and Recovery are the worst of any run. Unrecovered counts the
 	// runs that used up the recovery time, of which Allowed is the longest.
 	Measures    checker.Measures `json:"measures"`
@@ -75,15 +79,6 @@ func observe(runs []Run) Observed {
 			o.Undecided++
 		}
 	}
-	switch k, contenders := o.Oracle.K, o.Oracle.Contenders; {
-	case o.Runs == 0:
-	case k <= 1 || k < contenders:
-		o.Oracle.Kind = checker.Frugal
-	case contenders > 0:
-		o.Oracle.Kind = checker.Prodigal
-	default:
-		o.Oracle.Kind = checker.Forking
-	}
 	switch {
 	case broken:
 		o.Criterion, o.Level = checker.None, NoLevel
@@ -106,7 +101,10 @@ func (o *Observed) add(r *Result) {
 	o.Operations += r.Operations
 	o.FaultsConfirmed += r.FaultsConfirmed
 	o.Findings += r.Findings
-	o.Oracle.K, o.Oracle.Contenders = max(o.Oracle.K, r.Oracle.K), max(o.Oracle.Contenders, r.Oracle.Contenders)
+	o.Disconnected += r.Disconnected
+	o.Oracle, o.TooWide = o.Oracle.Join(r.Oracle), o.TooWide || r.TooWide
+	broken := slices.Concat(o.Broken, r.Broken)
+	o.Broken = slices.DeleteFunc(checker.PropertyNames(), func(name checker.PropertyName) bool { return !slices.Contains(broken, name) })
 	o.Measures.FinalityDepth = max(o.Measures.FinalityDepth, r.Measures.FinalityDepth)
 	o.Measures.MaxReorg = max(o.Measures.MaxReorg, r.Measures.MaxReorg)
 	switch {
@@ -155,7 +153,14 @@ func paperTable() []PaperRow {
 
 func (m *Map) place() {
 	for i := range m.Systems {
-		m.Systems[i].Observed = observe(m.RunsOf(m.Systems[i].Name))
+		s := &m.Systems[i]
+		runs := m.RunsOf(s.Name)
+		s.Observed, s.ByFaults = observe(runs), map[string]Observed{}
+		for _, faults := range m.Faults {
+			if o := observe(slices.DeleteFunc(slices.Clone(runs), func(run Run) bool { return run.Faults != faults })); o.Runs > 0 {
+				s.ByFaults[faults] = o
+			}
+		}
 	}
 	m.Paper = paperTable()
 	for i := range m.Paper {

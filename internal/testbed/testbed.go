@@ -49,6 +49,9 @@ type Bed interface {
 	Refuses(ctx context.Context, kind string) error
 	// Notes lists what bears on the results, such as kernel settings in use.
 	Notes() []string
+	// CPUWait is the total time for which some task on the nodes' machine has
+	// waited for a core.
+	CPUWait(ctx context.Context) (time.Duration, error)
 	// Log writes what a node has printed, over all its lives.
 	Log(ctx context.Context, node string, w io.Writer) error
 	// Close removes everything that the bed started.
@@ -86,10 +89,18 @@ type Network interface {
 	// Touched counts the nodes' own packets that rules at this node have
 	// dropped, delayed or reset since the launch.
 	Touched(ctx context.Context, node string) (uint64, error)
+	// Connections lists the TCP connections to other nodes that a node takes to be open.
+	Connections(ctx context.Context, node string) ([]Connection, error)
 	// Survey sends test packets over links and reports, in the same order, what
 	// arrived within wait. Every rule applies to them, whatever its Ports, and
 	// they flow while a node is down.
 	Survey(ctx context.Context, probes []Probe, wait time.Duration) ([]Sample, error)
+}
+
+// Connection is one end of a TCP connection between two nodes.
+type Connection struct {
+	Peer                string
+	LocalPort, PeerPort int
 }
 
 // Rule is one effect on the traffic from one node. Several rules on a link add up.

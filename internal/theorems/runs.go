@@ -21,16 +21,16 @@ func (b bench) run(s scenario.Scenario) run {
 		s.Nemesis = &nemesis.Random{Faults: []nemesis.Kind{"none"}}
 	}
 	// Not sync.OnceValues: a wait behind its mutex would stop synctest's clock.
-	var result *checker.Result
+	var outcome lab.Outcome
 	var err error
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		result, _, err = lab.Run(b.ctx, s)
+		outcome, _, err = lab.Run(b.ctx, s)
 	}()
 	return func() (*checker.Result, error) {
 		<-done
-		return result, err
+		return outcome.Result, err
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/custom"
 	"github.com/btjepsen/btjepsen/internal/embedded"
 	"github.com/btjepsen/btjepsen/internal/runner"
+	"github.com/btjepsen/btjepsen/internal/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/suggest"
 	"github.com/btjepsen/btjepsen/internal/testbed"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -43,7 +44,7 @@ type Runtime struct {
 // OpenRuntime connects to the runtime that a plan asks for. Left to choose, it
 // takes Docker, and embeds the reference node if no engine answers.
 func OpenRuntime(ctx context.Context, plan runner.Plan, dockerHost string) (Runtime, error) {
-	inProcess := Runtime{embedded.New(), "the embedded runtime", func() {}}
+	inProcess := Runtime{embedded.WithGauge(stopwatch.CPUWait), "the embedded runtime", func() {}}
 	if plan.Runtime == "embedded" {
 		return inProcess, nil
 	}

@@ -10,13 +10,13 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/runner"
 	"github.com/btjepsen/btjepsen/reports"
-	"github.com/btjepsen/btjepsen/scenario"
 )
 
 // The files of a run's folder.
@@ -31,10 +31,13 @@ const (
 type Stored struct {
 	// Result is nil if the run wrote no history.
 	*checker.Result
-	// Verdict is nil after a Failure, which says nothing about the system.
+	// Verdict is nil after a Failure, unless the history proves a violation all the same.
 	Verdict *checker.Verdict `json:"verdict,omitempty"`
 	Failure string           `json:"failure,omitempty"`
 }
+
+// Violated says that the system broke its claim, whatever else went wrong.
+func (s Stored) Violated() bool { return s.Verdict != nil && s.Verdict.Outcome == checker.Violation }
 
 // Write writes the object that --json prints.
 func (s Stored) Write(w io.Writer) error {
@@ -126,15 +129,18 @@ func (f Folder) Discard() {
 
 // Judge closes the history, checks it, and stores the result and then the
 // report. failure is what went wrong while recording, if anything did.
-func (f Folder) Judge(expect checker.Criterion, finds *scenario.Finds, failure error) Outcome {
+func (f Folder) Judge(judge func(*checker.Result) checker.Verdict, failure error) Outcome {
 	o := Outcome{Dir: f.Dir}
 	var err error
 	o.Result, err = f.check()
+	if o.Result != nil {
+		o.Verdict = new(judge(o.Result))
+	}
 	if o.Err = errors.Join(failure, err); o.Err != nil {
-		o.Failure = o.Err.Error()
-	} else if o.Result != nil {
-		o.Verdict = new(judge(o.Result, expect, finds))
-	} else {
+		if o.Failure = o.Err.Error(); !o.Violated() {
+			o.Verdict = nil
+		}
+	} else if o.Result == nil {
 		o.Failure = "the run was interrupted before its nodes had started"
 	}
 	o.Err = errors.Join(o.Err, atomicfile.Write(filepath.Join(f.Dir, ResultFile), o.Write))
@@ -145,12 +151,30 @@ func (f Folder) Judge(expect checker.Criterion, finds *scenario.Finds, failure e
 	if err != nil && o.Result != nil {
 		o.Warnings = append(o.Warnings, "the report could not be written: "+err.Error())
 	}
+	f.makeLatest()
+	return o
+}
+
+// Writer returns the history. With its first line the run becomes the latest, so
+// that one that is killed does not leave the pass before it in its place.
+func (f Folder) Writer() io.Writer { return firstWrite{f.History, sync.OnceFunc(f.makeLatest)} }
+
+type firstWrite struct {
+	io.Writer
+	announce func()
+}
+
+func (w firstWrite) Write(p []byte) (int, error) {
+	w.announce()
+	return w.Writer.Write(p)
+}
+
+func (f Folder) makeLatest() {
 	if f.inStore {
 		parent := filepath.Dir(f.Dir)
 		link(filepath.Base(f.Dir), filepath.Join(parent, "latest"))
 		link(filepath.Join(filepath.Base(parent), filepath.Base(f.Dir)), filepath.Join(filepath.Dir(parent), "latest"))
 	}
-	return o
 }
 
 func (f Folder) check() (*checker.Result, error) {

@@ -11,7 +11,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -56,12 +55,27 @@ func (o Outcome) ExitCode() int {
 		return ExitUsage
 	}
 	switch {
+	case o.Violated():
+		return ExitViolation
 	case o.Err != nil:
 		return ExitFailure
 	case o.Verdict == nil:
 		return ExitInconclusive
 	}
 	return o.Verdict.Outcome.ExitCode()
+}
+
+// Reason says in words why the run has its exit code.
+func (o Outcome) Reason() string {
+	switch {
+	case o.Violated() && o.Err != nil:
+		return o.Verdict.Reason + "; the harness failed as well: " + o.Err.Error()
+	case o.Err != nil:
+		return o.Err.Error()
+	case o.Verdict != nil:
+		return o.Verdict.Reason
+	}
+	return o.Failure
 }
 
 // Run performs a scenario. When ctx ends it tears down, and judges what it has.
@@ -95,8 +109,7 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 		err = nil
 	}
 	tell("checking")
-	expect, _ := checker.ParseExpect(plan.Expect) // Prepare has checked it
-	outcome := folder.Judge(expect, plan.Finds, err)
+	outcome := folder.Judge(plan.Judge, err)
 	outcome.Interrupted = interrupted
 	return outcome
 }
@@ -106,7 +119,7 @@ func record(ctx context.Context, plan runner.Plan, folder Folder, env runner.Env
 	if err := storeScenario(plan, nil, folder.Dir); err != nil {
 		return err
 	}
-	env.History = folder.History
+	env.History = folder.Writer()
 	env.Log = func(node string) (io.WriteCloser, error) {
 		logs := filepath.Join(folder.Dir, "logs")
 		if err := os.MkdirAll(logs, 0o755); err != nil {
@@ -123,7 +136,7 @@ func storeScenario(plan runner.Plan, applied []nemesis.Step, dir string) (err er
 	s := plan.Scenario
 	if len(applied) > 0 {
 		if s.Steps = applied; s.Nemesis != nil {
-			s.Nemesis, s.Time = nil, 0
+			s.Nemesis, s.Time, s.Profile = nil, 0, ""
 		}
 	}
 	if s.Define, err = s.Define.Absolute(s.Dir); err != nil {

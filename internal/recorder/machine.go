@@ -1,0 +1,33 @@
+package recorder
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/btjepsen/btjepsen/history"
+)
+
+// notableStall is the shortest that gets a finding of its own. The final mark has the sum of all.
+const notableStall = time.Second
+
+// Stalled records that the harness stood still.
+func (r *Recorder) Stalled(length time.Duration) {
+	if length >= notableStall {
+		r.Fault(history.Fault{F: "finding", Evidence: fmt.Sprintf(
+			"the harness itself stood still for %s, which does not count against the system", length.Round(10*time.Millisecond))})
+	}
+}
+
+// MarkFinal writes the final mark, with what the Watch has lost since the last healed mark.
+func (r *Recorder) MarkFinal() {
+	reading := r.Watch.Read()
+	machine := history.Machine{Stalled: reading.Stalled, CPUPressure: reading.Pressure}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, loss := range reading.Losses {
+		if until := r.Elapsed() - time.Since(loss.Until); until > r.healedAt {
+			machine.Losses = append(machine.Losses, history.Loss{Until: until, Length: loss.Length})
+		}
+	}
+	r.Writer.MarkFinal(machine)
+}

@@ -1,0 +1,130 @@
+package reports
+
+import (
+	"fmt"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/plain"
+)
+
+const noForkSeen = "no fork seen"
+
+func oracleName(o checker.Oracle) string {
+	switch {
+	case o.Kind == "":
+		return "unknown"
+	case o.K <= 1 && !o.Measured:
+		return noForkSeen
+	case o.Kind == checker.Frugal:
+		return fmt.Sprintf("frugal, k = %d", o.K)
+	default:
+		return fmt.Sprintf("%s, k ≥ %d", plain.Name(string(o.Kind)), o.K)
+	}
+}
+
+// winners is "3 of 5". A side of several producers may make several blocks, but wins once.
+func winners(o checker.Oracle) string {
+	return fmt.Sprintf("%d of %d", min(o.Winners, o.Among), o.Among)
+}
+
+func oracleEvidence(o checker.Oracle) string {
+	switch {
+	case o.Contenders == 0 && o.K <= 1:
+		return "no probe to force one"
+	case o.Contenders == 0:
+		return "forks seen, and no probe to look for a bound"
+	case !o.Measured:
+		return "no block came in the probe, so it shows no bound"
+	case o.Among < o.Contenders:
+		return winners(o) + " sides made a block; no producer did alone"
+	default:
+		return winners(o) + " producers made a block when cut apart"
+	}
+}
+
+// forkWidth is the oracle in one cell of a table.
+func forkWidth(o checker.Oracle) string {
+	switch {
+	case !o.Measured && o.K <= 1:
+		return noForkSeen
+	case !o.Measured:
+		return fmt.Sprint(o.K)
+	case o.Winners != o.K:
+		return fmt.Sprintf("%d (probe: %s)", o.K, winners(o))
+	case o.Among < o.Contenders:
+		return winners(o) + " sides"
+	default:
+		return winners(o)
+	}
+}
+
+// profile says how hard the run tried.
+func profile(r *checker.Result) string {
+	name := plain.Name(r.Run.Profile)
+	switch n := r.Disconnected(); {
+	case n > 0:
+		return fmt.Sprintf("%s; a partition lasted until the nodes had given up %s across it", name, plain.Count(n, "connection"))
+	case name == "quick":
+		return "quick; its faults are short, and may end before the nodes give up a connection"
+	}
+	return name
+}
+
+func commonErrors(r *checker.Result) (lines []string) {
+	for _, e := range r.Figures.Errors {
+		lines = append(lines, fmt.Sprintf("%s (%s): %s", plain.Count(e.Count, plain.Name(e.F)), plain.Name(e.Outcome), plain.Line(e.Text, 200)))
+	}
+	return lines
+}
+
+func machine(r *checker.Result) figure {
+	f := figure{"Machine", "no stall", "the kernel gives no CPU pressure"}
+	if m := r.Machine; m.Stalled > 0 {
+		f.Value = plain.Duration(m.Stalled) + " stalled"
+	}
+	if p := r.Machine.CPUPressure; p != nil {
+		f.Detail = fmt.Sprintf("tasks waited for a core %.0f%% of the time", 100**p)
+	}
+	return f
+}
+
+func figures(r *checker.Result) []figure {
+	recovery := figure{"Recovery", "not judged", "the run has no recovery period"}
+	if r.Recovery != nil {
+		recovery.Value, recovery.Detail = "not reached", plain.Duration(r.Recovery.Allowed)+" allowed after the last heal"
+		if r.Recovery.Taken != nil {
+			recovery.Value = plain.Duration(*r.Recovery.Taken)
+		}
+		if r.Recovery.Excluded > 0 {
+			recovery.Detail += "; " + plain.Duration(r.Recovery.Excluded) + " lost to the machine is not counted"
+		}
+	}
+	latency := figure{"Append latency", "none", "no append was acknowledged"}
+	if l := r.Figures.AppendLatency; l.Count > 0 {
+		latency.Value, latency.Detail = plain.Duration(l.P50), "median; p99 "+plain.Duration(l.P99)
+	}
+	a := r.Figures.Availability
+	all := []figure{
+		{"Oracle", oracleName(r.Oracle), oracleEvidence(r.Oracle)},
+		{"Finality depth", plain.Count(r.Measures.FinalityDepth, "block"), "confirmations needed in this run"},
+		{"Deepest reorg", plain.Count(r.Measures.MaxReorg, "block"), plain.Count(r.Figures.OrphanedBlocks, "block") + " off the best chain"},
+		recovery,
+		latency,
+		{"Availability", share(a), fmt.Sprintf("ok: %s reads, %s appends", okOf(a.Reads), okOf(a.Appends))},
+	}
+	if r.Machine != nil {
+		all = append(all, machine(r))
+	}
+	return all
+}
+
+func okOf(o checker.Outcomes) string { return plain.Number(o.OK) + "/" + plain.Number(o.Total()) }
+
+// share rounds down, so that only a run without a single miss shows 100%.
+func share(a checker.Availability) string {
+	total := a.Reads.Total() + a.Appends.Total()
+	if total == 0 {
+		return "–"
+	}
+	return fmt.Sprintf("%g%%", float64((a.Reads.OK+a.Appends.OK)*1000/total)/10)
+}

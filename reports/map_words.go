@@ -1,0 +1,62 @@
+package reports
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/systemmap"
+)
+
+func levelName(l systemmap.Level) string {
+	switch l {
+	case systemmap.StrongLevel:
+		return "SC, k = 1"
+	case systemmap.FrugalLevel:
+		return "EC, frugal"
+	case systemmap.ProdigalLevel:
+		return "EC, prodigal"
+	case systemmap.NoLevel:
+		return "neither"
+	default:
+		return "inconclusive"
+	}
+}
+
+// observedName claims no more of the oracle than was measured.
+func observedName(o systemmap.Observed) string {
+	switch {
+	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking:
+		return "EC, forking"
+	case o.Level == systemmap.StrongLevel && !o.Oracle.Measured:
+		return "SC"
+	}
+	return levelName(o.Level)
+}
+
+// missed names the parts of its claim that a system broke, or is empty.
+func missed(o systemmap.Observed) string {
+	var parts []string
+	for _, name := range o.Broken {
+		parts = append(parts, plain.Name(name.Title()))
+	}
+	if o.TooWide {
+		parts = append(parts, "its bound on k")
+	}
+	if len(parts) == 0 {
+		return ""
+	}
+	return "misses " + strings.Join(parts, ", ")
+}
+
+func cellText(o systemmap.Observed) string {
+	if o.Runs == 0 {
+		return "–"
+	}
+	text := fmt.Sprintf("%s; k: %s; depth %s", observedName(o), forkWidth(o.Oracle), plain.Number(o.Measures.FinalityDepth))
+	if broken := missed(o); broken != "" {
+		text += "; " + broken
+	}
+	return text
+}
