@@ -65,5 +65,7 @@ nemesis:
   # Also: stop, wipe, pause, delay, loss, reset.
   faults: [partition, kill]
 time: 20s
+# What the chain promises beyond its claim, such as no_duplicate.
+require: [durable_reads]
 # The time allowed to converge after the last fault. A run ends sooner if it can.
 recovery: 2m
