@@ -9,7 +9,7 @@ import (
 	"context"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -37,7 +37,7 @@ type Outcome struct {
 // The calling binary becomes each node's sidecar, so the packages that it links
 // must be able to initialise in an empty container.
 func Run(ctx context.Context, s scenario.Scenario, options Options) (Outcome, error) {
-	o := trial.Run(ctx, s, trial.Options{Dir: options.Dir, DockerHost: options.DockerHost})
+	o := runner.Run(ctx, s, runner.Options{Dir: options.Dir, DockerHost: options.DockerHost})
 	outcome := Outcome{Dir: o.Dir, Result: o.Result}
 	if o.Verdict != nil {
 		outcome.Verdict = *o.Verdict
@@ -51,5 +51,5 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) (Outcome, er
 // Lacks says what a scenario needs that is not here, such as an engine or the
 // system's programs, or returns nil. A test can skip with its text.
 func Lacks(ctx context.Context, s scenario.Scenario, options Options) error {
-	return trial.Lacks(ctx, s, options.DockerHost)
+	return runner.Lacks(ctx, s, options.DockerHost)
 }

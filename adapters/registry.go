@@ -9,7 +9,7 @@ import (
 	"sync"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
 var registry struct {

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/btjepsen/btjepsen/history"
-	"github.com/btjepsen/btjepsen/internal/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
 // Claim is all that a history must show to pass.

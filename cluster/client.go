@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
 
 // A Client talks to one node. Its methods are called concurrently, must return
@@ -74,8 +76,8 @@ type Forgetter interface {
 }
 
 // ErrClientBroken marks a failure of the client itself, not of its node. It
-// ends the run as a harness failure, with no verdict on the system.
-var ErrClientBroken = errors.New("the client is broken")
+// ends the run as a harness failure, and says nothing about the system.
+var ErrClientBroken = clock.Hopeless("the client is broken")
 
 // An EventSource is a Client whose node reports what it did with each block.
 type EventSource interface {

@@ -17,18 +17,18 @@ import (
 	"github.com/docker/docker/pkg/stdcopy"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
 // create makes a container for one of the system's programs inside a sidecar's
 // namespaces, with its files in a volume of its own.
-func (b *bed) create(ctx context.Context, name string, side *companion, job cluster.Job) (string, error) {
+func (s *site) create(ctx context.Context, name string, side *companion, job cluster.Job) (string, error) {
 	if len(job.Command) == 0 {
 		return "", errors.New("there is no command to run")
 	}
-	image := b.images[job.Command[0]]
+	image := s.images[job.Command[0]]
 	if image == "" {
-		return "", suggest.Unknown("program", job.Command[0], slices.Sorted(maps.Keys(b.images)))
+		return "", suggest.Unknown("program", job.Command[0], slices.Sorted(maps.Keys(s.images)))
 	}
 	archive, err := packFiles(job.Files)
 	if err = errors.Join(err, ctx.Err()); err != nil {
@@ -36,9 +36,9 @@ func (b *bed) create(ctx context.Context, name string, side *companion, job clus
 	}
 	ctx, cancel := uncut(ctx)
 	defer cancel()
-	created, err := b.api.ContainerCreate(ctx, &container.Config{
+	created, err := s.api.ContainerCreate(ctx, &container.Config{
 		Image: image, Entrypoint: job.Command, Env: append([]string{"HOME=" + cluster.DataDir}, job.Env...),
-		WorkingDir: cluster.DataDir, Labels: b.labels(), Healthcheck: &container.HealthConfig{Test: []string{"NONE"}},
+		WorkingDir: cluster.DataDir, Labels: s.labels(), Healthcheck: &container.HealthConfig{Test: []string{"NONE"}},
 		User: "0:0", // the sidecar may signal only its own user
 	}, &container.HostConfig{
 		NetworkMode: container.NetworkMode("container:" + side.id), PidMode: container.PidMode("container:" + side.id),
@@ -46,28 +46,28 @@ func (b *bed) create(ctx context.Context, name string, side *companion, job clus
 		LogConfig: container.LogConfig{Type: "json-file"},
 		Mounts: []mount.Mount{{
 			Type: mount.TypeVolume, Target: cluster.DataDir,
-			VolumeOptions: &mount.VolumeOptions{Labels: b.labels(), NoCopy: true},
+			VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
 		}},
 	}, nil, nil, name)
 	if err != nil || len(job.Files) == 0 {
 		return created.ID, err
 	}
-	return created.ID, b.api.CopyToContainer(ctx, created.ID, cluster.DataDir, archive, container.CopyToContainerOptions{})
+	return created.ID, s.api.CopyToContainer(ctx, created.ID, cluster.DataDir, archive, container.CopyToContainerOptions{})
 }
 
 // start starts a container and returns the news of its end.
-func (b *bed) start(ctx context.Context, id string) (<-chan int, error) {
+func (s *site) start(ctx context.Context, id string) (<-chan int, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
 	ctx, cancel := uncut(ctx)
 	defer cancel()
-	if err := b.api.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
+	if err := s.api.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
 		return nil, err
 	}
 	status := make(chan int, 1)
 	go func() {
-		ended, failed := b.api.ContainerWait(b.alive, id, container.WaitConditionNotRunning)
+		ended, failed := s.api.ContainerWait(s.alive, id, container.WaitConditionNotRunning)
 		select {
 		case end := <-ended:
 			status <- int(end.StatusCode)
@@ -78,8 +78,8 @@ func (b *bed) start(ctx context.Context, id string) (<-chan int, error) {
 	return status, nil
 }
 
-func (b *bed) output(ctx context.Context, id string, w io.Writer) error {
-	logs, err := b.api.ContainerLogs(ctx, id, container.LogsOptions{ShowStdout: true, ShowStderr: true})
+func (s *site) output(ctx context.Context, id string, w io.Writer) error {
+	logs, err := s.api.ContainerLogs(ctx, id, container.LogsOptions{ShowStdout: true, ShowStderr: true})
 	if err != nil {
 		return err
 	}
@@ -88,12 +88,12 @@ func (b *bed) output(ctx context.Context, id string, w io.Writer) error {
 	return err
 }
 
-func (b *bed) RunJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
-	id, err := b.create(ctx, "", b.anchor, job)
+func (s *site) RunJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
+	id, err := s.create(ctx, "", s.anchor, job)
 	if err != nil {
 		return cluster.JobResult{}, err
 	}
-	ended, err := b.start(ctx, id)
+	ended, err := s.start(ctx, id)
 	if err != nil {
 		return cluster.JobResult{}, err
 	}
@@ -104,14 +104,14 @@ func (b *bed) RunJob(ctx context.Context, job cluster.Job) (cluster.JobResult, e
 		return cluster.JobResult{}, fmt.Errorf("%s did not finish: %w", job.Command[0], ctx.Err())
 	}
 	var output strings.Builder
-	if err := b.output(ctx, id, &output); err != nil {
+	if err := s.output(ctx, id, &output); err != nil {
 		return cluster.JobResult{}, err
 	}
 	if status != 0 {
 		text := output.String()
 		return cluster.JobResult{}, fmt.Errorf("%s exited with status %d:\n%s", job.Command[0], status, text[max(0, len(text)-2000):])
 	}
-	archive, _, err := b.api.CopyFromContainer(ctx, id, cluster.DataDir)
+	archive, _, err := s.api.CopyFromContainer(ctx, id, cluster.DataDir)
 	if err != nil {
 		return cluster.JobResult{}, err
 	}

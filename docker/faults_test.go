@@ -15,9 +15,9 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/clock"
-	"github.com/btjepsen/btjepsen/internal/livetest"
-	"github.com/btjepsen/btjepsen/internal/testbed"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 )
 
 // The test binary is also the node: a program that measures its links by itself,
@@ -108,18 +108,18 @@ func echo(held map[string]net.Conn, addr string) int64 {
 
 // rig is three puppets: a, b and c.
 type rig struct {
-	testbed.Bed
+	hosting.Site
 	*testing.T
 }
 
-func openBed(t *testing.T, runtime testbed.Runtime) testbed.Bed {
+func openSite(t *testing.T, runtime hosting.Runtime) hosting.Site {
 	t.Helper()
-	bed, err := runtime.Open(t.Context(), testbed.Request{Source: cluster.Source{Self: true, Programs: []string{puppet}}, Progress: func(string) {}})
+	site, err := runtime.Open(t.Context(), hosting.Request{Source: cluster.Source{Self: true, Programs: []string{puppet}}, Progress: func(string) {}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
-		if err := bed.Close(context.Background()); err != nil {
+		if err := site.Close(context.Background()); err != nil {
 			t.Error(err)
 		}
 	})
@@ -127,13 +127,13 @@ func openBed(t *testing.T, runtime testbed.Runtime) testbed.Bed {
 	for _, name := range []string{"a", "b", "c"} {
 		nodes = append(nodes, cluster.Node{Name: name, Command: []string{puppet}})
 	}
-	if err := bed.Launch(t.Context(), nodes); err != nil {
+	if err := site.Launch(t.Context(), nodes); err != nil {
 		t.Fatal(err)
 	}
 	for _, n := range nodes {
-		rig{bed, t}.ask(n.Name, "starts")
+		rig{site, t}.ask(n.Name, "starts")
 	}
-	return bed
+	return site
 }
 
 func (r rig) must(err error) {
@@ -201,12 +201,12 @@ func (r rig) echo(from, to string, port int) time.Duration {
 	return time.Duration(r.ask(from, "echo "+r.address(to, port))) * time.Microsecond
 }
 
-func (r rig) impair(rules ...testbed.Rule) { r.must(r.SetRules(r.Context(), "b", rules)) }
+func (r rig) impair(rules ...hosting.Rule) { r.must(r.SetRules(r.Context(), "b", rules)) }
 
 func (r rig) losing(share float64, least, most int) {
 	before, err := r.Touched(r.Context(), "b")
 	r.must(err)
-	r.impair(testbed.Rule{From: "a", Drop: share})
+	r.impair(hosting.Rule{From: "a", Drop: share})
 	r.wantArrivals("a", "b", least, most)
 	r.wantArrivals("b", "a", 400, 400)
 	r.wantArrivals("c", "b", 400, 400)
@@ -230,19 +230,19 @@ func (r rig) restarts(end func(context.Context, string) error, wantStarts int) {
 }
 
 func TestFaults(t *testing.T) {
-	bed := openBed(t, livetest.Engine(t).Runtime())
+	site := openSite(t, livetest.Engine(t).Runtime())
 	run := func(kind string, test func(r rig)) {
 		t.Run(kind, func(t *testing.T) {
-			if err := bed.Refuses(t.Context(), kind); err != nil {
+			if err := site.Refuses(t.Context(), kind); err != nil {
 				t.Skip(err)
 			}
-			test(rig{bed, t})
+			test(rig{site, t})
 		})
 	}
 	run("partition", func(r rig) { r.losing(1, 0, 0) })
 	run("loss", func(r rig) { r.losing(0.3, 220, 340) }) // 280, give or take six deviations
 	run("partition of a channel", func(r rig) {
-		r.impair(testbed.Rule{From: "a", Drop: 1, Ports: []int{echoPort}})
+		r.impair(hosting.Rule{From: "a", Drop: 1, Ports: []int{echoPort}})
 		if r.echo("a", "b", echoPort) > 0 || r.echo("a", "b", otherPort) <= 0 {
 			r.Error("want one port cut and the other open")
 		}
@@ -250,7 +250,7 @@ func TestFaults(t *testing.T) {
 	})
 	run("delay", func(r rig) {
 		const delay, jitter = 500 * time.Millisecond, 100 * time.Millisecond
-		r.impair(testbed.Rule{From: "a", Delay: delay, Jitter: jitter})
+		r.impair(hosting.Rule{From: "a", Delay: delay, Jitter: jitter})
 		slow, spared := r.echo("a", "b", echoPort), r.echo("c", "b", echoPort)
 		r.impair()
 		healed := r.echo("a", "b", echoPort)
@@ -260,7 +260,7 @@ func TestFaults(t *testing.T) {
 	})
 	run("reset", func(r rig) {
 		r.echo("a", "b", otherPort)
-		r.impair(testbed.Rule{From: "a", Reset: true})
+		r.impair(hosting.Rule{From: "a", Reset: true})
 		if r.echo("a", "b", otherPort) != -2*time.Microsecond || r.echo("c", "b", echoPort) <= 0 {
 			r.Error("want the open connection from a broken, and c's spared")
 		}
@@ -291,7 +291,7 @@ func TestFaults(t *testing.T) {
 	})
 	run("exit", func(r rig) {
 		_, _ = r.try(r.Context(), "a", "exit")
-		if got := <-r.Exits(); got != (testbed.Exit{Node: "a", Status: 7}) {
+		if got := <-r.Exits(); got != (hosting.Exit{Node: "a", Status: 7}) {
 			r.Errorf("got %+v; only a has ended by itself", got)
 		}
 	})
@@ -299,7 +299,7 @@ func TestFaults(t *testing.T) {
 
 func TestTwoRunsDoNotMeetAndCleanSparesBoth(t *testing.T) {
 	engine := livetest.Engine(t)
-	first, second := rig{openBed(t, engine.Runtime()), t}, rig{openBed(t, engine.Runtime()), t}
+	first, second := rig{openSite(t, engine.Runtime()), t}, rig{openSite(t, engine.Runtime()), t}
 	if first.Subnet().Overlaps(second.Subnet()) || first.ask("a", "echo "+second.address("a", echoPort)) > 0 {
 		t.Error("one run reaches the other")
 	}

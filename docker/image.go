@@ -16,7 +16,7 @@ import (
 	"github.com/testcontainers/testcontainers-go"
 	tclog "github.com/testcontainers/testcontainers-go/log"
 
-	"github.com/btjepsen/btjepsen/internal/programs"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 )
 
 const dockerfile = "FROM scratch\nCOPY root/ /\nENV PATH=/bin LD_LIBRARY_PATH=/" + programs.LibraryDir + "\n"

@@ -15,7 +15,7 @@ import (
 	"github.com/docker/docker/api/types/container"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/testbed"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 // gracePeriod is how long a node may take to shut down when asked.
@@ -42,9 +42,9 @@ type life struct {
 	ended   chan struct{}
 }
 
-func (b *bed) createNode(ctx context.Context, n *node) (err error) {
-	name := b.name(fmt.Sprintf("%d-%s", n.index+1, notInName.ReplaceAllString(n.spec.Name, "_")))
-	n.id, err = b.create(ctx, name, n.side, cluster.Job{Command: n.spec.Command, Env: n.spec.Env, Files: n.spec.Files})
+func (s *site) createNode(ctx context.Context, n *node) (err error) {
+	name := s.name(fmt.Sprintf("%d-%s", n.index+1, notInName.ReplaceAllString(n.spec.Name, "_")))
+	n.id, err = s.create(ctx, name, n.side, cluster.Job{Command: n.spec.Command, Env: n.spec.Env, Files: n.spec.Files})
 	if err != nil {
 		return fmt.Errorf("creating node %s: %w", n.spec.Name, err)
 	}
@@ -52,24 +52,24 @@ func (b *bed) createNode(ctx context.Context, n *node) (err error) {
 }
 
 // locked calls do while nothing else changes the node's container.
-func (b *bed) locked(name string, do func(*node) error) error {
-	return b.onNode(name, func(n *node) error {
+func (s *site) locked(name string, do func(*node) error) error {
+	return s.onNode(name, func(n *node) error {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		return do(n)
 	})
 }
 
-func (b *bed) Start(ctx context.Context, name string) error {
-	return b.locked(name, func(n *node) error {
-		status, err := b.start(ctx, n.id)
+func (s *site) Start(ctx context.Context, name string) error {
+	return s.locked(name, func(n *node) error {
+		status, err := s.start(ctx, n.id)
 		if err != nil {
 			return fmt.Errorf("starting node %s: %w", name, err)
 		}
 		this := &life{ended: make(chan struct{})}
 		n.life = this
 		go func() {
-			exit := testbed.Exit{Node: name, Status: <-status}
+			exit := hosting.Exit{Node: name, Status: <-status}
 			ordered := this.ordered.Load()
 			close(this.ended)
 			if ordered {
@@ -82,25 +82,25 @@ func (b *bed) Start(ctx context.Context, name string) error {
 				exit.Lost = exit.Status < 0
 			}
 			select {
-			case b.exits <- exit:
-			case <-b.alive.Done():
+			case s.exits <- exit:
+			case <-s.alive.Done():
 			}
 		}()
 		return nil
 	})
 }
 
-func (b *bed) Exits() <-chan testbed.Exit { return b.exits }
+func (s *site) Exits() <-chan hosting.Exit { return s.exits }
 
-func (b *bed) Kill(ctx context.Context, name string) error { return b.signal(ctx, name, "KILL") }
+func (s *site) Kill(ctx context.Context, name string) error { return s.signal(ctx, name, "KILL") }
 
-func (b *bed) Stop(ctx context.Context, name string) error { return b.signal(ctx, name, "TERM") }
+func (s *site) Stop(ctx context.Context, name string) error { return s.signal(ctx, name, "TERM") }
 
-func (b *bed) signal(ctx context.Context, name, signal string) error {
-	return b.locked(name, func(n *node) error {
+func (s *site) signal(ctx context.Context, name, signal string) error {
+	return s.locked(name, func(n *node) error {
 		n.life.ordered.Store(true)
 		// An error may only mean that the node has just ended by itself.
-		refusal := b.api.ContainerKill(ctx, n.id, signal)
+		refusal := s.api.ContainerKill(ctx, n.id, signal)
 		select {
 		case <-n.life.ended:
 			return nil
@@ -112,31 +112,31 @@ func (b *bed) signal(ctx context.Context, name, signal string) error {
 	})
 }
 
-func (b *bed) Wipe(ctx context.Context, name string) error {
-	return b.locked(name, func(n *node) error {
-		if err := b.output(ctx, n.id, &n.wipedLog); err != nil {
+func (s *site) Wipe(ctx context.Context, name string) error {
+	return s.locked(name, func(n *node) error {
+		if err := s.output(ctx, n.id, &n.wipedLog); err != nil {
 			return err
 		}
-		if err := b.api.ContainerRemove(ctx, n.id, container.RemoveOptions{RemoveVolumes: true}); err != nil {
+		if err := s.api.ContainerRemove(ctx, n.id, container.RemoveOptions{RemoveVolumes: true}); err != nil {
 			return err
 		}
-		return b.createNode(ctx, n)
+		return s.createNode(ctx, n)
 	})
 }
 
-func (b *bed) Pause(ctx context.Context, name string) error {
-	return b.onNode(name, func(n *node) error { return n.side.Freeze(ctx, true) })
+func (s *site) Pause(ctx context.Context, name string) error {
+	return s.onNode(name, func(n *node) error { return n.side.Freeze(ctx, true) })
 }
 
-func (b *bed) Resume(ctx context.Context, name string) error {
-	return b.onNode(name, func(n *node) error { return n.side.Freeze(ctx, false) })
+func (s *site) Resume(ctx context.Context, name string) error {
+	return s.onNode(name, func(n *node) error { return n.side.Freeze(ctx, false) })
 }
 
-func (b *bed) Log(ctx context.Context, name string, w io.Writer) error {
-	return b.locked(name, func(n *node) error {
+func (s *site) Log(ctx context.Context, name string, w io.Writer) error {
+	return s.locked(name, func(n *node) error {
 		if _, err := w.Write(n.wipedLog.Bytes()); err != nil || n.id == "" {
 			return err
 		}
-		return b.output(ctx, n.id, w)
+		return s.output(ctx, n.id, w)
 	})
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/docker/docker/api/types/network"
 	"github.com/docker/docker/pkg/stdcopy"
 
-	"github.com/btjepsen/btjepsen/internal/sidecar"
+	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
 )
 
 // companion is a running sidecar.
@@ -23,14 +23,14 @@ type companion struct {
 }
 
 // startSidecar starts the sidecar of a node or, without an address, the run's anchor.
-func (b *bed) startSidecar(ctx context.Context, node string, addr netip.Addr) (*companion, error) {
+func (s *site) startSidecar(ctx context.Context, node string, addr netip.Addr) (*companion, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
 	ctx, cancel := uncut(ctx)
 	defer cancel()
 	config := &container.Config{
-		Image: b.sidecarImage, Entrypoint: []string{sidecar.Program}, Labels: b.labels(),
+		Image: s.sidecarImage, Entrypoint: []string{sidecar.Program}, Labels: s.labels(),
 		// The sidecar's input ends when the harness dies, however it dies.
 		OpenStdin: true, StdinOnce: true, AttachStdin: true, AttachStdout: true, AttachStderr: true,
 	}
@@ -39,23 +39,23 @@ func (b *bed) startSidecar(ctx context.Context, node string, addr netip.Addr) (*
 		SecurityOpt: []string{"no-new-privileges"},
 		LogConfig:   container.LogConfig{Type: "none"}, // its output is the tunnel
 	}
-	name, endpoints := b.name("anchor"), &network.NetworkingConfig{}
+	name, endpoints := s.name("anchor"), &network.NetworkingConfig{}
 	if addr.IsValid() {
-		name, host.NetworkMode = b.name("sidecar-"+addr.String()), container.NetworkMode(b.name("net"))
+		name, host.NetworkMode = s.name("sidecar-"+addr.String()), container.NetworkMode(s.name("net"))
 		// No name is ever looked up outside the run.
 		host.DNS = []string{"127.0.0.1"}
 		endpoints.EndpointsConfig = map[string]*network.EndpointSettings{
-			b.name("net"): {IPAMConfig: &network.EndpointIPAMConfig{IPv4Address: addr.String()}},
+			s.name("net"): {IPAMConfig: &network.EndpointIPAMConfig{IPv4Address: addr.String()}},
 		}
-		if b.features.FastRetransmit {
+		if s.features.FastRetransmit {
 			host.Sysctls = fastRetransmit
 		}
 	}
-	created, err := b.api.ContainerCreate(ctx, config, host, endpoints, nil, name)
+	created, err := s.api.ContainerCreate(ctx, config, host, endpoints, nil, name)
 	if err != nil {
 		return nil, fmt.Errorf("creating the sidecar %s: %w", node, err)
 	}
-	client, err := b.attach(ctx, created.ID)
+	client, err := s.attach(ctx, created.ID)
 	if err != nil {
 		return nil, fmt.Errorf("starting the sidecar %s: %w", node, err)
 	}
@@ -63,8 +63,8 @@ func (b *bed) startSidecar(ctx context.Context, node string, addr netip.Addr) (*
 }
 
 // attach starts a created sidecar and returns once it takes orders.
-func (b *bed) attach(ctx context.Context, id string) (*sidecar.Client, error) {
-	stream, err := b.api.ContainerAttach(b.alive, id, container.AttachOptions{Stream: true, Stdin: true, Stdout: true, Stderr: true})
+func (s *site) attach(ctx context.Context, id string) (*sidecar.Client, error) {
+	stream, err := s.api.ContainerAttach(s.alive, id, container.AttachOptions{Stream: true, Stdin: true, Stdout: true, Stderr: true})
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +76,7 @@ func (b *bed) attach(ctx context.Context, id string) (*sidecar.Client, error) {
 		complaint <- stderr.Bytes()
 		_ = sink.CloseWithError(err)
 	}()
-	if err := b.api.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
+	if err := s.api.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
 		stream.Close()
 		return nil, err
 	}

@@ -10,10 +10,10 @@ import (
 
 	"github.com/containerd/errdefs"
 
-	"github.com/btjepsen/btjepsen/internal/programs"
-	"github.com/btjepsen/btjepsen/internal/sidecar"
-	"github.com/btjepsen/btjepsen/internal/suggest"
-	"github.com/btjepsen/btjepsen/internal/testbed"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
+	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
 )
 
 // origin is where a run's programs are. With neither map, they are yet to be
@@ -24,7 +24,7 @@ type origin struct {
 }
 
 // locate chooses among a system's sources, the same way for every system.
-func (e *Engine) locate(ctx context.Context, req testbed.Request) (origin, error) {
+func (e *Engine) locate(ctx context.Context, req hosting.Request) (origin, error) {
 	src := req.Source
 	switch {
 	case req.BinDir != "":
@@ -99,7 +99,7 @@ func (e *Engine) haveImages(ctx context.Context, names []string, images map[stri
 }
 
 // images returns the sidecar's image, and the image of each of the system's programs.
-func (e *Engine) images(ctx context.Context, req testbed.Request) (string, map[string]string, error) {
+func (e *Engine) images(ctx context.Context, req hosting.Request) (string, map[string]string, error) {
 	from, err := e.locate(ctx, req)
 	if err != nil {
 		return "", nil, err

@@ -12,8 +12,8 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/livetest"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -24,7 +24,7 @@ func load(t *testing.T, name string) scenario.Scenario {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := trial.Prepare(s); err != nil {
+	if _, err := runner.Prepare(s); err != nil {
 		t.Fatal(err)
 	}
 	if command := s.Define.Client.Command; len(command) > 0 {
@@ -52,11 +52,11 @@ func TestDefinedCometBFTGetsTheBuiltInClass(t *testing.T) {
 			if o.Criterion != checker.SC || o.Oracle.K != 1 || o.Oracle.Contenders != 4 {
 				t.Errorf("got %s, %+v: %s", o.Criterion, o.Oracle, o.Verdict.Reason)
 			}
-			stored, err := scenario.Load(o.Dir + "/" + trial.ScenarioFile)
+			stored, err := scenario.Load(o.Dir + "/" + runner.ScenarioFile)
 			if err != nil {
 				t.Fatal(err)
 			}
-			if _, err := trial.Prepare(stored); err != nil {
+			if _, err := runner.Prepare(stored); err != nil {
 				t.Errorf("the stored scenario: %v", err)
 			}
 		})
@@ -64,7 +64,7 @@ func TestDefinedCometBFTGetsTheBuiltInClass(t *testing.T) {
 }
 
 func TestGethDevOutlivesKillAndPause(t *testing.T) {
-	if o := livetest.Run(t, load(t, "geth-dev")); o.ExitCode() != trial.ExitPass || o.Counts.FaultsConfirmed < 2 {
+	if o := livetest.Run(t, load(t, "geth-dev")); o.ExitCode() != runner.ExitPass || o.Counts.FaultsConfirmed < 2 {
 		t.Error(o.Verdict.Reason, o.Counts)
 	}
 }
@@ -73,8 +73,8 @@ func TestAClientThatDiesInMidRunGivesNoVerdict(t *testing.T) {
 	s := load(t, "exec-python")
 	s.Define.Client.Command = []string{"python3", "-B", "-c", "import client; client.append = lambda *_: 1 / 0; client.main()"}
 	livetest.Need(t, s)
-	o := trial.Run(t.Context(), s, trial.Options{Dir: t.TempDir()})
-	if o.ExitCode() != trial.ExitFailure || o.Verdict != nil || !errors.Is(o.Err, cluster.ErrClientBroken) || !strings.Contains(o.Failure, "ZeroDivisionError") {
+	o := runner.Run(t.Context(), s, runner.Options{Dir: t.TempDir()})
+	if o.ExitCode() != runner.ExitFailure || o.Verdict != nil || !errors.Is(o.Err, cluster.ErrClientBroken) || !strings.Contains(o.Failure, "ZeroDivisionError") {
 		t.Errorf("exit %d, verdict %v, error %v", o.ExitCode(), o.Verdict, o.Err)
 	}
 }

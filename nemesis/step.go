@@ -95,8 +95,8 @@ type Condition struct {
 	Disconnected bool `yaml:"disconnected,omitempty"`
 	// Stable is how long the condition must hold without a break.
 	Stable time.Duration `yaml:"stable,omitempty"`
-	// Timeout bounds the wait. Default 30s, and with Disconnected twice the
-	// system's detector time more. A run whose condition never came true cannot pass.
+	// Timeout bounds the wait. Default 30s; with Disconnected 17m, or twice the
+	// system's detector time if that is more. A run whose condition never came true cannot pass.
 	Timeout time.Duration `yaml:"timeout,omitempty"`
 }
 

@@ -7,7 +7,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/btjepsen/btjepsen/internal/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
 func (t Topology) targets() []string {

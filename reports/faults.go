@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 // faultTitle names a fault and whom it hit. Its value is free detail, so one in
@@ -19,17 +19,17 @@ func faultTitle(e checker.Episode) string {
 	if json.Unmarshal(e.Value, &detail.Groups) != nil && json.Unmarshal(e.Value, &detail) != nil {
 		detail.Groups, detail.Links = nil, nil
 	}
-	whom := plain.Names(e.Nodes, 6)
+	whom := display.Names(e.Nodes, 6)
 	if len(detail.Groups) > 0 {
 		var sides []string
 		for _, group := range detail.Groups {
-			sides = append(sides, plain.Names(group, 6))
+			sides = append(sides, display.Names(group, 6))
 		}
 		whom = strings.Join(sides, " | ")
 	} else if len(detail.Links) > 0 {
 		whom = linksText(detail.Links)
 	}
-	return plain.Line(strings.TrimSpace(plain.Name(e.Kind)+" "+whom), 160)
+	return display.Line(strings.TrimSpace(display.Name(e.Kind)+" "+whom), 160)
 }
 
 // linksText joins the senders that have the same receivers: "a, b → c".
@@ -52,7 +52,7 @@ func linksText(links [][2]string) string {
 			}
 			return same
 		})
-		parts = append(parts, plain.Names(from, 6)+" → "+plain.Names(to, 6))
+		parts = append(parts, display.Names(from, 6)+" → "+display.Names(to, 6))
 	}
 	return strings.Join(parts, "; ")
 }
@@ -60,10 +60,10 @@ func linksText(links [][2]string) string {
 func faultEffect(e checker.Episode) string {
 	effect := "effect not confirmed"
 	if e.Confirmed {
-		effect = plain.Line(e.Evidence, 240)
+		effect = display.Line(e.Evidence, 240)
 	}
 	if e.Disconnected > 0 {
-		effect += "; at its end " + plain.Line(e.EndEvidence, 400)
+		effect += "; at its end " + display.Line(e.EndEvidence, 400)
 	}
 	if !e.Ended {
 		effect = "never undone; " + effect

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 const noForkSeen = "no fork seen"
@@ -18,7 +18,7 @@ func oracleName(o checker.Oracle) string {
 	case o.Kind == checker.Frugal:
 		return fmt.Sprintf("frugal, k = %d", o.K)
 	default:
-		return fmt.Sprintf("%s, k ≥ %d", plain.Name(string(o.Kind)), o.K)
+		return fmt.Sprintf("%s, k ≥ %d", display.Name(string(o.Kind)), o.K)
 	}
 }
 
@@ -60,10 +60,10 @@ func forkWidth(o checker.Oracle) string {
 
 // profile says how hard the run tried.
 func profile(r *checker.Result) string {
-	name := plain.Name(r.Run.Profile)
+	name := display.Name(r.Run.Profile)
 	switch n := r.Disconnected(); {
 	case n > 0:
-		return fmt.Sprintf("%s; a partition lasted until the nodes had given up %s across it", name, plain.Count(n, "connection"))
+		return fmt.Sprintf("%s; a partition lasted until the nodes had given up %s across it", name, display.Count(n, "connection"))
 	case name == "quick":
 		return "quick; its faults are short, and may end before the nodes give up a connection"
 	}
@@ -72,7 +72,7 @@ func profile(r *checker.Result) string {
 
 func commonErrors(r *checker.Result) (lines []string) {
 	for _, e := range r.Figures.Errors {
-		lines = append(lines, fmt.Sprintf("%s (%s): %s", plain.Count(e.Count, plain.Name(e.F)), plain.Name(e.Outcome), plain.Line(e.Text, 200)))
+		lines = append(lines, fmt.Sprintf("%s (%s): %s", display.Count(e.Count, display.Name(e.F)), display.Name(e.Outcome), display.Line(e.Text, 200)))
 	}
 	return lines
 }
@@ -80,7 +80,7 @@ func commonErrors(r *checker.Result) (lines []string) {
 func machine(r *checker.Result) figure {
 	f := figure{"Machine", "no stall", "the kernel gives no CPU pressure"}
 	if m := r.Machine; m.Stalled > 0 {
-		f.Value = plain.Duration(m.Stalled) + " stalled"
+		f.Value = display.Duration(m.Stalled) + " stalled"
 	}
 	if p := r.Machine.CPUPressure; p != nil {
 		f.Detail = fmt.Sprintf("tasks waited for a core %.0f%% of the time", 100**p)
@@ -91,23 +91,23 @@ func machine(r *checker.Result) figure {
 func figures(r *checker.Result) []figure {
 	recovery := figure{"Recovery", "not judged", "the run has no recovery period"}
 	if r.Recovery != nil {
-		recovery.Value, recovery.Detail = "not reached", plain.Duration(r.Recovery.Allowed)+" allowed after the last heal"
+		recovery.Value, recovery.Detail = "not reached", display.Duration(r.Recovery.Allowed)+" allowed after the last heal"
 		if r.Recovery.Taken != nil {
-			recovery.Value = plain.Duration(*r.Recovery.Taken)
+			recovery.Value = display.Duration(*r.Recovery.Taken)
 		}
 		if r.Recovery.Excluded > 0 {
-			recovery.Detail += "; " + plain.Duration(r.Recovery.Excluded) + " lost to the machine is not counted"
+			recovery.Detail += "; " + display.Duration(r.Recovery.Excluded) + " lost to the machine is not counted"
 		}
 	}
 	latency := figure{"Append latency", "none", "no append was acknowledged"}
 	if l := r.Figures.AppendLatency; l.Count > 0 {
-		latency.Value, latency.Detail = plain.Duration(l.P50), "median; p99 "+plain.Duration(l.P99)
+		latency.Value, latency.Detail = display.Duration(l.P50), "median; p99 "+display.Duration(l.P99)
 	}
 	a := r.Figures.Availability
 	all := []figure{
 		{"Oracle", oracleName(r.Oracle), oracleEvidence(r.Oracle)},
-		{"Finality depth", plain.Count(r.Measures.FinalityDepth, "block"), "confirmations needed in this run"},
-		{"Deepest reorg", plain.Count(r.Measures.MaxReorg, "block"), plain.Count(r.Figures.OrphanedBlocks, "block") + " off the best chain"},
+		{"Finality depth", display.Count(r.Measures.FinalityDepth, "block"), "confirmations needed in this run"},
+		{"Deepest reorg", display.Count(r.Measures.MaxReorg, "block"), display.Count(r.Figures.OrphanedBlocks, "block") + " off the best chain"},
 		recovery,
 		latency,
 		{"Availability", share(a), fmt.Sprintf("ok: %s reads, %s appends", okOf(a.Reads), okOf(a.Appends))},
@@ -118,7 +118,7 @@ func figures(r *checker.Result) []figure {
 	return all
 }
 
-func okOf(o checker.Outcomes) string { return plain.Number(o.OK) + "/" + plain.Number(o.Total()) }
+func okOf(o checker.Outcomes) string { return display.Number(o.OK) + "/" + display.Number(o.Total()) }
 
 // share rounds down, so that only a run without a single miss shows 100%.
 func share(a checker.Availability) string {

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 // Options tell a report what the history does not.
@@ -113,7 +113,7 @@ func (page *runPage) fill(historyPath string, r *checker.Result) error {
 	if r.Properties[checker.Linearizable].Status == checker.Violated {
 		// A picture that cannot be drawn must not cost the rest of the report.
 		if page.Linearization, err = linearization(file, r); err != nil {
-			page.NoLinearization = plain.Text(err.Error())
+			page.NoLinearization = display.Text(err.Error())
 		}
 	}
 	return nil
@@ -138,7 +138,7 @@ func storedFiles(historyPath, from string) (files, logs []fileLink) {
 	dir := filepath.Dir(historyPath)
 	link := func(to *[]fileLink, path string) {
 		if _, err := os.Stat(path); err == nil {
-			*to = append(*to, fileLink{plain.Name(filepath.Base(path)), relativeURL(from, path)})
+			*to = append(*to, fileLink{display.Name(filepath.Base(path)), relativeURL(from, path)})
 		}
 	}
 	link(&files, historyPath)

@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/placement"
 )
 
 type junitCounts struct {
@@ -48,14 +48,14 @@ type junitMessage struct {
 
 // writeJUnit gives a suite to each system and a case to each run. A problem of
 // no single run gets a case too, so the file fails exactly when the campaign does.
-func writeJUnit(w io.Writer, m *systemmap.Map) error {
+func writeJUnit(w io.Writer, m *placement.Map) error {
 	all := junitSuites{Name: "btjepsen"}
 	for _, run := range m.Runs {
-		suite := plain.Name(run.System)
+		suite := display.Name(run.System)
 		if m.System(run.System).Model {
 			suite += " (model)"
 		}
-		c := junitCase{Class: suite, Name: plain.Line(run.Title(), 200), Time: fmt.Sprintf("%.3f", run.Duration.Seconds()), Output: plain.Text(run.Report)}
+		c := junitCase{Class: suite, Name: display.Line(run.Title(), 200), Time: fmt.Sprintf("%.3f", run.Duration.Seconds()), Output: display.Text(run.Report)}
 		if run.Excuse != "" {
 			c.Skipped = &junitMessage{Message: newRunLink(run).Text}
 		} else {
@@ -65,7 +65,7 @@ func writeJUnit(w io.Writer, m *systemmap.Map) error {
 	}
 	for _, problem := range m.Problems {
 		if problem.Run == "" {
-			c := junitCase{Class: "campaign", Name: plain.Line(problem.Text, 200), Time: "0"}
+			c := junitCase{Class: "campaign", Name: display.Line(problem.Text, 200), Time: "0"}
 			c.conclude(problem.Outcome, problem.Text)
 			all.add(c)
 		}
@@ -78,13 +78,13 @@ func writeJUnit(w io.Writer, m *systemmap.Map) error {
 	return err
 }
 
-func (c *junitCase) conclude(outcome systemmap.Outcome, reason string) {
-	message := &junitMessage{cmp.Or(plain.Text(reason), "not finished"), plain.Name(string(outcome))}
+func (c *junitCase) conclude(outcome placement.Outcome, reason string) {
+	message := &junitMessage{cmp.Or(display.Text(reason), "not finished"), display.Name(string(outcome))}
 	switch outcome {
-	case systemmap.Pass:
-	case systemmap.Violated:
+	case placement.Pass:
+	case placement.Violated:
 		c.Failure = message
-	case systemmap.Skipped, systemmap.Pending:
+	case placement.Skipped, placement.Pending:
 		c.Skipped = &junitMessage{Message: message.Message}
 	default:
 		c.Error = message

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/atomicfile"
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/placement"
 )
 
 const listedProblems = 20
@@ -20,7 +20,7 @@ const listedProblems = 20
 // Map reads the map.json in a campaign's folder, writes index.html, junit.xml
 // and summary.md beside it, and writes a table for a terminal to w.
 func Map(w io.Writer, dir string) error {
-	m, err := systemmap.Load(filepath.Join(dir, systemmap.File))
+	m, err := placement.Load(filepath.Join(dir, placement.File))
 	if err != nil {
 		return err
 	}
@@ -73,12 +73,12 @@ type gridCell struct {
 }
 
 type runLink struct {
-	Outcome                         systemmap.Outcome
+	Outcome                         placement.Outcome
 	Label, System, Text, Hint, Href string
 	Excused                         bool
 }
 
-func newMapPage(m *systemmap.Map) mapPage {
+func newMapPage(m *placement.Map) mapPage {
 	page := mapPage{Updated: m.Updated, Levels: map[string][]systemRow{}, Tally: tally(m)}
 	page.Outcome, page.Headline = mapHeadline(m)
 	page.addProblems(m)
@@ -89,13 +89,13 @@ func newMapPage(m *systemmap.Map) mapPage {
 			claim += " (w.h.p.)"
 		}
 		if len(row.Systems) == 0 {
-			page.Paper = append(page.Paper, systemRow{Row: plain.Name(row.Name), Claim: claim, Basis: string(systemmap.NotRun), Note: plain.Text(row.Why)})
+			page.Paper = append(page.Paper, systemRow{Row: display.Name(row.Name), Claim: claim, Basis: string(placement.NotRun), Note: display.Text(row.Why)})
 		}
 		for _, name := range row.Systems {
 			line := newSystemRow(m, m.System(name), row.Claim)
-			line.Row, line.Claim, inPaper[name] = plain.Name(row.Name), claim, true
+			line.Row, line.Claim, inPaper[name] = display.Name(row.Name), claim, true
 			if row.Why != "" {
-				line.Absent = plain.Text(row.Why)
+				line.Absent = display.Text(row.Why)
 				line.Note = strings.TrimSpace("The real system was not run: " + line.Absent + ". " + line.Note)
 			}
 			page.Paper = append(page.Paper, line)
@@ -106,7 +106,7 @@ func newMapPage(m *systemmap.Map) mapPage {
 		if line.Ran {
 			page.Levels[string(s.Observed.Level)] = append(page.Levels[string(s.Observed.Level)], line)
 		}
-		explained := slices.ContainsFunc(m.Paper, func(row systemmap.PaperRow) bool { return row.Name == s.PaperRow && row.Why != "" })
+		explained := slices.ContainsFunc(m.Paper, func(row placement.PaperRow) bool { return row.Name == s.PaperRow && row.Why != "" })
 		if !inPaper[s.Name] && (s.Model || !explained) {
 			page.Others = append(page.Others, line)
 		}
@@ -115,44 +115,44 @@ func newMapPage(m *systemmap.Map) mapPage {
 	return page
 }
 
-func mapHeadline(m *systemmap.Map) (outcome, headline string) {
+func mapHeadline(m *placement.Map) (outcome, headline string) {
 	switch {
 	case len(m.Problems) > 0 && m.Baseline:
-		return string(m.Problems[0].Outcome), plain.Count(len(m.Problems), "problem") + " beyond the baseline"
+		return string(m.Problems[0].Outcome), display.Count(len(m.Problems), "problem") + " beyond the baseline"
 	case len(m.Problems) > 0:
-		return string(m.Problems[0].Outcome), plain.Count(len(m.Problems), "problem")
+		return string(m.Problems[0].Outcome), display.Count(len(m.Problems), "problem")
 	case m.Baseline:
 		return "pass", "Nothing got worse since the baseline"
-	case m.Count(systemmap.Violated) > 0:
+	case m.Count(placement.Violated) > 0:
 		return "pass", "Only models missed what was expected of them"
 	default:
 		return "pass", "Every finished run met its expectation"
 	}
 }
 
-func tally(m *systemmap.Map) string {
+func tally(m *placement.Map) string {
 	pending := "unfinished"
 	if m.OutOfBudget {
 		pending = "beyond the budget"
 	}
 	var parts []string
 	for _, kind := range []struct {
-		outcome systemmap.Outcome
+		outcome placement.Outcome
 		word    string
 	}{
-		{systemmap.Pass, "passed"}, {systemmap.Violated, "violated"}, {systemmap.Inconclusive, "inconclusive"},
-		{systemmap.Harness, "failed in the harness"}, {systemmap.Skipped, "skipped"}, {systemmap.Pending, pending},
+		{placement.Pass, "passed"}, {placement.Violated, "violated"}, {placement.Inconclusive, "inconclusive"},
+		{placement.Harness, "failed in the harness"}, {placement.Skipped, "skipped"}, {placement.Pending, pending},
 	} {
 		if n := m.Count(kind.outcome); n > 0 {
-			parts = append(parts, plain.Number(n)+" "+kind.word)
+			parts = append(parts, display.Number(n)+" "+kind.word)
 		}
 	}
-	text := plain.Count(len(m.Runs), "run")
+	text := display.Count(len(m.Runs), "run")
 	if len(parts) > 0 {
 		text += ": " + strings.Join(parts, ", ")
 	}
 	if m.Profile != "" {
-		text += ", with the " + plain.Name(m.Profile) + " profile"
+		text += ", with the " + display.Name(m.Profile) + " profile"
 	}
 	if !m.Merged && len(m.Shards) == 1 {
 		text += fmt.Sprintf(", in shard %d of %d", m.Shards[0], m.ShardCount)
@@ -160,24 +160,24 @@ func tally(m *systemmap.Map) string {
 	return text
 }
 
-func newSystemRow(m *systemmap.Map, s systemmap.System, claim systemmap.Level) systemRow {
+func newSystemRow(m *placement.Map, s placement.System, claim placement.Level) systemRow {
 	o := s.Observed
-	row := systemRow{System: plain.Name(s.Name), Claim: levelName(claim), Model: s.Model}
+	row := systemRow{System: display.Name(s.Name), Claim: levelName(claim), Model: s.Model}
 	if o.Runs == 0 {
-		row.Basis, row.Note = string(systemmap.NotRun), plain.Text(m.WhyNotRun(s))
+		row.Basis, row.Note = string(placement.NotRun), display.Text(m.WhyNotRun(s))
 		return row
 	}
-	row.Ran, row.Basis, row.Version, row.Note = true, string(systemmap.Real), plain.Name(o.Version), plain.Text(s.Caveat)
+	row.Ran, row.Basis, row.Version, row.Note = true, string(placement.Real), display.Name(o.Version), display.Text(s.Caveat)
 	if s.Model {
-		row.Basis = string(systemmap.Model)
+		row.Basis = string(placement.Model)
 	}
-	row.Observed, row.K, row.Depth = observedName(o), forkWidth(o.Oracle), plain.Number(o.Measures.FinalityDepth)
+	row.Observed, row.K, row.Depth = observedName(o), forkWidth(o.Oracle), display.Number(o.Measures.FinalityDepth)
 	_, _, row.Tone = criterionWords(o.Criterion)
 	switch order := o.Level.Compare(claim); {
-	case missed(o) != "" && (order >= 0 || o.Level == systemmap.UnknownLevel):
+	case missed(o) != "" && (order >= 0 || o.Level == placement.UnknownLevel):
 		row.Match, row.MatchTone = missed(o), "violated"
-	case o.Level == systemmap.UnknownLevel:
-	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking && claim != systemmap.StrongLevel:
+	case o.Level == placement.UnknownLevel:
+	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking && claim != placement.StrongLevel:
 		row.Match, row.MatchTone = "oracle not settled", "unknown"
 	case order == 0:
 		row.Match, row.MatchTone = "as claimed", "pass"
@@ -188,29 +188,29 @@ func newSystemRow(m *systemmap.Map, s systemmap.System, claim systemmap.Level) s
 	}
 	switch {
 	case o.Unrecovered > 0:
-		row.Recovery = "not in " + plain.Duration(o.Allowed)
+		row.Recovery = "not in " + display.Duration(o.Allowed)
 	case o.Recovery != nil:
-		row.Recovery = plain.Duration(*o.Recovery)
+		row.Recovery = display.Duration(*o.Recovery)
 	default:
 		row.Recovery = "–"
 	}
-	row.Weight = plain.Count(o.Runs, "run")
+	row.Weight = display.Count(o.Runs, "run")
 	if o.Undecided > 0 {
 		row.Weight += fmt.Sprintf(" (%d inconclusive)", o.Undecided)
 	}
-	row.Weight += ", " + plain.Count(o.Operations, "op") + ", " + plain.Count(o.FaultsConfirmed, "fault")
+	row.Weight += ", " + display.Count(o.Operations, "op") + ", " + display.Count(o.FaultsConfirmed, "fault")
 	if o.Disconnected > 0 {
-		row.Weight += ", " + plain.Count(o.Disconnected, "connection") + " outlasted"
+		row.Weight += ", " + display.Count(o.Disconnected, "connection") + " outlasted"
 	}
 	if o.Findings > 0 {
-		row.Weight += ", " + plain.Count(o.Findings, "finding")
+		row.Weight += ", " + display.Count(o.Findings, "finding")
 	}
 	row.Href = tellingRun(m.RunsOf(s.Name), o.Criterion)
 	return row
 }
 
 // tellingRun links to a run that shows the system's class, or else to any.
-func tellingRun(runs []systemmap.Run, class checker.Criterion) (href string) {
+func tellingRun(runs []placement.Run, class checker.Criterion) (href string) {
 	for _, run := range runs {
 		if run.Report == "" || run.Result == nil || !run.Outcome.Judged() {
 			continue
@@ -222,47 +222,47 @@ func tellingRun(runs []systemmap.Run, class checker.Criterion) (href string) {
 	return href
 }
 
-func newRunLink(run systemmap.Run) runLink {
+func newRunLink(run placement.Run) runLink {
 	link := runLink{
-		Outcome: run.Outcome, Label: string(run.Outcome), System: plain.Name(run.System),
-		Text: plain.Line(run.Reason, 400), Excused: run.Excuse != "",
+		Outcome: run.Outcome, Label: string(run.Outcome), System: display.Name(run.System),
+		Text: display.Line(run.Reason, 400), Excused: run.Excuse != "",
 	}
-	if run.Result != nil && (run.Outcome == systemmap.Pass || run.Outcome == systemmap.Violated) {
+	if run.Result != nil && (run.Outcome == placement.Pass || run.Outcome == placement.Violated) {
 		link.Label, _, _ = criterionWords(run.Result.Criterion)
 	}
 	if run.Tries > 1 {
 		link.Text += fmt.Sprintf(" (try %d)", run.Tries)
 	}
 	if len(run.Without) > 0 {
-		link.Text += " (without " + plain.Names(run.Without, 6) + ")"
+		link.Text += " (without " + display.Names(run.Without, 6) + ")"
 	}
 	if link.Excused {
-		link.Text += " (" + plain.Text(run.Excuse) + ")"
+		link.Text += " (" + display.Text(run.Excuse) + ")"
 	}
-	link.Hint = plain.Line(run.Title(), 120) + ": " + link.Text
+	link.Hint = display.Line(run.Title(), 120) + ": " + link.Text
 	if run.Report != "" {
 		link.Href = pathURL(run.Report)
 	}
 	return link
 }
 
-func (page *mapPage) addProblems(m *systemmap.Map) {
+func (page *mapPage) addProblems(m *placement.Map) {
 	page.MoreProblems = max(len(m.Problems)-listedProblems, 0)
 	for _, problem := range m.Problems[:len(m.Problems)-page.MoreProblems] {
-		link := runLink{Outcome: problem.Outcome, Text: plain.Line(problem.Text, 500)}
-		if i := slices.IndexFunc(m.Runs, func(run systemmap.Run) bool { return run.ID == problem.Run }); i >= 0 {
+		link := runLink{Outcome: problem.Outcome, Text: display.Line(problem.Text, 500)}
+		if i := slices.IndexFunc(m.Runs, func(run placement.Run) bool { return run.ID == problem.Run }); i >= 0 {
 			link.Href = newRunLink(m.Runs[i]).Href
 		}
 		page.Problems = append(page.Problems, link)
 	}
 }
 
-func (page *mapPage) addRuns(m *systemmap.Map) {
+func (page *mapPage) addRuns(m *placement.Map) {
 	for _, faults := range m.Faults {
-		page.Faults = append(page.Faults, plain.Line(strings.ReplaceAll(faults, ",", " + "), 120))
+		page.Faults = append(page.Faults, display.Line(strings.ReplaceAll(faults, ",", " + "), 120))
 	}
 	for _, s := range m.Systems {
-		row := gridRow{plain.Name(s.Name), s.Model, make([]gridCell, len(m.Faults))}
+		row := gridRow{display.Name(s.Name), s.Model, make([]gridCell, len(m.Faults))}
 		for column, faults := range m.Faults {
 			row.Cells[column].Observed = cellText(s.ByFaults[faults])
 		}
@@ -279,7 +279,7 @@ func (page *mapPage) addRuns(m *systemmap.Map) {
 	for _, run := range m.Runs {
 		link := newRunLink(run)
 		if run.Scenario != "" {
-			link.Label = plain.Line(run.Scenario, 120)
+			link.Label = display.Line(run.Scenario, 120)
 			page.Scenarios = append(page.Scenarios, link)
 		} else if link.Excused && len(page.Excused) < listedProblems {
 			page.Excused = append(page.Excused, link)

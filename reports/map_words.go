@@ -5,19 +5,19 @@ import (
 	"strings"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/placement"
 )
 
-func levelName(l systemmap.Level) string {
+func levelName(l placement.Level) string {
 	switch l {
-	case systemmap.StrongLevel:
+	case placement.StrongLevel:
 		return "SC, k = 1"
-	case systemmap.FrugalLevel:
+	case placement.FrugalLevel:
 		return "EC, frugal"
-	case systemmap.ProdigalLevel:
+	case placement.ProdigalLevel:
 		return "EC, prodigal"
-	case systemmap.NoLevel:
+	case placement.NoLevel:
 		return "neither"
 	default:
 		return "inconclusive"
@@ -25,21 +25,21 @@ func levelName(l systemmap.Level) string {
 }
 
 // observedName claims no more of the oracle than was measured.
-func observedName(o systemmap.Observed) string {
+func observedName(o placement.Observed) string {
 	switch {
 	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking:
 		return "EC, forking"
-	case o.Level == systemmap.StrongLevel && !o.Oracle.Measured:
+	case o.Level == placement.StrongLevel && !o.Oracle.Measured:
 		return "SC"
 	}
 	return levelName(o.Level)
 }
 
 // missed names the parts of its claim that a system broke, or is empty.
-func missed(o systemmap.Observed) string {
+func missed(o placement.Observed) string {
 	var parts []string
 	for _, name := range o.Broken {
-		parts = append(parts, plain.Name(name.Title()))
+		parts = append(parts, display.Name(name.Title()))
 	}
 	if o.TooWide {
 		parts = append(parts, "its bound on k")
@@ -50,11 +50,11 @@ func missed(o systemmap.Observed) string {
 	return "misses " + strings.Join(parts, ", ")
 }
 
-func cellText(o systemmap.Observed) string {
+func cellText(o placement.Observed) string {
 	if o.Runs == 0 {
 		return "–"
 	}
-	text := fmt.Sprintf("%s; k: %s; depth %s", observedName(o), forkWidth(o.Oracle), plain.Number(o.Measures.FinalityDepth))
+	text := fmt.Sprintf("%s; k: %s; depth %s", observedName(o), forkWidth(o.Oracle), display.Number(o.Measures.FinalityDepth))
 	if broken := missed(o); broken != "" {
 		text += "; " + broken
 	}

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 //go:embed assets
@@ -16,11 +16,11 @@ var assets embed.FS
 var templates = template.Must(template.New("").Funcs(template.FuncMap{
 	"style":       asset[template.CSS],
 	"script":      asset[template.JS],
-	"name":        plain.Name,
-	"text":        plain.Text,
-	"number":      plain.Number,
-	"count":       plain.Count,
-	"duration":    plain.Duration,
+	"name":        display.Name,
+	"text":        display.Text,
+	"number":      display.Number,
+	"count":       display.Count,
+	"duration":    display.Duration,
 	"ms":          milliseconds,
 	"date":        date,
 	"sentence":    sentence,
@@ -63,7 +63,7 @@ func pathURL(path string) string {
 	return "./" + strings.Join(parts, "/")
 }
 
-// paragraphs is plain.Text for an error of several lines, such as the end of a log.
+// paragraphs is display.Text for an error of several lines, such as the end of a log.
 func paragraphs(s string) string {
 	return strings.Join(texts(strings.FieldsFunc(s, func(r rune) bool { return r == '\n' || r == '\r' })), "\n")
 }

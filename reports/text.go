@@ -13,7 +13,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 const (
@@ -72,7 +72,7 @@ func Summary(w io.Writer, r *checker.Result, verdict *checker.Verdict) error {
 		wrap(&remarks, "Finding: ", "  ", findingText(f))
 	}
 	if more := r.Counts.Findings - textFindings; more > 0 {
-		fmt.Fprintf(&remarks, "And %s.\n", plain.Count(more, "more finding"))
+		fmt.Fprintf(&remarks, "And %s.\n", display.Count(more, "more finding"))
 	}
 	if s.Model != "" {
 		wrap(&remarks, "Model: ", "  ", s.Model)
@@ -104,7 +104,7 @@ func writeProperties(b *strings.Builder, rows []propertyRow) {
 		wrap(b, fmt.Sprintf("  %-10s", status), indent, text)
 		if len(row.Witnesses) > 0 {
 			first := row.Witnesses[0]
-			wrap(b, indent, indent, cmp.Or(sentence(plain.Text(first.Text)), plain.Name(first.Kind))+lineList(first))
+			wrap(b, indent, indent, cmp.Or(sentence(display.Text(first.Text)), display.Name(first.Kind))+lineList(first))
 		}
 	}
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/history"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 // These bound the timeline's data, and with it the size of the page.
@@ -91,7 +91,7 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 	}
 	budget := max(maxSpans/len(d.nodes), spansPerStep)
 	for node, name := range d.nodes {
-		l := lane{Name: plain.Name(name), End: milliseconds(d.lastRead[node]), Spans: d.spans(node)}
+		l := lane{Name: display.Name(name), End: milliseconds(d.lastRead[node]), Spans: d.spans(node)}
 		if d.faulty[node] {
 			l.Name += " (faulty)"
 		}
@@ -101,7 +101,7 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 		t.Lanes = append(t.Lanes, l)
 	}
 	for _, e := range r.Faults {
-		t.Faults = append(t.Faults, band{milliseconds(e.Start), milliseconds(e.End), plain.Line(faultTitle(e), 80), plain.Line(faultEffect(e), 120)})
+		t.Faults = append(t.Faults, band{milliseconds(e.Start), milliseconds(e.End), display.Line(faultTitle(e), 80), display.Line(faultEffect(e), 120)})
 	}
 	for _, m := range d.marks[max(len(d.marks)-maxMarks, 0):] {
 		if m.Mark != history.Probe {
@@ -120,7 +120,7 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 		if len(f.Nodes) > 0 {
 			at = slices.Index(d.nodes, f.Nodes[0])
 		}
-		t.Pins = append(t.Pins, pin{milliseconds(f.Time), at, 0, false, "Finding " + plain.Line(findingText(f), 120)})
+		t.Pins = append(t.Pins, pin{milliseconds(f.Time), at, 0, false, "Finding " + display.Line(findingText(f), 120)})
 	}
 	return t
 }
@@ -201,5 +201,5 @@ func shortID(id string) string {
 	if runes := []rune(id); len(runes) > 13 {
 		id = string(runes[:6]) + "…" + string(runes[len(runes)-4:])
 	}
-	return plain.Name(id)
+	return display.Name(id)
 }

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 // The tree is drawn in columns of one height or one folded stretch, and wraps
@@ -66,7 +66,7 @@ func colourClass(branch int) string { return fmt.Sprintf("b%d", branchColour(bra
 func (d *digest) blockBox(x, y, index int) box {
 	b := d.blocks[index]
 	shape := box{X: x, Y: y, Width: 18, Class: colourClass(b.branch), Hint: fmt.Sprintf("block %s, height %d, score %s, %s",
-		plain.Line(b.id, 80), b.height, plain.Name(b.score), plain.Count(b.tags, "append"))}
+		display.Line(b.id, 80), b.height, display.Name(b.score), display.Count(b.tags, "append"))}
 	if b.invalid {
 		shape.Class, shape.Text, shape.Hint = shape.Class+" invalid", "✕", "invalid "+shape.Hint
 	}
@@ -78,7 +78,7 @@ func foldBox(x, y, blocks, branch int) box {
 	if blocks >= 10000 {
 		text = fmt.Sprintf("+%dk", blocks/1000)
 	}
-	return box{x, y, 40, "fold " + colourClass(branch), text, plain.Count(blocks, "block") + " folded"}
+	return box{x, y, 40, "fold " + colourClass(branch), text, display.Count(blocks, "block") + " folded"}
 }
 
 type treeView struct {
@@ -281,7 +281,7 @@ func (t *treeLayout) cell(x, y, branch int, col column, class string) box {
 
 func (d *digest) branchLabel(i int) string {
 	b := &d.branches[i]
-	names := func(nodes []int) string { return plain.Line(plain.Names(d.nodeNames(nodes), 5), 60) }
+	names := func(nodes []int) string { return display.Line(display.Names(d.nodeNames(nodes), 5), 60) }
 	switch {
 	case i == 0 && len(b.holders) == 0:
 		return "longest chain"
@@ -301,7 +301,7 @@ func (d *digest) lastHeights(nodes []int) string {
 	height := func(node int) int { return d.blocks[d.heads[node]].height }
 	byHeight := func(a, b int) int { return height(a) - height(b) }
 	low, high := height(slices.MinFunc(nodes, byHeight)), height(slices.MaxFunc(nodes, byHeight))
-	text := fmt.Sprintf("where %s ended at %d", plain.Count(len(nodes), "node"), low)
+	text := fmt.Sprintf("where %s ended at %d", display.Count(len(nodes), "node"), low)
 	if high > low {
 		text += fmt.Sprintf(" to %d", high)
 	}
@@ -315,12 +315,12 @@ func (d *digest) branchRow(i int) branchRow {
 		Readers: "nobody", Fate: "abandoned",
 	}
 	if len(b.readers) > 0 {
-		row.Readers = plain.Names(d.nodeNames(b.readers), 8)
-		row.When = plain.Duration(b.firstRead) + " to " + plain.Duration(b.lastRead)
+		row.Readers = display.Names(d.nodeNames(b.readers), 8)
+		row.When = display.Duration(b.firstRead) + " to " + display.Duration(b.lastRead)
 		row.From, row.To = milliseconds(b.firstRead), milliseconds(b.lastRead)
 	}
 	if len(b.holders) > 0 {
-		row.Fate = "still held by " + plain.Names(d.nodeNames(b.holders), 8)
+		row.Fate = "still held by " + display.Names(d.nodeNames(b.holders), 8)
 	}
 	return row
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 const maxPoints = 12
@@ -31,7 +31,7 @@ func witnessGroups(d *digest, rows []propertyRow) (groups []witnessGroup, all []
 		group := witnessGroup{propertyRow: row}
 		for _, w := range row.Witnesses {
 			card := witnessCard{
-				Number: len(all) + 1, Property: row.Title, Kind: plain.Name(w.Kind), Text: sentence(plain.Text(w.Text)),
+				Number: len(all) + 1, Property: row.Title, Kind: display.Name(w.Kind), Text: sentence(display.Text(w.Text)),
 				Points: w.Points[:min(maxPoints, len(w.Points))],
 				minor:  len(group.Cards) > 0 || !slices.Contains(checker.SC.Needs(), row.Name),
 			}
@@ -68,7 +68,7 @@ func (d *digest) witnessPicture(points []checker.Point) *picture {
 	p := &picture{Width: 540, Height: 26 + len(points)*rowHeight, Title: "The chains of the witness, from the last block that they share"}
 	const top = 34
 	shared := d.blocks[fork]
-	p.Labels = append(p.Labels, label{forkX, 14, "axis middle", "height " + plain.Number(shared.height)})
+	p.Labels = append(p.Labels, label{forkX, 14, "axis middle", "height " + display.Number(shared.height)})
 	p.Boxes = append(p.Boxes, d.blockBox(forkX, top, fork))
 	if shared.height > 0 {
 		p.connect(forkX-2*step, top, forkX, top, "b0")
@@ -91,8 +91,8 @@ func (d *digest) witnessPicture(points []checker.Point) *picture {
 			p.Boxes = append(p.Boxes, d.armBoxes(x, y, step, head, length)...)
 		}
 		p.Labels = append(p.Labels,
-			label{labelX, y - 2, "strong", plain.Line(pointTitle(point), 35)},
-			label{labelX, y + 13, "axis", plain.Line(blockText(point.Block), 42)})
+			label{labelX, y - 2, "strong", display.Line(pointTitle(point), 35)},
+			label{labelX, y + 13, "axis", display.Line(blockText(point.Block), 42)})
 	}
 	return p
 }
@@ -112,23 +112,23 @@ func (d *digest) armBoxes(x, y, step, head, length int) []box {
 }
 
 func pointTitle(p checker.Point) string {
-	title := plain.Name(p.What)
+	title := display.Name(p.What)
 	if p.Tag != "" {
-		title += " of " + plain.Name(p.Tag)
+		title += " of " + display.Name(p.Tag)
 	}
 	if p.Node != "" {
-		title += " at " + plain.Name(p.Node)
+		title += " at " + display.Name(p.Node)
 	}
 	if p.What != "block" {
-		title += ", " + plain.Duration(p.Time)
+		title += ", " + display.Duration(p.Time)
 	}
 	return title
 }
 
 func blockText(b *checker.BlockRef) string {
-	text := fmt.Sprintf("%s, height %s", shortID(b.ID), plain.Number(b.Height))
+	text := fmt.Sprintf("%s, height %s", shortID(b.ID), display.Number(b.Height))
 	if b.Score != fmt.Sprint(b.Height) {
-		text += ", score " + plain.Name(b.Score)
+		text += ", score " + display.Name(b.Score)
 	}
 	return text
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 // A summary is a result in words, the same for the terminal and the page.
@@ -62,12 +62,12 @@ var glosses = map[checker.PropertyName]struct{ held, broke string }{
 // summarise takes a nil verdict for a result that was held against nothing.
 func summarise(r *checker.Result, verdict *checker.Verdict) summary {
 	s := summary{
-		System: plain.Name(r.System), Version: plain.Name(r.Run.Version), Setting: setting(r),
+		System: display.Name(r.System), Version: display.Name(r.Run.Version), Setting: setting(r),
 		Profile: profile(r), Errors: commonErrors(r), Figures: figures(r), Warnings: warnings(r),
-		Model: plain.Text(r.Run.Model), Notes: notes(r), Command: plain.Line(r.Run.Command, 8000),
+		Model: display.Text(r.Run.Model), Notes: notes(r), Command: display.Line(r.Run.Command, 8000),
 		Weight: fmt.Sprintf("%s on %s in %s, %s, %d of %s confirmed",
-			plain.Count(r.Counts.Operations, "operation"), plain.Count(len(r.Nodes), "node"), plain.Duration(r.Duration),
-			plain.Count(r.Counts.Blocks, "block"), r.Counts.FaultsConfirmed, plain.Count(r.Counts.Faults, "fault")),
+			display.Count(r.Counts.Operations, "operation"), display.Count(len(r.Nodes), "node"), display.Duration(r.Duration),
+			display.Count(r.Counts.Blocks, "block"), r.Counts.FaultsConfirmed, display.Count(r.Counts.Faults, "fault")),
 	}
 	s.Class, s.Headline, s.Tone = criterionWords(r.Criterion)
 	var claim checker.Claim
@@ -118,10 +118,10 @@ func describeProperty(r *checker.Result, name checker.PropertyName) propertyRow 
 			row.Detail = "A node went back, but only after its disk was wiped."
 		}
 		if name.HasDeadline() && r.Recovery != nil {
-			row.Detail += fmt.Sprintf(" The recovery time was %s.", plain.Duration(r.Recovery.Allowed))
+			row.Detail += fmt.Sprintf(" The recovery time was %s.", display.Duration(r.Recovery.Allowed))
 		}
 	default:
-		row.Status, row.Detail = checker.Unknown, sentence(plain.Text(p.Reason))
+		row.Status, row.Detail = checker.Unknown, sentence(display.Text(p.Reason))
 	}
 	return row
 }
@@ -137,7 +137,7 @@ func meaning(r *checker.Result, criteria []propertyRow) []string {
 		}
 	case checker.EC:
 		said = append(said, fmt.Sprintf("Nodes showed conflicting chains, up to %s deep, and then came to agree.",
-			plain.Count(r.Measures.FinalityDepth, "block")))
+			display.Count(r.Measures.FinalityDepth, "block")))
 	case checker.None:
 		for _, row := range criteria {
 			if len(row.Witnesses) > 0 && row.Name != checker.StrongPrefix {
@@ -146,7 +146,7 @@ func meaning(r *checker.Result, criteria []propertyRow) []string {
 		}
 		if r.Recovery != nil && (r.Properties[checker.EventualPrefix].Status == checker.Violated ||
 			r.Properties[checker.EverGrowingTree].Status == checker.Violated) {
-			said = append(said, fmt.Sprintf("The system had %s to recover after the last heal.", plain.Duration(r.Recovery.Allowed)))
+			said = append(said, fmt.Sprintf("The system had %s to recover after the last heal.", display.Duration(r.Recovery.Allowed)))
 		}
 	default:
 		said = append(said, "This run shows too little to place the system.")
@@ -177,20 +177,20 @@ func sentence(s string) string {
 func setting(r *checker.Result) string {
 	var parts []string
 	if r.Run.Runtime != "" {
-		parts = append(parts, plain.Name(r.Run.Runtime))
+		parts = append(parts, display.Name(r.Run.Runtime))
 	}
 	if r.Run.Seed != nil {
 		parts = append(parts, fmt.Sprintf("seed %d", *r.Run.Seed))
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.Run.Options)) {
 		if value := r.Run.Options[name]; value != "" {
-			parts = append(parts, plain.Name(name)+"="+plain.Name(value))
+			parts = append(parts, display.Name(name)+"="+display.Name(value))
 		}
 	}
 	if !r.Run.Started.IsZero() {
 		parts = append(parts, date(r.Run.Started))
 	}
-	return plain.Text(strings.Join(parts, " · "))
+	return display.Text(strings.Join(parts, " · "))
 }
 
 func date(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
@@ -199,17 +199,17 @@ func date(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
 func notes(r *checker.Result) []string {
 	said := texts(r.Run.Notes)
 	if len(r.Faulty) > 0 {
-		said = append(said, "Byzantine on purpose, and not judged: "+plain.Names(r.Faulty, 12)+".")
+		said = append(said, "Byzantine on purpose, and not judged: "+display.Names(r.Faulty, 12)+".")
 	}
 	if r.Confirmations > 0 {
-		said = append(said, "Each read was judged without its last "+plain.Count(r.Confirmations, "block")+".")
+		said = append(said, "Each read was judged without its last "+display.Count(r.Confirmations, "block")+".")
 	}
 	if r.Counts.Dips > 0 {
-		said = append(said, "Dips: "+plain.Count(r.Counts.Dips, "read")+" saw the score fall and asked again; --raw-reads records the first answer.")
+		said = append(said, "Dips: "+display.Count(r.Counts.Dips, "read")+" saw the score fall and asked again; --raw-reads records the first answer.")
 	}
 	if p := r.Porcupine; p != nil && !p.Disagrees {
 		said = append(said, strings.TrimSpace(fmt.Sprintf("Porcupine's second opinion on Linearizable: %s. %s",
-			plain.Name(string(p.Status)), sentence(plain.Text(p.Reason)))))
+			display.Name(string(p.Status)), sentence(display.Text(p.Reason)))))
 	}
 	return said
 }
@@ -224,10 +224,10 @@ func warnings(r *checker.Result) []string {
 	}
 	if calm := r.Figures.CalmAppends; calm.Total() >= fewestAppends && 2*calm.OK < calm.Total() {
 		said = append(said, fmt.Sprintf("Only %d of the %s made while no fault was in force succeeded, so the run tested little.",
-			calm.OK, plain.Count(calm.Total(), "valid append")))
+			calm.OK, display.Count(calm.Total(), "valid append")))
 	}
 	if p := r.Porcupine; p != nil && p.Disagrees {
-		said = append(said, "Porcupine disagrees on Linearizable, which is a bug in btjepsen: "+plain.Text(p.Reason))
+		said = append(said, "Porcupine disagrees on Linearizable, which is a bug in btjepsen: "+display.Text(p.Reason))
 	}
 	return said
 }
@@ -236,7 +236,7 @@ func texts(all []string) []string {
 	const limit = 20
 	var shown []string
 	for _, s := range all[:min(limit, len(all))] {
-		shown = append(shown, plain.Text(s))
+		shown = append(shown, display.Text(s))
 	}
 	if len(all) > limit {
 		shown = append(shown, fmt.Sprintf("And %d more in result.json.", len(all)-limit))
@@ -245,12 +245,12 @@ func texts(all []string) []string {
 }
 
 func findingText(f checker.Finding) string {
-	text := "at " + plain.Duration(f.Time)
+	text := "at " + display.Duration(f.Time)
 	if len(f.Nodes) > 0 {
-		text += ", " + plain.Names(f.Nodes, 6)
+		text += ", " + display.Names(f.Nodes, 6)
 	}
 	if f.Kind == "exit" {
 		text += " was lost"
 	}
-	return fmt.Sprintf("%s: %s (line %d)", text, plain.Line(f.Text, 600), f.Line)
+	return fmt.Sprintf("%s: %s (line %d)", text, display.Line(f.Text, 600), f.Line)
 }

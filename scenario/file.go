@@ -12,7 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/btjepsen/btjepsen/internal/strictyaml"
+	"github.com/btjepsen/btjepsen/internal/base/strictyaml"
 )
 
 // Load reads a scenario file.

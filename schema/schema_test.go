@@ -13,7 +13,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -94,7 +94,7 @@ func TestResultSchema(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		text, err := json.Marshal(trial.Stored{Result: result, Verdict: new(result.Meets(checker.Claim{Criterion: checker.SC, K: 1, Require: checker.PropertyNames()}))})
+		text, err := json.Marshal(runner.Stored{Result: result, Verdict: new(result.Meets(checker.Claim{Criterion: checker.SC, K: 1, Require: checker.PropertyNames()}))})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -111,15 +111,15 @@ func TestARunFitsBothSchemas(t *testing.T) {
 	dir := t.TempDir()
 	synctest.Test(t, func(t *testing.T) {
 		s := scenario.Scenario{System: "ref-prodigal", Runtime: "embedded", Profile: scenario.Thorough, Allow: []string{"linearizable"}}
-		if o := trial.Run(t.Context(), s, trial.Options{Dir: dir}); o.Err != nil {
+		if o := runner.Run(t.Context(), s, runner.Options{Dir: dir}); o.Err != nil {
 			t.Fatal(o.Err)
 		}
 	})
-	if err := closedResultSchema(t)(file(t, filepath.Join(dir, trial.ResultFile))); err != nil {
+	if err := closedResultSchema(t)(file(t, filepath.Join(dir, runner.ResultFile))); err != nil {
 		t.Error(err)
 	}
 	validate := validator(t, file(t, "history-line.schema.json"))
-	for line := range strings.Lines(file(t, filepath.Join(dir, trial.HistoryFile))) {
+	for line := range strings.Lines(file(t, filepath.Join(dir, runner.HistoryFile))) {
 		if err := validate(line); err != nil {
 			t.Fatalf("%s: %v", line, err)
 		}

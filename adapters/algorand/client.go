@@ -11,7 +11,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters/internal/nodehttp"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // A client talks to one algod's REST interface.

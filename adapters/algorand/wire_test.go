@@ -12,7 +12,7 @@ import (
 	"github.com/btjepsen/btjepsen/adapters/internal/nodehttp"
 	"github.com/btjepsen/btjepsen/adapters/internal/recorded"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 func decode(t *testing.T, raw []byte) cluster.Block {

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
-	"github.com/btjepsen/btjepsen/internal/rpctest"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/testkit/rpctest"
 )
 
 const genesisID = "0f9188f13cb7b2c71f2a335e3a4fc328bf5beb436012afca590b1a11466e2206"

@@ -11,7 +11,7 @@ import (
 	"net/http"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // Config says how to reach a node.

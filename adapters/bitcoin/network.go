@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/btjepsen/btjepsen/adapters/internal/mining"
-	"github.com/btjepsen/btjepsen/internal/clock"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters/bitcoin"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 	"github.com/btjepsen/btjepsen/adapters/byzcoin/internal/pb"
 	"github.com/btjepsen/btjepsen/adapters/internal/nodehttp"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // waitBlocks is for how many blocks a conode watches for a transaction. With

@@ -10,7 +10,7 @@ import (
 	"github.com/btjepsen/btjepsen/adapters/byzcoin/internal/pb"
 	"github.com/btjepsen/btjepsen/adapters/internal/recorded"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 func recordedBlocks(t *testing.T) []*pb.Block {

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 const (

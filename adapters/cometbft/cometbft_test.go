@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
-	"github.com/btjepsen/btjepsen/internal/rpctest"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/testkit/rpctest"
 )
 
 func answering[T any](t *testing.T, answer T) *Client {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // gapPatience is how long the node may count fewer transactions than were sent.
@@ -61,11 +61,12 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 		return cluster.Refused(err)
 	}
 	err = c.rpc.Call(ctx, nil, "eth_sendRawTransaction", raw.String())
-	if err == nil {
+	switch {
+	case err == nil:
 		w.next++
-	} else if certain(err) && unaffordable(err) {
+	case certain(err) && unaffordable(err):
 		return cluster.Unable(err)
-	} else if certain(err) {
+	case certain(err):
 		return cluster.Refused(err)
 	}
 	return err

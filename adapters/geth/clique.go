@@ -18,7 +18,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/clock"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
 
 // password guards nothing: the keys are derived from the nodes' names.

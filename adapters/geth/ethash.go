@@ -8,7 +8,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters/internal/mining"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/clock"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
 
 // Ethash returns the system geth-ethash.

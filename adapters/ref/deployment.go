@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/clock"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/refnode"
 )
 

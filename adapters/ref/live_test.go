@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/livetest"
+	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )

@@ -9,18 +9,18 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/embedded"
-	"github.com/btjepsen/btjepsen/internal/testbed"
+	"github.com/btjepsen/btjepsen/internal/runtime/embedded"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 func plan(t *testing.T, options cluster.Options) (cluster.Deployment, error) {
 	t.Helper()
 	s := Systems()[1]
-	bed, err := embedded.New().Open(t.Context(), testbed.Request{Source: s.Describe().Source})
+	site, err := embedded.New().Open(t.Context(), hosting.Request{Source: s.Describe().Source})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return s.Plan(t.Context(), cluster.Setup{Host: bed, Nodes: 3, Options: options})
+	return s.Plan(t.Context(), cluster.Setup{Host: site, Nodes: 3, Options: options})
 }
 
 func TestABadOptionIsNamed(t *testing.T) {

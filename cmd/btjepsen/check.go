@@ -6,14 +6,13 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
 func init() { commands = append(commands, newCheckCommand) }
@@ -84,48 +83,29 @@ func checkUntilInterrupted(ctx context.Context, arg string, stdin io.Reader, opt
 	case <-done:
 		return result, err
 	case <-ctx.Done():
-		return nil, exit(trial.ExitInconclusive, errors.New("the check was interrupted"))
+		return nil, exit(runner.ExitInconclusive, errors.New("the check was interrupted"))
 	}
 }
 
-func checkArgument(arg string, in io.Reader, options checker.Options) (*checker.Result, error) {
-	name := "standard input"
-	if arg != "-" {
-		var err error
-		if name, err = locateHistory(arg); err != nil {
-			return nil, err
-		}
-		file, err := os.Open(name)
+func checkArgument(arg string, stdin io.Reader, options checker.Options) (*checker.Result, error) {
+	if arg == "-" {
+		result, err := checker.Check(stdin, options)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("standard input: %w", err)
 		}
-		defer file.Close()
-		in = file
+		return result, nil
 	}
-	result, err := checker.Check(in, options)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	return result, nil
-}
-
-// locateHistory returns the path itself, or the history in the folder of a run,
-// which its owner may have compressed since.
-func locateHistory(path string) (string, error) {
-	if info, err := os.Stat(path); err != nil || !info.IsDir() {
-		return path, nil //nolint:nilerr // Opening the path names the cause.
-	}
-	for _, suffix := range []string{"", ".gz", ".zst"} {
-		file := filepath.Join(path, trial.HistoryFile+suffix)
-		if _, err := os.Stat(file); !errors.Is(err, os.ErrNotExist) {
-			return file, err
+	file := arg
+	if info, err := os.Stat(arg); err == nil && info.IsDir() {
+		if file = runner.HistoryIn(arg); file == "" {
+			return nil, fmt.Errorf("%s has no %s: name the folder of one run, such as store/latest", arg, runner.HistoryFile)
 		}
 	}
-	return "", fmt.Errorf("%s has no %s: name the folder of one run, such as store/latest", path, trial.HistoryFile)
+	return runner.CheckFile(file, options)
 }
 
 func printCheck(cmd *cobra.Command, result *checker.Result, claim checker.Claim, asJSON bool) error {
-	outcome := trial.Outcome{Stored: trial.Stored{Result: result}}
+	outcome := runner.Outcome{Stored: runner.Stored{Result: result}}
 	outcome.Verdict = new(result.Meets(claim))
 	if own, err := checker.ClaimOf(result.Run); err == nil && !outcome.Violated() {
 		if v := result.Meets(own); v.Outcome == checker.Violation {
@@ -141,7 +121,7 @@ func printCheck(cmd *cobra.Command, result *checker.Result, claim checker.Claim,
 	}
 	if asJSON {
 		for _, warning := range result.Warnings {
-			fmt.Fprintln(cmd.ErrOrStderr(), "btjepsen: warning:", plain.Text(warning))
+			fmt.Fprintln(cmd.ErrOrStderr(), "btjepsen: warning:", display.Text(warning))
 		}
 		if err := outcome.Write(cmd.OutOrStdout()); err != nil {
 			return failure(err)

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
 func callCheck(ctx context.Context, stdin io.Reader, args ...string) (code int, stdout, stderr string) {
@@ -27,7 +27,7 @@ func TestCheckCommand(t *testing.T) {
 	}
 	eventual, run := string(data), t.TempDir()
 	confirmed := strings.Replace(eventual, `"format":1`, `"format":1,"confirmations":2`, 1)
-	if err := os.WriteFile(filepath.Join(run, trial.HistoryFile), []byte(confirmed), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(run, runner.HistoryFile), []byte(confirmed), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	for _, c := range []struct {
@@ -54,13 +54,13 @@ func TestCheckCommand(t *testing.T) {
 		{nil, "", 2, "one history"},
 	} {
 		code, stdout, stderr := callCheck(t.Context(), strings.NewReader(c.stdin), c.args...)
-		if code != c.code || !strings.Contains(stdout+stderr, c.says) || code == trial.ExitUsage && stdout != "" {
+		if code != c.code || !strings.Contains(stdout+stderr, c.says) || code == runner.ExitUsage && stdout != "" {
 			t.Errorf("check %q: exit %d, want %d and %q\n%s%s", c.args, code, c.code, c.says, stdout, stderr)
 		}
 	}
 
 	code, stdout, stderr := callCheck(t.Context(), strings.NewReader(eventual+`{"ty`), "-", "--json", "--expect", "sc")
-	var stored trial.Stored
+	var stored runner.Stored
 	if err := json.Unmarshal([]byte(stdout), &stored); err != nil {
 		t.Fatal(err)
 	}
@@ -74,7 +74,7 @@ func TestCheckCanBeInterruptedWhileItWaitsForInput(t *testing.T) {
 	defer silent.Close()
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if code, _, stderr := callCheck(ctx, stdin, "-"); code != trial.ExitInconclusive || !strings.Contains(stderr, "interrupted") {
+	if code, _, stderr := callCheck(ctx, stdin, "-"); code != runner.ExitInconclusive || !strings.Contains(stderr, "interrupted") {
 		t.Errorf("exit %d: %s", code, stderr)
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/docker"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 )
 
 func init() { commands = append(commands, newCleanCommand) }
@@ -31,12 +31,12 @@ func newCleanCommand() *cobra.Command {
 			}
 			out := cmd.OutOrStdout()
 			fmt.Fprintf(out, "Removed %s, %s and %s.\n",
-				plain.Count(swept.Containers, "container"), plain.Count(swept.Networks, "network"), plain.Count(swept.Volumes, "volume"))
+				display.Count(swept.Containers, "container"), display.Count(swept.Networks, "network"), display.Count(swept.Volumes, "volume"))
 			if swept.LiveRuns > 0 {
-				fmt.Fprintf(out, "Left alone: %s, and all images.\n", plain.Count(swept.LiveRuns, "live run"))
+				fmt.Fprintf(out, "Left alone: %s, and all images.\n", display.Count(swept.LiveRuns, "live run"))
 			} else if images {
 				removed, err := engine.CleanImages(cmd.Context())
-				fmt.Fprintf(out, "Removed %s.\n", plain.Count(removed, "image"))
+				fmt.Fprintf(out, "Removed %s.\n", display.Count(removed, "image"))
 				return failure(err)
 			}
 			return nil

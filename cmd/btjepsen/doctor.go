@@ -8,9 +8,9 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/docker"
-	"github.com/btjepsen/btjepsen/internal/programs"
-	"github.com/btjepsen/btjepsen/internal/testbed"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -27,7 +27,7 @@ func newDoctorCommand() *cobra.Command {
 			d := doctor{cmd}
 			d.report("Go builds geth, btcd and CometBFT", programs.HaveGo(), "")
 			if !d.examineEngine(cmd.Context(), host) {
-				return exit(trial.ExitFailure, nil)
+				return exit(runner.ExitFailure, nil)
 			}
 			return nil
 		},
@@ -59,7 +59,7 @@ func (d doctor) examineEngine(ctx context.Context, host string) bool {
 	}
 	defer engine.Close()
 	d.report(engine.String(), nil, "")
-	bed, err := engine.Runtime().Open(ctx, testbed.Request{
+	site, err := engine.Runtime().Open(ctx, hosting.Request{
 		Source: cluster.Source{Self: true}, Progress: func(text string) { fmt.Fprintln(d.cmd.ErrOrStderr(), text) },
 	})
 	if !d.report("A sidecar with NET_ADMIN, and an internal network", err, "The engine must let you build images, add that capability and create networks.") {
@@ -67,11 +67,11 @@ func (d doctor) examineEngine(ctx context.Context, host string) bool {
 	}
 	for _, kind := range nemesis.Kinds() {
 		if kind.OnLinks() {
-			d.report("The fault "+string(kind), bed.Refuses(ctx, string(kind)), "Load those modules with modprobe on the engine's machine, or leave the fault out.")
+			d.report("The fault "+string(kind), site.Refuses(ctx, string(kind)), "Load those modules with modprobe on the engine's machine, or leave the fault out.")
 		}
 	}
-	for _, note := range bed.Notes() {
+	for _, note := range site.Notes() {
 		fmt.Fprintln(d.cmd.OutOrStdout(), "note   ", printable(note))
 	}
-	return d.report("Teardown", bed.Close(ctx), "")
+	return d.report("Teardown", site.Close(ctx), "")
 }

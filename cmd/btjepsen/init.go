@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/btjepsen/btjepsen/internal/custom"
-	"github.com/btjepsen/btjepsen/internal/plain"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/define"
 )
 
 func init() { commands = append(commands, newInitCommand) }
@@ -28,7 +28,7 @@ It runs as it is. An existing file is never replaced; "-" prints the scenario.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			name := append(args, defaultFile)[0]
 			if name == "-" {
-				_, err := io.WriteString(cmd.OutOrStdout(), custom.Starter)
+				_, err := io.WriteString(cmd.OutOrStdout(), define.Starter)
 				return failure(err)
 			}
 			// run and validate would take any other name for that of a system.
@@ -41,11 +41,11 @@ It runs as it is. An existing file is never replaced; "-" prints the scenario.`,
 			} else if err != nil {
 				return err
 			}
-			_, err = file.WriteString(custom.Starter)
+			_, err = file.WriteString(define.Starter)
 			if err = errors.Join(err, file.Close()); err != nil {
 				return failure(errors.Join(err, os.Remove(name)))
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. Next:\n  btjepsen validate %[1]s\n  btjepsen run %[1]s\n", plain.Text(name))
+			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. Next:\n  btjepsen validate %[1]s\n  btjepsen run %[1]s\n", display.Text(name))
 			return nil
 		},
 	}

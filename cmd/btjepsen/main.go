@@ -14,9 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/suggest"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
 // commands holds a constructor for each command; its file adds it.
@@ -45,7 +45,7 @@ func failure(err error) error {
 	if err == nil {
 		return nil
 	}
-	return exit(trial.ExitFailure, err)
+	return exit(runner.ExitFailure, err)
 }
 
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
@@ -54,11 +54,11 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
-	err, code := root.ExecuteContext(ctx), trial.ExitPass
+	err, code := root.ExecuteContext(ctx), runner.ExitPass
 	if coded, ok := errors.AsType[*exitError](err); ok {
 		code, err = coded.code, coded.cause
 	} else if err != nil {
-		code = trial.ExitUsage
+		code = runner.ExitUsage
 	}
 	if err != nil {
 		fmt.Fprintln(stderr, "btjepsen:", printable(err.Error()))
@@ -70,7 +70,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 func printable(text string) string {
 	lines := strings.Split(text, "\n")
 	for i, line := range lines {
-		lines[i] = plain.Text(strings.ReplaceAll(line, "\t", "  "))
+		lines[i] = display.Text(strings.ReplaceAll(line, "\t", "  "))
 	}
 	return strings.Join(lines, "\n")
 }

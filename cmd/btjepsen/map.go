@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/campaign"
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/runner"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
 )
 
 func init() { commands = append(commands, newMapCommand) }
@@ -43,12 +43,12 @@ The same command resumes a campaign that was interrupted.`,
   btjepsen map --merge shard-* --baseline known.json --out site`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			m, err := f.run(cmd, args)
-			if _, usage := errors.AsType[*runner.UsageError](err); usage {
+			if _, usage := errors.AsType[*driver.UsageError](err); usage {
 				return err
 			} else if err != nil {
 				return failure(err)
 			}
-			fmt.Fprintln(cmd.OutOrStdout(), "Map:", plain.Text(filepath.Join(f.options.Dir, "index.html")))
+			fmt.Fprintln(cmd.OutOrStdout(), "Map:", display.Text(filepath.Join(f.options.Dir, "index.html")))
 			return exit(m.ExitCode, nil)
 		},
 	}
@@ -76,16 +76,16 @@ The same command resumes a campaign that was interrupted.`,
 	return cmd
 }
 
-func (f *mapFlags) run(cmd *cobra.Command, args []string) (*systemmap.Map, error) {
+func (f *mapFlags) run(cmd *cobra.Command, args []string) (*placement.Map, error) {
 	if err := f.check(cmd); err != nil {
-		return nil, &runner.UsageError{Err: err}
+		return nil, &driver.UsageError{Err: err}
 	}
 	if f.merge {
 		return campaign.Merge(cmd.OutOrStdout(), f.options.Dir, args, f.options.Baseline)
 	}
 	plan, err := f.plan(cmd, args)
 	if err != nil {
-		return nil, &runner.UsageError{Err: err}
+		return nil, &driver.UsageError{Err: err}
 	}
 	f.options.Progress, f.options.Table = cmd.ErrOrStderr(), cmd.OutOrStdout()
 	return campaign.Run(cmd.Context(), plan, f.options)
@@ -115,10 +115,10 @@ func (f *mapFlags) check(cmd *cobra.Command) (err error) {
 	if f.baseline == "" {
 		return nil
 	}
-	if campaign.SameFile(f.baseline, f.options.Dir) || campaign.SameFile(f.baseline, filepath.Join(f.options.Dir, systemmap.File)) {
+	if campaign.SameFile(f.baseline, f.options.Dir) || campaign.SameFile(f.baseline, filepath.Join(f.options.Dir, placement.File)) {
 		return fmt.Errorf("this campaign would overwrite its baseline %s: copy it elsewhere first", f.baseline)
 	}
-	f.options.Baseline, err = systemmap.Load(f.baseline)
+	f.options.Baseline, err = placement.Load(f.baseline)
 	return err
 }
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/placement"
 )
 
 // expectExit runs a command, and checks its exit code and that it says something.
@@ -27,7 +27,7 @@ func TestMapOfTheReferenceNode(t *testing.T) {
 	expectExit(t, 2, "overwrite its baseline", append(args, "--baseline", filepath.Join(shard, "map.json"))...)
 	expectExit(t, 0, "Nothing got worse", "map", "--merge", shard, "--baseline", shard, "--out", site)
 
-	m, err := systemmap.Load(site)
+	m, err := placement.Load(site)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/observe"
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
 func init() { commands = append(commands, newObserveCommand) }
@@ -18,7 +18,7 @@ func init() { commands = append(commands, newObserveCommand) }
 func newObserveCommand() *cobra.Command {
 	var (
 		watch            observe.Watch
-		options          trial.Options
+		options          runner.Options
 		client, head     string
 		expect           string
 		require, allow   []string
@@ -47,12 +47,12 @@ many blocks long. No part of a URL is stored or printed.`,
 				return err
 			}
 			watch.Patient = client != "cometbft" && !rawReads
-			folder, err := trial.NewFolder(options, watch.System)
+			folder, err := runner.NewFolder(options, watch.System)
 			if err != nil {
-				return conclude(cmd, trial.Outcome{Err: err}, asJSON)
+				return conclude(cmd, runner.Outcome{Err: err}, asJSON)
 			}
 			fmt.Fprintf(cmd.ErrOrStderr(), "Observing %s for %s; liveness is judged over the last %s.\n",
-				plain.Count(len(watch.Nodes), "endpoint"), watch.Time, watch.Window)
+				display.Count(len(watch.Nodes), "endpoint"), watch.Time, watch.Window)
 			err = observe.Record(cmd.Context(), watch, folder.Writer())
 			interrupted := err != nil && cmd.Context().Err() != nil
 			if interrupted {

@@ -11,26 +11,26 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/btjepsen/btjepsen/internal/custom"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
-	"github.com/btjepsen/btjepsen/internal/livetest"
-	"github.com/btjepsen/btjepsen/internal/runner"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/define"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
 func TestInitThenValidate(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "chain.yaml")
-	expectExit(t, trial.ExitPass, "btjepsen validate", "init", file)
-	expectExit(t, trial.ExitUsage, "exists already", "init", file)
-	expectExit(t, trial.ExitPass, "define:", "init", "-")
+	expectExit(t, runner.ExitPass, "btjepsen validate", "init", file)
+	expectExit(t, runner.ExitUsage, "exists already", "init", file)
+	expectExit(t, runner.ExitPass, "define:", "init", "-")
 	change := func(from, to string) {
-		if err := os.WriteFile(file, []byte(strings.Replace(custom.Starter, from, to, 1)), 0o644); err != nil {
+		if err := os.WriteFile(file, []byte(strings.Replace(define.Starter, from, to, 1)), 0o644); err != nil {
 			t.Fatal(err)
 		}
 	}
 	change("node{{.Index}}", "node{{.Number}}")
-	expectExit(t, trial.ExitUsage, "define.node.home", "validate", file)
+	expectExit(t, runner.ExitUsage, "define.node.home", "validate", file)
 
 	change("", "")
 	s, err := scenario.Load(file)
@@ -38,27 +38,27 @@ func TestInitThenValidate(t *testing.T) {
 		t.Fatal(err)
 	}
 	livetest.Need(t, s)
-	expectExit(t, trial.ExitPass, "No step failed", "validate", file)
+	expectExit(t, runner.ExitPass, "No step failed", "validate", file)
 	change("--p2p.pex=false", "--no-such-flag")
-	expectExit(t, trial.ExitFailure, "unknown flag: --no-such-flag", "validate", file, "--nodes", "1")
+	expectExit(t, runner.ExitFailure, "unknown flag: --no-such-flag", "validate", file, "--nodes", "1")
 }
 
 func TestObserveUsage(t *testing.T) {
 	const endpoint = "http://127.0.0.1:1"
-	expectExit(t, trial.ExitUsage, "--client", "observe", endpoint)
-	expectExit(t, trial.ExitUsage, "at least one endpoint", "observe", "--client", "evm")
-	expectExit(t, trial.ExitUsage, "must be shorter", "observe", "--client", "evm", "--window", "1h", endpoint)
-	expectExit(t, trial.ExitUsage, "only the evm client", "observe", "--client", "bitcoin", "--head", "safe", endpoint)
+	expectExit(t, runner.ExitUsage, "--client", "observe", endpoint)
+	expectExit(t, runner.ExitUsage, "at least one endpoint", "observe", "--client", "evm")
+	expectExit(t, runner.ExitUsage, "must be shorter", "observe", "--client", "evm", "--window", "1h", endpoint)
+	expectExit(t, runner.ExitUsage, "only the evm client", "observe", "--client", "bitcoin", "--head", "safe", endpoint)
 }
 
 func TestObserveRealNodesBehindAKey(t *testing.T) {
 	s := scenario.Scenario{System: "cometbft"}
 	engine := livetest.Need(t, s)
-	plan, err := trial.Prepare(s)
+	plan, err := runner.Prepare(s)
 	if err != nil {
 		t.Fatal(err)
 	}
-	network, err := runner.Start(t.Context(), plan, runner.Env{Runtime: engine.Runtime()})
+	network, err := driver.Start(t.Context(), plan, driver.Env{Runtime: engine.Runtime()})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -68,16 +68,16 @@ func TestObserveRealNodesBehindAKey(t *testing.T) {
 	for _, node := range network.Nodes {
 		gateway := httptest.NewServer(&httputil.ReverseProxy{
 			Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL = &url.URL{Scheme: "http", Host: "127.0.0.1"} },
-			Transport: jsonrpc.ToNode(network.Bed, node.Name, 26657).Transport,
+			Transport: jsonrpc.ToNode(network.Site, node.Name, 26657).Transport,
 		})
 		defer gateway.Close()
 		args = append(args, "http://hush1:hush2@"+gateway.Listener.Addr().String()+"/hush3?key=hush4")
 	}
 	var kept bytes.Buffer
-	if code := execute(t.Context(), args, nil, &kept, &kept); code != trial.ExitPass || !strings.Contains(kept.String(), "closing 6s") {
+	if code := execute(t.Context(), args, nil, &kept, &kept); code != runner.ExitPass || !strings.Contains(kept.String(), "closing 6s") {
 		t.Errorf("exit %d:\n%s", code, &kept)
 	}
-	for _, name := range []string{trial.HistoryFile, trial.ResultFile, trial.ReportFile} {
+	for _, name := range []string{runner.HistoryFile, runner.ResultFile, runner.ReportFile} {
 		text, err := fs.ReadFile(os.DirFS(dir), name)
 		if err != nil {
 			t.Fatal(err)

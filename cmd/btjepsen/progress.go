@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/runner"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
 )
 
 // progress shows a run's status. On a terminal a phase keeps to one line;
@@ -20,7 +20,7 @@ type progress struct {
 	out     io.Writer
 	width   int // of the terminal, or zero
 	began   time.Time
-	last    runner.Status
+	last    driver.Status
 	printed time.Time
 }
 
@@ -32,7 +32,7 @@ func newProgress(out io.Writer) *progress {
 	return p
 }
 
-func (p *progress) show(s runner.Status) {
+func (p *progress) show(s driver.Status) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	line := fmt.Sprintf("%4.0fs  %s", time.Since(p.began).Seconds(), s.Phase)
@@ -40,7 +40,7 @@ func (p *progress) show(s runner.Status) {
 		line += fmt.Sprintf(", up to %s left", s.Left.Round(time.Second))
 	}
 	if s.Operations > 0 {
-		line += ", " + plain.Count(int(s.Operations), "operation")
+		line += ", " + display.Count(int(s.Operations), "operation")
 	}
 	if s.Faults != "" {
 		line += "; " + s.Faults
@@ -51,9 +51,9 @@ func (p *progress) show(s runner.Status) {
 		if samePhase {
 			fmt.Fprint(p.out, "\x1b[A\x1b[2K")
 		}
-		fmt.Fprintln(p.out, plain.Line(line, p.width-1))
+		fmt.Fprintln(p.out, display.Line(line, p.width-1))
 	case !samePhase || s.Faults != p.last.Faults || time.Since(p.printed) >= 10*time.Second:
-		fmt.Fprintln(p.out, plain.Line(line, 200))
+		fmt.Fprintln(p.out, display.Line(line, 200))
 		p.printed = time.Now()
 	}
 	p.last = s

@@ -12,11 +12,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/campaign"
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
 )
 
@@ -39,7 +39,7 @@ The exit code is 0 once the report is written, whatever it shows.`,
 			switch {
 			case err != nil:
 				return err
-			case filepath.Base(source) != systemmap.File:
+			case filepath.Base(source) != placement.File:
 				out, err = reportRun(source, out)
 			case out != "":
 				return errors.New("a campaign's pages stay in its folder: leave out --out")
@@ -47,7 +47,7 @@ The exit code is 0 once the report is written, whatever it shows.`,
 				out, err = filepath.Join(filepath.Dir(source), "index.html"), reportMap(cmd.OutOrStdout(), source)
 			}
 			if err == nil {
-				fmt.Fprintln(cmd.OutOrStdout(), "Report:", plain.Text(out))
+				fmt.Fprintln(cmd.OutOrStdout(), "Report:", display.Text(out))
 			}
 			return err
 		},
@@ -65,16 +65,17 @@ func findSource(path string) (string, error) {
 	} else if !info.IsDir() {
 		return "", fmt.Errorf("%s is not a regular file: a report reads its history more than once", path)
 	}
-	for _, name := range []string{trial.HistoryFile, trial.HistoryFile + ".gz", trial.HistoryFile + ".zst", systemmap.File} {
-		if _, err := os.Stat(filepath.Join(path, name)); err == nil {
-			return filepath.Join(path, name), nil
-		}
+	if history := runner.HistoryIn(path); history != "" {
+		return history, nil
 	}
-	return "", fmt.Errorf("%s holds neither %s nor %s", path, trial.HistoryFile, systemmap.File)
+	if _, err := os.Stat(filepath.Join(path, placement.File)); err == nil {
+		return filepath.Join(path, placement.File), nil
+	}
+	return "", fmt.Errorf("%s holds neither %s nor %s", path, runner.HistoryFile, placement.File)
 }
 
 func reportMap(w io.Writer, file string) error {
-	if _, err := systemmap.Load(file); err != nil {
+	if _, err := placement.Load(file); err != nil {
 		return err
 	}
 	return failure(reports.Map(w, filepath.Dir(file)))
@@ -82,7 +83,7 @@ func reportMap(w io.Writer, file string) error {
 
 // reportRun returns the file that it wrote.
 func reportRun(history, out string) (string, error) {
-	var stored trial.Stored
+	var stored runner.Stored
 	name := filepath.Base(history)
 	for _, ext := range []string{".gz", ".zst", ".jsonl"} {
 		name = strings.TrimSuffix(name, ext)
@@ -91,10 +92,10 @@ func reportRun(history, out string) (string, error) {
 	if name == "history" {
 		// Only result.json knows of a harness failure, or of what a scenario was to find.
 		var err error
-		if stored, err = trial.Load(filepath.Dir(history)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if stored, err = runner.Load(filepath.Dir(history)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return "", err
 		}
-		page = trial.ReportFile
+		page = runner.ReportFile
 	}
 	if out == "" {
 		out = filepath.Join(filepath.Dir(history), page)
@@ -105,7 +106,7 @@ func reportRun(history, out string) (string, error) {
 	if info, err := os.Stat(out); err == nil && info.Size() > 0 && !strings.HasPrefix(filepath.Ext(out), ".htm") {
 		return "", fmt.Errorf("--out %s exists and is not an .html file, so it is left alone", out)
 	}
-	result, err := checkForReport(history)
+	result, err := runner.CheckFile(history, checker.Options{})
 	if err != nil && stored.Failure == "" {
 		return "", err
 	}
@@ -119,21 +120,8 @@ func reportRun(history, out string) (string, error) {
 	return out, failure(atomicfile.Write(out, func(w io.Writer) error { return reports.HTML(w, history, result, options) }))
 }
 
-func checkForReport(history string) (*checker.Result, error) {
-	file, err := os.Open(history)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	result, err := checker.Check(file, checker.Options{})
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", history, err)
-	}
-	return result, nil
-}
-
 // verdictOf keeps the stored verdict, unless that was of another history.
-func verdictOf(result *checker.Result, stored trial.Stored) *checker.Verdict {
+func verdictOf(result *checker.Result, stored runner.Stored) *checker.Verdict {
 	if old := stored.Result; old != nil && stored.Verdict != nil && old.Counts == result.Counts && old.Criterion == result.Criterion {
 		return stored.Verdict
 	}

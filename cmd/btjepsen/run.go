@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
 )
 
@@ -20,7 +20,7 @@ func newRunCommand() *cobra.Command {
 	var (
 		described scenarioFlags
 		repeats   repeatFlags
-		options   trial.Options
+		options   runner.Options
 		asJSON    bool
 	)
 	cmd := &cobra.Command{
@@ -42,7 +42,7 @@ an argument the system is ` + defaultSystem + `; "btjepsen systems" lists the ot
 				return repeats.run(cmd, s, options, asJSON)
 			}
 			options.Progress = newProgress(cmd.ErrOrStderr()).show
-			return conclude(cmd, trial.Run(cmd.Context(), s, options), asJSON)
+			return conclude(cmd, runner.Run(cmd.Context(), s, options), asJSON)
 		},
 	}
 	described.add(cmd)
@@ -54,7 +54,7 @@ an argument the system is ` + defaultSystem + `; "btjepsen systems" lists the ot
 }
 
 // conclude prints a run's outcome, and returns the error that ends the command with its code.
-func conclude(cmd *cobra.Command, o trial.Outcome, asJSON bool) error {
+func conclude(cmd *cobra.Command, o runner.Outcome, asJSON bool) error {
 	out := cmd.OutOrStdout()
 	var err error
 	switch {
@@ -70,13 +70,13 @@ func conclude(cmd *cobra.Command, o trial.Outcome, asJSON bool) error {
 		fmt.Fprintln(out, "\nThe run was interrupted.")
 	}
 	if o.Verdict != nil {
-		fmt.Fprintf(out, "\n%s: %s\n", strings.ToUpper(string(o.Verdict.Outcome)), plain.Text(o.Verdict.Reason))
+		fmt.Fprintf(out, "\n%s: %s\n", strings.ToUpper(string(o.Verdict.Outcome)), display.Text(o.Verdict.Reason))
 	}
 	if o.Violated() && o.Err != nil {
 		fmt.Fprintln(out, "The harness failed as well, which does not undo that violation.")
 	}
 	if o.Dir != "" {
-		fmt.Fprintln(out, "Report:", plain.Text(filepath.Join(o.Dir, trial.ReportFile)))
+		fmt.Fprintln(out, "Report:", display.Text(filepath.Join(o.Dir, runner.ReportFile)))
 	}
 	return exit(o.ExitCode(), o.Err)
 }

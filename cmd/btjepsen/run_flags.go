@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"maps"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -56,7 +56,7 @@ func addGuaranteeFlags(cmd *cobra.Command, require, allow *[]string) {
 // load returns the scenario for a system's name or a file, under the flags given.
 func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenario, err error) {
 	s.System = arg
-	if slices.Contains([]string{".yaml", ".yml"}, strings.ToLower(filepath.Ext(arg))) || strings.ContainsAny(arg, `/\`) {
+	if runner.IsFile(arg) {
 		if s, err = scenario.Load(arg); err != nil {
 			return s, err
 		}

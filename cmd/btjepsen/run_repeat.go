@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -51,7 +51,7 @@ type seriesRun struct {
 	Reason string `json:"reason"`
 }
 
-func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options trial.Options, asJSON bool) error {
+func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options runner.Options, asJSON bool) error {
 	if cmd.Flags().Changed("repeat") && f.count < 1 {
 		return errors.New("--repeat must be at least 1")
 	}
@@ -61,19 +61,19 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options trial
 			options.Dir = filepath.Join(parent, strconv.Itoa(n))
 		}
 		options.Progress = newProgress(cmd.ErrOrStderr()).show
-		o := trial.Run(cmd.Context(), s, options)
-		if o.ExitCode() == trial.ExitUsage {
+		o := runner.Run(cmd.Context(), s, options)
+		if o.ExitCode() == runner.ExitUsage {
 			return o.Err
 		}
 		if !o.Violated() && (o.Interrupted || cmd.Context().Err() != nil && o.Err != nil) {
 			break
 		}
 		run := all.add(o)
-		fmt.Fprintf(cmd.ErrOrStderr(), "Run %d, exit %d: %s (%s)\n\n", n, run.Exit, printable(run.Reason), plain.Text(run.Dir))
+		fmt.Fprintf(cmd.ErrOrStderr(), "Run %d, exit %d: %s (%s)\n\n", n, run.Exit, printable(run.Reason), display.Text(run.Dir))
 		if failures++; o.Err == nil {
 			failures = 0
 		}
-		if f.untilFailure && run.Exit != trial.ExitPass || cmd.Context().Err() != nil {
+		if f.untilFailure && run.Exit != runner.ExitPass || cmd.Context().Err() != nil {
 			break
 		}
 	}
@@ -91,14 +91,14 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options trial
 	return exit(all.exitCode(), nil)
 }
 
-func (s *series) add(o trial.Outcome) seriesRun {
+func (s *series) add(o runner.Outcome) seriesRun {
 	run := seriesRun{Dir: o.Dir, Exit: o.ExitCode(), Reason: o.Reason()}
 	switch run.Exit {
-	case trial.ExitPass:
+	case runner.ExitPass:
 		s.Passed++
-	case trial.ExitViolation:
+	case runner.ExitViolation:
 		s.Violated++
-	case trial.ExitInconclusive:
+	case runner.ExitInconclusive:
 		s.Inconclusive++
 	default:
 		s.Failed++
@@ -118,11 +118,11 @@ func (s *series) add(o trial.Outcome) seriesRun {
 func (s *series) exitCode() int {
 	switch {
 	case s.Violated > 0:
-		return trial.ExitViolation
+		return runner.ExitViolation
 	case s.Failed > 0:
-		return trial.ExitFailure
+		return runner.ExitFailure
 	case s.Inconclusive > 0 || s.Passed == 0:
-		return trial.ExitInconclusive
+		return runner.ExitInconclusive
 	}
-	return trial.ExitPass
+	return runner.ExitPass
 }

@@ -12,8 +12,8 @@ import (
 	"testing/synctest"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/shrink"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/run/shrink"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -73,7 +73,7 @@ func TestWrongUsageNamesTheChoicesAndStoresNothing(t *testing.T) {
 		"run --repeat 0":                         "at least 1",
 		"shrink .":                               "not the folder of a run",
 	} {
-		invoke(t, strings.Fields(line)...).want(t, trial.ExitUsage, want)
+		invoke(t, strings.Fields(line)...).want(t, runner.ExitUsage, want)
 	}
 	if stored, _ := filepath.Glob("store/*/*"); len(stored) > 0 {
 		t.Errorf("stored %v", stored)
@@ -83,33 +83,33 @@ func TestWrongUsageNamesTheChoicesAndStoresNothing(t *testing.T) {
 func TestWithoutAnEngine(t *testing.T) {
 	t.Chdir(t.TempDir())
 	withoutEngine(t)
-	invoke(t, "run", "geth-ethash").want(t, trial.ExitFailure, "no Docker engine answers")
-	invoke(t, "doctor").want(t, trial.ExitFailure, "LACKS", "DOCKER_HOST")
-	invoke(t, "systems").want(t, trial.ExitPass, "can run", "cannot run: no Docker engine", "gcmode=full")
-	invoke(t, "run", "--time=1s").want(t, trial.ExitPass, "embedded runtime, since no Docker engine answers", "PASS")
-	invoke(t, "check", "store/latest").want(t, trial.ExitPass)
+	invoke(t, "run", "geth-ethash").want(t, runner.ExitFailure, "no Docker engine answers")
+	invoke(t, "doctor").want(t, runner.ExitFailure, "LACKS", "DOCKER_HOST")
+	invoke(t, "systems").want(t, runner.ExitPass, "can run", "cannot run: no Docker engine", "gcmode=full")
+	invoke(t, "run", "--time=1s").want(t, runner.ExitPass, "embedded runtime, since no Docker engine answers", "PASS")
+	invoke(t, "check", "store/latest").want(t, runner.ExitPass)
 }
 
 func TestARunIsStoredAndItsScenarioRepeatsIt(t *testing.T) {
 	first, second := t.TempDir(), t.TempDir()
 	e := simulate(t, "run", "--runtime=embedded", "--nemesis=partition,kill", "--seed=3", "--expect=sc", "--json", "--out", first)
-	e.want(t, trial.ExitViolation)
-	var printed trial.Stored
+	e.want(t, runner.ExitViolation)
+	var printed runner.Stored
 	if err := json.Unmarshal([]byte(e.stdout), &printed); err != nil || printed.Criterion != checker.EC || printed.Oracle.Kind != checker.Prodigal {
 		t.Fatalf("%v in:\n%s", err, e.stdout)
 	}
 	if want := "btjepsen run ref-prodigal --seed=3 --nemesis=partition,kill --expect=sc --runtime=embedded"; printed.Run.Command != want {
 		t.Errorf("the command is %q", printed.Run.Command)
 	}
-	for _, name := range []string{trial.HistoryFile, trial.ResultFile, trial.ReportFile, "logs/n1.log"} {
+	for _, name := range []string{runner.HistoryFile, runner.ResultFile, runner.ReportFile, "logs/n1.log"} {
 		if _, err := os.Stat(filepath.Join(first, name)); err != nil {
 			t.Error(err)
 		}
 	}
-	file := filepath.Join(first, trial.ScenarioFile)
-	simulate(t, "run", file, "--out", first).want(t, trial.ExitUsage, "holds a run already")
-	simulate(t, "run", file, "--seed=4", "--expect=ec", "--out", second).want(t, trial.ExitPass)
-	before, after := loadScenario(t, file), loadScenario(t, filepath.Join(second, trial.ScenarioFile))
+	file := filepath.Join(first, runner.ScenarioFile)
+	simulate(t, "run", file, "--out", first).want(t, runner.ExitUsage, "holds a run already")
+	simulate(t, "run", file, "--seed=4", "--expect=ec", "--out", second).want(t, runner.ExitPass)
+	before, after := loadScenario(t, file), loadScenario(t, filepath.Join(second, runner.ScenarioFile))
 	if len(before.Steps) == 0 || !reflect.DeepEqual(before.Steps, after.Steps) || *after.Seed != 4 {
 		t.Errorf("want the same faults under the flag's seed:\n%+v\n%+v", before, after)
 	}
@@ -121,24 +121,24 @@ func TestFindsAndRepeats(t *testing.T) {
 	if err := os.WriteFile("amnesia.yaml", []byte(text), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	simulate(t, "run", "amnesia.yaml", "--repeat=3").want(t, trial.ExitViolation, "0 of 3 runs passed", "Durable reads: holds, not violated")
-	simulate(t, "run", "amnesia.yaml", "--repeat=3", "--until-failure").want(t, trial.ExitViolation, "0 of 1 runs passed")
-	simulate(t, "run", "--runtime=embedded", "--time=1s", "--repeat=2", "--until-failure").want(t, trial.ExitPass, "Strong prefix was violated in 2 of 2")
+	simulate(t, "run", "amnesia.yaml", "--repeat=3").want(t, runner.ExitViolation, "0 of 3 runs passed", "Durable reads: holds, not violated")
+	simulate(t, "run", "amnesia.yaml", "--repeat=3", "--until-failure").want(t, runner.ExitViolation, "0 of 1 runs passed")
+	simulate(t, "run", "--runtime=embedded", "--time=1s", "--repeat=2", "--until-failure").want(t, runner.ExitPass, "Strong prefix was violated in 2 of 2")
 }
 
 func TestShrinkFindsTheFaultThatShowsAPlantedBug(t *testing.T) {
 	dir := t.TempDir()
 	simulate(t, "run", "--runtime=embedded", "--set=bug=forget-store", "--nemesis=partition,delay,pause,kill", "--time=12s", "--seed=1", "--out", dir,
 		"--allow=durable_reads,no_lost_append,update_agreement,light_reliable_communication").
-		want(t, trial.ExitPass)
-	simulate(t, "shrink", dir).want(t, trial.ExitUsage, "durable_reads", "--property")
-	simulate(t, "shrink", dir, "--property=durable_reads").want(t, trial.ExitPass, "Durable reads broke in")
+		want(t, runner.ExitPass)
+	simulate(t, "shrink", dir).want(t, runner.ExitUsage, "durable_reads", "--property")
+	simulate(t, "shrink", dir, "--property=durable_reads").want(t, runner.ExitPass, "Durable reads broke in")
 	file := filepath.Join(dir, "shrunk.yaml")
-	before, after := loadScenario(t, filepath.Join(dir, trial.ScenarioFile)), loadScenario(t, file)
+	before, after := loadScenario(t, filepath.Join(dir, runner.ScenarioFile)), loadScenario(t, file)
 	if t.Log(after.Description); shrink.Faults(before) < 10 || shrink.Faults(after) > 3 {
 		t.Errorf("from %d faults to %+v", shrink.Faults(before), after.Steps)
 	}
-	simulate(t, "shrink", dir, "--property=durable_reads").want(t, trial.ExitUsage, "exists")
+	simulate(t, "shrink", dir, "--property=durable_reads").want(t, runner.ExitUsage, "exists")
 }
 
 func TestShippedScenariosAreValidAndStateWhatTheyFind(t *testing.T) {
@@ -148,7 +148,7 @@ func TestShippedScenariosAreValidAndStateWhatTheyFind(t *testing.T) {
 	}
 	for _, file := range files {
 		s := loadScenario(t, file)
-		if _, err := trial.Prepare(s); err != nil || s.Finds == nil || s.Description == "" {
+		if _, err := runner.Prepare(s); err != nil || s.Finds == nil || s.Description == "" {
 			t.Errorf("%s: %v", file, err)
 		}
 	}

@@ -13,11 +13,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/atomicfile"
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/shrink"
-	"github.com/btjepsen/btjepsen/internal/suggest"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/run/shrink"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -53,11 +53,11 @@ func (f *shrinkFlags) run(cmd *cobra.Command, dir string) error {
 	if f.Budget <= 0 || f.Tries < 1 || f.Confirm < 1 {
 		return errors.New("--budget, --tries and --confirm must be above zero")
 	}
-	stored, err := trial.Load(dir)
+	stored, err := runner.Load(dir)
 	if err != nil {
 		return fmt.Errorf("%s is not the folder of a run: %w", dir, err)
 	}
-	s, err := scenario.Load(filepath.Join(dir, trial.ScenarioFile))
+	s, err := scenario.Load(filepath.Join(dir, runner.ScenarioFile))
 	if err != nil {
 		return err
 	}
@@ -74,21 +74,21 @@ func (f *shrinkFlags) run(cmd *cobra.Command, dir string) error {
 	if err := atomicfile.Write(out, s.Write); err != nil {
 		return err
 	}
-	f.Progress = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), plain.Text(text)) }
+	f.Progress = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), display.Text(text)) }
 	f.Breaks = f.breaks(property)
 	result, err := shrink.Shrink(cmd.Context(), s, f.Options)
 
 	result.Scenario.Description = fmt.Sprintf("Shrunk from %s to %d. %s broke in %d of %s.",
-		plain.Count(shrink.Faults(s), "fault"), shrink.Faults(result.Scenario), property.Title(), result.Reproduced, plain.Count(result.Runs, "run"))
+		display.Count(shrink.Faults(s), "fault"), shrink.Faults(result.Scenario), property.Title(), result.Reproduced, display.Count(result.Runs, "run"))
 	if !result.Complete {
 		result.Scenario.Description += " The search ended early, so a smaller scenario may exist."
 	}
 	if err := atomicfile.Write(out, result.Scenario.Write); err != nil {
 		return failure(err)
 	}
-	fmt.Fprintf(cmd.OutOrStdout(), "%s\nRun it: btjepsen run %s\n", result.Scenario.Description, plain.Text(trial.Quote(out)))
+	fmt.Fprintf(cmd.OutOrStdout(), "%s\nRun it: btjepsen run %s\n", result.Scenario.Description, display.Text(runner.Quote(out)))
 	if err == nil && result.Reproduced == 0 {
-		return exit(trial.ExitInconclusive, nil)
+		return exit(runner.ExitInconclusive, nil)
 	}
 	return failure(err)
 }
@@ -97,12 +97,7 @@ func (f *shrinkFlags) run(cmd *cobra.Command, dir string) error {
 func (f *shrinkFlags) breaks(property checker.PropertyName) func(context.Context, scenario.Scenario) (bool, error) {
 	failures := 0
 	return func(ctx context.Context, s scenario.Scenario) (bool, error) {
-		dir, err := os.MkdirTemp("", "btjepsen-shrink")
-		if err != nil {
-			return false, err
-		}
-		defer os.RemoveAll(dir)
-		o := trial.Run(ctx, s, trial.Options{Dir: dir, DockerHost: f.dockerHost})
+		o := runner.Scratch(ctx, s, runner.Options{DockerHost: f.dockerHost})
 		if broke := o.Result != nil && o.Properties[property].Status == checker.Violated; broke || o.Err == nil {
 			failures = 0
 			return broke, nil
@@ -116,7 +111,7 @@ func (f *shrinkFlags) breaks(property checker.PropertyName) func(context.Context
 }
 
 // brokenProperty returns the property asked for, or else the first that the run was about.
-func brokenProperty(stored trial.Stored, s scenario.Scenario, asked checker.PropertyName) (checker.PropertyName, error) {
+func brokenProperty(stored runner.Stored, s scenario.Scenario, asked checker.PropertyName) (checker.PropertyName, error) {
 	if stored.Result == nil {
 		return "", errors.New("the run has no result: " + stored.Failure)
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -23,7 +23,7 @@ func newSystemsCommand() *cobra.Command {
 		Run: func(cmd *cobra.Command, _ []string) {
 			for _, system := range adapters.All() {
 				d := system.Describe()
-				printSystem(cmd.OutOrStdout(), d, trial.Lacks(cmd.Context(), scenario.Scenario{System: d.Name}, ""))
+				printSystem(cmd.OutOrStdout(), d, runner.Lacks(cmd.Context(), scenario.Scenario{System: d.Name}, ""))
 			}
 		},
 	}

@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/btjepsen/btjepsen/internal/clock"
-	"github.com/btjepsen/btjepsen/internal/livetest"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 )
 
 const asCommand = "BTJEPSEN_TEST_AS_COMMAND"
@@ -81,25 +81,25 @@ func TestNothingIsLeft(t *testing.T) {
 	livetest.Engine(t)
 	for name, test := range map[string]func(t *testing.T, dir string){
 		"success": func(t *testing.T, dir string) {
-			invoke(t, "run", "ref-frugal", "--runtime=docker", "--nodes=3", "--time=2s", "--nemesis=partition,kill", "--out", dir).want(t, trial.ExitPass)
+			invoke(t, "run", "ref-frugal", "--runtime=docker", "--nodes=3", "--time=2s", "--nemesis=partition,kill", "--out", dir).want(t, runner.ExitPass)
 		},
 		"a program that fails": func(t *testing.T, dir string) {
 			program, err := exec.LookPath("cat")
 			if err != nil || runtime.GOOS != "linux" || os.Symlink(program, filepath.Join(dir, "btcd")) != nil {
 				t.Skip("needs a Linux cat to stand in for a node")
 			}
-			invoke(t, "run", "btcd", "--bin-dir", dir, "--out", dir).want(t, trial.ExitFailure, "exited with status 1", "the end of its log", "option")
+			invoke(t, "run", "btcd", "--bin-dir", dir, "--out", dir).want(t, runner.ExitFailure, "exited with status 1", "the end of its log", "option")
 		},
 		"interrupt while starting": func(t *testing.T, dir string) {
-			if code := signalled(t, dir, "starting 3 nodes", os.Interrupt); code != trial.ExitInconclusive {
+			if code := signalled(t, dir, "starting 3 nodes", os.Interrupt); code != runner.ExitInconclusive {
 				t.Errorf("exit %d", code)
 			}
 		},
 		"interrupt": func(t *testing.T, dir string) {
-			if code := signalled(t, dir, "; pause", os.Interrupt); code != trial.ExitInconclusive {
+			if code := signalled(t, dir, "; pause", os.Interrupt); code != runner.ExitInconclusive {
 				t.Errorf("exit %d", code)
 			}
-			invoke(t, "check", dir).want(t, trial.ExitInconclusive)
+			invoke(t, "check", dir).want(t, runner.ExitInconclusive)
 		},
 		"kill -9": killAndClean,
 	} {
@@ -126,13 +126,13 @@ func killAndClean(t *testing.T, dir string) {
 	if err != nil {
 		t.Error(err)
 	}
-	invoke(t, "check", dir).want(t, trial.ExitInconclusive)
+	invoke(t, "check", dir).want(t, runner.ExitInconclusive)
 
 	stranger, err := exec.Command("docker", "volume", "create").Output()
 	if err != nil {
 		t.Fatal(err)
 	}
-	invoke(t, "clean").want(t, trial.ExitPass, "Removed")
+	invoke(t, "clean").want(t, runner.ExitPass, "Removed")
 	if err := exec.Command("docker", "volume", "rm", strings.TrimSpace(string(stranger))).Run(); err != nil {
 		t.Errorf("a volume without our label did not survive: %v", err)
 	}

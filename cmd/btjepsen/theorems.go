@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/btjepsen/btjepsen/internal/theorems"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/selftest/theorems"
 )
 
 func init() { commands = append(commands, newTheoremsCommand) }
@@ -25,7 +25,7 @@ It takes a few seconds and needs no Docker. Exits 1 if one does not come out.`,
 			}
 			failed, err := theorems.Print(cmd.OutOrStdout(), outcomes)
 			if err == nil && failed > 0 {
-				return exit(trial.ExitViolation, nil)
+				return exit(runner.ExitViolation, nil)
 			}
 			return failure(err)
 		},

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/btjepsen/btjepsen/internal/conformance"
-	"github.com/btjepsen/btjepsen/internal/runner"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/run/conformance"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
 func init() { commands = append(commands, newValidateCommand) }
@@ -32,17 +32,17 @@ client says nothing about the chain, but could make a run blame it.`,
 			if err != nil {
 				return err
 			}
-			plan, err := trial.Prepare(s)
+			plan, err := runner.Prepare(s)
 			if err != nil {
 				return err
 			}
-			runtime, err := trial.OpenRuntime(cmd.Context(), plan, dockerHost)
+			runtime, err := runner.OpenRuntime(cmd.Context(), plan, dockerHost)
 			if err != nil {
 				return failure(err)
 			}
 			defer runtime.Close()
 			out := cmd.OutOrStdout()
-			env := runner.Env{Runtime: runtime, Progress: newProgress(cmd.ErrOrStderr()).show}
+			env := driver.Env{Runtime: runtime, Progress: newProgress(cmd.ErrOrStderr()).show}
 			err = conformance.Run(cmd.Context(), plan, env, func(r conformance.Result) {
 				status, text := "ok", r.Wants
 				if r.Err != nil {
@@ -52,10 +52,10 @@ client says nothing about the chain, but could make a run blame it.`,
 				}
 				fmt.Fprintf(out, "%-6s  %-11s  %s\n", status, r.Step, text)
 			})
-			if _, usage := errors.AsType[*runner.UsageError](err); usage {
+			if _, usage := errors.AsType[*driver.UsageError](err); usage {
 				return err
 			} else if err != nil && cmd.Context().Err() != nil {
-				return exit(trial.ExitInconclusive, fmt.Errorf("interrupted: %w", err))
+				return exit(runner.ExitInconclusive, fmt.Errorf("interrupted: %w", err))
 			} else if err == nil {
 				fmt.Fprintln(out, "\nNo step failed.")
 			}

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
 func writeFile(t *testing.T, name, text string) {
@@ -22,37 +22,37 @@ func writeFile(t *testing.T, name, text string) {
 func TestGuaranteesDecideTheExitCode(t *testing.T) {
 	t.Chdir(t.TempDir())
 	twice := []string{"run", "--runtime=embedded", "--seed=1", "--set=bug=commit-twice"}
-	simulate(t, twice...).want(t, trial.ExitViolation, "VIOLATED  No duplicate", "but No duplicate is violated")
-	invoke(t, "check", "store/latest").want(t, trial.ExitPass, "The run itself failed")
-	invoke(t, "check", "store/latest", "--require=no_duplicate").want(t, trial.ExitViolation)
-	invoke(t, "check", "store/latest", "--require=no_duplicat").want(t, trial.ExitUsage, "--require", "no_duplicate")
+	simulate(t, twice...).want(t, runner.ExitViolation, "VIOLATED  No duplicate", "but No duplicate is violated")
+	invoke(t, "check", "store/latest").want(t, runner.ExitPass, "The run itself failed")
+	invoke(t, "check", "store/latest", "--require=no_duplicate").want(t, runner.ExitViolation)
+	invoke(t, "check", "store/latest", "--require=no_duplicat").want(t, runner.ExitUsage, "--require", "no_duplicate")
 
 	e := simulate(t, append(twice, "--allow=no_duplicate")...)
-	if e.want(t, trial.ExitPass, "expected  No duplicate", "expected  Strong prefix", "Profile: quick"); strings.Contains(e.stdout, "VIOLATED") {
+	if e.want(t, runner.ExitPass, "expected  No duplicate", "expected  Strong prefix", "Profile: quick"); strings.Contains(e.stdout, "VIOLATED") {
 		t.Errorf("a pass shows an alarm:\n%s", e.stdout)
 	}
-	stored := filepath.Join("store", "latest", trial.ScenarioFile)
-	simulate(t, "run", stored).want(t, trial.ExitPass)
-	simulate(t, "run", stored, "--require=no_duplicate").want(t, trial.ExitViolation)
+	stored := filepath.Join("store", "latest", runner.ScenarioFile)
+	simulate(t, "run", stored).want(t, runner.ExitPass)
+	simulate(t, "run", stored, "--require=no_duplicate").want(t, runner.ExitViolation)
 }
 
 func TestKAboveTheClaimFailsAlsoWhenRepeatedFromTheStore(t *testing.T) {
 	t.Chdir(t.TempDir())
-	simulate(t, "run", "ref-frugal", "--runtime=embedded", "--seed=1", "--set=k=2", "--set=bug=double-token").want(t, trial.ExitViolation, "above the bound of 2")
-	stored := filepath.Join("store", "latest", trial.ScenarioFile)
-	simulate(t, "run", stored).want(t, trial.ExitViolation, "above the bound of 2")
-	simulate(t, "run", stored, "--expect=ec").want(t, trial.ExitPass)
+	simulate(t, "run", "ref-frugal", "--runtime=embedded", "--seed=1", "--set=k=2", "--set=bug=double-token").want(t, runner.ExitViolation, "above the bound of 2")
+	stored := filepath.Join("store", "latest", runner.ScenarioFile)
+	simulate(t, "run", stored).want(t, runner.ExitViolation, "above the bound of 2")
+	simulate(t, "run", stored, "--expect=ec").want(t, runner.ExitPass)
 }
 
 func TestAViolationOutranksAFailureOfTheHarness(t *testing.T) {
-	for bug, code := range map[string]int{"invent-tag": trial.ExitViolation, "none": trial.ExitFailure} {
+	for bug, code := range map[string]int{"invent-tag": runner.ExitViolation, "none": runner.ExitFailure} {
 		dir := t.TempDir()
 		writeFile(t, filepath.Join(dir, "logs"), "a file where the logs must go")
 		e := simulate(t, "run", "--runtime=embedded", "--set=bug="+bug, "--out", dir)
 		e.want(t, code, "saving the log")
-		stored, err := trial.Load(dir)
-		page, _ := os.ReadFile(filepath.Join(dir, trial.ReportFile))
-		proved := code == trial.ExitViolation
+		stored, err := runner.Load(dir)
+		page, _ := os.ReadFile(filepath.Join(dir, runner.ReportFile))
+		proved := code == runner.ExitViolation
 		if err != nil || stored.Failure == "" || stored.Violated() != proved || strings.Contains(e.stdout, "VIOLATED: ") != proved ||
 			!strings.Contains(string(page), "saving the log") || strings.Contains(string(page), "Block validity is violated") != proved {
 			t.Errorf("%s: %v, %+v, %q:\n%s", bug, err, stored.Verdict, stored.Failure, e.stdout)
@@ -64,19 +64,19 @@ func TestAThoroughMapCountsACrashInItsColumn(t *testing.T) {
 	t.Chdir(t.TempDir())
 	writeFile(t, "brittle.yaml", "system: ref-frugal\noptions: {bug: exit-on-restart}")
 	args := []string{"map", "brittle.yaml", "--profile=thorough", "--runtime=embedded", "--out=map"}
-	simulate(t, args...).want(t, trial.ExitViolation, "with the thorough profile", "Faults: partition", "Faults: all", "No crash")
-	m, err := systemmap.Load("map")
+	simulate(t, args...).want(t, runner.ExitViolation, "with the thorough profile", "Faults: partition", "Faults: all", "No crash")
+	m, err := placement.Load("map")
 	if err != nil {
 		t.Fatal(err)
 	}
 	calm, all := m.Systems[0].ByFaults["partition"], m.Systems[0].ByFaults["all"]
-	if calm.Level != systemmap.StrongLevel || len(calm.Broken) > 0 || calm.Disconnected == 0 || !slices.Contains(all.Broken, checker.NoCrash) {
+	if calm.Level != placement.StrongLevel || len(calm.Broken) > 0 || calm.Disconnected == 0 || !slices.Contains(all.Broken, checker.NoCrash) {
 		t.Errorf("under partitions %+v, and under all faults %+v", calm, all)
 	}
 
 	// A baseline excuses what it shows, and no other guarantee.
-	simulate(t, append(args, "--out=again", "--baseline=map")...).want(t, trial.ExitPass)
+	simulate(t, append(args, "--out=again", "--baseline=map")...).want(t, runner.ExitPass)
 	writeFile(t, "brittle.yaml", "system: ref-frugal\noptions: {bug: commit-twice}")
-	simulate(t, append(args, "--out=worse", "--baseline=map")...).want(t, trial.ExitViolation, "No duplicate")
-	simulate(t, append(args, "--out=allowed", "--allow=no_duplicate")...).want(t, trial.ExitPass)
+	simulate(t, append(args, "--out=worse", "--baseline=map")...).want(t, runner.ExitViolation, "No duplicate")
+	simulate(t, append(args, "--out=allowed", "--allow=no_duplicate")...).want(t, runner.ExitPass)
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/history"
-	"github.com/btjepsen/btjepsen/internal/programs"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 

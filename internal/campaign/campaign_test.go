@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -29,19 +29,19 @@ type world struct {
 	down       map[string]bool
 	swept      int
 	// result decides a run. Nil passes it.
-	result func(s scenario.Scenario, host string) trial.Outcome
+	result func(s scenario.Scenario, host string) runner.Outcome
 }
 
 func newWorld() *world {
 	return &world{busy: map[string]int{}, peak: map[string]int{}, down: map[string]bool{}}
 }
 
-func ended(outcome checker.Outcome, violated ...checker.PropertyName) trial.Outcome {
+func ended(outcome checker.Outcome, violated ...checker.PropertyName) runner.Outcome {
 	r := &checker.Result{Criterion: checker.SC, Oracle: checker.Oracle{K: 1}, Properties: map[checker.PropertyName]checker.Property{}}
 	for _, name := range violated {
 		r.Criterion, r.Properties[name] = checker.None, checker.Property{Status: checker.Violated}
 	}
-	return trial.Outcome{Stored: trial.Stored{Result: r, Verdict: &checker.Verdict{Outcome: outcome}}}
+	return runner.Outcome{Stored: runner.Stored{Result: r, Verdict: &checker.Verdict{Outcome: outcome}}}
 }
 
 func (w *world) lacks(_ context.Context, s scenario.Scenario, host string) error {
@@ -53,12 +53,12 @@ func (w *world) lacks(_ context.Context, s scenario.Scenario, host string) error
 	return nil
 }
 
-func (w *world) run(ctx context.Context, s scenario.Scenario, o trial.Options) trial.Outcome {
+func (w *world) run(ctx context.Context, s scenario.Scenario, o runner.Options) runner.Outcome {
 	if _, err := os.Stat(o.Dir); err == nil {
-		return trial.Outcome{Err: errors.New("the folder holds a run already")}
+		return runner.Outcome{Err: errors.New("the folder holds a run already")}
 	}
-	if err := errors.Join(os.MkdirAll(o.Dir, 0o755), os.WriteFile(filepath.Join(o.Dir, trial.ReportFile), nil, 0o644)); err != nil {
-		return trial.Outcome{Err: err}
+	if err := errors.Join(os.MkdirAll(o.Dir, 0o755), os.WriteFile(filepath.Join(o.Dir, runner.ReportFile), nil, 0o644)); err != nil {
+		return runner.Outcome{Err: err}
 	}
 	w.mu.Lock()
 	w.busy[o.DockerHost]++
@@ -72,7 +72,7 @@ func (w *world) run(ctx context.Context, s scenario.Scenario, o trial.Options) t
 	defer w.mu.Unlock()
 	w.busy[o.DockerHost]--
 	if ctx.Err() != nil {
-		return trial.Outcome{Interrupted: true, Stored: ended(checker.Inconclusive).Stored}
+		return runner.Outcome{Interrupted: true, Stored: ended(checker.Inconclusive).Stored}
 	}
 	w.ran = append(w.ran, fmt.Sprintf("%s/%d", s.System, *s.Seed))
 	if w.result != nil {
@@ -81,17 +81,17 @@ func (w *world) run(ctx context.Context, s scenario.Scenario, o trial.Options) t
 	return ended(checker.Pass)
 }
 
-func (w *world) attempt(ctx context.Context, spec Spec, options Options) (*systemmap.Map, error) {
+func (w *world) attempt(ctx context.Context, spec Spec, options Options) (*placement.Map, error) {
 	plan, err := NewPlan(spec)
 	if err != nil {
 		return nil, err
 	}
 	options.Progress, options.Table = io.Discard, io.Discard
-	return run(ctx, plan, options, trials{w.lacks, w.run, func(context.Context, string) error { w.swept++; return nil }})
+	return run(ctx, plan, options, outside{w.lacks, w.run, func(context.Context, string) error { w.swept++; return nil }})
 }
 
 // campaign runs one in virtual time, and checks its exit code.
-func (w *world) campaign(t *testing.T, spec Spec, options Options, code int) (m *systemmap.Map) {
+func (w *world) campaign(t *testing.T, spec Spec, options Options, code int) (m *placement.Map) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		var err error
@@ -127,13 +127,13 @@ func TestResumeLosesAndRepeatsNothing(t *testing.T) {
 		time.AfterFunc(150*time.Second, cancel)
 		m, err := w.attempt(ctx, twoSystems, options)
 		must(t, err)
-		if m.ExitCode != 3 || m.Count(systemmap.Pending) != 4 {
-			t.Errorf("interrupted: exit %d with %d pending", m.ExitCode, m.Count(systemmap.Pending))
+		if m.ExitCode != 3 || m.Count(placement.Pending) != 4 {
+			t.Errorf("interrupted: exit %d with %d pending", m.ExitCode, m.Count(placement.Pending))
 		}
 	})
 	for range 2 {
-		if m := w.campaign(t, twoSystems, options, 0); m.Count(systemmap.Pass) != 6 || w.swept != 1 {
-			t.Errorf("%d passed, %d sweeps", m.Count(systemmap.Pass), w.swept)
+		if m := w.campaign(t, twoSystems, options, 0); m.Count(placement.Pass) != 6 || w.swept != 1 {
+			t.Errorf("%d passed, %d sweeps", m.Count(placement.Pass), w.swept)
 		}
 		w.ranEachOnce(t, 6)
 	}
@@ -150,16 +150,18 @@ func TestResumeLosesAndRepeatsNothing(t *testing.T) {
 
 func TestAFailedRunDoesNotEndTheCampaign(t *testing.T) {
 	w, options := newWorld(), Options{Dir: t.TempDir()}
-	w.result = func(s scenario.Scenario, _ string) trial.Outcome {
+	w.result = func(s scenario.Scenario, _ string) runner.Outcome {
 		if s.System == "ref-frugal" && *s.Seed == 1 {
-			return trial.Outcome{Err: errors.New("no space left")}
+			return runner.Outcome{Err: errors.New("no space left")}
 		}
 		return ended(checker.Pass)
 	}
 	w.campaign(t, twoSystems, options, 4)
 	w.ranEachOnce(t, 6)
 
-	w.ran, w.result = nil, func(scenario.Scenario, string) trial.Outcome { return ended(checker.Violation, checker.EventualPrefix) }
+	w.ran, w.result = nil, func(scenario.Scenario, string) runner.Outcome {
+		return ended(checker.Violation, checker.EventualPrefix)
+	}
 	m := w.campaign(t, twoSystems, options, 1)
 	w.ranEachOnce(t, 1)
 	if got := m.System("ref-frugal").Observed.Criterion; got != checker.None {
@@ -180,14 +182,14 @@ func TestRunsSpreadOverEngines(t *testing.T) {
 
 func TestARunMovesWhenItsEngineGoesAway(t *testing.T) {
 	w := newWorld()
-	w.result = func(_ scenario.Scenario, host string) trial.Outcome {
+	w.result = func(_ scenario.Scenario, host string) runner.Outcome {
 		if w.down[host] = host == "b"; w.down[host] {
-			return trial.Outcome{Err: errors.New("connection refused")}
+			return runner.Outcome{Err: errors.New("connection refused")}
 		}
 		return ended(checker.Pass)
 	}
-	if m := w.campaign(t, twoSystems, Options{Dir: t.TempDir(), Hosts: []string{"a", "b"}, Parallel: 3}, 0); m.Count(systemmap.Pass) != 6 {
-		t.Errorf("%d passed", m.Count(systemmap.Pass))
+	if m := w.campaign(t, twoSystems, Options{Dir: t.TempDir(), Hosts: []string{"a", "b"}, Parallel: 3}, 0); m.Count(placement.Pass) != 6 {
+		t.Errorf("%d passed", m.Count(placement.Pass))
 	}
 }
 
@@ -203,10 +205,10 @@ func TestBudgetCutsDepthBeforeBreadth(t *testing.T) {
 func TestWhatCannotRunIsListed(t *testing.T) {
 	w := newWorld()
 	m := w.campaign(t, Spec{}, Options{Dir: t.TempDir()}, 0)
-	if row := m.Paper[6]; row.Basis != systemmap.NotRun || !strings.Contains(row.Why, "not here") || m.Paper[0].Basis != systemmap.Real || m.Paper[4].Basis != systemmap.Model {
+	if row := m.Paper[6]; row.Basis != placement.NotRun || !strings.Contains(row.Why, "not here") || m.Paper[0].Basis != placement.Real || m.Paper[4].Basis != placement.Model {
 		t.Errorf("the paper's rows: %+v", m.Paper)
 	}
-	lacking := m.Systems[slices.IndexFunc(m.Systems, func(s systemmap.System) bool { return s.Lacks != "" })].Name
+	lacking := m.Systems[slices.IndexFunc(m.Systems, func(s placement.System) bool { return s.Lacks != "" })].Name
 	w.campaign(t, Spec{Systems: []string{lacking, "btcd"}}, Options{Dir: t.TempDir()}, 4)
 	w.campaign(t, Spec{Systems: []string{"btcd"}, Nemesis: []string{"msg-drop"}}, Options{Dir: t.TempDir()}, 3)
 	m = w.campaign(t, Spec{Systems: []string{"btcd"}, Nemesis: []string{"msg-drop,kill"}}, Options{Dir: t.TempDir()}, 0)
@@ -248,7 +250,7 @@ func TestShardsMergeIntoTheWhole(t *testing.T) {
 
 func TestPruneKeepsFailuresAndRecords(t *testing.T) {
 	w, options := newWorld(), Options{Dir: t.TempDir(), Prune: new(150 * time.Second)}
-	w.result = func(s scenario.Scenario, _ string) trial.Outcome {
+	w.result = func(s scenario.Scenario, _ string) runner.Outcome {
 		if s.System == "ref-frugal" {
 			return ended(checker.Violation, checker.EventualPrefix)
 		}
@@ -257,8 +259,8 @@ func TestPruneKeepsFailuresAndRecords(t *testing.T) {
 	w.campaign(t, twoSystems, options, 1)
 	options.Prune = nil
 	for _, run := range w.campaign(t, twoSystems, options, 1).Runs {
-		_, err := os.Stat(filepath.Join(options.Dir, run.ID, trial.ReportFile))
-		if gone := run.Outcome == systemmap.Pass && run.Seed < 3; gone != (err != nil) || gone != (run.Report == "") {
+		_, err := os.Stat(filepath.Join(options.Dir, run.ID, runner.ReportFile))
+		if gone := run.Outcome == placement.Pass && run.Seed < 3; gone != (err != nil) || gone != (run.Report == "") {
 			t.Errorf("%s: report %q, %v", run.ID, run.Report, err)
 		}
 	}
@@ -275,7 +277,7 @@ func TestOnlyAMissIsTriedAgain(t *testing.T) {
 	const seeks = "{violated: [eventual_prefix], holds: [block_validity]}"
 	for name, c := range map[string]struct {
 		finds       string
-		first       trial.Outcome
+		first       runner.Outcome
 		tries, code int
 	}{
 		"a miss":         {seeks, ended(checker.Violation), 2, 0},
@@ -284,7 +286,7 @@ func TestOnlyAMissIsTriedAgain(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld()
-			w.result = func(s scenario.Scenario, _ string) trial.Outcome {
+			w.result = func(s scenario.Scenario, _ string) runner.Outcome {
 				switch {
 				case s.Finds == nil:
 					return ended(checker.Pass)

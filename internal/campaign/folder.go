@@ -12,9 +12,9 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/btjepsen/btjepsen/internal/atomicfile"
-	"github.com/btjepsen/btjepsen/internal/runner"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/reports"
 )
 
@@ -23,7 +23,7 @@ const recordFile = "run.json"
 
 type record struct {
 	Format int `json:"format"`
-	systemmap.Run
+	placement.Run
 }
 
 // A folder is a campaign's output, locked against other campaigns.
@@ -33,11 +33,11 @@ type folder struct {
 }
 
 func usage(format string, args ...any) error {
-	return &runner.UsageError{Err: fmt.Errorf(format, args...)}
+	return &driver.UsageError{Err: fmt.Errorf(format, args...)}
 }
 
 func openFolder(dir string) (folder, error) {
-	if _, err := systemmap.Load(filepath.Join(dir, systemmap.File)); errors.Is(err, fs.ErrNotExist) {
+	if _, err := placement.Load(filepath.Join(dir, placement.File)); errors.Is(err, fs.ErrNotExist) {
 		for _, name := range []string{"index.html", "junit.xml", "summary.md"} {
 			if _, err := os.Stat(filepath.Join(dir, name)); err == nil {
 				return folder{}, usage("%s has a file %s that is not a campaign's: choose another folder", dir, name)
@@ -63,33 +63,33 @@ func (f folder) close() { _ = f.lock.Unlock() }
 func (f folder) path(id string) string { return filepath.Join(f.dir, filepath.FromSlash(id)) }
 
 // finished returns the run's record, or false if it has none.
-func (f folder) finished(id string) (systemmap.Run, bool, error) {
+func (f folder) finished(id string) (placement.Run, bool, error) {
 	file := filepath.Join(f.path(id), recordFile)
 	text, err := os.ReadFile(file)
 	if errors.Is(err, fs.ErrNotExist) {
-		return systemmap.Run{}, false, nil
+		return placement.Run{}, false, nil
 	} else if err != nil {
-		return systemmap.Run{}, false, err
+		return placement.Run{}, false, err
 	}
 	var r record
-	if err := json.Unmarshal(text, &r); err != nil || r.ID != id || r.Format != systemmap.Format {
-		return systemmap.Run{}, false, usage("%s is not this release's record of that run: remove it to repeat the run", file)
+	if err := json.Unmarshal(text, &r); err != nil || r.ID != id || r.Format != placement.Format {
+		return placement.Run{}, false, usage("%s is not this release's record of that run: remove it to repeat the run", file)
 	}
 	return r.Run, true, nil
 }
 
-func (f folder) finish(run systemmap.Run) error {
+func (f folder) finish(run placement.Run) error {
 	if err := os.MkdirAll(f.path(run.ID), 0o755); err != nil {
 		return err
 	}
-	return atomicfile.WriteJSON(filepath.Join(f.path(run.ID), recordFile), record{systemmap.Format, run})
+	return atomicfile.WriteJSON(filepath.Join(f.path(run.ID), recordFile), record{placement.Format, run})
 }
 
 // publish judges the map, stores it with its pages, and writes its table to w.
-func (f folder) publish(w io.Writer, m, baseline *systemmap.Map) error {
+func (f folder) publish(w io.Writer, m, baseline *placement.Map) error {
 	m.Updated = time.Now().UTC()
 	m.Judge(baseline)
-	if err := atomicfile.WriteJSON(filepath.Join(f.dir, systemmap.File), m); err != nil {
+	if err := atomicfile.WriteJSON(filepath.Join(f.dir, placement.File), m); err != nil {
 		return err
 	}
 	return reports.Map(w, f.dir)
@@ -106,7 +106,7 @@ func (f folder) prune(cutoff time.Time) (map[string]bool, error) {
 	}
 	for _, file := range records {
 		run, _, err := f.finished(filepath.ToSlash(filepath.Dir(file)))
-		if err != nil || run.Outcome != systemmap.Pass || run.Result == nil || run.Result.Findings > 0 || run.Started.After(cutoff) {
+		if err != nil || run.Outcome != placement.Pass || run.Result == nil || run.Result.Findings > 0 || run.Started.After(cutoff) {
 			continue
 		}
 		entries, err := os.ReadDir(f.path(run.ID))

@@ -11,12 +11,12 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/placement"
 )
 
 // Merge copies the shards of one campaign, each a folder, into dir and maps them
 // as one. The baseline may be nil. The table is written to w.
-func Merge(w io.Writer, dir string, shards []string, baseline *systemmap.Map) (*systemmap.Map, error) {
+func Merge(w io.Writer, dir string, shards []string, baseline *placement.Map) (*placement.Map, error) {
 	parts, err := loadShards(dir, shards)
 	if err != nil {
 		return nil, err
@@ -27,13 +27,13 @@ func Merge(w io.Writer, dir string, shards []string, baseline *systemmap.Map) (*
 	}
 	defer f.close()
 	first := parts[0]
-	m := &systemmap.Map{
-		Format: systemmap.Format, Plan: first.Plan, ShardCount: first.ShardCount, Merged: true, OutOfBudget: true,
-		Profile: first.Profile, Faults: first.Faults, Systems: first.Systems, Runs: []systemmap.Run{},
+	m := &placement.Map{
+		Format: placement.Format, Plan: first.Plan, ShardCount: first.ShardCount, Merged: true, OutOfBudget: true,
+		Profile: first.Profile, Faults: first.Faults, Systems: first.Systems, Runs: []placement.Run{},
 	}
 	for i, part := range parts {
 		m.Shards, m.Runs = append(m.Shards, part.Shards...), append(m.Runs, part.Runs...)
-		m.OutOfBudget = m.OutOfBudget && (part.OutOfBudget || part.Count(systemmap.Pending) == 0)
+		m.OutOfBudget = m.OutOfBudget && (part.OutOfBudget || part.Count(placement.Pending) == 0)
 		for j, s := range m.Systems {
 			if s.Lacks == "" {
 				m.Systems[j].Lacks = part.System(s.Name).Lacks
@@ -45,20 +45,20 @@ func Merge(w io.Writer, dir string, shards []string, baseline *systemmap.Map) (*
 			}
 		}
 	}
-	m.OutOfBudget = m.OutOfBudget && m.Count(systemmap.Pending) > 0
+	m.OutOfBudget = m.OutOfBudget && m.Count(placement.Pending) > 0
 	slices.Sort(m.Shards)
-	slices.SortStableFunc(m.Runs, func(a, b systemmap.Run) int { return cmp.Compare(a.Seed, b.Seed) })
+	slices.SortStableFunc(m.Runs, func(a, b placement.Run) int { return cmp.Compare(a.Seed, b.Seed) })
 	return m, f.publish(w, m, baseline)
 }
 
-func loadShards(into string, shards []string) ([]*systemmap.Map, error) {
+func loadShards(into string, shards []string) ([]*placement.Map, error) {
 	if len(shards) == 0 {
 		return nil, usage("name the folders of the shards to merge")
 	}
-	var parts []*systemmap.Map
+	var parts []*placement.Map
 	holder := map[int]string{}
 	for _, dir := range shards {
-		part, err := systemmap.Load(filepath.Join(dir, systemmap.File))
+		part, err := placement.Load(filepath.Join(dir, placement.File))
 		switch {
 		case err != nil:
 			return nil, usage("%w", err)
@@ -93,8 +93,8 @@ func SameFile(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
-func (f folder) copyRun(shard string, run systemmap.Run) error {
-	if run.Outcome == systemmap.Pending || run.Outcome == systemmap.Skipped {
+func (f folder) copyRun(shard string, run placement.Run) error {
+	if run.Outcome == placement.Pending || run.Outcome == placement.Skipped {
 		return nil
 	}
 	from := filepath.Join(shard, filepath.FromSlash(run.ID))

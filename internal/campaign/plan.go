@@ -14,10 +14,10 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters"
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/runner"
-	"github.com/btjepsen/btjepsen/internal/suggest"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
-	"github.com/btjepsen/btjepsen/internal/trial"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -34,14 +34,14 @@ const (
 // files, so that all shards agree on it.
 type Plan struct {
 	profile string
-	systems []systemmap.System
+	systems []placement.System
 	faults  []string
 	jobs    []job
 }
 
 // A job is a planned run.
 type job struct {
-	systemmap.Run
+	placement.Run
 	scenario scenario.Scenario
 	// source is shared by the jobs that need the same things of a machine.
 	source string
@@ -73,10 +73,7 @@ func NewPlan(spec Spec) (*Plan, error) {
 	p := &Plan{profile: cmp.Or(spec.Profile, scenario.Quick)}
 	mixes, err := parseMixes(spec.Nemesis)
 	_, unknown := checker.ParseProperties(slices.Concat(spec.Require, spec.Allow))
-	err = errors.Join(err, unknown, suggest.OneOf("profile", p.profile, []string{scenario.Quick, scenario.Thorough}))
-	if spec.Runtime != "" {
-		err = errors.Join(err, suggest.OneOf("runtime", spec.Runtime, []string{"docker", "embedded"}))
-	}
+	err = errors.Join(err, unknown, driver.CheckProfile(spec.Profile), runner.CheckRuntime(spec.Runtime))
 	if err != nil {
 		return nil, err
 	}
@@ -168,9 +165,9 @@ func (p *Plan) addSystems(spec Spec) (rows []row, files []string, err error) {
 			return nil, nil, fmt.Errorf("%s: two systems are called %q: give the file another `name`", name, r.name)
 		}
 		about := plan.About
-		system := systemmap.System{
+		system := placement.System{
 			Name: r.name, Summary: about.Summary, PaperRow: about.PaperRow, Model: about.Model, Caveat: about.Caveat,
-			Claim: systemmap.ClaimedLevel(about.Claim), Named: i < named,
+			Claim: placement.ClaimedLevel(about.Claim), Named: i < named,
 		}
 		if r.unfit != nil {
 			system.Lacks = r.unfit.Error()
@@ -182,7 +179,7 @@ func (p *Plan) addSystems(spec Spec) (rows []row, files []string, err error) {
 
 func newRow(name string, spec Spec) (r row, err error) {
 	r = row{name: name, base: scenario.Scenario{System: name}}
-	if IsFile(name) {
+	if runner.IsFile(name) {
 		r.base, err = scenario.Load(name)
 		// A built-in system with other settings is a row of its own.
 		if r.name = r.base.Name; r.base.Define != nil {
@@ -204,16 +201,16 @@ func newRow(name string, spec Spec) (r row, err error) {
 }
 
 // prepare checks a row's scenario, and moves it to the campaign's runtime if it fits there.
-func prepare(r *row, runtime string) (runner.Plan, error) {
+func prepare(r *row, runtime string) (driver.Plan, error) {
 	// A system of one node cannot take the default partition, but may take the campaign's faults.
 	base := r.base
 	if len(base.Steps) == 0 && (base.Nemesis == nil || len(base.Nemesis.Faults) == 0) {
 		base.Nemesis = &nemesis.Random{Faults: []nemesis.Kind{nemesis.All}}
 	}
-	plan, err := trial.Prepare(base)
+	plan, err := runner.Prepare(base)
 	if err == nil && runtime != "" {
 		r.base.Runtime, base.Runtime = runtime, runtime
-		_, r.unfit = trial.Prepare(base)
+		_, r.unfit = runner.Prepare(base)
 	}
 	return plan, err
 }
@@ -234,7 +231,7 @@ func (p *Plan) cellsOf(r row, mixes [][]nemesis.Kind) []job {
 	}
 	var cells []job
 	for _, mix := range mixes {
-		cell := job{Run: systemmap.Run{System: r.name, Outcome: systemmap.Pending}, scenario: r.base, source: "system " + r.name, tries: 1}
+		cell := job{Run: placement.Run{System: r.name, Outcome: placement.Pending}, scenario: r.base, source: "system " + r.name, tries: 1}
 		var names []string
 		for _, kind := range mix {
 			names = append(names, string(kind))
@@ -250,7 +247,7 @@ func (p *Plan) cellsOf(r row, mixes [][]nemesis.Kind) []job {
 	return cells
 }
 
-func (j *job) skip(why error) { j.Outcome, j.Reason = systemmap.Skipped, why.Error() }
+func (j *job) skip(why error) { j.Outcome, j.Reason = placement.Skipped, why.Error() }
 
 // mix gives the job those of the faults that its system can take, or skips it.
 func (j *job) mix(random nemesis.Random, faults []nemesis.Kind) {
@@ -259,7 +256,7 @@ func (j *job) mix(random nemesis.Random, faults []nemesis.Kind) {
 	j.scenario.Nemesis = &random
 	for _, kind := range faults {
 		random.Faults = []nemesis.Kind{kind}
-		if _, err := trial.Prepare(j.scenario); err != nil {
+		if _, err := runner.Prepare(j.scenario); err != nil {
 			j.Without, refusal = append(j.Without, string(kind)), err
 		} else {
 			taken = append(taken, kind)
@@ -289,7 +286,7 @@ func (p *Plan) addScenarios(files []string, spec Spec, seed int64) error {
 			return fmt.Errorf("%s: %w", file, err)
 		}
 		j := job{
-			Run:      systemmap.Run{System: s.System, Scenario: s.Name, Seed: *cmp.Or(s.Seed, &seed), Outcome: systemmap.Pending},
+			Run:      placement.Run{System: s.System, Scenario: s.Name, Seed: *cmp.Or(s.Seed, &seed), Outcome: placement.Pending},
 			scenario: r.base, source: "scenario " + s.Name, tries: max(spec.Tries, 1),
 		}
 		if r.unfit != nil {

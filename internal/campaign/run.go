@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/btjepsen/btjepsen/internal/plain"
-	"github.com/btjepsen/btjepsen/internal/systemmap"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/placement"
 )
 
 // publishEvery keeps a campaign of quick runs from spending its time on pages.
@@ -29,7 +29,7 @@ type Options struct {
 	// Budget bounds the time of this call. Zero means no bound.
 	Budget time.Duration
 	// Baseline, if not nil, excuses what it shows already.
-	Baseline *systemmap.Map
+	Baseline *placement.Map
 	// Fresh repeats the finished runs too.
 	Fresh bool
 	// Prune, if not nil, is the age from which passing runs lose their files.
@@ -41,12 +41,12 @@ type Options struct {
 type campaign struct {
 	Options
 	folder
-	trials trials
-	jobs   []job
+	outside outside
+	jobs    []job
 
 	mu sync.Mutex
 	// m.Runs is parallel to jobs.
-	m *systemmap.Map
+	m *placement.Map
 	// queue holds the jobs that no worker has taken, and able the hosts for each source.
 	queue []int
 	able  map[string][]string
@@ -59,21 +59,21 @@ type campaign struct {
 
 // Run carries out a plan, or what is left of it in the folder. It returns the
 // map, also when ctx ends it early; an error is of the campaign, never of a run.
-func Run(ctx context.Context, plan *Plan, options Options) (*systemmap.Map, error) {
-	return run(ctx, plan, options, realTrials)
+func Run(ctx context.Context, plan *Plan, options Options) (*placement.Map, error) {
+	return run(ctx, plan, options, realOutside)
 }
 
-func run(ctx context.Context, plan *Plan, options Options, world trials) (*systemmap.Map, error) {
+func run(ctx context.Context, plan *Plan, options Options, world outside) (*placement.Map, error) {
 	f, err := openFolder(options.Dir)
 	if err != nil {
 		return nil, err
 	}
 	defer f.close()
 	c := &campaign{
-		Options: options, folder: f, trials: world, jobs: plan.jobsOf(options.Shard),
+		Options: options, folder: f, outside: world, jobs: plan.jobsOf(options.Shard),
 		able: map[string][]string{}, longest: map[string]time.Duration{},
-		m: &systemmap.Map{
-			Format: systemmap.Format, Plan: plan.digest(), Profile: plan.profile, Faults: plan.faults, Systems: slices.Clone(plan.systems), Runs: []systemmap.Run{},
+		m: &placement.Map{
+			Format: placement.Format, Plan: plan.digest(), Profile: plan.profile, Faults: plan.faults, Systems: slices.Clone(plan.systems), Runs: []placement.Run{},
 		},
 	}
 	if len(c.Hosts) == 0 {
@@ -101,13 +101,13 @@ func run(ctx context.Context, plan *Plan, options Options, world trials) (*syste
 		c.drain(work)
 		again = len(c.queue) > 0 && c.engines() < before
 	}
-	c.m.OutOfBudget = c.Budget > 0 && ctx.Err() == nil && c.broken == nil && c.m.Count(systemmap.Pending) > 0
+	c.m.OutOfBudget = c.Budget > 0 && ctx.Err() == nil && c.broken == nil && c.m.Count(placement.Pending) > 0
 	err = errors.Join(c.broken, c.pruneOld(), c.publish(c.Table, c.m, c.Baseline))
 	return c.m, err
 }
 
 func (c *campaign) say(format string, args ...any) {
-	fmt.Fprintln(c.Progress, plain.Text(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(c.Progress, display.Text(fmt.Sprintf(format, args...)))
 }
 
 // resume takes over the finished runs, and queues those of the rest that can run.
@@ -130,7 +130,7 @@ func (c *campaign) resume(ctx context.Context) error {
 			c.m.Runs, c.longest[j.source], kept = append(c.m.Runs, old), max(c.longest[j.source], old.Duration), kept+1
 			continue
 		}
-		if j.Outcome == systemmap.Pending {
+		if j.Outcome == placement.Pending {
 			if _, asked := lacks[j.source]; !asked {
 				lacks[j.source] = c.findHosts(ctx, j)
 			}
@@ -146,16 +146,16 @@ func (c *campaign) resume(ctx context.Context) error {
 	}
 	switch c.todo = len(c.queue); {
 	case kept > 0 && c.todo == 0:
-		c.say("Nothing is left to run: %s holds %s of this campaign. --fresh repeats them.", c.Dir, plain.Count(kept, "finished run"))
+		c.say("Nothing is left to run: %s holds %s of this campaign. --fresh repeats them.", c.Dir, display.Count(kept, "finished run"))
 	case kept > 0:
 		c.say("Resuming in %s: %d finished, %d to go.", c.Dir, kept, c.todo)
 	default:
-		c.say("%s to go, in %s.", plain.Count(c.todo, "run"), c.Dir)
+		c.say("%s to go, in %s.", display.Count(c.todo, "run"), c.Dir)
 	}
 	if killed {
 		for _, host := range c.Hosts {
 			// Leftovers do not stop a run, and there may be no engine at all.
-			_ = c.trials.sweep(ctx, host)
+			_ = c.outside.sweep(ctx, host)
 		}
 	}
 	return nil
@@ -165,7 +165,7 @@ func (c *campaign) resume(ctx context.Context) error {
 func (c *campaign) findHosts(ctx context.Context, j job) error {
 	var reasons []string
 	for _, host := range c.Hosts {
-		if err := c.trials.lacks(ctx, j.scenario, host); err != nil {
+		if err := c.outside.lacks(ctx, j.scenario, host); err != nil {
 			reasons = appendNew(reasons, err.Error())
 		} else {
 			c.able[j.source] = append(c.able[j.source], host)
@@ -204,7 +204,7 @@ func (c *campaign) drain(ctx context.Context) {
 			workers.Go(func() {
 				for i, ok := c.take(ctx, host); ok; i, ok = c.take(ctx, host) {
 					run := c.perform(ctx, c.jobs[i], host)
-					lost := run.Outcome == systemmap.Harness && c.trials.lacks(ctx, c.jobs[i].scenario, host) != nil
+					lost := run.Outcome == placement.Harness && c.outside.lacks(ctx, c.jobs[i].scenario, host) != nil
 					c.settle(i, run, host, lost)
 				}
 			})
@@ -231,13 +231,13 @@ func (c *campaign) take(ctx context.Context, host string) (int, bool) {
 }
 
 // settle stores how a job ended. lost says that its host can no longer run it.
-func (c *campaign) settle(i int, run systemmap.Run, host string, lost bool) {
+func (c *campaign) settle(i int, run placement.Run, host string, lost bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	source := c.jobs[i].source
 	others := slices.DeleteFunc(slices.Clone(c.able[source]), func(h string) bool { return h == host })
 	switch {
-	case run.Outcome == systemmap.Pending:
+	case run.Outcome == placement.Pending:
 		return
 	case lost && len(others) > 0:
 		c.able[source], c.queue = others, slices.Insert(c.queue, 0, i)
@@ -252,7 +252,7 @@ func (c *campaign) settle(i int, run systemmap.Run, host string, lost bool) {
 	if run.Outcome.Judged() {
 		c.longest[source] = max(c.longest[source], run.Duration)
 	}
-	line := fmt.Sprintf("[%d/%d] %s (%s), %s", c.done, c.todo, run.System, run.Title(), plain.Duration(run.Duration))
+	line := fmt.Sprintf("[%d/%d] %s (%s), %s", c.done, c.todo, run.System, run.Title(), display.Duration(run.Duration))
 	if run.Engine != "" {
 		line += " on " + run.Engine
 	}
@@ -272,6 +272,6 @@ func (c *campaign) pruneOld() error {
 			c.m.Runs[i].Report = ""
 		}
 	}
-	c.say("Pruned %s.", plain.Count(len(pruned), "passing run"))
+	c.say("Pruned %s.", display.Count(len(pruned), "passing run"))
 	return err
 }

@@ -7,12 +7,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/btjepsen/btjepsen/internal/strictyaml"
+	"github.com/btjepsen/btjepsen/internal/base/strictyaml"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
 // Format is the version of the campaign file.
@@ -49,12 +49,6 @@ type Spec struct {
 	Tries int `yaml:"tries"`
 }
 
-// IsFile tells a file's name from a system's.
-func IsFile(name string) bool {
-	ext := strings.ToLower(filepath.Ext(name))
-	return ext == ".yaml" || ext == ".yml" || strings.ContainsAny(name, `/\`)
-}
-
 // FromArguments makes a Spec of system names, scenario files and at most one
 // campaign file, which is told by having no `system` key.
 func FromArguments(args []string) (Spec, error) {
@@ -62,7 +56,7 @@ func FromArguments(args []string) (Spec, error) {
 	var loaded string
 	var systems []string
 	for _, arg := range args {
-		if !IsFile(arg) {
+		if !runner.IsFile(arg) {
 			systems = append(systems, arg)
 			continue
 		}
@@ -109,7 +103,7 @@ func (s *Spec) resolvePaths(dir string) error {
 		return filepath.Join(dir, path)
 	}
 	for i, name := range s.Systems {
-		if IsFile(name) {
+		if runner.IsFile(name) {
 			s.Systems[i] = from(name)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/clock"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
 
 // reach is how many blocks apart the endpoints may be at the start. On a chain

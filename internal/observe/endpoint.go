@@ -16,8 +16,8 @@ import (
 	"github.com/btjepsen/btjepsen/adapters/cometbft"
 	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
-	"github.com/btjepsen/btjepsen/internal/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
 // Node is an endpoint under the name that the history knows it by.

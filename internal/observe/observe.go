@@ -13,10 +13,10 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/history"
-	"github.com/btjepsen/btjepsen/internal/clock"
-	"github.com/btjepsen/btjepsen/internal/programs"
-	"github.com/btjepsen/btjepsen/internal/recorder"
-	"github.com/btjepsen/btjepsen/internal/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 )
 
 const (

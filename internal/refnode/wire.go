@@ -9,7 +9,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/btjepsen/btjepsen/internal/clock"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // Refusals is a cluster.FallibleMiner. Its zero value is ready to use.

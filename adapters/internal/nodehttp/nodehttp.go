@@ -10,7 +10,7 @@ import (
 	"net/http"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // MaxBody bounds what is read of an answer.

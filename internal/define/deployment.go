@@ -1,0 +1,150 @@
+package define
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/btjepsen/btjepsen/adapters/bitcoin"
+	"github.com/btjepsen/btjepsen/adapters/cometbft"
+	"github.com/btjepsen/btjepsen/adapters/evm"
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/define/execclient"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+const defaultExecTimeout = 15 * time.Second
+
+type deployment struct {
+	client scenario.ClientDefinition
+	host   cluster.Host
+	nodes  []plannedNode
+	// miners is set for the bitcoin client, whose clients share a supply of coins.
+	miners map[string]bitcoin.Member
+}
+
+// mined is a deployment that the harness funds and mines.
+type mined struct {
+	*deployment
+	*bitcoin.Network
+}
+
+func deploy(def *scenario.Definition, setup cluster.Setup, nodes []plannedNode) cluster.Deployment {
+	d := &deployment{client: def.Client, host: setup.Host, nodes: nodes}
+	if def.Client.Type != "bitcoin" {
+		return d
+	}
+	d.miners = map[string]bitcoin.Member{}
+	for _, node := range nodes {
+		d.miners[node.Name] = bitcoin.Member{
+			Client:   bitcoin.New(bitcoin.Config{URL: d.url(d.client.Path), HTTP: d.http(node.Name), Verify: d.client.VerifyHashes}),
+			Interval: cmp.Or(def.BlockTime, time.Second),
+		}
+	}
+	return mined{d, bitcoin.NewNetwork(d.miners, setup.Seed)}
+}
+
+func (d *deployment) url(path string) string {
+	base := url.URL{Scheme: "http", Host: "127.0.0.1"}
+	if d.client.User+d.client.Password != "" {
+		base.User = url.UserPassword(d.client.User, d.client.Password)
+	}
+	return base.String() + "/" + strings.TrimPrefix(path, "/")
+}
+
+func (d *deployment) http(node string) *http.Client {
+	return jsonrpc.ToNode(d.host, node, d.client.Port)
+}
+
+func (d *deployment) Nodes() []cluster.Node {
+	nodes := make([]cluster.Node, len(d.nodes))
+	for i, node := range d.nodes {
+		nodes[i] = node.Node
+	}
+	return nodes
+}
+
+func (d *deployment) node(name string) (plannedNode, error) {
+	i := slices.IndexFunc(d.nodes, func(n plannedNode) bool { return n.Name == name })
+	if i < 0 {
+		return plannedNode{}, fmt.Errorf("no node %q", name)
+	}
+	return d.nodes[i], nil
+}
+
+func (d *deployment) Client(name string) (cluster.Client, error) {
+	node, err := d.node(name)
+	if err != nil {
+		return nil, err
+	}
+	switch c := d.client; c.Type {
+	case "bitcoin":
+		return d.miners[name].Client, nil
+	case "cometbft":
+		return cometbft.New(cometbft.Config{URL: d.url(c.Path), HTTP: d.http(name), Verify: c.VerifyHashes}), nil
+	case "evm":
+		return evm.New(evm.Config{URL: d.url(c.Path), HTTP: d.http(name), Key: node.key, Head: c.Head, VerifyHashes: c.VerifyHashes}), nil
+	}
+	client, err := execclient.Start(execclient.Config{
+		Node:    name,
+		Command: node.client,
+		Dir:     d.client.Dir,
+		Timeout: cmp.Or(d.client.Timeout, defaultExecTimeout),
+		Dial:    func(ctx context.Context) (net.Conn, error) { return d.host.Dial(ctx, name, d.client.Port) },
+	})
+	if err != nil {
+		return nil, err
+	}
+	return client, nil
+}
+
+// Started implements cluster.Starter.
+func (d *deployment) Started(ctx context.Context, name string) error {
+	node, err := d.node(name)
+	if err != nil {
+		return err
+	}
+	for i, request := range node.ready {
+		if err := d.send(ctx, name, request); err != nil {
+			return fmt.Errorf("ready[%d]: %w", i, err)
+		}
+	}
+	return nil
+}
+
+func (d *deployment) send(ctx context.Context, node string, r scenario.Request) error {
+	const maxAnswer = 1 << 20
+	method := http.MethodGet
+	if r.Body != "" {
+		method = http.MethodPost
+	}
+	request, err := http.NewRequestWithContext(ctx, method, d.url(r.Path), strings.NewReader(r.Body))
+	if err != nil {
+		return err
+	}
+	request.Close = true
+	request.Header.Set("Content-Type", "application/json")
+	response, err := jsonrpc.ToNode(d.host, node, cmp.Or(r.Port, d.client.Port)).Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+	switch {
+	case err != nil:
+		return err
+	case response.StatusCode/100 != 2:
+		return fmt.Errorf("HTTP status %d: %.200q", response.StatusCode, answer)
+	case !strings.Contains(string(answer), r.Contains):
+		return fmt.Errorf("the answer lacks %q: %.200q", r.Contains, answer)
+	}
+	return nil
+}

@@ -1,0 +1,150 @@
+package define
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+	"text/template"
+
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+// member is what templates know of a node. Its exported names are promised to
+// users, as are those of values.
+type member struct {
+	Name, Role, Address string
+	// Account is the address that the evm client sends from.
+	Account string
+	// Index counts from 0.
+	Index int
+}
+
+// run is what templates know outside any node.
+type run struct {
+	Nodes   []member
+	Subnet  string
+	Seed    int64
+	Options map[string]string
+}
+
+// nodeValues is what templates know at one node.
+type nodeValues struct {
+	run
+	member
+	// Peers are all other nodes.
+	Peers []member
+}
+
+func (r run) at(i int) nodeValues {
+	return nodeValues{r, r.Nodes[i], slices.Delete(slices.Clone(r.Nodes), i, i+1)}
+}
+
+// separator is what {{next}} writes. No argument can hold it, so no value can
+// split one.
+const separator = "\x00"
+
+// renderer fills in templates, and keeps the first error.
+type renderer struct {
+	// values is a run or a nodeValues.
+	values any
+	// read returns a file that the set-up made.
+	read func(name string) (string, error)
+	// where names the part of the definition in errors.
+	where string
+	err   error
+}
+
+func (r *renderer) fail(key string, err error) {
+	if r.err == nil && err != nil {
+		r.err = fmt.Errorf("%s.%s: %w", r.where, key, err)
+	}
+}
+
+func (r *renderer) fill(key, text string) string {
+	t, err := template.New(key).Option("missingkey=error").Funcs(template.FuncMap{
+		"add":  func(a, b int) int { return a + b },
+		"file": r.read,
+		"next": func() string { return separator },
+	}).Parse(text)
+	var out strings.Builder
+	if err == nil {
+		err = t.Execute(&out, r.values)
+	}
+	r.fail(key, err)
+	return out.String()
+}
+
+func (r *renderer) text(key, text string) string {
+	out := r.fill(key, text)
+	if strings.Contains(out, separator) {
+		r.fail(key, errors.New("{{next}} is for commands only"))
+	}
+	return out
+}
+
+// command leaves out an argument whose template gives nothing.
+func (r *renderer) command(templates []string) []string {
+	var args []string
+	for i, text := range templates {
+		if text == "" {
+			args = append(args, "")
+		}
+		for arg := range strings.SplitSeq(r.fill(fmt.Sprintf("command[%d]", i), text), separator) {
+			if arg != "" {
+				args = append(args, arg)
+			}
+		}
+	}
+	return args
+}
+
+func (r *renderer) env(templates map[string]string) []string {
+	var env []string
+	for _, name := range slices.Sorted(maps.Keys(templates)) {
+		if name == "" || strings.Contains(name, "=") {
+			r.fail("env", fmt.Errorf("%q is not the name of a variable", name))
+		}
+		env = append(env, name+"="+r.text("env."+name, templates[name]))
+	}
+	return env
+}
+
+// path gives a place under the data folder, relative to it.
+func (r *renderer) path(key, text string) string {
+	name := path.Clean(r.text(key, text))
+	if name == cluster.DataDir {
+		return "."
+	}
+	name = strings.TrimPrefix(name, cluster.DataDir+"/")
+	if !fs.ValidPath(name) {
+		r.fail(key, fmt.Errorf("%q is not under %s", name, cluster.DataDir))
+	}
+	return name
+}
+
+// reader gives templates the files of a set-up as text.
+func reader(files cluster.Files) func(string) (string, error) {
+	return func(name string) (string, error) {
+		content, ok := files[strings.TrimPrefix(path.Clean(name), cluster.DataDir+"/")]
+		switch {
+		case !ok:
+			return "", fmt.Errorf("the set-up made no file %q; it made %s", name, list(files))
+		case slices.Contains(content, 0):
+			return "", fmt.Errorf("%q is not text", name)
+		}
+		return strings.TrimSpace(string(content)), nil
+	}
+}
+
+func list(files cluster.Files) string {
+	const most = 12
+	names := slices.Sorted(maps.Keys(files))
+	if len(names) > most {
+		return fmt.Sprintf("%q and %d more", names[:most], len(names)-most)
+	}
+	return fmt.Sprintf("%q", names)
+}

@@ -1,0 +1,25 @@
+package conformance
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// Run starts the plan's system without faults, as the step "start", and checks it.
+func Run(ctx context.Context, plan driver.Plan, env driver.Env, report func(Result)) error {
+	plan.Steps, plan.Nemesis = nil, &nemesis.Random{Faults: []nemesis.Kind{nemesis.None}}
+	c, err := driver.Start(ctx, plan, env)
+	if _, usage := errors.AsType[*driver.UsageError](err); usage || err != nil && ctx.Err() != nil {
+		return err
+	}
+	report(Result{Step: "start", Wants: "the set-up succeeds, and every node comes up and answers", Err: err})
+	if err != nil {
+		return fmt.Errorf("step start: %w", err)
+	}
+	err = check(ctx, subject{plan.About, c.Deployment, c.Clients}, report)
+	return errors.Join(err, c.Close(ctx))
+}

@@ -1,0 +1,145 @@
+package driver
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// resolveClaim joins what the system claims, what the scenario asks for, and
+// what its faults leave anyone able to promise.
+func (p *Plan) resolveClaim() error {
+	c, err := checker.ParseClaim(cmp.Or(p.Expect, p.About.Claim.Criterion), p.Require, p.Allow)
+	if err != nil {
+		return err
+	}
+	promised, err := checker.ParseProperties(p.About.Guarantees)
+	if err != nil {
+		return fmt.Errorf("the guarantees of %s: %w", p.System, err)
+	}
+	if slices.Contains(p.kinds(), nemesis.Wipe) {
+		// A block that only the wiped node had is gone, with its appends.
+		promised = slices.DeleteFunc(promised, func(name checker.PropertyName) bool {
+			return name == checker.NoLostAppend || name == checker.UpdateAgreement || name == checker.LightReliableCommunication
+		})
+		c.AllowWipes = !slices.Contains(c.Require, checker.DurableReads)
+	}
+	promised = append(promised, checker.CommitsAfterHeal, checker.NoCrash, checker.SameBlocks)
+	if c.Criterion == checker.SC {
+		promised = append(promised, checker.NoLostAppend)
+	}
+	promised = append(promised, c.Require...)
+	c.Require = slices.DeleteFunc(checker.PropertyNames(), func(name checker.PropertyName) bool {
+		return !slices.Contains(promised, name) || slices.Contains(c.Allow, name)
+	})
+	c.K = p.bound(c)
+	p.Claim = c
+	return nil
+}
+
+func (p *Plan) bound(c checker.Claim) int {
+	own, kinds := p.About.Claim, p.kinds()
+	switch {
+	// Whoever waits for confirmations, or allows conflicting reads, expects forks.
+	case c.Criterion == checker.SC && (p.Confirmations > 0 || !c.Needs(checker.StrongPrefix)):
+		return 0
+	case c.Criterion == checker.SC:
+		return 1
+	case p.Expect != "":
+		return 0
+	case own.OneBlockEach && (slices.Contains(kinds, nemesis.Kill) || slices.Contains(kinds, nemesis.Wipe)):
+		return 0
+	case own.OneBlockEach:
+		return own.K + p.Twins
+	}
+	return own.K
+}
+
+func (p *Plan) checkFinds() error {
+	f := p.Finds
+	if f == nil {
+		return nil
+	}
+	if len(f.Violated)+len(f.Holds)+f.MinFinalityDepth+f.MaxFinalityDepth == 0 {
+		return errors.New("finds states nothing")
+	}
+	if _, err := checker.ParseProperties(f.Violated); err != nil {
+		return err
+	}
+	// Such a scenario is judged by that alone, so all else is allowed.
+	holds, err := checker.ParseProperties(f.Holds)
+	p.Claim = checker.Claim{Criterion: p.Claim.Criterion, Require: holds, Allow: slices.DeleteFunc(checker.PropertyNames(), func(name checker.PropertyName) bool {
+		return slices.Contains(holds, name)
+	})}
+	return err
+}
+
+// Judge holds the result of a run against its claim, or against what its scenario finds.
+func (p *Plan) Judge(r *checker.Result) checker.Verdict {
+	if p.Finds != nil {
+		return judgeFinds(r, p.Claim, p.Finds)
+	}
+	v := r.Meets(p.Claim)
+	if why := tooLittle(r, p.Claim); v.Outcome == checker.Pass && why != "" {
+		v.Outcome, v.Reason = checker.Inconclusive, "nothing that was required is violated, but "+why
+	}
+	return v
+}
+
+// tooLittle says why a run whose properties hold has still not earned a pass, or is empty.
+func tooLittle(r *checker.Result, c checker.Claim) string {
+	switch {
+	case r.Recovery == nil:
+		return "the run did not reach its end"
+	case r.Counts.Appends.OK == 0:
+		return "no append was acknowledged"
+	case !c.Needs(checker.EventualPrefix) || !c.Needs(checker.EverGrowingTree):
+		return ""
+	// A final read may be slow, and so show what the nodes did after the deadline.
+	case r.Recovery.Taken == nil || *r.Recovery.Taken > r.Recovery.Allowed:
+		return fmt.Sprintf("the nodes were not seen to agree within the recovery time of %s", r.Recovery.Allowed)
+	}
+	return ""
+}
+
+func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds) checker.Verdict {
+	var found, missed []string
+	undecided := r.Recovery == nil // the run was cut short, or its faults did nothing
+	want := func(status checker.Status, names []string) {
+		for _, name := range names {
+			property := checker.PropertyName(name)
+			switch got := r.Properties[property].Status; got {
+			case status:
+				found = append(found, fmt.Sprintf("%s: %s", property.Title(), got))
+			case checker.Unknown:
+				undecided = true
+			default:
+				missed = append(missed, fmt.Sprintf("%s: %s, not %s", property.Title(), got, status))
+			}
+		}
+	}
+	want(checker.Violated, finds.Violated)
+	want(checker.Holds, finds.Holds)
+	switch depth := r.Measures.FinalityDepth; {
+	case depth < finds.MinFinalityDepth:
+		missed = append(missed, fmt.Sprintf("finality depth %d, not at least %d", depth, finds.MinFinalityDepth))
+	case finds.MaxFinalityDepth > 0 && depth > finds.MaxFinalityDepth:
+		missed = append(missed, fmt.Sprintf("finality depth %d, not at most %d", depth, finds.MaxFinalityDepth))
+	case finds.MinFinalityDepth+finds.MaxFinalityDepth > 0:
+		found = append(found, fmt.Sprintf("finality depth %d", depth))
+	}
+	verdict := checker.Verdict{Expect: claim.Criterion, Claim: &claim, Outcome: checker.Pass, Reason: "the run shows what the scenario states (" + strings.Join(found, "; ") + ")"}
+	// What must hold is broken for good; what was to be found might still have come.
+	if len(missed) > 0 && (r.Recovery != nil || len(r.Broken(claim)) > 0) {
+		verdict.Outcome, verdict.Reason = checker.Violation, "the run does not show what the scenario states ("+strings.Join(missed, "; ")+")"
+	} else if undecided {
+		verdict.Outcome, verdict.Reason = checker.Inconclusive, "the run did not go far enough to judge what the scenario states"
+	}
+	return verdict
+}

@@ -1,0 +1,280 @@
+package driver
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// Env is what a run needs from outside.
+type Env struct {
+	Runtime hosting.Runtime
+	History io.Writer
+	// Command, if set, is recorded as the way to repeat the run.
+	Command string
+	// Log, if set, opens the place for a node's output, at the end of the run.
+	Log func(node string) (io.WriteCloser, error)
+	// Progress, if set, is told of each phase and of each second within it.
+	Progress func(Status)
+}
+
+// Status is a run's progress.
+type Status struct {
+	Phase string
+	// Left is about the most that the phase still takes, or zero if that is unknown.
+	Left       time.Duration
+	Operations int64
+	Faults     string
+}
+
+func (e Env) tell(phase string) {
+	if e.Progress != nil {
+		e.Progress(Status{Phase: phase})
+	}
+}
+
+// Cluster is a system that has been started. Its nodes answer, and its miners mine.
+type Cluster struct {
+	Site       hosting.Site
+	Deployment cluster.Deployment
+	Nodes      []cluster.Node
+	Clients    map[string]cluster.Client
+	// StartTime is how long the nodes took from their launch to their first answers.
+	StartTime time.Duration
+
+	plan       Plan
+	env        Env
+	topology   nemesis.Topology
+	steps      []nemesis.Step
+	launched   bool
+	stopMining func()
+}
+
+// Start brings a system up without faults. Close the Cluster.
+func Start(ctx context.Context, plan Plan, env Env) (*Cluster, error) {
+	site, err := env.Runtime.Open(ctx, plan.Request(env.tell))
+	if err != nil {
+		return nil, err
+	}
+	c := &Cluster{Site: site, Clients: map[string]cluster.Client{}, plan: plan, env: env, stopMining: func() {}}
+	if err = c.prepare(ctx); err == nil {
+		err = c.launch(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, c.Close(ctx))
+	}
+	return c, nil
+}
+
+func (c *Cluster) prepare(ctx context.Context) error {
+	p := &c.plan
+	for _, kind := range p.kinds() {
+		if kind == nemesis.None {
+			continue
+		}
+		if err := c.Site.Refuses(ctx, string(kind)); err != nil {
+			return &UsageError{fmt.Errorf("the fault %s cannot be applied here: %w", kind, err)}
+		}
+	}
+	c.env.tell("making keys and genesis")
+	ctx, cancel := context.WithTimeout(ctx, 5*p.About.Pace.Startup)
+	defer cancel()
+	deployment, err := p.system.Plan(ctx, cluster.Setup{
+		Host: c.Site, Nodes: p.Nodes, Twins: p.Twins, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
+	})
+	if errors.Is(err, cluster.ErrOption) {
+		return &UsageError{err}
+	} else if err != nil {
+		return fmt.Errorf("setting up %s: %w", p.System, err)
+	}
+	c.Deployment, c.Nodes = deployment, deployment.Nodes()
+	c.topology = nemesis.Topology{Roles: map[string][]string{}, Channels: slices.Sorted(maps.Keys(p.About.Channels)), Leader: p.About.Leader}
+	for _, n := range c.Nodes {
+		if n.Name == "" || c.Clients[n.Name] != nil {
+			return fmt.Errorf("%s plans a node with no name, or two named %q", p.System, n.Name)
+		}
+		client, err := deployment.Client(n.Name)
+		if err != nil {
+			return fmt.Errorf("the client of node %s: %w", n.Name, err)
+		}
+		c.Clients[n.Name], c.topology.Nodes = client, append(c.topology.Nodes, n.Name)
+		if slices.Contains(p.About.Roles, n.Role) {
+			c.topology.Roles[n.Role] = append(c.topology.Roles[n.Role], n.Name)
+		}
+		if n.TwinOf != "" {
+			c.topology.Twins = append(c.topology.Twins, [2]string{n.TwinOf, n.Name})
+		}
+	}
+	if len(c.Nodes) == 0 {
+		return fmt.Errorf("%s plans no node", p.System)
+	}
+	c.steps, err = p.schedule(c.topology)
+	return err
+}
+
+func (c *Cluster) launch(ctx context.Context) error {
+	c.env.tell(fmt.Sprintf("starting %d nodes", len(c.Nodes)))
+	began := time.Now()
+	if err := c.Site.Launch(ctx, c.Nodes); err != nil {
+		return err
+	}
+	c.launched = true
+	waiting, cancel := context.WithTimeout(ctx, c.plan.About.Pace.Startup)
+	defer cancel()
+	up := make(chan error, 1)
+	go func() { up <- c.bringUp(waiting) }()
+	select {
+	case err := <-up:
+		c.StartTime = time.Since(began)
+		return err
+	case exit := <-c.Site.Exits():
+		cancel()
+		<-up //nolint:errcheck // The exit is the cause.
+		return c.withLog(ctx, exit.Node, fmt.Errorf("node %s exited with status %d while starting", exit.Node, exit.Status))
+	}
+}
+
+func (c *Cluster) bringUp(ctx context.Context) error {
+	if err := c.awaitAll(ctx, c.started); err != nil {
+		return err
+	}
+	if b, ok := c.Deployment.(cluster.Bootstrapper); ok {
+		if err := b.Bootstrap(ctx); err != nil {
+			return c.withLog(ctx, c.Nodes[0].Name, fmt.Errorf("the cluster did not form: %w", err))
+		}
+	}
+	if err := c.awaitAll(ctx, c.answers); err != nil {
+		return err
+	}
+	c.startMining(context.WithoutCancel(ctx))
+	return nil
+}
+
+func (c *Cluster) awaitAll(ctx context.Context, await func(context.Context, string) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for _, n := range c.Nodes {
+		group.Go(func() error {
+			if err := await(ctx, n.Name); err != nil {
+				return c.withLog(ctx, n.Name, fmt.Errorf("node %s did not come up (it had %s): %w", n.Name, c.plan.About.Pace.Startup, err))
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+func (c *Cluster) started(ctx context.Context, node string) error {
+	starter, ok := c.Deployment.(cluster.Starter)
+	if !ok {
+		return nil
+	}
+	return clock.Retry(ctx, func(ctx context.Context) error { return starter.Started(ctx, node) })
+}
+
+func (c *Cluster) answers(ctx context.Context, node string) error {
+	return clock.Retry(ctx, func(ctx context.Context) error {
+		ctx, cancel := context.WithTimeout(ctx, c.readTimeout())
+		defer cancel()
+		_, err := c.Clients[node].Head(ctx)
+		return err
+	})
+}
+
+func (c *Cluster) readTimeout() time.Duration { return max(3*time.Second, c.plan.About.Pace.Append) }
+
+func (c *Cluster) producers() []string {
+	var names []string
+	for _, n := range c.Nodes {
+		if n.Producer {
+			names = append(names, n.Name)
+		}
+	}
+	return names
+}
+
+func (c *Cluster) startMining(ctx context.Context) {
+	miner, ok := c.Deployment.(cluster.Miner)
+	if !ok {
+		return
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	var miners sync.WaitGroup
+	for _, node := range c.producers() {
+		miners.Go(func() { miner.Mine(ctx, node) })
+	}
+	c.stopMining = func() {
+		cancel()
+		miners.Wait()
+	}
+}
+
+// logTail returns the last lines that a node printed.
+func (c *Cluster) logTail(ctx context.Context, node string, count int) string {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+	defer cancel()
+	var log bytes.Buffer
+	if err := c.Site.Log(ctx, node, &log); err != nil {
+		return "(not to be had: " + err.Error() + ")"
+	}
+	text := log.Bytes()
+	lines := strings.Split(string(bytes.TrimSpace(text[max(0, len(text)-4000):])), "\n")
+	return strings.Join(lines[max(0, len(lines)-count):], "\n")
+}
+
+func (c *Cluster) withLog(ctx context.Context, node string, err error) error {
+	return fmt.Errorf("%w\nthe end of its log (%s):\n%s", err, node, c.logTail(ctx, node, 15))
+}
+
+// Close saves the nodes' logs and removes everything, even if ctx has ended.
+func (c *Cluster) Close(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Minute)
+	defer cancel()
+	c.env.tell("tearing down")
+	c.stopMining()
+	for _, client := range c.Clients {
+		if closer, ok := client.(io.Closer); ok {
+			_ = closer.Close() // its node is about to go
+		}
+	}
+	if closer, ok := c.Deployment.(io.Closer); ok {
+		_ = closer.Close()
+	}
+	var errs []error
+	if c.launched && c.env.Log != nil {
+		for _, n := range c.Nodes {
+			errs = append(errs, c.saveLog(ctx, n.Name))
+		}
+	}
+	if err := c.Site.Close(ctx); err != nil {
+		errs = append(errs, &TeardownError{err})
+	}
+	return errors.Join(errs...)
+}
+
+// TeardownError says that something was left behind, which matters even after an interrupt.
+type TeardownError struct{ error }
+
+func (c *Cluster) saveLog(ctx context.Context, node string) error {
+	w, err := c.env.Log(node)
+	if err == nil {
+		err = errors.Join(c.Site.Log(ctx, node, w), w.Close())
+	}
+	if err != nil {
+		return fmt.Errorf("saving the log of %s: %w", node, err)
+	}
+	return nil
+}

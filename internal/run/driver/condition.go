@@ -1,0 +1,132 @@
+package driver
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// tcpPatience outlasts Linux's own attempts to send. A node that is stuck in a
+// write does not get to run its detector, and only the kernel ends that connection.
+const tcpPatience = 17 * time.Minute
+
+// heads asks the nodes at once. It returns nil unless there are some and all answer.
+func (r *run) heads(ctx context.Context, nodes []string) []*recorder.Block {
+	ctx, cancel := context.WithTimeout(ctx, r.readTimeout())
+	defer cancel()
+	heads := make([]*recorder.Block, len(nodes))
+	var asking sync.WaitGroup
+	for i, node := range nodes {
+		asking.Go(func() { heads[i], _ = r.nodes[node].Head(ctx) })
+	}
+	if asking.Wait(); len(heads) == 0 || slices.Contains(heads, nil) {
+		return nil
+	}
+	return heads
+}
+
+// poll reports whether holds came true within timeout.
+func (r *run) poll(ctx context.Context, timeout time.Duration, holds func(context.Context) bool) bool {
+	ctx, cancel := r.watch.WithTimeout(ctx, timeout)
+	defer cancel()
+	for !holds(ctx) {
+		if !clock.Sleep(ctx, min(100*time.Millisecond, r.plan.About.Pace.Block/3)) {
+			return false
+		}
+	}
+	return true
+}
+
+// patience is how long a step waits for its condition.
+func (r *run) patience(c *nemesis.Condition) time.Duration {
+	if c.Disconnected {
+		return cmp.Or(c.Timeout, max(2*r.plan.About.Pace.Detector, tcpPatience))
+	}
+	return cmp.Or(c.Timeout, conditionTimeout)
+}
+
+// until reports whether a step's condition, which may be nil, came true under its fault.
+func (r *run) until(ctx context.Context, c *nemesis.Condition, fault *injector.Fault) (bool, error) {
+	if c == nil {
+		return true, nil
+	}
+	if !c.Disconnected {
+		return r.await(ctx, *c), nil
+	}
+	met, err := r.awaitDisconnection(ctx, fault, r.patience(c))
+	onChains := c.Height > 0 || c.Grown > 0 || c.EqualScores || c.Agreement || c.Forked
+	return met && (!onChains || r.await(ctx, *c)), err
+}
+
+// awaitConnections waits for something to cut, since an earlier fault may have left nothing.
+func (r *run) awaitConnections(ctx context.Context, cut nemesis.Fault) {
+	r.poll(ctx, r.plan.Recovery, func(ctx context.Context) bool {
+		open, err := r.faults.Crossing(ctx, cut)
+		return open > 0 || err != nil // the next look reports the error
+	})
+}
+
+func (r *run) awaitDisconnection(ctx context.Context, fault *injector.Fault, patience time.Duration) (bool, error) {
+	var crossed int
+	var err error
+	began, detector := time.Now(), r.plan.About.Pace.Detector
+	met := r.poll(ctx, patience, func(context.Context) (severed bool) {
+		severed, crossed, err = r.faults.Severed(ctx, fault)
+		return err != nil || severed && (crossed > 0 || time.Since(began) >= detector)
+	})
+	if met && err == nil && crossed == 0 {
+		r.finding("no TCP connection crossed the long partition, so it was held for the detector time of %s, "+
+			"and nothing shows that the nodes had to connect again", detector)
+	}
+	return met && err == nil, err
+}
+
+// await reports whether a condition on the chains came true in time.
+func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
+	nodes := c.Nodes
+	if len(nodes) == 0 {
+		nodes = r.faults.Running()
+	}
+	var first []*recorder.Block
+	var since time.Time
+	return r.poll(ctx, cmp.Or(c.Timeout, conditionTimeout), func(ctx context.Context) bool {
+		heads := r.heads(ctx, nodes)
+		if first == nil {
+			first = heads
+		}
+		if heads == nil || !satisfies(c, first, heads) {
+			since = time.Time{}
+			return false
+		}
+		if since.IsZero() {
+			since = time.Now()
+		}
+		return time.Since(since) >= c.Stable
+	})
+}
+
+func satisfies(c nemesis.Condition, first, heads []*recorder.Block) bool {
+	longest := slices.MaxFunc(heads, func(a, b *recorder.Block) int { return a.Height - b.Height })
+	for i, head := range heads {
+		if head.Height < c.Height || c.Grown > 0 && head.Height < first[i].Height+c.Grown ||
+			c.EqualScores && head.Score.Cmp(longest.Score) != 0 || c.Agreement && head != longest {
+			return false
+		}
+	}
+	return !c.Forked || recorder.Forked(heads)
+}
+
+// oneHead returns the head that all the nodes have, or nil.
+func (r *run) oneHead(ctx context.Context, nodes []string) *recorder.Block {
+	if heads := slices.Compact(r.heads(ctx, nodes)); len(heads) == 1 {
+		return heads[0]
+	}
+	return nil
+}

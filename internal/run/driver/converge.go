@@ -1,0 +1,193 @@
+package driver
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
+)
+
+const (
+	// The appends of an abandoned branch take a few block intervals to return to the chain.
+	returnIntervals = 6
+	quietIntervals  = 2
+	// glanceTime keeps a node that does not answer from holding up a mark.
+	glanceTime = 500 * time.Millisecond
+)
+
+// recover gives the system its recovery time. rest, unless nil, is what the
+// script still has to do; it runs alongside, since no wait may add to that time.
+func (r *run) recover(ctx context.Context, rest func(context.Context) error) error {
+	script, cancel := context.WithCancel(ctx)
+	defer cancel()
+	done := make(chan error, 1)
+	if rest != nil {
+		go func() { done <- rest(script) }()
+	}
+	p, err := r.converge(ctx)
+	switch {
+	case rest == nil:
+	case err != nil || !p.recovered && !p.split():
+		cancel()
+		<-done //nolint:errcheck // The run is decided.
+	case len(done) > 0:
+		err = <-done
+	default:
+		// The system could still fail in the rest of the script, so that is judged too.
+		r.load.quiet.Store(false)
+		r.enter("no faults", 0)
+		if err = <-done; err == nil {
+			p, err = r.converge(ctx)
+		}
+	}
+	if err == nil && p.split() {
+		r.finding("the recovery time ended on chains that had all grown but conflicted, so it was given once more, to see whether the split lasts")
+		p, err = r.converge(ctx)
+	}
+	if err != nil || p.recovered {
+		return err
+	}
+	if err := r.ourPart(r.correct()); err != nil {
+		return err
+	}
+	// If no append ever worked, a chain of empty blocks may be the client's doing.
+	if !r.recorder.AnyAcked() && (p.beyond() != nil || !r.recorder.AnyAccepted()) {
+		return untested("no append was acknowledged")
+	}
+	return nil
+}
+
+// period is one recovery period, from a healed mark on.
+type period struct {
+	*run
+	bar recorder.Bar
+	// latest are the heads of the correct nodes, when all last answered.
+	latest    []*recorder.Block
+	recovered bool
+}
+
+// converge writes the healed mark, and returns when the nodes agree beyond all
+// that was read before it, or the recovery time is over.
+func (r *run) converge(ctx context.Context) (*period, error) {
+	recovery, cancel := r.watch.WithTimeout(ctx, r.plan.Recovery)
+	defer cancel()
+	settled := make(chan error, 1)
+	go func() { settled <- r.faults.Settle(ctx, min(r.plan.About.Pace.Startup, r.plan.Recovery)) }()
+	r.glance(ctx) // the bar is the state at the heal, however slow the workload
+	p := &period{run: r}
+	if ctx.Err() == nil {
+		p.bar = r.recorder.MarkHealed()
+		r.enter("recovering", r.plan.Recovery)
+		r.load.quiet.Store(false)
+		defer r.load.press(r.correct())()
+		p.recovered = p.awaitRecovery(recovery)
+	}
+	err := <-settled
+	return p, cmp.Or(ctx.Err(), err)
+}
+
+// glance records one read at each node that answers at once.
+func (r *run) glance(ctx context.Context) {
+	ctx, cancel := r.watch.WithTimeout(ctx, glanceTime)
+	defer cancel()
+	r.load.readAll(ctx, r.faults.Running())
+}
+
+func (p *period) awaitRecovery(ctx context.Context) bool {
+	interval := p.plan.About.Pace.Block
+	patience := returnIntervals * interval
+	if p.plan.Claim.Needs(checker.NoLostAppend) || p.needsDelivery() {
+		patience = p.plan.Recovery
+	}
+	for p.poll(ctx, p.plan.Recovery, func(ctx context.Context) bool { return len(p.correct()) == 0 || p.agreed(ctx) != nil }) {
+		if len(p.correct()) == 0 {
+			return false
+		}
+		p.glance(ctx) // so that the history shows what we saw
+		p.poll(ctx, patience, p.complete)
+		p.load.quiet.Store(true)
+		if !clock.Sleep(ctx, quietIntervals*interval) {
+			return p.beyond() != nil && !recorder.Forked(p.latest)
+		}
+		agreed := p.agreed(ctx) != nil
+		if agreed && !recorder.Forked(p.latest) {
+			return true
+		}
+		p.load.quiet.Store(false)
+		if agreed && p.forkResolves(ctx) {
+			return true
+		}
+	}
+	return false
+}
+
+// look asks the correct nodes for their heads, and reports whether all answered.
+func (p *period) look(ctx context.Context) bool {
+	heads := p.heads(ctx, p.correct())
+	if heads != nil {
+		p.latest = heads
+	}
+	return heads != nil
+}
+
+// beyond returns the end of the chain that the latest heads share, less the
+// confirmations, if that scores above the bar.
+func (p *period) beyond() *recorder.Block {
+	if p.latest == nil || p.bar.Score == nil {
+		return nil
+	}
+	common := recorder.Common(p.latest)
+	if confirmed := common.Ancestor(common.Height - p.plan.Confirmations); confirmed.Score.Cmp(p.bar.Score) > 0 {
+		return confirmed
+	}
+	return nil
+}
+
+// agreed is beyond, as of now, and only if that chain has an append invoked since the heal.
+func (p *period) agreed(ctx context.Context) *recorder.Block {
+	if !p.look(ctx) || !p.recorder.AnyAcked() {
+		return nil
+	}
+	if common := p.beyond(); common != nil && p.recorder.HoldsNew(common) {
+		return common
+	}
+	return nil
+}
+
+func (p *period) needsDelivery() bool {
+	return p.plan.Claim.Needs(checker.UpdateAgreement) || p.plan.Claim.Needs(checker.LightReliableCommunication)
+}
+
+// complete says that what was acknowledged or made before the heal has reached all.
+func (p *period) complete(ctx context.Context) bool {
+	common := p.agreed(ctx)
+	waiting := func(node string) bool { return p.nodes[node].HasEvents() && !p.nodes[node].Received(p.bar.Blocks) }
+	return common != nil && p.recorder.Holds(common, p.bar.Acked...) && (!p.needsDelivery() || !slices.ContainsFunc(p.correct(), waiting))
+}
+
+// forkResolves waits for the present fork to be decided. A busy chain may have
+// a new one at its tip by then, which is no lasting split.
+func (p *period) forkResolves(ctx context.Context) bool {
+	best := slices.MaxFunc(p.latest, func(a, b *recorder.Block) int { return a.Score.Cmp(b.Score) }).Score
+	return p.poll(ctx, p.plan.Recovery, func(ctx context.Context) bool {
+		return p.agreed(ctx) != nil && (!recorder.Forked(p.latest) || recorder.Common(p.latest).Score.Cmp(best) >= 0)
+	})
+}
+
+// split says that the time ran out on a fork that is too young for final reads to prove it lasting.
+func (p *period) split() bool {
+	if p.recovered || p.latest == nil || p.bar.Score == nil || !recorder.Forked(p.latest) {
+		return false
+	}
+	stuck := func(head *recorder.Block) bool { return head.Score.Cmp(p.bar.Score) <= 0 }
+	return recorder.Common(p.latest).Score.Cmp(p.bar.Score) >= 0 && !slices.ContainsFunc(p.latest, stuck)
+}
+
+// correct returns the running nodes that are not faulty.
+func (r *run) correct() []string {
+	return slices.DeleteFunc(r.faults.Running(), func(node string) bool { return slices.Contains(r.faulty, node) })
+}

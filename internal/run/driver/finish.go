@@ -1,0 +1,75 @@
+package driver
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/workload"
+)
+
+// finish writes the final mark, and collects all that is judged after it.
+func (r *run) finish(ctx context.Context, stopEvents func()) error {
+	r.recorder.MarkFinal()
+	r.enter("final reads", 0)
+	var stopping sync.WaitGroup
+	stopping.Go(r.load.stop) // an open read may take its time
+	answered := r.retryAll(ctx, r.faults.Running(), func(ctx context.Context, node string) error {
+		return r.load.perform(ctx, r.load.newProcess(), node, workload.Op{})
+	})
+	stopping.Wait()
+	r.blameSilence(ctx, answered)
+	stopEvents()
+	if err := r.lastEvents(ctx); err != nil {
+		// An event that was merely not fetched would look like one that never
+		// happened. A later healed mark takes the final one back.
+		r.recorder.MarkHealed()
+		return err
+	}
+	r.enter("comparing the nodes' copies", 0)
+	var copies sync.WaitGroup
+	for _, node := range slices.DeleteFunc(answered, func(node string) bool { return slices.Contains(r.faulty, node) }) {
+		copies.Go(func() {
+			for range 3 {
+				if r.nodes[node].ReadCopy(ctx, r.load.newProcess(), r.readTimeout()) == nil {
+					return
+				}
+			}
+		})
+	}
+	copies.Wait()
+	return cmp.Or(ctx.Err(), r.faults.NoteReconnections(ctx))
+}
+
+// retryAll tries each node for a while, and returns those at which it worked.
+func (r *run) retryAll(ctx context.Context, nodes []string, try func(ctx context.Context, node string) error) []string {
+	ctx, cancel := r.watch.WithTimeout(ctx, 2*r.readTimeout())
+	defer cancel()
+	worked := make([]string, len(nodes))
+	var tries sync.WaitGroup
+	for i, node := range nodes {
+		tries.Go(func() {
+			if clock.Retry(ctx, func(ctx context.Context) error { return try(ctx, node) }) == nil {
+				worked[i] = node
+			}
+		})
+	}
+	tries.Wait()
+	return slices.DeleteFunc(worked, func(node string) bool { return node == "" })
+}
+
+// blameSilence records the nodes that hang. If none answers, the fault may as
+// well lie with the client, and liveness stays unknown.
+func (r *run) blameSilence(ctx context.Context, answered []string) {
+	if ctx.Err() != nil || len(answered) == 0 {
+		return
+	}
+	for _, node := range r.faults.Running() {
+		if silence := r.nodes[node].Silence(); !slices.Contains(answered, node) && silence >= r.plan.Recovery/2 {
+			r.faults.GiveUp(ctx, node, fmt.Sprintf("still runs, but has answered no read for %.0f s while others did", silence.Seconds()))
+		}
+	}
+}

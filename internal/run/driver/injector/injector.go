@@ -1,0 +1,200 @@
+// Package injector applies the nemesis's faults to a running cluster, confirms
+// each one and each heal, and writes them to the history with that evidence.
+package injector
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// Target is the cluster that faults are applied to.
+type Target struct {
+	Site       hosting.Site
+	Deployment cluster.Deployment
+	Topology   nemesis.Topology
+	Channels   map[string][]int
+	Recorder   *recorder.Recorder
+	Nodes      map[string]*recorder.Node
+	// Ready returns once a restarted node answers, or ctx ends.
+	Ready func(ctx context.Context, node string) error
+	// LogTail returns the last lines that a node printed.
+	LogTail func(ctx context.Context, node string) string
+	// Watch may be nil.
+	Watch *stopwatch.Watch
+}
+
+// Injector keeps track of the faults in force. One goroutine applies and undoes
+// them; Exited, Running, Settle and String may be called from any.
+type Injector struct {
+	Target
+	lastID    int
+	effective int
+	// outlasted are the partitions that ended with no connection left across them.
+	outlasted []*Fault
+
+	mu       sync.Mutex
+	active   []*Fault
+	states   map[string]state
+	starting map[string]*startup
+}
+
+// Fault is a fault in force.
+type Fault struct {
+	nemesis.Fault
+	id      int
+	name    string
+	links   [][2]string
+	touched uint64 // the count of touched packets when it began
+	// crossed is the most connections seen across it, and severed says that none is left.
+	crossed int
+	severed bool
+}
+
+// New returns an Injector for a healthy cluster.
+func New(target Target) *Injector {
+	return &Injector{Target: target, states: map[string]state{}, starting: map[string]*startup{}}
+}
+
+// Effective counts the faults that demonstrably took effect, the probe aside.
+func (in *Injector) Effective() int { return in.effective }
+
+// Apply applies an aimed fault, and returns once its effect is confirmed.
+func (in *Injector) Apply(ctx context.Context, aimed nemesis.Fault) (*Fault, error) {
+	return in.apply(ctx, aimed, string(aimed.Kind))
+}
+
+// Probe applies the partition of the fork probe.
+func (in *Injector) Probe(ctx context.Context, cut nemesis.Fault) (*Fault, error) {
+	return in.apply(ctx, cut, "probe")
+}
+
+func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string) (*Fault, error) {
+	in.lastID++
+	f := &Fault{Fault: aimed.WithDefaults(), id: in.lastID, name: name}
+	apply := in.tamper
+	if f.Kind.OnLinks() {
+		apply = in.impair
+	} else if f.Kind.OnProcesses() {
+		apply = in.strike
+	}
+	evidence, err := apply(ctx, f)
+	if err != nil {
+		return nil, fmt.Errorf("the fault %s did not take effect: %w", f, err)
+	}
+	in.mu.Lock()
+	in.active = append(in.active, f)
+	in.mu.Unlock()
+	in.note(f, history.Fault{F: name, Nodes: f.Nodes, Value: f.detail(), Evidence: evidence})
+	if evidence != "" && name != "probe" {
+		in.effective++
+	}
+	return f, nil
+}
+
+// Undo ends a fault. It does not wait for the nodes that it starts: see Settle.
+func (in *Injector) Undo(ctx context.Context, f *Fault) error {
+	in.mu.Lock()
+	in.active = slices.DeleteFunc(in.active, func(other *Fault) bool { return other == f })
+	in.mu.Unlock()
+	undo := in.stopTampering
+	if f.Kind.OnLinks() {
+		undo = in.restore
+	} else if f.Kind.OnProcesses() {
+		undo = in.revive
+	}
+	if err := undo(ctx, f); err != nil {
+		return fmt.Errorf("the fault %s could not be undone: %w", f, err)
+	}
+	return nil
+}
+
+// HealAll ends every fault, and starts the nodes that ended by themselves.
+func (in *Injector) HealAll(ctx context.Context) error {
+	for _, f := range slices.Backward(in.inForce()) {
+		if err := in.Undo(ctx, f); err != nil {
+			return err
+		}
+	}
+	return in.restart(ctx, 0, in.inState(in.Topology.Nodes, exited))
+}
+
+// Calm reports whether no fault is in force.
+func (in *Injector) Calm() bool { return len(in.inForce()) == 0 }
+
+func (in *Injector) inForce() []*Fault {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return slices.Clone(in.active)
+}
+
+func (in *Injector) note(f *Fault, line history.Fault) {
+	line.ID = f.id
+	in.Recorder.Fault(line)
+}
+
+// String lists the faults in force.
+func (in *Injector) String() string {
+	var names []string
+	for _, f := range in.inForce() {
+		names = append(names, f.String())
+	}
+	return strings.Join(names, " + ")
+}
+
+func (f *Fault) String() string {
+	var parts []string
+	for _, group := range f.Groups {
+		parts = append(parts, strings.Join(group, ","))
+	}
+	for _, link := range f.Links {
+		parts = append(parts, link[0]+">"+link[1])
+	}
+	return f.name + " " + strings.Join(f.Nodes, ",") + strings.Join(parts, "|")
+}
+
+// detail is the value of the fault's line: a partition's groups, or else its settings.
+func (f *Fault) detail() json.RawMessage {
+	if f.Kind == nemesis.Partition && len(f.Groups) > 0 && f.Channel == "" {
+		text, _ := json.Marshal(f.Groups) // strings always marshal
+		return text
+	}
+	settings := struct {
+		Groups  [][]string  `json:"groups,omitempty"`
+		Links   [][2]string `json:"links,omitempty"`
+		Channel string      `json:"channel,omitempty"`
+		Share   float64     `json:"share,omitempty"`
+		Delay   string      `json:"delay,omitempty"`
+	}{Groups: f.Groups, Links: f.Links, Channel: f.Channel}
+	switch f.Kind {
+	case nemesis.Loss, nemesis.MessageDrop:
+		settings.Share = f.Share
+	case nemesis.Delay, nemesis.MessageDelay:
+		settings.Delay = f.Delay.String()
+	}
+	if text, _ := json.Marshal(settings); len(text) > len("{}") {
+		return text
+	}
+	return nil
+}
+
+// onAll calls do for all nodes at once, and returns the first error when all are done.
+func onAll(nodes []string, do func(node string) error) error {
+	var group errgroup.Group
+	for _, node := range nodes {
+		group.Go(func() error { return do(node) })
+	}
+	return group.Wait()
+}

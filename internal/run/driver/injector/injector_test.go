@@ -1,0 +1,117 @@
+package injector
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// idleSite obeys every order and does nothing, so that all its links stay clear.
+type idleSite struct {
+	hosting.Site
+	open map[string][]hosting.Connection
+}
+
+func (idleSite) Kill(context.Context, string) error                     { return nil }
+func (idleSite) Start(context.Context, string) error                    { return nil }
+func (idleSite) SetRules(context.Context, string, []hosting.Rule) error { return nil }
+func (idleSite) Touched(context.Context, string) (uint64, error)        { return 0, nil }
+
+func (idleSite) Survey(_ context.Context, tests []hosting.LinkTest, _ time.Duration) (samples []hosting.Sample, _ error) {
+	for _, p := range tests {
+		samples = append(samples, hosting.Sample{Received: p.Packets, Transit: time.Millisecond, Connected: p.Connect})
+	}
+	return samples, nil
+}
+
+func (b idleSite) Connections(_ context.Context, node string) ([]hosting.Connection, error) {
+	return b.open[node], nil
+}
+
+func newInjector(site idleSite, ready func(context.Context, string) error) (*Injector, *bytes.Buffer) {
+	var text bytes.Buffer
+	names := []string{"a", "b", "c"}
+	rec := recorder.New(history.NewWriter(&text, history.Header{System: "test", Nodes: names}), func(error) {})
+	nodes := map[string]*recorder.Node{}
+	for _, name := range names {
+		nodes[name] = rec.Node(name, nil, recorder.NodeOptions{})
+	}
+	return New(Target{
+		Site: site, Topology: nemesis.Topology{Nodes: names}, Recorder: rec, Nodes: nodes, Ready: ready,
+		Channels: map[string][]int{"p2p": {7}}, LogTail: func(context.Context, string) string { return "last words" },
+	}), &text
+}
+
+func TestAFaultOnLinksWithoutEffectIsNotRecorded(t *testing.T) {
+	for _, kind := range []nemesis.Kind{nemesis.Partition, nemesis.Loss, nemesis.Delay, nemesis.Reset} {
+		in, text := newInjector(idleSite{}, nil)
+		_, err := in.Apply(t.Context(), nemesis.Fault{Kind: kind, Nodes: []string{"a"}})
+		if err == nil || !strings.Contains(err.Error(), "did not take effect") || in.Effective() > 0 || strings.Contains(text.String(), "fault") {
+			t.Errorf("%s: got %v and\n%s", kind, err, text)
+		}
+	}
+}
+
+func TestWhatBecomesOfARestartedNode(t *testing.T) {
+	never := func(ctx context.Context, _ string) error {
+		<-ctx.Done()
+		return errors.New("nothing listens")
+	}
+	for name, c := range map[string]struct {
+		ready         func(context.Context, string) error
+		interrupt     bool
+		line          string
+		running       int
+		harnessFailed bool
+	}{
+		"it answers":           {ready: func(context.Context, string) error { return nil }, line: `"f":"ready"`, running: 3},
+		"it never answers":     {ready: never, line: `although it had 5s without a fault (nothing listens). Its log ends:\nlast words`, running: 2},
+		"the run is stopped":   {ready: never, interrupt: true, line: `"f":"restart"`, running: 3, harnessFailed: true},
+		"its client is broken": {ready: func(context.Context, string) error { return cluster.ErrClientBroken }, line: `"f":"restart"`, running: 3, harnessFailed: true},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			in, text := newInjector(idleSite{}, c.ready)
+			ctx, stop := context.WithCancel(t.Context())
+			defer stop()
+			if c.interrupt {
+				time.AfterFunc(time.Second, stop)
+			}
+			_, err := in.Apply(ctx, nemesis.Fault{Kind: nemesis.Kill, Nodes: []string{"b"}})
+			if err = errors.Join(err, in.HealAll(ctx)); err != nil {
+				t.Fatal(err)
+			}
+			err = in.Settle(ctx, 5*time.Second)
+			lines := strings.Split(strings.TrimSpace(text.String()), "\n")
+			if (err != nil) != c.harnessFailed || len(in.Running()) != c.running || !strings.Contains(lines[len(lines)-1], c.line) {
+				t.Errorf("%s: got %v, with %v running:\n%s", name, err, in.Running(), text)
+			}
+		})
+	}
+}
+
+func TestAConnectionCrossesWhileBothEndsHoldIt(t *testing.T) {
+	to := func(peer string, local, remote int) hosting.Connection {
+		return hosting.Connection{Peer: peer, LocalPort: local, PeerPort: remote}
+	}
+	in, _ := newInjector(idleSite{open: map[string][]hosting.Connection{
+		"a": {to("b", 100, 7), to("b", 101, 7), to("c", 102, 8)}, // b has given up the second
+		"b": {to("a", 7, 100), to("c", 103, 7)},
+		"c": {to("a", 8, 102), to("b", 7, 103)},
+	}}, nil)
+	for channel, want := range map[string]int{"": 2, "p2p": 1} {
+		got, err := in.Crossing(t.Context(), nemesis.Fault{Kind: nemesis.Partition, Nodes: []string{"a"}, Channel: channel})
+		if got != want || err != nil {
+			t.Errorf("channel %q: got %d, %v; want %d", channel, got, err, want)
+		}
+	}
+}

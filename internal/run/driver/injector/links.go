@@ -1,0 +1,107 @@
+package injector
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// rulebook holds the rules on each link, by [from, to].
+type rulebook map[[2]string][]hosting.Rule
+
+func (in *Injector) rulebook(faults []*Fault) rulebook {
+	book := rulebook{}
+	for _, f := range faults {
+		rule := hosting.Rule{Ports: in.Channels[f.Channel]}
+		switch f.Kind {
+		case nemesis.Partition:
+			rule.Drop = 1
+		case nemesis.Loss:
+			rule.Drop = f.Share
+		case nemesis.Delay:
+			rule.Delay, rule.Jitter = f.Delay, f.Jitter
+		case nemesis.Reset:
+			rule.Reset = true
+		}
+		for _, link := range f.links {
+			rule.From = link[0]
+			book[link] = append(book[link], rule)
+		}
+	}
+	return book
+}
+
+// enforce sets the rules at the receiving ends of f's links, and returns how long that took.
+func (in *Injector) enforce(ctx context.Context, book rulebook, f *Fault) (time.Duration, error) {
+	start := time.Now()
+	err := onAll(f.receivers(), func(to string) error {
+		var rules []hosting.Rule
+		for _, from := range in.Topology.Nodes {
+			rules = append(rules, book[[2]string{from, to}]...)
+		}
+		return in.Site.SetRules(ctx, to, rules)
+	})
+	return time.Since(start), err
+}
+
+func (f *Fault) receivers() []string {
+	var nodes []string
+	for _, link := range f.links {
+		nodes = append(nodes, link[1])
+	}
+	slices.Sort(nodes)
+	return slices.Compact(nodes)
+}
+
+func (in *Injector) touched(ctx context.Context, f *Fault) (uint64, error) {
+	var total atomic.Uint64
+	err := onAll(f.receivers(), func(node string) error {
+		n, err := in.Site.Touched(ctx, node)
+		total.Add(n)
+		return err
+	})
+	return total.Load(), err
+}
+
+func (in *Injector) impair(ctx context.Context, f *Fault) (evidence string, err error) {
+	f.links = in.Topology.Links(f.Fault)
+	if f.touched, err = in.touched(ctx, f); err != nil {
+		return "", err
+	}
+	book := in.rulebook(append(in.inForce(), f))
+	took, err := in.enforce(ctx, book, f)
+	if err != nil {
+		return "", err
+	}
+	seen, err := in.survey(ctx, book, f)
+	return fmt.Sprintf("in force after %s; %s", took.Round(100*time.Microsecond), seen), err
+}
+
+func (in *Injector) restore(ctx context.Context, f *Fault) error {
+	book := in.rulebook(in.inForce())
+	if _, err := in.enforce(ctx, book, f); err != nil {
+		return err
+	}
+	touched, err := in.touched(ctx, f)
+	if err != nil {
+		return err
+	}
+	seen, err := in.survey(ctx, book, f)
+	if err != nil {
+		return err
+	}
+	line := history.Fault{F: "heal", Evidence: fmt.Sprintf("%s; rules had hit %d of the nodes' own packets", seen, touched-f.touched)}
+	if f.severed && f.crossed > 0 {
+		line.Value = fmt.Appendf(nil, `{"disconnected":%d}`, f.crossed)
+		line.Evidence += fmt.Sprintf("; the nodes had given up all TCP connections across it (%d)", f.crossed)
+		in.outlasted = append(in.outlasted, f)
+	}
+	in.note(f, line)
+	return nil
+}

@@ -1,0 +1,98 @@
+package injector
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
+)
+
+// startup is the wait for a restarted node. It goes on beside the schedule,
+// since a node that is cut off may not answer until the heal.
+type startup struct {
+	cancel context.CancelCauseFunc
+	done   chan struct{}
+	// err is the last reason why the node was not ready, unless it ended again.
+	err error
+}
+
+var errGoneAgain = errors.New("the node ended again")
+
+func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
+	if len(nodes) == 0 {
+		return nil
+	}
+	var lives []*recorder.Node
+	for _, node := range nodes {
+		lives = append(lives, in.Nodes[node])
+	}
+	in.Recorder.Restart(id, lives)
+	return onAll(nodes, func(node string) error {
+		waitCtx, cancel := context.WithCancelCause(ctx)
+		wait, began := &startup{cancel: cancel, done: make(chan struct{})}, time.Now()
+		in.mu.Lock()
+		in.states[node], in.starting[node] = running, wait
+		in.mu.Unlock()
+		err := in.Site.Start(ctx, node)
+		go func() {
+			defer close(wait.done)
+			defer cancel(nil)
+			if err != nil {
+				return
+			}
+			switch err := in.Ready(waitCtx, node); {
+			case err == nil:
+				evidence := fmt.Sprintf("%s answered %s after its start", node, time.Since(began).Round(time.Millisecond))
+				in.Recorder.Fault(history.Fault{F: "ready", Nodes: []string{node}, ID: id, Evidence: evidence})
+			case !errors.Is(context.Cause(waitCtx), errGoneAgain):
+				wait.err = err
+			}
+		}()
+		return err
+	})
+}
+
+// Settle waits until every restarted node answers, and gives up those that have
+// not within limit. Its error is the harness's.
+func (in *Injector) Settle(ctx context.Context, limit time.Duration) error {
+	patience, cancel := in.Watch.WithTimeout(ctx, limit)
+	defer cancel()
+	return onAll(in.Topology.Nodes, func(node string) error {
+		switch err := in.awaitStart(patience, node); {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case errors.Is(err, cluster.ErrClientBroken):
+			return err
+		case err != nil:
+			in.GiveUp(ctx, node, fmt.Sprintf("did not answer after its restart, although it had %s without a fault (%v)", limit, err))
+		}
+		return nil
+	})
+}
+
+// awaitStart ends the wait for a node when ctx ends, and reports its outcome once.
+func (in *Injector) awaitStart(ctx context.Context, node string) error {
+	in.mu.Lock()
+	wait := in.starting[node]
+	in.mu.Unlock()
+	if wait == nil {
+		return nil
+	}
+	defer context.AfterFunc(ctx, func() { wait.cancel(nil) })()
+	<-wait.done
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	delete(in.starting, node)
+	return wait.err
+}
+
+// Close ends the waits for restarted nodes, so that nothing more is written.
+func (in *Injector) Close() {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	_ = in.Settle(ctx, 0)
+}

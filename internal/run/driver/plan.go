@@ -1,0 +1,132 @@
+// Package driver drives a cluster through the phases of one run, from an empty
+// runtime to a finished history. It touches no disk, and runs under testing/synctest when its runtime does.
+package driver
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// maxNodes fits the smallest subnet that an engine hands out.
+const maxNodes = 250
+
+// UsageError is a run that was asked for wrongly. Nothing has failed.
+type UsageError struct{ Err error }
+
+func (e *UsageError) Error() string { return e.Err.Error() }
+func (e *UsageError) Unwrap() error { return e.Err }
+
+// Plan is a scenario that has been checked, with every default filled in.
+type Plan struct {
+	scenario.Scenario
+	// About is the system's description under these options, with a whole Pace.
+	About cluster.Description
+	// Claim is what the run must show to pass.
+	Claim  checker.Claim
+	system cluster.System
+}
+
+// Resolve checks a scenario against its system. Its error is a *UsageError.
+func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
+	p := Plan{Scenario: s, About: system.Describe(), system: system}
+	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveFaults, p.checkFaults, p.resolveClaim, p.checkFinds} {
+		if err := step(); err != nil {
+			return Plan{}, &UsageError{err}
+		}
+	}
+	return p, nil
+}
+
+func (p *Plan) resolveOptions() (err error) {
+	options := cluster.Options{}
+	for _, o := range p.About.Options {
+		value, set := p.Options[o.Name]
+		if !set {
+			value = o.Default
+		}
+		if options[o.Name] = value; set && len(o.Choices) > 0 {
+			err = errors.Join(err, suggest.OneOf("value for "+o.Name, value, o.Choices))
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.Options)) {
+		err = errors.Join(err, suggest.OneOf(p.About.Name+" option", name, slices.Sorted(maps.Keys(options))))
+	}
+	p.Options, p.About.Nodes = options, cmp.Or(max(p.Nodes, 0), p.About.Nodes)
+	if adjuster, ok := p.system.(cluster.Adjuster); ok && err == nil {
+		p.About, err = adjuster.Adjust(p.About, options)
+	}
+	return err
+}
+
+func (p *Plan) resolveDefaults() error {
+	pace := &p.About.Pace
+	*pace = cluster.Pace{
+		Block: cmp.Or(pace.Block, time.Second), Time: cmp.Or(pace.Time, 25*time.Second),
+		Hold: cmp.Or(pace.Hold, 5*time.Second), Recovery: cmp.Or(pace.Recovery, 45*time.Second),
+		Startup: cmp.Or(pace.Startup, time.Minute), Append: cmp.Or(pace.Append, 5*time.Second), Rate: cmp.Or(pace.Rate, 50),
+		Detector: cmp.Or(pace.Detector, 5*time.Minute),
+	}
+	p.System = p.About.Name
+	p.Nodes = cmp.Or(p.Nodes, p.About.Nodes)
+	p.Seed = cmp.Or(p.Seed, new(rand.Int64N(1_000_000)))
+	p.Recovery = cmp.Or(p.Recovery, pace.Recovery)
+	if p.About.NoInvalidAppends {
+		if p.Workload.Invalid != nil && *p.Workload.Invalid != 0 {
+			return fmt.Errorf("the client of %s cannot make invalid appends", p.System)
+		}
+		p.Workload.Invalid = new(0.0)
+	}
+	p.Workload = p.Workload.WithDefaults(pace.Rate)
+	return errors.Join(p.Workload.Validate(), p.resolvePrograms())
+}
+
+func (p *Plan) resolvePrograms() (err error) {
+	switch {
+	case p.BinDir != "" && p.Image != "":
+		return errors.New("give a folder of programs or an image, not both")
+	case p.About.Source.Self && p.Version+p.BinDir+p.Image != "":
+		return fmt.Errorf("%s is part of btjepsen, and takes no version, folder or image", p.System)
+	case p.BinDir != "" && !filepath.IsAbs(p.BinDir):
+		p.BinDir, err = filepath.Abs(filepath.Join(p.Dir, p.BinDir))
+	case p.Version+p.BinDir+p.Image == "" && !p.About.Source.Self:
+		p.BinDir = programs.DirFor(p.System)
+	}
+	// The version of programs that the user brings is theirs to state.
+	if p.BinDir+p.Image == "" && !p.About.Source.Self {
+		p.Version = cmp.Or(p.Version, p.About.Source.Version)
+	}
+	p.About.Source.Version = cmp.Or(p.Version, p.About.Source.Version)
+	return errors.Join(err, programs.CheckVersion(p.Version))
+}
+
+func (p *Plan) checkSizes() error {
+	switch least := max(p.About.MinNodes, 1); {
+	case p.Nodes < least || p.Nodes > maxNodes:
+		return fmt.Errorf("%d nodes: %s runs on %d to %d", p.Nodes, p.System, least, maxNodes)
+	case p.Twins != 0 && !p.About.Twins:
+		return fmt.Errorf("%s does not support twins", p.System)
+	case p.Twins < 0 || p.Twins >= p.Nodes:
+		return fmt.Errorf("%d twins: want 0 to %d, so that a correct node remains", p.Twins, p.Nodes-1)
+	case p.Time < 0 || p.Recovery < 0 || p.Confirmations < 0:
+		return errors.New("time, recovery and confirmations must not be negative")
+	}
+	return nil
+}
+
+// Request says which programs the run needs.
+func (p *Plan) Request(progress func(string)) hosting.Request {
+	return hosting.Request{Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Seed: *p.Seed, Progress: progress}
+}

@@ -1,0 +1,133 @@
+package driver
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// scripted stands in place of a profile for a run with steps of its own.
+const scripted = "scripted"
+
+// CheckProfile refuses an unknown profile. Empty means quick.
+func CheckProfile(name string) error {
+	return suggest.OneOf("profile", cmp.Or(name, scenario.Quick), []string{scenario.Quick, scenario.Thorough})
+}
+
+// resolveFaults fills in the random nemesis by the profile.
+func (p *Plan) resolveFaults() error {
+	if err := CheckProfile(p.Profile); err != nil {
+		return err
+	}
+	thorough := p.Profile == scenario.Thorough
+	switch {
+	case len(p.Steps) > 0 && p.Nemesis != nil:
+		return errors.New("give a random nemesis or steps, not both")
+	case len(p.Steps) > 0 && thorough:
+		return errors.New("a thorough run draws its own faults: give that profile or steps, not both")
+	case len(p.Steps) > 0:
+		return nil
+	}
+	random, length := *cmp.Or(p.Nemesis, &nemesis.Random{}), p.About.Pace.Time
+	none := slices.Contains(random.Faults, nemesis.None)
+	switch {
+	case none && (thorough || len(random.Faults) > 1):
+		return errors.New(`"none" cannot be mixed with faults, nor with the thorough profile`)
+	case len(random.Faults) == 0 && thorough, slices.Equal(random.Faults, []nemesis.Kind{nemesis.All}):
+		random.Faults = p.possibleKinds()
+	case slices.Contains(random.Faults, nemesis.All):
+		return errors.New(`"all" cannot be mixed with single faults`)
+	case len(random.Faults) == 0:
+		random.Faults = []nemesis.Kind{nemesis.Partition}
+	}
+	if thorough {
+		length *= 2
+	}
+	random.Hold = cmp.Or(random.Hold, p.About.Pace.Hold)
+	p.Nemesis, p.Time, p.NoProbe = &random, cmp.Or(p.Time, length), p.NoProbe || none
+	return nil
+}
+
+func (p *Plan) possibleKinds() []nemesis.Kind {
+	return slices.DeleteFunc(nemesis.Kinds(), func(kind nemesis.Kind) bool { return p.refuses(kind) != nil })
+}
+
+func (p *Plan) refuses(kind nemesis.Kind) error {
+	reason := p.About.Unsupported[string(kind)]
+	switch {
+	case reason != "":
+	case strings.HasPrefix(string(kind), "msg-") && !p.About.MessageFaults:
+		reason = "btjepsen does not speak its protocol; loss and reset act on its packets"
+	case kind.OnLinks() && p.Nodes+p.Twins < 2:
+		reason = string(kind) + " needs at least two nodes"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%s cannot take the fault %s: %s", p.System, kind, reason)
+}
+
+// checkFaults refuses what it can before anything is started. The nodes' names
+// are known only once the system has planned them.
+func (p *Plan) checkFaults() error {
+	for _, kind := range p.kinds() {
+		if err := cmp.Or(suggest.OneOf("fault", kind, append(nemesis.Kinds(), nemesis.None, nemesis.All)), p.refuses(kind)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// kinds lists the kinds of fault that the run uses, the probe aside.
+func (p *Plan) kinds() []nemesis.Kind {
+	if p.Nemesis != nil {
+		return p.Nemesis.Faults
+	}
+	var kinds []nemesis.Kind
+	for _, step := range p.Steps {
+		if step.Kind != "" && !slices.Contains(kinds, step.Kind) {
+			kinds = append(kinds, step.Kind)
+		}
+	}
+	return kinds
+}
+
+// profile names the run's kind of schedule for its reports.
+func (p *Plan) profile() string {
+	if p.Nemesis == nil {
+		return scripted
+	}
+	return cmp.Or(p.Profile, scenario.Quick)
+}
+
+// schedule checks the faults against the planned nodes, and aims them.
+func (p *Plan) schedule(t nemesis.Topology) ([]nemesis.Step, error) {
+	rng := rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63))
+	if p.Nemesis != nil {
+		if err := p.Nemesis.Validate(t); err != nil {
+			return nil, &UsageError{err}
+		}
+		steps := p.Nemesis.Draw(t, p.Time, rng)
+		// It comes last, since a later restart would connect the nodes for them.
+		if p.Profile == scenario.Thorough && len(t.Nodes) > 1 {
+			steps = append(steps, p.Nemesis.Outlast(t, rng))
+		}
+		return steps, nil
+	}
+	steps := slices.Clone(p.Steps)
+	for i, step := range steps {
+		if err := step.Validate(t); err != nil {
+			return nil, &UsageError{fmt.Errorf("step %d: %w", i+1, err)}
+		}
+		if step.Kind != "" {
+			steps[i].Fault = t.Aim(step.Fault, rng)
+		}
+	}
+	return steps, nil
+}

@@ -1,0 +1,244 @@
+package driver
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// untested is a run that did not exercise what it was asked to. Its history
+// gets no final mark, so it cannot pass, here or in any later check.
+type untested string
+
+func (u untested) Error() string { return string(u) }
+
+// run is a Cluster under load.
+type run struct {
+	*Cluster
+	recorder *recorder.Recorder
+	nodes    map[string]*recorder.Node
+	faulty   []string
+	faults   *injector.Injector
+	load     *load
+	watch    *stopwatch.Watch
+	phase    atomic.Pointer[phase]
+}
+
+type phase struct {
+	name string
+	end  time.Time
+}
+
+// Record performs the run and writes its history. It returns the schedule as it
+// was applied, also with an error. An error is the harness's own.
+func Record(ctx context.Context, plan Plan, env Env) ([]nemesis.Step, error) {
+	c, err := Start(ctx, plan, env)
+	if err != nil {
+		return nil, err
+	}
+	return c.steps, errors.Join(c.record(ctx), c.Close(ctx))
+}
+
+func (c *Cluster) record(ctx context.Context) error {
+	ctx, abort := context.WithCancelCause(ctx)
+	r, stopWatch := c.newRun(abort)
+	defer stopWatch()
+	var background sync.WaitGroup
+	background.Go(func() { r.watchExits(ctx, abort) })
+	background.Go(func() { r.watchProgress(ctx, abort) })
+	stopEvents := r.followEvents(ctx)
+
+	err := r.phases(ctx, stopEvents)
+	if ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	abort(nil)
+	r.load.stop()
+	stopEvents()
+	r.faults.Close()
+	background.Wait()
+
+	if reason, ok := errors.AsType[untested](err); ok {
+		r.finding("%s, so the run cannot pass", reason)
+		err = nil
+	}
+	return errors.Join(err, r.recorder.Err())
+}
+
+func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
+	r = &run{Cluster: c, nodes: map[string]*recorder.Node{}}
+	for _, pair := range c.topology.Twins {
+		r.faulty = append(r.faulty, pair[:]...)
+	}
+	r.recorder = recorder.New(history.NewWriter(c.env.History, r.header()), abort)
+	r.watch, stop = stopwatch.Start(c.Site.CPUWait, r.recorder.Stalled)
+	r.recorder.Watch = r.watch
+	for name, client := range c.Clients {
+		r.nodes[name] = r.recorder.Node(name, client, recorder.NodeOptions{
+			Faulty: slices.Contains(r.faulty, name), Patient: c.plan.About.HeadDips && !c.plan.RawReads,
+		})
+	}
+	r.faults = injector.New(injector.Target{
+		Site: c.Site, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
+		Recorder: r.recorder, Nodes: r.nodes, Watch: r.watch,
+		LogTail: func(ctx context.Context, node string) string { return c.logTail(ctx, node, 3) },
+		Ready: func(ctx context.Context, node string) error {
+			if err := c.started(ctx, node); err != nil {
+				return err
+			}
+			return c.answers(ctx, node)
+		},
+	})
+	r.load = newLoad(r)
+	r.phase.Store(&phase{})
+	return r, stop
+}
+
+func (r *run) header() history.Header {
+	p := r.plan
+	h := history.Header{System: p.System, Nodes: r.topology.Nodes, Faulty: r.faulty, Run: history.Run{
+		Version: p.Version, Harness: "btjepsen " + programs.Version(), Runtime: r.env.Runtime.Name(), Seed: p.Seed,
+		Options: p.Options, Started: time.Now().UTC(), Profile: p.profile(), Recovery: p.Recovery,
+		Command: r.env.Command, Confirmations: p.Confirmations,
+	}}
+	p.Claim.Record(&h.Run)
+	if p.About.Model {
+		h.Model = cmp.Or(p.About.Caveat, "A model, not a measurement of a real system.")
+	} else if p.About.Caveat != "" {
+		h.Notes = append(h.Notes, p.About.Caveat)
+	}
+	if p.Profile == scenario.Thorough && len(p.kinds()) < len(p.possibleKinds()) {
+		h.Notes = append(h.Notes, fmt.Sprintf("Of the faults that a thorough run has, only %v were asked for.", p.kinds()))
+	}
+	if _, paced := r.Deployment.(cluster.Miner); paced && !p.NoProbe && len(r.faulty) == 0 {
+		h.Notes = append(h.Notes, "The harness tells each producer when to try for a block. So the fork probe shows "+
+			"how many rival blocks the nodes accept, not how often they would make them.")
+	}
+	h.Notes = append(append(h.Notes, r.Site.Notes()...),
+		fmt.Sprintf("All %d nodes answered %s after their launch.", len(r.Nodes), r.StartTime.Round(10*time.Millisecond)))
+	return h
+}
+
+func (r *run) phases(ctx context.Context, stopEvents func()) error {
+	if err := r.agreeOnRoot(ctx); err != nil {
+		return err
+	}
+	r.load.readAll(ctx, r.topology.Nodes) // without any read, not even a crash could be judged
+	r.load.start(ctx)
+	if err := r.warmUp(ctx); err != nil {
+		return err
+	}
+	if err := r.probe(ctx); err != nil {
+		return err
+	}
+	rest, err := r.followSchedule(ctx)
+	if err != nil {
+		return err
+	}
+	if err := r.recover(ctx, rest); err != nil {
+		return err
+	}
+	return r.finish(ctx, stopEvents)
+}
+
+// warmUp waits for a first acknowledged append, so that a chain that commits
+// nothing later on cannot be taken for a client that never worked. A script that
+// begins with a condition says by itself when it is ready.
+func (r *run) warmUp(ctx context.Context) error {
+	if len(r.steps) > 0 && r.steps[0].Kind == "" && r.steps[0].Until != nil {
+		return nil
+	}
+	pace := r.plan.About.Pace
+	r.enter("first append", 0)
+	defer r.load.press(r.correct())()
+	if r.poll(ctx, max(2*pace.Append, intervalsForTheRest*pace.Block), func(context.Context) bool { return r.recorder.AnyAcked() }) {
+		return nil
+	}
+	return cmp.Or(ctx.Err(), r.ourPart(r.correct()))
+}
+
+// ourPart says why the harness is unable to make blocks or appends at these nodes, or returns nil.
+func (r *run) ourPart(nodes []string) error {
+	miner, _ := r.Deployment.(cluster.FallibleMiner)
+	var unable []error
+	for _, node := range nodes {
+		if miner != nil {
+			if err := miner.MiningError(node); err != nil {
+				return fmt.Errorf("the harness cannot mine at node %s: %w", node, err)
+			}
+		}
+		if err := r.nodes[node].Unable(); err != nil {
+			unable = append(unable, fmt.Errorf("the harness cannot append at node %s, where its client gave up: %w", node, err))
+		}
+	}
+	if len(unable) < len(nodes) {
+		return nil
+	}
+	return cmp.Or(unable...)
+}
+
+// agreeOnRoot records every node's chain; the recorder refuses a second root.
+func (r *run) agreeOnRoot(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, r.plan.About.Pace.Startup)
+	defer cancel()
+	return r.awaitAll(ctx, func(ctx context.Context, node string) error {
+		return clock.Retry(ctx, func(ctx context.Context) error {
+			_, err := r.nodes[node].Head(ctx)
+			return err
+		})
+	})
+}
+
+func (r *run) finding(format string, args ...any) {
+	r.recorder.Fault(history.Fault{F: "finding", Evidence: fmt.Sprintf(format, args...)})
+}
+
+func (r *run) enter(name string, length time.Duration) {
+	r.phase.Store(&phase{name, time.Now().Add(length)})
+	r.report()
+}
+
+func (r *run) report() {
+	if p := r.phase.Load(); r.env.Progress != nil && p.name != "" {
+		r.env.Progress(Status{Phase: p.name, Left: max(0, time.Until(p.end)), Operations: r.load.done.Load(), Faults: r.faults.String()})
+	}
+}
+
+func (r *run) watchProgress(ctx context.Context, abort func(error)) {
+	for clock.Sleep(ctx, time.Second) {
+		r.report()
+		if err := r.recorder.Err(); err != nil {
+			abort(err)
+		}
+	}
+}
+
+func (r *run) watchExits(ctx context.Context, abort func(error)) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case exit := <-r.Site.Exits():
+			if exit.Lost {
+				abort(fmt.Errorf("the runtime lost node %s: its container was removed, or the engine went away", exit.Node))
+				return
+			}
+			r.faults.Exited(ctx, exit)
+		}
+	}
+}

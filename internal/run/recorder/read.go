@@ -1,0 +1,82 @@
+package recorder
+
+import (
+	"context"
+	"errors"
+	"math/big"
+	"time"
+
+	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+)
+
+// dipPatience is how long a read waits for a fallen score to come back.
+const dipPatience = time.Second
+
+// Read performs and records one read.
+func (n *Node) Read(ctx context.Context, process int) error {
+	return n.read(ctx, process, func(*Block) *history.Copy { return nil })
+}
+
+// read lets inspect look at the head before the read completes.
+func (n *Node) read(ctx context.Context, process int, inspect func(head *Block) *history.Copy) error {
+	r := n.recorder
+	r.mu.Lock()
+	life, floor, branch := n.life, n.lastRead, n.peak
+	r.InvokeRead(process, n.name)
+	r.mu.Unlock()
+
+	head, err := n.Head(ctx)
+	dip := err == nil && n.Patient && floor != nil && head.Score.Cmp(floor) < 0
+	if dip {
+		head, err = n.outlastDip(ctx, head, floor, branch)
+	}
+	var own *history.Copy
+	if err == nil {
+		own = inspect(head)
+	}
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	// A read belongs to the life in which it completes, and this answer may be from the one before.
+	if err == nil && life != n.life {
+		err = errors.New("the node restarted during the read")
+	}
+	if err != nil {
+		r.Fail(process, err) // a read has no effect
+		return err
+	}
+	r.CopyOK(process, head.ID, dip, own)
+	// A slow read that completes late must not lower the floor; a fall that is recorded does.
+	if dip && head.Score.Cmp(floor) < 0 {
+		n.lastRead, n.peak = head.Score, head
+	} else if n.lastRead == nil || head.Score.Cmp(n.lastRead) > 0 {
+		n.lastRead = head.Score
+	}
+	if !n.Faulty && (r.best == nil || head.Score.Cmp(r.best) > 0) {
+		r.best = head.Score
+	}
+	return nil
+}
+
+// outlastDip returns the answer to record. Only a reorganisation excuses a fall,
+// so if the node comes back on the branch that it had, that is the first answer.
+// Otherwise it is the last, be it a failure: a node that is killed in
+// mid-reorganisation has not gone back.
+func (n *Node) outlastDip(ctx context.Context, first *Block, floor *big.Int, branch *Block) (head *Block, err error) {
+	watch := n.recorder.Watch
+	head = first
+	for until := watch.Now().Add(dipPatience); head.Score.Cmp(floor) < 0; {
+		if !watch.Now().Before(until) {
+			return head, nil
+		}
+		clock.Sleep(ctx, 20*time.Millisecond)
+		if head, err = n.Head(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if !head.Conflicts(branch) {
+		return first, nil
+	}
+	return head, nil
+}

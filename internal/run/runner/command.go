@@ -1,0 +1,70 @@
+package runner
+
+import (
+	"fmt"
+	"maps"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+var safeInShell = regexp.MustCompile(`^[A-Za-z0-9_./:=,@+-]+$`)
+
+// Quote makes a word safe to paste into a POSIX shell.
+func Quote(word string) string {
+	if safeInShell.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}
+
+// command returns the command that repeats a run: flags, which work on any
+// machine, if they can say all that was asked for, and else the stored scenario.
+func command(s scenario.Scenario, plan driver.Plan, dir string) string {
+	r := s.Nemesis
+	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
+		r != nil && (len(r.Shapes) > 0 || r.Hold != 0) {
+		return "btjepsen run " + Quote(filepath.Join(dir, ScenarioFile))
+	}
+	words := []string{"btjepsen run", Quote(s.System), fmt.Sprint("--seed=", *plan.Seed)}
+	flag := func(name string, value any) {
+		if text := fmt.Sprint(value); !slices.Contains([]string{"", "0", "0s", "false"}, text) {
+			words = append(words, "--"+name+"="+Quote(text))
+		}
+	}
+	if r != nil {
+		var faults []string
+		for _, kind := range r.Faults {
+			faults = append(faults, string(kind))
+		}
+		flag("nemesis", strings.Join(faults, ","))
+		flag("target", strings.Join(r.Targets, ","))
+	}
+	flag("nodes", s.Nodes)
+	flag("twins", s.Twins)
+	flag("time", s.Time)
+	flag("recovery", s.Recovery)
+	flag("rate", s.Workload.Rate)
+	flag("concurrency", s.Workload.Concurrency)
+	flag("confirmations", s.Confirmations)
+	flag("raw-reads", s.RawReads)
+	flag("no-probe", s.NoProbe)
+	flag("expect", s.Expect)
+	flag("require", strings.Join(s.Require, ","))
+	flag("allow", strings.Join(s.Allow, ","))
+	flag("profile", s.Profile)
+	flag("runtime", s.Runtime)
+	flag("version", s.Version)
+	flag("image", s.Image)
+	if s.BinDir != "" {
+		flag("bin-dir", plan.BinDir)
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Options)) {
+		flag("set", name+"="+s.Options[name])
+	}
+	return strings.Join(words, " ")
+}

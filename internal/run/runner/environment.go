@@ -1,0 +1,92 @@
+package runner
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/adapters"
+	"github.com/btjepsen/btjepsen/docker"
+	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/define"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/runtime/embedded"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// Prepare finds a scenario's system and checks the scenario against it. Its
+// error is a *driver.UsageError.
+func Prepare(s scenario.Scenario) (driver.Plan, error) {
+	system, err := adapters.Lookup(s.System)
+	if s.Define != nil {
+		system, err = define.New(s)
+	}
+	if err == nil {
+		err = CheckRuntime(s.Runtime)
+	}
+	if err == nil && s.Runtime == "embedded" && !system.Describe().Source.Self {
+		err = fmt.Errorf("%s needs the docker runtime: only the reference node can be embedded", s.System)
+	}
+	if err != nil {
+		return driver.Plan{}, &driver.UsageError{Err: err}
+	}
+	return driver.Resolve(s, system)
+}
+
+// Runtime is a runtime, and the words that say which it is and why.
+type Runtime struct {
+	hosting.Runtime
+	About string
+	Close func()
+}
+
+// OpenRuntime connects to the runtime that a plan asks for. Left to choose, it
+// takes Docker, and embeds the reference node if no engine answers.
+func OpenRuntime(ctx context.Context, plan driver.Plan, dockerHost string) (Runtime, error) {
+	inProcess := Runtime{embedded.WithGauge(stopwatch.CPUWait), "the embedded runtime", func() {}}
+	if plan.Runtime == "embedded" {
+		return inProcess, nil
+	}
+	engine, err := docker.Connect(ctx, dockerHost)
+	if err == nil {
+		return Runtime{engine.Runtime(), engine.String(), func() { _ = engine.Close() }}, nil
+	}
+	if plan.Runtime == "" && dockerHost == "" && plan.About.Source.Self {
+		inProcess.About += ", since no Docker engine answers"
+		return inProcess, nil
+	}
+	return Runtime{}, err
+}
+
+// Lacks says what a scenario needs that is not here, or returns nil. It starts
+// and builds nothing.
+func Lacks(ctx context.Context, s scenario.Scenario, dockerHost string) error {
+	plan, err := Prepare(s)
+	if err != nil {
+		return err
+	}
+	runtime, err := OpenRuntime(ctx, plan, dockerHost)
+	if err != nil {
+		return err
+	}
+	defer runtime.Close()
+	if inspector, ok := runtime.Runtime.(hosting.Inspector); ok {
+		return inspector.Lacks(ctx, plan.Request(func(string) {}))
+	}
+	return nil
+}
+
+// IsFile tells the name of a YAML file from that of a system.
+func IsFile(name string) bool {
+	ext := strings.ToLower(filepath.Ext(name))
+	return ext == ".yaml" || ext == ".yml" || strings.ContainsAny(name, `/\`)
+}
+
+// CheckRuntime refuses an unknown runtime. Empty leaves the choice to OpenRuntime.
+func CheckRuntime(name string) error {
+	return suggest.OneOf("runtime", cmp.Or(name, "docker"), []string{"docker", "embedded"})
+}

@@ -1,0 +1,142 @@
+package runner
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/reports"
+)
+
+// Folder is the folder of a run in progress.
+type Folder struct {
+	Dir     string
+	History *os.File
+	made    bool // by us
+	inStore bool
+}
+
+// NewFolder makes a run's folder and its empty history.
+func NewFolder(options Options, system string) (Folder, error) {
+	if options.Dir != "" {
+		f, err := claim(options.Dir)
+		if errors.Is(err, fs.ErrExist) {
+			err = &driver.UsageError{Err: fmt.Errorf("%s holds a run already: choose another folder", options.Dir)}
+		}
+		return f, err
+	}
+	// The escape keeps a user's name for a system to one folder inside the store.
+	name := url.PathEscape(system)
+	if name == "." || name == ".." {
+		name = "system"
+	}
+	base := filepath.Join(cmp.Or(options.Store, "store"), name, time.Now().UTC().Format("20060102T150405Z"))
+	for n, dir := 2, base; ; n, dir = n+1, fmt.Sprintf("%s-%d", base, n) {
+		if f, err := claim(dir); !errors.Is(err, fs.ErrExist) {
+			f.inStore = true
+			return f, err
+		}
+	}
+}
+
+// claim makes the history, which only one run can. A scenario alone is kept from harm too.
+func claim(dir string) (Folder, error) {
+	if _, err := os.Stat(filepath.Join(dir, ScenarioFile)); err == nil {
+		return Folder{}, fs.ErrExist
+	}
+	_, err := os.Stat(dir)
+	f := Folder{Dir: dir, made: err != nil}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return f, fmt.Errorf("making the run's folder: %s", err.Error())
+	}
+	f.History, err = os.OpenFile(filepath.Join(dir, HistoryFile), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	return f, err
+}
+
+// Discard removes a folder in which no run took place.
+func (f Folder) Discard() {
+	_ = f.History.Close()
+	_ = os.Remove(f.History.Name())
+	_ = os.Remove(filepath.Join(f.Dir, ScenarioFile))
+	if f.made {
+		_ = os.Remove(f.Dir)
+	}
+}
+
+// Judge closes the history, checks it, and stores the result and then the
+// report. failure is what went wrong while recording, if anything did.
+func (f Folder) Judge(judge func(*checker.Result) checker.Verdict, failure error) Outcome {
+	o := Outcome{Dir: f.Dir}
+	var err error
+	o.Result, err = f.check()
+	if o.Result != nil {
+		o.Verdict = new(judge(o.Result))
+	}
+	if o.Err = errors.Join(failure, err); o.Err != nil {
+		if o.Failure = o.Err.Error(); !o.Violated() {
+			o.Verdict = nil
+		}
+	} else if o.Result == nil {
+		o.Failure = "the run was interrupted before its nodes had started"
+	}
+	o.Err = errors.Join(o.Err, atomicfile.Write(filepath.Join(f.Dir, ResultFile), o.Write))
+	err = atomicfile.Write(filepath.Join(f.Dir, ReportFile), func(w io.Writer) error {
+		return reports.HTML(w, f.History.Name(), o.Result, reports.Options{Verdict: o.Verdict, Failure: o.Failure})
+	})
+	// A picture that failed changes no verdict.
+	if err != nil && o.Result != nil {
+		o.Warnings = append(o.Warnings, "the report could not be written: "+err.Error())
+	}
+	f.makeLatest()
+	return o
+}
+
+// Writer returns the history. With its first line the run becomes the latest, so
+// that one that is killed does not leave the pass before it in its place.
+func (f Folder) Writer() io.Writer { return firstWrite{f.History, sync.OnceFunc(f.makeLatest)} }
+
+type firstWrite struct {
+	io.Writer
+	announce func()
+}
+
+func (w firstWrite) Write(p []byte) (int, error) {
+	w.announce()
+	return w.Writer.Write(p)
+}
+
+func (f Folder) makeLatest() {
+	if f.inStore {
+		parent := filepath.Dir(f.Dir)
+		link(filepath.Base(f.Dir), filepath.Join(parent, "latest"))
+		link(filepath.Join(filepath.Base(parent), filepath.Base(f.Dir)), filepath.Join(filepath.Dir(parent), "latest"))
+	}
+}
+
+func (f Folder) check() (*checker.Result, error) {
+	if err := f.History.Close(); err != nil {
+		return nil, err
+	}
+	if info, err := os.Stat(f.History.Name()); err != nil || info.Size() == 0 {
+		return nil, err
+	}
+	return CheckFile(f.History.Name(), checker.Options{})
+}
+
+// link is a convenience, which a file system without links goes without.
+func link(target, name string) {
+	if info, err := os.Lstat(name); err == nil && info.Mode()&fs.ModeSymlink != 0 {
+		_ = os.Remove(name)
+	}
+	_ = os.Symlink(target, name)
+}

@@ -1,0 +1,159 @@
+// Package runner takes a scenario to a stored folder with its history, result and
+// report, and to an exit code.
+package runner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"path/filepath"
+
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// The exit codes of every command.
+const (
+	ExitPass = iota
+	ExitViolation
+	ExitUsage
+	ExitInconclusive
+	ExitFailure
+)
+
+// Options say where a run happens and is kept.
+type Options struct {
+	// Dir is the run's folder, which must not hold a run yet. Without it the
+	// folder is Store/SYSTEM/TIME.
+	Dir string
+	// Store defaults to "store".
+	Store string
+	// DockerHost is empty for the engine that the docker command would use.
+	DockerHost string
+	Progress   func(driver.Status)
+}
+
+// Outcome is how a run ended.
+type Outcome struct {
+	// Dir is empty if nothing was stored.
+	Dir string
+	Stored
+	// Err is a *driver.UsageError, or else a failure of the harness.
+	Err error
+	// Interrupted says that the context ended the run early.
+	Interrupted bool
+}
+
+// ExitCode is the outcome as one of the exit codes.
+func (o Outcome) ExitCode() int {
+	if _, usage := errors.AsType[*driver.UsageError](o.Err); usage {
+		return ExitUsage
+	}
+	switch {
+	case o.Violated():
+		return ExitViolation
+	case o.Err != nil:
+		return ExitFailure
+	case o.Verdict == nil:
+		return ExitInconclusive
+	}
+	return o.Verdict.Outcome.ExitCode()
+}
+
+// Reason says in words why the run has its exit code.
+func (o Outcome) Reason() string {
+	switch {
+	case o.Violated() && o.Err != nil:
+		return o.Verdict.Reason + "; the harness failed as well: " + o.Err.Error()
+	case o.Err != nil:
+		return o.Err.Error()
+	case o.Verdict != nil:
+		return o.Verdict.Reason
+	}
+	return o.Failure
+}
+
+// Run performs a scenario. When ctx ends it tears down, and judges what it has.
+func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
+	plan, err := Prepare(s)
+	if err != nil {
+		return Outcome{Err: err}
+	}
+	tell := func(phase string) {
+		if options.Progress != nil {
+			options.Progress(driver.Status{Phase: phase})
+		}
+	}
+	runtime, err := OpenRuntime(ctx, plan, options.DockerHost)
+	if err != nil {
+		return Outcome{Err: err}
+	}
+	defer runtime.Close()
+	tell(fmt.Sprintf("%s, seed %d, on %s", plan.System, *plan.Seed, runtime.About))
+	folder, err := NewFolder(options, plan.System)
+	if err != nil {
+		return Outcome{Err: err}
+	}
+	err = record(ctx, plan, folder, driver.Env{Runtime: runtime, Command: command(s, plan, folder.Dir), Progress: options.Progress})
+	if _, usage := errors.AsType[*driver.UsageError](err); usage {
+		folder.Discard()
+		return Outcome{Err: err}
+	}
+	interrupted := ctx.Err() != nil && err != nil
+	if _, stuck := errors.AsType[*driver.TeardownError](err); interrupted && !stuck {
+		err = nil
+	}
+	tell("checking")
+	outcome := folder.Judge(plan.Judge, err)
+	outcome.Interrupted = interrupted
+	return outcome
+}
+
+// Scratch is Run in a temporary folder, which is gone when it returns.
+func Scratch(ctx context.Context, s scenario.Scenario, options Options) Outcome {
+	dir, err := os.MkdirTemp("", "btjepsen-run")
+	if err != nil {
+		return Outcome{Err: err}
+	}
+	defer os.RemoveAll(dir)
+	options.Dir = dir
+	outcome := Run(ctx, s, options)
+	outcome.Dir = ""
+	return outcome
+}
+
+func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env) error {
+	// The scenario is stored first, for a run that is killed.
+	if err := storeScenario(plan, nil, folder.Dir); err != nil {
+		return err
+	}
+	env.History = folder.Writer()
+	env.Log = func(node string) (io.WriteCloser, error) {
+		logs := filepath.Join(folder.Dir, "logs")
+		if err := os.MkdirAll(logs, 0o755); err != nil {
+			return nil, err
+		}
+		return os.Create(filepath.Join(logs, url.PathEscape(node)+".log"))
+	}
+	applied, err := driver.Record(ctx, plan, env)
+	return errors.Join(err, storeScenario(plan, applied, folder.Dir))
+}
+
+// storeScenario writes the scenario that repeats the run from any folder.
+func storeScenario(plan driver.Plan, applied []nemesis.Step, dir string) (err error) {
+	s := plan.Scenario
+	if len(applied) > 0 {
+		if s.Steps = applied; s.Nemesis != nil {
+			s.Nemesis, s.Time, s.Profile = nil, 0, ""
+		}
+	}
+	if s.Define, err = s.Define.Absolute(s.Dir); err != nil {
+		return err
+	}
+	return atomicfile.Write(filepath.Join(dir, ScenarioFile), s.Write)
+}

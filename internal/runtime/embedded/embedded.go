@@ -1,0 +1,166 @@
+// Package embedded hosts reference nodes as goroutines, on a network and disks
+// in memory. It opens no socket, so it also runs under testing/synctest.
+package embedded
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+)
+
+var subnet = netip.MustParsePrefix("10.0.0.0/16")
+
+// New returns the embedded runtime. It knows nothing of this machine's load,
+// which means nothing on a virtual clock.
+func New() hosting.Runtime { return runtime{} }
+
+// WithGauge returns the embedded runtime, which reports the load that gauge measures.
+func WithGauge(gauge stopwatch.Gauge) hosting.Runtime { return runtime{gauge} }
+
+type runtime struct{ gauge stopwatch.Gauge }
+
+func (r runtime) CPUWait(ctx context.Context) (time.Duration, error) {
+	if r.gauge == nil {
+		return 0, errors.ErrUnsupported
+	}
+	return r.gauge(ctx)
+}
+
+func (runtime) Name() string { return "embedded" }
+
+func (r runtime) Open(_ context.Context, req hosting.Request) (hosting.Site, error) {
+	if !req.Source.Self || !slices.Equal(req.Source.Programs, []string{refnode.Program}) {
+		return nil, errors.New("the embedded runtime runs only the reference node; this system needs Docker")
+	}
+	if req.BinDir != "" || req.Image != "" {
+		return nil, errors.New("the embedded runtime cannot take programs from a folder or an image; those need Docker")
+	}
+	return &site{runtime: r, network: newNetwork(req.Seed), exits: make(chan hosting.Exit, 64)}, nil
+}
+
+type site struct {
+	runtime
+	*network
+	exits chan hosting.Exit
+
+	mu       sync.Mutex
+	machines []*machine
+}
+
+func (*site) Subnet() netip.Prefix { return subnet }
+
+func (*site) Address(i int) netip.Addr {
+	host := i + 2
+	return netip.AddrFrom4([4]byte{10, 0, byte(host >> 8), byte(host)})
+}
+
+func (*site) RunJob(context.Context, cluster.Job) (cluster.JobResult, error) {
+	return cluster.JobResult{}, errors.New("the embedded runtime runs no set-up jobs")
+}
+
+// Refuses has nothing to refuse: every fault on links and processes has its
+// counterpart in memory.
+func (*site) Refuses(context.Context, string) error { return nil }
+
+func (*site) Notes() []string {
+	return []string{"The nodes ran inside the harness, on a simulated network and disks in memory."}
+}
+
+func (s *site) Exits() <-chan hosting.Exit { return s.exits }
+
+func (s *site) Launch(_ context.Context, nodes []cluster.Node) error {
+	var machines []*machine
+	for i, node := range nodes {
+		if len(node.Command) == 0 || node.Command[0] != refnode.Program {
+			return fmt.Errorf("node %s: the embedded runtime cannot run %q", node.Name, node.Command)
+		}
+		machines = append(machines, newMachine(s, node, s.Address(i)))
+	}
+	s.mu.Lock()
+	s.machines = machines
+	s.mu.Unlock()
+	for _, m := range machines {
+		if err := m.start(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *site) all() []*machine {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.machines
+}
+
+// on applies do to the machine of a node.
+func (s *site) on(node string, do func(*machine) error) error {
+	for _, m := range s.all() {
+		if m.Name == node {
+			if err := do(m); err != nil {
+				return fmt.Errorf("node %s: %w", node, err)
+			}
+			return nil
+		}
+	}
+	return fmt.Errorf("no node is named %q", node)
+}
+
+func (s *site) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	near, far := net.Pipe()
+	if err := s.on(node, func(m *machine) error { return m.connect(port, far) }); err != nil {
+		return nil, err
+	}
+	return near, nil
+}
+
+func (s *site) Kill(ctx context.Context, node string) error {
+	return s.on(node, func(m *machine) error { return m.end(ctx, (*process).kill) })
+}
+
+func (s *site) Stop(ctx context.Context, node string) error {
+	return s.on(node, func(m *machine) error { return m.end(ctx, (*process).terminate) })
+}
+
+func (s *site) Start(_ context.Context, node string) error { return s.on(node, (*machine).start) }
+
+func (s *site) Wipe(_ context.Context, node string) error { return s.on(node, (*machine).wipe) }
+
+func (s *site) Pause(_ context.Context, node string) error {
+	return s.on(node, func(m *machine) error { return m.setPaused(true) })
+}
+
+func (s *site) Resume(_ context.Context, node string) error {
+	return s.on(node, func(m *machine) error { return m.setPaused(false) })
+}
+
+func (s *site) Log(_ context.Context, node string, w io.Writer) error {
+	return s.on(node, func(m *machine) error {
+		_, err := w.Write(m.printed())
+		return err
+	})
+}
+
+func (s *site) Close(ctx context.Context) error {
+	var errs []error
+	for _, m := range s.all() {
+		if err := m.end(ctx, (*process).kill); !errors.Is(err, errDown) {
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}

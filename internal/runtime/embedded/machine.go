@@ -1,0 +1,150 @@
+package embedded
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"runtime/debug"
+	"slices"
+	"sync"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+)
+
+var (
+	errDown    = errors.New("it is not running")
+	errUp      = errors.New("it is still running")
+	errRefused = errors.New("connection refused")
+)
+
+// A machine is what outlives a node's process: its address, disk and log.
+type machine struct {
+	cluster.Node
+	site    *site
+	address netip.Addr
+
+	// mu also guards the fields of the process. No one waits while holding it.
+	mu      sync.Mutex
+	disk    cluster.Files
+	log     []byte
+	process *process
+}
+
+func newMachine(b *site, node cluster.Node, address netip.Addr) *machine {
+	m := &machine{Node: node, site: b, address: address}
+	m.format()
+	return m
+}
+
+func (m *machine) format() {
+	m.disk = cluster.Files{}
+	for name, data := range m.Files {
+		m.disk[name] = slices.Clone(data)
+	}
+}
+
+func (m *machine) start() error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.process != nil {
+		return errUp
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	p := &process{
+		m: m, cancel: cancel, ended: make(chan struct{}),
+		listeners: map[int]*listener{}, sockets: map[*socket]bool{},
+	}
+	m.process = p
+	go func() {
+		defer close(p.ended)
+		status, cause := run(ctx, p)
+		unasked := ctx.Err() == nil
+		p.kill()
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.process = nil
+		if unasked {
+			m.log = fmt.Appendf(m.log, "%s: %v\n", refnode.Program, cause)
+			select {
+			case m.site.exits <- hosting.Exit{Node: m.Name, Status: status}:
+			default: // no one is listening
+			}
+		}
+	}()
+	return nil
+}
+
+// run gives a node's end the exit status that a real process would have.
+func run(ctx context.Context, p *process) (status int, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			status, err = 2, fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	if err := refnode.Run(ctx, p); err != nil {
+		return 1, err
+	}
+	return 0, nil
+}
+
+func (m *machine) end(ctx context.Context, signal func(*process)) error {
+	m.mu.Lock()
+	p := m.process
+	m.mu.Unlock()
+	if p == nil {
+		return errDown
+	}
+	signal(p)
+	select {
+	case <-p.ended:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (m *machine) wipe() error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.process != nil {
+		return errUp
+	}
+	m.format()
+	return nil
+}
+
+func (m *machine) setPaused(paused bool) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.process == nil {
+		return errDown
+	}
+	m.process.setPaused(paused)
+	return nil
+}
+
+func (m *machine) printed() []byte {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Clone(m.log)
+}
+
+// connect queues a new connection on a port. Like a kernel, it does so for a paused process too.
+func (m *machine) connect(port int, conn io.ReadWriteCloser) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	p := m.process
+	if p == nil || p.dead || p.listeners[port] == nil {
+		return errRefused
+	}
+	select {
+	case p.listeners[port].backlog <- p.adopt(conn):
+		return nil
+	default:
+		return errRefused
+	}
+}

@@ -1,0 +1,179 @@
+package embedded
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+)
+
+const (
+	// latency is the transit time of a link without a fault.
+	latency = 500 * time.Microsecond
+	// retransmit is how long a lost packet waits to be sent again.
+	retransmit = 50 * time.Millisecond
+	// surveyPort marks test packets, which every rule applies to and none counts.
+	surveyPort = 0
+)
+
+// A path is one direction of a connection; port is that of its listening end.
+type path struct {
+	from, to string
+	port     int
+}
+
+func (p path) back() path { return path{p.to, p.from, p.port} }
+
+// A fate is what the rules do to one packet.
+type fate struct {
+	lost, reset bool
+	transit     time.Duration
+}
+
+type network struct {
+	// lastPort numbers the dialling ends of connections.
+	lastPort atomic.Int64
+
+	mu      sync.Mutex
+	random  *rand.Rand
+	rules   map[string][]hosting.Rule
+	touched map[string]uint64
+}
+
+func newNetwork(seed int64) *network {
+	return &network{
+		random: rand.New(rand.NewPCG(uint64(seed), 0)),
+		rules:  map[string][]hosting.Rule{}, touched: map[string]uint64{},
+	}
+}
+
+// transmit decides the fate of a packet. The nodes' packets and test packets all go through it.
+func (n *network) transmit(p path) fate {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	f := fate{transit: latency}
+	for _, rule := range n.rules[p.to] {
+		if rule.From != p.from || p.port != surveyPort && len(rule.Ports) > 0 && !slices.Contains(rule.Ports, p.port) {
+			continue
+		}
+		f.lost = f.lost || n.random.Float64() < rule.Drop
+		f.reset = f.reset || rule.Reset
+		f.transit += max(0, rule.Delay+time.Duration((2*n.random.Float64()-1)*float64(rule.Jitter)))
+	}
+	if p.port != surveyPort && f != (fate{transit: latency}) {
+		n.touched[p.to]++
+	}
+	return f
+}
+
+// open shakes hands over a path and returns the two ends of the connection.
+func (n *network) open(ctx context.Context, p path) (near, far *conn, err error) {
+	for _, leg := range []path{p, p.back()} {
+		f := n.transmit(leg)
+		for ; f.lost; f = n.transmit(leg) {
+			if !clock.Sleep(ctx, retransmit) {
+				return nil, nil, ctx.Err()
+			}
+		}
+		if f.reset {
+			return nil, nil, errRefused
+		}
+		if !clock.Sleep(ctx, f.transit) {
+			return nil, nil, ctx.Err()
+		}
+	}
+	out, in := newStream(n, p), newStream(n, p.back())
+	port := int(n.lastPort.Add(1))
+	near = &conn{in, out, hosting.Connection{Peer: p.to, LocalPort: port, PeerPort: p.port}}
+	far = &conn{out, in, hosting.Connection{Peer: p.from, LocalPort: p.port, PeerPort: port}}
+	return near, far, nil
+}
+
+func (s *site) SetRules(_ context.Context, node string, rules []hosting.Rule) error {
+	return s.on(node, func(*machine) error {
+		s.network.mu.Lock()
+		defer s.network.mu.Unlock()
+		s.rules[node] = slices.Clone(rules)
+		return nil
+	})
+}
+
+func (s *site) Touched(_ context.Context, node string) (touched uint64, err error) {
+	err = s.on(node, func(*machine) error {
+		s.network.mu.Lock()
+		defer s.network.mu.Unlock()
+		touched = s.touched[node]
+		return nil
+	})
+	return touched, err
+}
+
+func (s *site) Connections(_ context.Context, node string) (open []hosting.Connection, err error) {
+	err = s.on(node, func(m *machine) error {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if m.process == nil {
+			return nil
+		}
+		for s := range m.process.sockets {
+			if c, ok := s.conn.(*conn); ok && c.in.intact() {
+				open = append(open, c.end)
+			}
+		}
+		return nil
+	})
+	return open, err
+}
+
+func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.Duration) ([]hosting.Sample, error) {
+	for _, test := range tests {
+		for _, node := range []string{test.From, test.To} {
+			if err := s.on(node, func(*machine) error { return nil }); err != nil {
+				return nil, err
+			}
+		}
+	}
+	limited, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	samples := make([]hosting.Sample, len(tests))
+	var tasks sync.WaitGroup
+	for i, test := range tests {
+		p, sample := path{test.From, test.To, surveyPort}, &samples[i]
+		tasks.Go(func() { sample.Received, sample.Transit = s.measure(limited, p, test.Packets) })
+		if test.Connect {
+			tasks.Go(func() {
+				_, _, err := s.open(limited, p)
+				sample.Connected = err == nil
+			})
+		}
+	}
+	tasks.Wait()
+	return samples, ctx.Err()
+}
+
+// measure sends datagrams at once, and times those that arrive before ctx ends.
+func (n *network) measure(ctx context.Context, p path, packets int) (received int, median time.Duration) {
+	sent := time.Now()
+	var due, took []time.Duration
+	for range packets {
+		if f := n.transmit(p); !f.lost {
+			due = append(due, f.transit)
+		}
+	}
+	slices.Sort(due)
+	for _, transit := range due {
+		if left := transit - time.Since(sent); left > 0 && !clock.Sleep(ctx, left) {
+			break
+		}
+		took = append(took, time.Since(sent))
+	}
+	if len(took) == 0 {
+		return 0, 0
+	}
+	return len(took), took[len(took)/2]
+}

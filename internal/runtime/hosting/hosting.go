@@ -1,0 +1,135 @@
+// Package hosting says what a run needs of the runtime that hosts its
+// nodes: containers, or goroutines in this process.
+package hosting
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+// A Runtime opens one Site for each run.
+type Runtime interface {
+	// Name is "docker" or "embedded".
+	Name() string
+	// Open gets the programs and an empty network ready. It leaves nothing
+	// behind when it fails.
+	Open(ctx context.Context, req Request) (Site, error)
+}
+
+// An Inspector is a Runtime that can tell, without starting anything, that it
+// cannot get a system's programs.
+type Inspector interface {
+	Lacks(ctx context.Context, req Request) error
+}
+
+// Request says which programs a run needs.
+type Request struct {
+	// Source has the version that the user asked for.
+	Source cluster.Source
+	// BinDir and Image replace the source. Image is one reference, or
+	// program=reference pairs joined by commas.
+	BinDir, Image string
+	Seed          int64
+	// Progress is told of slow steps. It is never nil.
+	Progress func(text string)
+}
+
+// A Site hosts the nodes of one run. Its methods may be called concurrently for
+// different nodes.
+type Site interface {
+	cluster.Host
+	Network
+	Processes
+	// Launch starts the nodes, the i-th at Address(i).
+	Launch(ctx context.Context, nodes []cluster.Node) error
+	// Refuses says why this site cannot apply a kind of fault, or returns nil.
+	Refuses(ctx context.Context, kind string) error
+	// Notes lists what bears on the results, such as kernel settings in use.
+	Notes() []string
+	// CPUWait is the total time for which some task on the nodes' machine has
+	// waited for a core.
+	CPUWait(ctx context.Context) (time.Duration, error)
+	// Log writes what a node has printed, over all its lives.
+	Log(ctx context.Context, node string, w io.Writer) error
+	// Close removes everything that the site started.
+	Close(ctx context.Context) error
+}
+
+// Processes controls the nodes' processes. A method returns nil only once it
+// has seen its effect.
+type Processes interface {
+	// Kill ends a node at once; Stop lets it shut down first.
+	Kill(ctx context.Context, node string) error
+	Stop(ctx context.Context, node string) error
+	// Wipe puts an ended node's disk back to its first files.
+	Wipe(ctx context.Context, node string) error
+	Start(ctx context.Context, node string) error
+	Pause(ctx context.Context, node string) error
+	Resume(ctx context.Context, node string) error
+	// Exits reports nodes that ended without Kill or Stop.
+	Exits() <-chan Exit
+}
+
+// Exit is a node that ended by itself.
+type Exit struct {
+	Node   string
+	Status int
+	// Lost says that the runtime lost the node, which is no doing of the system's.
+	Lost bool
+}
+
+// Network controls the links between nodes. Clients never use those links.
+type Network interface {
+	// SetRules replaces, in one step, the rules on traffic that arrives at a
+	// node. Rules outlive the node's process.
+	SetRules(ctx context.Context, node string, rules []Rule) error
+	// Touched counts the nodes' own packets that rules at this node have
+	// dropped, delayed or reset since the launch.
+	Touched(ctx context.Context, node string) (uint64, error)
+	// Connections lists the TCP connections to other nodes that a node takes to be open.
+	Connections(ctx context.Context, node string) ([]Connection, error)
+	// Survey sends test packets over links and reports, in the same order, what
+	// arrived within wait. Every rule applies to them, whatever its Ports, and
+	// they flow while a node is down.
+	Survey(ctx context.Context, tests []LinkTest, wait time.Duration) ([]Sample, error)
+}
+
+// Connection is one end of a TCP connection between two nodes.
+type Connection struct {
+	Peer                string
+	LocalPort, PeerPort int
+}
+
+// Rule is one effect on the traffic from one node. Several rules on a link add up.
+type Rule struct {
+	From string
+	// Ports limits the rule to TCP connections with one of these ports at
+	// either end. Empty means all traffic.
+	Ports []int
+	// Drop is the share of packets lost; 1 cuts the link.
+	Drop float64
+	// Each packet waits Delay, give or take up to Jitter.
+	Delay, Jitter time.Duration
+	// Reset breaks TCP connections and refuses new ones.
+	Reset bool
+}
+
+// LinkTest asks for a measurement of one direction of a link.
+type LinkTest struct {
+	From, To string
+	Packets  int
+	// Connect also tries to open a connection.
+	Connect bool
+}
+
+// Sample is the outcome of a LinkTest.
+type Sample struct {
+	Received int
+	// Transit is the median time that received packets took.
+	Transit time.Duration
+	// Connected says that the connection opened.
+	Connected bool
+}
