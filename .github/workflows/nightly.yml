@@ -66,7 +66,7 @@ jobs:
         with:
           pattern: shard-*
           path: shards
-      # To accept a night's findings, commit its map.json as .github/baseline.json.
+      # To accept a night's violations, commit its map.json as .github/baseline.json.
       - name: Merge and judge
         run: |
           baseline=()

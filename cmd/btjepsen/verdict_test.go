@@ -80,3 +80,9 @@ func TestAThoroughMapCountsACrashInItsColumn(t *testing.T) {
 	simulate(t, append(args, "--out=worse", "--baseline=map")...).want(t, runner.ExitViolation, "No duplicate")
 	simulate(t, append(args, "--out=allowed", "--allow=no_duplicate")...).want(t, runner.ExitPass)
 }
+
+func TestAThoroughMapOfOneNodeSkipsPartitions(t *testing.T) {
+	t.Chdir(t.TempDir())
+	writeFile(t, "alone.yaml", "system: ref-frugal\nnodes: 1")
+	simulate(t, "map", "alone.yaml", "--profile=thorough", "--runtime=embedded").want(t, runner.ExitPass, "1 passed, 1 skipped")
+}

@@ -202,15 +202,10 @@ func newRow(name string, spec Spec) (r row, err error) {
 
 // prepare checks a row's scenario, and moves it to the campaign's runtime if it fits there.
 func prepare(r *row, runtime string) (driver.Plan, error) {
-	// A system of one node cannot take the default partition, but may take the campaign's faults.
-	base := r.base
-	if len(base.Steps) == 0 && (base.Nemesis == nil || len(base.Nemesis.Faults) == 0) {
-		base.Nemesis = &nemesis.Random{Faults: []nemesis.Kind{nemesis.All}}
-	}
-	plan, err := runner.Prepare(base)
+	plan, err := runner.Prepare(r.base)
 	if err == nil && runtime != "" {
-		r.base.Runtime, base.Runtime = runtime, runtime
-		_, r.unfit = runner.Prepare(base)
+		r.base.Runtime = runtime
+		_, r.unfit = runner.Prepare(r.base)
 	}
 	return plan, err
 }
@@ -256,7 +251,11 @@ func (j *job) mix(random nemesis.Random, faults []nemesis.Kind) {
 	j.scenario.Nemesis = &random
 	for _, kind := range faults {
 		random.Faults = []nemesis.Kind{kind}
-		if _, err := runner.Prepare(j.scenario); err != nil {
+		plan, err := runner.Prepare(j.scenario)
+		if err == nil {
+			err = plan.Refuses(kind)
+		}
+		if err != nil {
 			j.Without, refusal = append(j.Without, string(kind)), err
 		} else {
 			taken = append(taken, kind)

@@ -56,17 +56,23 @@ func (p *Plan) resolveFaults() error {
 }
 
 func (p *Plan) possibleKinds() []nemesis.Kind {
-	return slices.DeleteFunc(nemesis.Kinds(), func(kind nemesis.Kind) bool { return p.refuses(kind) != nil })
+	return slices.DeleteFunc(nemesis.Kinds(), func(kind nemesis.Kind) bool { return p.Refuses(kind) != nil })
 }
 
-func (p *Plan) refuses(kind nemesis.Kind) error {
+// Refuses says why the system, at the size planned, cannot take a kind of fault, or returns nil.
+func (p *Plan) Refuses(kind nemesis.Kind) error {
+	if kind.OnLinks() && p.Nodes+p.Twins < 2 {
+		return fmt.Errorf("%s has one node, and %s needs at least two", p.System, kind)
+	}
+	return p.unsupported(kind)
+}
+
+func (p *Plan) unsupported(kind nemesis.Kind) error {
 	reason := p.About.Unsupported[string(kind)]
 	switch {
 	case reason != "":
 	case strings.HasPrefix(string(kind), "msg-") && !p.About.MessageFaults:
 		reason = "btjepsen does not speak its protocol; loss and reset act on its packets"
-	case kind.OnLinks() && p.Nodes+p.Twins < 2:
-		reason = string(kind) + " needs at least two nodes"
 	default:
 		return nil
 	}
@@ -77,7 +83,7 @@ func (p *Plan) refuses(kind nemesis.Kind) error {
 // are known only once the system has planned them.
 func (p *Plan) checkFaults() error {
 	for _, kind := range p.kinds() {
-		if err := cmp.Or(suggest.OneOf("fault", kind, append(nemesis.Kinds(), nemesis.None, nemesis.All)), p.refuses(kind)); err != nil {
+		if err := cmp.Or(suggest.OneOf("fault", kind, append(nemesis.Kinds(), nemesis.None, nemesis.All)), p.unsupported(kind)); err != nil {
 			return err
 		}
 	}
