@@ -15,6 +15,7 @@ import (
 
 // puppets is a chain whose heads the test dictates. A block's id spells its
 // chain, one letter a block, and a block commits what was appended before it was first fetched.
+// The letter _ stands for an empty block.
 type puppets struct {
 	cluster.Deployment
 	head  func(node int, since time.Duration) string
@@ -43,7 +44,9 @@ func (p puppet) Block(_ context.Context, id string) (cluster.Block, error) {
 	defer p.mu.Unlock()
 	for end := range len(id) {
 		if _, known := p.blocks[id[:end+1]]; !known {
-			p.blocks[id[:end+1]] = len(p.tags)
+			if p.blocks[id[:end+1]] = len(p.tags); id[end] == '_' {
+				p.blocks[id[:end+1]] = p.blocks[id[:end]]
+			}
 		}
 	}
 	parent := id[:len(id)-1]

@@ -127,6 +127,17 @@ func TestANodeThatFallsBehindInTheQuietPeriodHasTheRestOfTheTime(t *testing.T) {
 	}
 }
 
+// Both branches hold the same appends, so the first final reads would have shown nothing wrong.
+func TestALastingSplitAboveAnEmptyBlockIsShown(t *testing.T) {
+	o := recordPuppets(t, func(node int, since time.Duration) string {
+		if since < time.Second/2 {
+			return "s"
+		}
+		return "s_" + strings.Repeat(string(rune('a'+node)), 1+int(since/time.Second))
+	})
+	o.want(t, checker.Violation, "Eventual prefix")
+}
+
 // starvedSite reports that tasks wait for a core all the time.
 type starvedSite struct {
 	hosting.Site
