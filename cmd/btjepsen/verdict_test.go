@@ -75,7 +75,9 @@ func TestAThoroughMapCountsACrashInItsColumn(t *testing.T) {
 	}
 
 	// A baseline excuses what it shows, and no other guarantee.
-	simulate(t, append(args, "--out=again", "--baseline=map")...).want(t, runner.ExitPass)
+	// The same runs are judged again, since fresh ones could lose other nodes.
+	writeFile(t, "known.json", string(readFile(t, filepath.Join("map", placement.File))))
+	simulate(t, append(args, "--baseline=known.json")...).want(t, runner.ExitPass, "known from the baseline")
 	writeFile(t, "brittle.yaml", "system: ref-frugal\noptions: {bug: commit-twice}")
 	simulate(t, append(args, "--out=worse", "--baseline=map")...).want(t, runner.ExitViolation, "No duplicate")
 	simulate(t, append(args, "--out=allowed", "--allow=no_duplicate")...).want(t, runner.ExitPass)
