@@ -3,10 +3,7 @@
 package main
 
 import (
-	"bufio"
 	"io"
-	"os"
-	"os/exec"
 	"strings"
 	"syscall"
 	"testing"
@@ -18,19 +15,8 @@ import (
 func TestAFrozenHarnessDoesNotBlameTheSystem(t *testing.T) {
 	const recovery, frozen = 6 * time.Second, 7 * time.Second
 	dir := t.TempDir()
-	cmd := exec.CommandContext(t.Context(), os.Args[0], "run", "--runtime=embedded", "--nodes=3", "--seed=9", "--time=1s",
+	cmd, progress := startUntil(t, "recovering", "run", "--runtime=embedded", "--nodes=3", "--seed=9", "--time=1s",
 		"--no-probe", "--recovery="+recovery.String(), "--out", dir)
-	cmd.Env = append(os.Environ(), asCommand+"=1")
-	progress, err := cmd.StderrPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	for lines := bufio.NewScanner(progress); lines.Scan() && !strings.Contains(lines.Text(), "recovering"); {
-		t.Log(lines.Text())
-	}
 	for _, signal := range []syscall.Signal{syscall.SIGSTOP, syscall.SIGCONT} {
 		if err := cmd.Process.Signal(signal); err != nil {
 			t.Fatal(err)

@@ -54,10 +54,11 @@ func newSince(t *testing.T, listings ...string) func() []string {
 	}
 }
 
-// signalled starts a run as a process, and signals it when its progress shows the text.
-func signalled(t *testing.T, dir, text string, signal os.Signal) int {
+// startUntil starts a command as a process, and returns when its progress shows
+// the text. Read the rest of the progress before waiting for the process.
+func startUntil(t *testing.T, text string, args ...string) (*exec.Cmd, io.Reader) {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), os.Args[0], "run", "--runtime=docker", "--nodes=3", "--nemesis=pause", "--time=5m", "--out", dir)
+	cmd := exec.CommandContext(t.Context(), os.Args[0], args...)
 	cmd.Env = append(os.Environ(), asCommand+"=1")
 	progress, err := cmd.StderrPipe()
 	if err == nil {
@@ -69,6 +70,13 @@ func signalled(t *testing.T, dir, text string, signal os.Signal) int {
 	for lines := bufio.NewScanner(progress); lines.Scan() && !strings.Contains(lines.Text(), text); {
 		t.Log(lines.Text())
 	}
+	return cmd, progress
+}
+
+// signalled starts a run as a process, and signals it when its progress shows the text.
+func signalled(t *testing.T, dir, text string, signal os.Signal) int {
+	t.Helper()
+	cmd, progress := startUntil(t, text, "run", "--runtime=docker", "--nodes=3", "--nemesis=pause", "--time=5m", "--out", dir)
 	if err := cmd.Process.Signal(signal); err != nil {
 		t.Fatal(err)
 	}
