@@ -35,6 +35,9 @@ type Block struct {
 	Score *big.Int
 	// Work is what the block adds to its parent's score. Nil means 1.
 	Work *big.Int
+	// ByWork makes the harness add up Work and ignore Score, for a Score that not
+	// every node can tell.
+	ByWork bool
 	// Tags are the appends that the block commits, in order.
 	Tags []string
 	// Invalid says that the block breaks the system's own rule, such as a hash

@@ -104,6 +104,9 @@ type Source struct {
 	// Package is a Go main package that is built at Version, as Programs[0].
 	Package string
 	Version string
+	// Oldest and Newest bound the versions that are known to work. A run outside
+	// them goes ahead with a warning.
+	Oldest, Newest string
 	// Images maps each program to an image without a tag; the tag is Version
 	// without its "v". It is used where there is no Package.
 	Images map[string]string

@@ -30,6 +30,10 @@ func (s *site) create(ctx context.Context, name string, side *companion, job clu
 	if image == "" {
 		return "", suggest.Unknown("program", job.Command[0], slices.Sorted(maps.Keys(s.images)))
 	}
+	search, err := s.searchPath(ctx, image)
+	if err != nil {
+		return "", err
+	}
 	archive, err := packFiles(job.Files)
 	if err = errors.Join(err, ctx.Err()); err != nil {
 		return "", err
@@ -37,13 +41,13 @@ func (s *site) create(ctx context.Context, name string, side *companion, job clu
 	ctx, cancel := uncut(ctx)
 	defer cancel()
 	created, err := s.api.ContainerCreate(ctx, &container.Config{
-		Image: image, Entrypoint: job.Command, Env: append([]string{"HOME=" + cluster.DataDir}, job.Env...),
+		Image: image, Entrypoint: job.Command, Env: append([]string{"HOME=" + cluster.DataDir, "PATH=" + search}, job.Env...),
 		WorkingDir: cluster.DataDir, Labels: s.labels(), Healthcheck: &container.HealthConfig{Test: []string{"NONE"}},
 		User: "0:0", // the sidecar may signal only its own user
 	}, &container.HostConfig{
 		NetworkMode: container.NetworkMode("container:" + side.id), PidMode: container.PidMode("container:" + side.id),
 		CapDrop: []string{"ALL"}, CapAdd: []string{"DAC_OVERRIDE"}, SecurityOpt: []string{"no-new-privileges"},
-		LogConfig: container.LogConfig{Type: "json-file"},
+		LogConfig: container.LogConfig{Type: "json-file"}, Init: new(false),
 		Mounts: []mount.Mount{{
 			Type: mount.TypeVolume, Target: cluster.DataDir,
 			VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},

@@ -9,7 +9,9 @@ import (
 	"io"
 	"maps"
 	"os"
+	"path"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/docker/docker/api/types/build"
@@ -99,4 +101,28 @@ func addFile(archive *tar.Writer, name string, data []byte, mode int64) error {
 	}
 	_, err := archive.Write(data)
 	return err
+}
+
+// searchPath is an image's PATH, and then the other places where images keep their
+// program: beside the entry point, in the working folder, and in the root.
+func (e *Engine) searchPath(ctx context.Context, image string) (string, error) {
+	info, err := e.api.ImageInspect(ctx, image)
+	if err != nil {
+		return "", fmt.Errorf("image %s: %w", image, err)
+	}
+	dirs := []string{"/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"}
+	if config := info.Config; config != nil {
+		for _, variable := range config.Env {
+			if own, ok := strings.CutPrefix(variable, "PATH="); ok {
+				dirs[0] = own
+			}
+		}
+		if start := slices.Concat(config.Entrypoint, config.Cmd); len(start) > 0 && path.IsAbs(start[0]) {
+			dirs = append(dirs, path.Dir(start[0]))
+		}
+		if config.WorkingDir != "" {
+			dirs = append(dirs, config.WorkingDir)
+		}
+	}
+	return strings.Join(append(dirs, "/"), ":"), nil
 }

@@ -37,6 +37,7 @@ func (s *site) startSidecar(ctx context.Context, node string, addr netip.Addr) (
 	host := &container.HostConfig{
 		NetworkMode: "none", AutoRemove: true, CapDrop: []string{"ALL"}, CapAdd: []string{"NET_ADMIN"},
 		SecurityOpt: []string{"no-new-privileges"},
+		Init:        new(false),                        // whatever the engine's default, the sidecar must be process 1
 		LogConfig:   container.LogConfig{Type: "none"}, // its output is the tunnel
 	}
 	name, endpoints := s.name("anchor"), &network.NetworkingConfig{}

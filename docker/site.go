@@ -200,7 +200,7 @@ func (s *site) Refuses(_ context.Context, kind string) error {
 }
 
 func (s *site) Notes() []string {
-	engine := fmt.Sprintf("Docker %s on Linux %s, ", s.version, s.kernel)
+	engine := fmt.Sprintf("%s %s on Linux %s, ", s.product, s.version, s.kernel)
 	if s.features.FastRetransmit {
 		return []string{engine + "with TCP's back-off capped at 1 s (tcp_rto_max_ms=1000, tcp_retries2=255)."}
 	}

@@ -25,6 +25,28 @@ func (r Random) Outlast(t Topology, rng *rand.Rand) Step {
 // with at most one other fault, and then all are healed. The Random must be
 // valid, with Faults and Hold set.
 func (r Random) Draw(t Topology, length time.Duration, rng *rand.Rand) []Step {
+	var steps []Step
+	for rounds := r.Rounds(t, length, rng); rounds.drawn < rounds.Planned; {
+		steps = append(steps, rounds.Next()...)
+	}
+	return steps
+}
+
+// Rounds draws a schedule one round at a time, and without end.
+type Rounds struct {
+	// Planned is how many rounds take about the length asked for, and Least how
+	// many it takes to hold every kind. Both are zero if there are no faults.
+	Planned, Least int
+
+	drawer              drawer
+	hold                time.Duration
+	links               int // in each round
+	nextLink, nextOther func() Kind
+	drawn               int
+}
+
+// Rounds is Draw for a caller that takes the rounds as it goes.
+func (r Random) Rounds(t Topology, length time.Duration, rng *rand.Rand) *Rounds {
 	var links, others []Kind
 	for _, kind := range r.Faults {
 		switch {
@@ -34,47 +56,53 @@ func (r Random) Draw(t Topology, length time.Duration, rng *rand.Rand) []Step {
 			others = append(others, kind)
 		}
 	}
-	perRound := (len(links) + 1) / 2
-	rounds := max(min(len(links), 2), len(others))
-	if rounds == 0 {
-		return nil
+	s := &Rounds{Least: max(min(len(links), 2), len(others)), links: (len(links) + 1) / 2, nextLink: deal(links, rng)}
+	if s.Least == 0 {
+		return s
+	}
+	if len(others) > 0 {
+		s.nextOther = deal(others, rng)
 	}
 	// A round is a gap of a third of its hold, and the hold.
-	rounds = max(rounds, int((length*3/4+r.Hold/2)/r.Hold))
-	hold := length * 3 / 4 / time.Duration(rounds)
-	around := func(d time.Duration) time.Duration {
-		return max(10*time.Millisecond, time.Duration(float64(d)*(0.6+0.8*rng.Float64())).Round(10*time.Millisecond))
+	s.Planned = max(s.Least, int((length/4*3+r.Hold/2)/r.Hold))
+	s.hold = length / 4 * 3 / time.Duration(s.Planned)
+	s.drawer = drawer{Random: r, topology: t, rng: rng, nextShape: deal(r.shapesFor(t), rng), nextTarget: deal(r.targetsFor(t), rng)}
+	return s
+}
+
+// Next returns a round, at whose end no fault is in force.
+func (s *Rounds) Next() []Step {
+	var kinds []Kind
+	for range s.links {
+		kinds = append(kinds, s.nextLink())
 	}
-	d := drawer{Random: r, topology: t, rng: rng}
-	nextLink, nextOther := deal(links, rng), deal(others, rng)
-	d.nextShape, d.nextTarget = deal(r.shapesFor(t), rng), deal(r.targetsFor(t), rng)
-	var steps []Step
-	for range rounds {
-		var kinds []Kind
-		for range perRound {
-			kinds = append(kinds, nextLink())
-		}
-		// A partition goes last, as it would hide the others' effect from the survey.
-		if kinds = slices.Compact(kinds); len(kinds) == 2 && kinds[0] == Partition {
-			slices.Reverse(kinds)
-		}
-		if len(others) > 0 {
-			kinds = append(kinds, nextOther())
-		}
-		round := make([]Step, len(kinds))
-		for i, kind := range kinds {
-			round[i].Fault = d.fault(kind)
-		}
-		round[0].After = around(hold / 3)
-		if last := &round[len(round)-1]; len(round) == 1 {
-			last.For = around(hold)
-		} else {
-			last.After, last.For = around(hold/6), around(hold*2/3)
-			round = append(round, Step{After: around(hold / 6), Heal: true})
-		}
-		steps = append(steps, round...)
+	// A partition goes last, as it would hide the others' effect from the survey.
+	if kinds = slices.Compact(kinds); len(kinds) == 2 && kinds[0] == Partition {
+		slices.Reverse(kinds)
 	}
-	return steps
+	if s.nextOther != nil {
+		kinds = append(kinds, s.nextOther())
+	}
+	if len(kinds) == 0 {
+		return nil
+	}
+	s.drawn++
+	round := make([]Step, len(kinds))
+	for i, kind := range kinds {
+		round[i].Fault = s.drawer.fault(kind)
+	}
+	round[0].After = s.around(s.hold / 3)
+	last := &round[len(round)-1]
+	if len(round) == 1 {
+		last.For = s.around(s.hold)
+		return round
+	}
+	last.After, last.For = s.around(s.hold/6), s.around(s.hold*2/3)
+	return append(round, Step{After: s.around(s.hold / 6), Heal: true})
+}
+
+func (s *Rounds) around(d time.Duration) time.Duration {
+	return max(10*time.Millisecond, time.Duration(float64(d)*(0.6+0.8*s.drawer.rng.Float64())).Round(10*time.Millisecond))
 }
 
 type drawer struct {

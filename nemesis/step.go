@@ -34,40 +34,40 @@ const (
 // or For is undone at the end of its step; one with neither stays in force
 // until a Heal step or the end of the schedule.
 type Step struct {
-	After time.Duration `yaml:"after,omitempty"`
+	After time.Duration `yaml:"after,omitempty" aka:"wait,sleep,at"`
 	Fault `yaml:",inline"`
 	// Heal undoes every fault in force.
 	Heal  bool          `yaml:"heal,omitempty"`
 	Until *Condition    `yaml:"until,omitempty"`
-	For   time.Duration `yaml:"for,omitempty"`
+	For   time.Duration `yaml:"for,omitempty" want:"a duration above zero; without it a fault stays until a heal" aka:"duration,time,hold,length"`
 	// Attempts is how often to apply the fault afresh when Until times out.
 	// Default 1.
-	Attempts int `yaml:"attempts,omitempty"`
+	Attempts int `yaml:"attempts,omitempty" want:"at least 1" aka:"tries,retries"`
 }
 
 // Fault says what to break. Without a Kind there is no fault.
 type Fault struct {
-	Kind Kind `yaml:"fault,omitempty"`
+	Kind Kind `yaml:"fault,omitempty" aka:"kind,type,nemesis"`
 	// Nodes are the victims. Without them Target chooses: one (the default),
 	// minority, majority, all, leader, or a role.
-	Nodes  []string `yaml:"nodes,omitempty,flow"`
+	Nodes  []string `yaml:"nodes,omitempty,flow" split:"," want:"at least one node"`
 	Target string   `yaml:"target,omitempty"`
 	// Shape is a partition's shape, drawn over all nodes.
 	Shape Shape `yaml:"shape,omitempty"`
 	// Groups limits a network fault to the links between nodes that share no
 	// group. A node in no group is spared.
-	Groups [][]string `yaml:"groups,omitempty,flow"`
+	Groups [][]string `yaml:"groups,omitempty,flow" want:"at least two groups"`
 	// Links limits a network fault to these directions, each a pair [from, to].
-	Links [][2]string `yaml:"links,omitempty,flow"`
+	Links [][2]string `yaml:"links,omitempty,flow" want:"at least one link"`
 	// Channel limits a network fault to one of the system's channels.
 	Channel string `yaml:"channel,omitempty"`
 	// Share is the share of packets or messages touched. Default 0.3.
-	Share float64 `yaml:"share,omitempty"`
+	Share float64 `yaml:"share,omitempty" want:"0.01 to 0.99, or 1" aka:"percent,probability,rate"`
 	// Delay, give or take Jitter, is added by delay faults. Default 200ms.
-	Delay  time.Duration `yaml:"delay,omitempty"`
+	Delay  time.Duration `yaml:"delay,omitempty" want:"a duration above zero" aka:"latency"`
 	Jitter time.Duration `yaml:"jitter,omitempty"`
 	// Nth picks the message that msg-drop-one loses. Default 1.
-	Nth int `yaml:"nth,omitempty"`
+	Nth int `yaml:"nth,omitempty" want:"at least 1"`
 }
 
 // WithDefaults fills in Share, Delay and Nth, whether or not the kind uses them.
@@ -79,25 +79,25 @@ func (f Fault) WithDefaults() Fault {
 // Condition is a state of the nodes' chains. Every field that is set must hold.
 type Condition struct {
 	// Nodes are the nodes looked at. Default: all that are running.
-	Nodes []string `yaml:"nodes,omitempty,flow"`
+	Nodes []string `yaml:"nodes,omitempty,flow" split:"," want:"at least one node"`
 	// Height wants every chain to have at least this many blocks after the root.
 	Height int `yaml:"height,omitempty"`
 	// Grown wants every chain this many blocks longer than when the wait began.
 	Grown int `yaml:"grown,omitempty"`
 	// EqualScores wants one score on all nodes.
-	EqualScores bool `yaml:"equal_scores,omitempty"`
+	EqualScores bool `yaml:"equal_scores,omitempty" want:"true, or leave it out"`
 	// Agreement wants one head on all nodes.
-	Agreement bool `yaml:"agreement,omitempty"`
+	Agreement bool `yaml:"agreement,omitempty" want:"true, or leave it out"`
 	// Forked wants two chains of which neither is a prefix of the other.
-	Forked bool `yaml:"forked,omitempty"`
+	Forked bool `yaml:"forked,omitempty" want:"true, or leave it out"`
 	// Disconnected wants the nodes to have given up every TCP connection across
 	// the step's partition, so that they must connect again after it.
-	Disconnected bool `yaml:"disconnected,omitempty"`
+	Disconnected bool `yaml:"disconnected,omitempty" want:"true, or leave it out"`
 	// Stable is how long the condition must hold without a break.
 	Stable time.Duration `yaml:"stable,omitempty"`
 	// Timeout bounds the wait. Default 30s; with Disconnected 17m, or twice the
 	// system's detector time if that is more. A run whose condition never came true cannot pass.
-	Timeout time.Duration `yaml:"timeout,omitempty"`
+	Timeout time.Duration `yaml:"timeout,omitempty" want:"a duration above zero"`
 }
 
 // Shape is the shape of a partition.
@@ -126,10 +126,10 @@ type Random struct {
 	// Faults are the kinds to draw from; each occurs at least once. Default
 	// partition. The single name "none" means no fault, and "all" every one that
 	// the system takes.
-	Faults []Kind `yaml:"faults,omitempty,flow"`
+	Faults []Kind `yaml:"faults,omitempty,flow" split:"," want:"some faults, or none"`
 	// Shapes and Targets narrow the draw. Default: all that fit the system.
-	Shapes  []Shape  `yaml:"shapes,omitempty,flow"`
-	Targets []string `yaml:"targets,omitempty,flow"`
+	Shapes  []Shape  `yaml:"shapes,omitempty,flow" split:"," want:"at least one shape"`
+	Targets []string `yaml:"targets,omitempty,flow" split:"," want:"at least one target"`
 	// Hold is the mean length of a fault. Default: the system's.
-	Hold time.Duration `yaml:"hold,omitempty"`
+	Hold time.Duration `yaml:"hold,omitempty" want:"a duration above zero" aka:"duration,for"`
 }

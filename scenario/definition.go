@@ -14,11 +14,11 @@ type Definition struct {
 	// Claim is sc or ec: the class that a run must reach to pass.
 	Claim string `yaml:"claim"`
 	// K is the claimed bound on forks. Default: 1 for sc, none for ec.
-	K int `yaml:"k,omitempty"`
+	K int `yaml:"k,omitempty" want:"at least 1; leave it out for no bound"`
 
 	// Quorum is how many producers must reach each other to make a block, for the
 	// fork probe. Default: all but one, if none makes a block alone.
-	Quorum int `yaml:"quorum,omitempty"`
+	Quorum int `yaml:"quorum,omitempty" want:"at least 1"`
 
 	// Package is a Go main package, built at the scenario's version. Without it
 	// the programs come from the scenario's bin_dir or image.
@@ -41,19 +41,19 @@ type Definition struct {
 	HeadDips bool `yaml:"head_dips,omitempty"`
 
 	// BlockTime is the usual time for one producer to make a block. Default 1s.
-	BlockTime time.Duration `yaml:"block_time,omitempty"`
+	BlockTime time.Duration `yaml:"block_time,omitempty" want:"a duration above zero"`
 	// Startup is the time allowed for a node to come up. Default 60s.
-	Startup time.Duration `yaml:"startup,omitempty"`
+	Startup time.Duration `yaml:"startup,omitempty" want:"a duration above zero"`
 	// Detector is the time after which nodes give up a silent peer. Default 5m.
-	Detector time.Duration `yaml:"detector,omitempty"`
+	Detector time.Duration `yaml:"detector,omitempty" want:"a duration above zero"`
 	// AppendTimeout is how long an append waits for its tag. Default 5s.
-	AppendTimeout time.Duration `yaml:"append_timeout,omitempty"`
+	AppendTimeout time.Duration `yaml:"append_timeout,omitempty" want:"a duration above zero"`
 }
 
 // Process is a program of the system with its input. It runs in /data.
 type Process struct {
-	Command []string          `yaml:"command,flow"`
-	Env     map[string]string `yaml:"env,omitempty"`
+	Command []string          `yaml:"command,flow" aka:"cmd,args"`
+	Env     map[string]string `yaml:"env,omitempty" aka:"environment"`
 	// Files maps paths under /data to templates of their contents.
 	Files map[string]string `yaml:"files,omitempty"`
 	// Copy maps paths under /data to files or folders beside the scenario,
@@ -76,7 +76,7 @@ type NodeDefinition struct {
 	Role string `yaml:"role,omitempty"`
 	// Count is the number of nodes in this role. One role may leave it out, and
 	// gets the rest of the scenario's nodes.
-	Count   int `yaml:"count,omitempty"`
+	Count   int `yaml:"count,omitempty" want:"at least 1"`
 	Process `yaml:",inline"`
 	// Home is the folder of the set-up's output that becomes the node's /data.
 	// Default: all of it.
@@ -91,7 +91,7 @@ type NodeDefinition struct {
 // Request is an HTTP request to a node's loopback. It succeeds with a 2xx status.
 type Request struct {
 	// Port defaults to the client's.
-	Port int `yaml:"port,omitempty"`
+	Port int `yaml:"port,omitempty" want:"a TCP port"`
 	// Path defaults to /.
 	Path string `yaml:"path,omitempty"`
 	// Body is a template. With it the request is a POST of JSON, and else a GET.
@@ -118,7 +118,7 @@ type ClientDefinition struct {
 	Head string `yaml:"head,omitempty"`
 	// Keys are the private keys of funded evm accounts, one for each node.
 	// Default: keys of the harness's own, whose addresses templates get as Account.
-	Keys []string `yaml:"keys,omitempty"`
+	Keys []string `yaml:"keys,omitempty" want:"one key for each node"`
 	// VerifyHashes recomputes each block's hashes; it is not for exec. Leave it
 	// off for a chain that has changed those rules.
 	VerifyHashes bool `yaml:"verify_hashes,omitempty"`
@@ -129,7 +129,7 @@ type ClientDefinition struct {
 	Dir string `yaml:"dir,omitempty"`
 	// Timeout is how long it may leave a request unanswered before it counts as
 	// broken. Default 15s.
-	Timeout time.Duration `yaml:"timeout,omitempty"`
+	Timeout time.Duration `yaml:"timeout,omitempty" want:"a duration above zero"`
 }
 
 // Absolute returns a copy whose paths on this machine start from dir, so that

@@ -31,12 +31,20 @@ func Load(path string) (Scenario, error) {
 }
 
 // Parse reads a scenario from YAML. An unknown key is an error that gives its
-// line and the nearest valid key.
+// line, and so is a zero or an empty list that would be taken for the default.
 func Parse(text []byte) (Scenario, error) {
 	// A newer format may have keys that we do not know, so it is looked at first.
-	var version struct{ Format int }
-	if yaml.Unmarshal(text, &version) == nil && (version.Format > Format || version.Format < 0) {
-		return Scenario{}, fmt.Errorf("scenario format %d is unknown to this release, which reads up to %d", version.Format, Format)
+	var head struct {
+		Format                 int
+		System, Systems, Steps yaml.Node
+	}
+	switch err := strictyaml.Peek(text, &head); {
+	case err != nil:
+		return Scenario{}, err
+	case head.Format > Format || head.Format < 0:
+		return Scenario{}, fmt.Errorf("scenario format %d is unknown to this release, which reads up to %d", head.Format, Format)
+	case head.System.IsZero() && !head.Systems.IsZero():
+		return Scenario{}, errors.New("with `systems:` this is a campaign, which `btjepsen map` runs; a scenario has one `system:`")
 	}
 	var s Scenario
 	if err := strictyaml.Decode(text, &s); err != nil {
@@ -44,6 +52,9 @@ func Parse(text []byte) (Scenario, error) {
 	}
 	if s.System == "" {
 		return Scenario{}, errors.New("the scenario names no system: add `system:`")
+	}
+	if !head.Steps.IsZero() && len(s.Steps) == 0 && s.Nemesis == nil {
+		return Scenario{}, fmt.Errorf("line %d: steps is empty: want at least one; for a run without faults write nemesis: none", head.Steps.Line)
 	}
 	return s, nil
 }

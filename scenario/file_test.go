@@ -57,21 +57,72 @@ func TestFilesAsEditorsSaveThem(t *testing.T) {
 
 func TestMistakesGiveTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
-		"system: x\nrecovry: 5s":                         `line 2: unknown key "recovry"; the nearest valid key is "recovery"`,
-		"system: x\nsteps:\n  - falt: kill":              `line 3: unknown key "falt"; the nearest valid key is "fault"`,
-		"system: x\nsteps:\n  - until:\n      heigth: 1": `line 4: unknown key "heigth"; the nearest valid key is "height"`,
-		"system: x\ntime: 30":                            "line 2: time must be a duration with its unit",
-		"system: x\nnodes: 3.5":                          "line 2: nodes must be a whole number",
-		"system: x\nnemesis: partition":                  "line 2: nemesis must be keys with values",
-		"system: x\nsystem: y":                           `line 2: mapping key "system" already defined`,
-		"system: x\n---\nsystem: y":                      "a second document",
-		"format: 2\nsystem: x\nnovelty: 1":               "format 2 is unknown to this release",
-		"system: x\nname: Z\xfcrich":                     "line 2 is not UTF-8",
-		"nodes: 3":                                       "names no system",
-		"":                                               "empty",
+		"system: x\nrecovry: 5s":                          `line 2: unknown key "recovry"; the nearest valid key is "recovery"`,
+		"system: x\nsteps:\n  - falt: kill":               `line 3: unknown key "falt"; the nearest valid key is "fault"`,
+		"system: x\nsteps:\n  - until:\n      heigth: 1":  `line 4: unknown key "heigth"; the nearest valid key is "height"`,
+		"system: x\ntime: 30":                             "line 2: time must be a duration with its unit",
+		"system: x\nnodes: 3.5":                           "line 2: nodes must be a whole number",
+		"system: x\nworkload: 5":                          "line 2: workload must be keys with values, from: appends, concurrency",
+		"system: x\nrate: 50":                             "line 2: unknown key \"rate\"; rate belongs under workload",
+		"system: x\nfaults: [kill]":                       "faults belongs under nemesis",
+		"system: x\nworkload: {seed: 1}":                  "seed belongs at the top level",
+		"system: x\nsteps: [{fault: kill, duration: 1s}]": `write "for"`,
+		"system: x\nsteps: {fault: kill}":                 "start each entry with a dash",
+		"system: x\nworkload:\n\trate: 50":                "line 3: indented with a tab; use spaces",
+		"system: x\nworkload:\n  rate: 5\n\tappends: 0.1": "line 4: indented with a tab",
+		"system: x\nname: {{.Name}}":                      "put quotes around",
+		"systems: [x]":                                    "btjepsen map",
+		"system: x\nsystem: y":                            `line 2: mapping key "system" already defined`,
+		"system: x\n---\nsystem: y":                       "a second document",
+		"format: 2\nsystem: x\nnovelty: 1":                "format 2 is unknown to this release",
+		"system: x\nname: Z\xfcrich":                      "line 2 is not UTF-8",
+		"nodes: 3":                                        "names no system",
+		"":                                                "empty",
 	} {
 		if _, err := scenario.Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestAZeroIsNeverTheDefault(t *testing.T) {
+	for text, want := range map[string]string{
+		"steps: [{fault: loss, share: 0}]":   "share 0: want 0.01 to 0.99, or 1",
+		"steps: [{fault: loss, share: 0.0}]": "share 0.0: want",
+		"steps: [{fault: delay, delay: 0s}]": "delay 0s: want",
+		"steps: [{fault: kill, nodes: []}]":  "nodes is empty",
+		"steps: [{fault: kill, for: 0ms}]":   "for 0ms: want",
+		"steps: []":                          "nemesis: none",
+		"steps:":                             "steps is empty",
+		"nemesis: {faults: []}":              "faults is empty",
+		"nemesis: []":                        "nemesis is empty",
+		"workload: {rate: 0}":                "rate 0: want",
+		"nodes: 0":                           "nodes 0: want",
+		"nodes: 0x0":                         "nodes 0x0: want",
+		"twins: &none 0\nnodes: *none":       "nodes 0: want",
+		"finds: {max_finality_depth: 0}":     "strong_prefix",
+		"steps: [{until: {forked: false}}]":  "forked false: want true",
+	} {
+		if _, err := scenario.Parse([]byte("system: x\n" + text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestNaturalForms(t *testing.T) {
+	for short, full := range map[string]string{
+		"nemesis: partition":                      "nemesis: {faults: [partition]}",
+		"nemesis: [partition, kill]":              "nemesis: {faults: [partition, kill]}",
+		"nemesis: partition, kill":                "nemesis: {faults: [partition, kill]}",
+		"nemesis: {faults: kill, targets: one}":   "nemesis: {faults: [kill], targets: [one]}",
+		"steps: [{fault: kill, nodes: n1}]":       "steps: [{fault: kill, nodes: [n1]}]",
+		"seed: 010\nnodes: 09\ntwins: 00":         "seed: 10\nnodes: 9",
+		"workload: {rate: 010}\noptions: {k: 01}": "workload: {rate: 10}\noptions: {k: '01'}",
+	} {
+		got, err := scenario.Parse([]byte("system: x\n" + short))
+		want, _ := scenario.Parse([]byte("system: x\n" + full))
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: got %+v, %v", short, got, err)
 		}
 	}
 }

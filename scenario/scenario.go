@@ -27,7 +27,7 @@ type Scenario struct {
 	Description string `yaml:"description,omitempty"`
 
 	// System is a registered system, or the name given to the one in Define.
-	System string      `yaml:"system"`
+	System string      `yaml:"system" aka:"chain"`
 	Define *Definition `yaml:"define,omitempty"`
 	// Version, BinDir and Image choose the system's programs.
 	Version string `yaml:"version,omitempty"`
@@ -35,18 +35,18 @@ type Scenario struct {
 	Image   string `yaml:"image,omitempty"`
 	// Runtime is docker or embedded. Default: docker where an engine answers.
 	Runtime string `yaml:"runtime,omitempty"`
-	Nodes   int    `yaml:"nodes,omitempty"`
+	Nodes   int    `yaml:"nodes,omitempty" want:"at least 1"`
 	// Twins is the number of validators whose key runs on two nodes.
 	Twins   int               `yaml:"twins,omitempty"`
-	Options map[string]string `yaml:"options,omitempty"`
+	Options map[string]string `yaml:"options,omitempty" aka:"set,settings"`
 	// Seed decides the workload and the faults. Nil draws one.
 	Seed *int64 `yaml:"seed,omitempty"`
 
 	Workload workload.Mix `yaml:"workload,omitempty"`
 	// Nemesis draws faults for Time. Steps script them instead.
-	Nemesis *nemesis.Random `yaml:"nemesis,omitempty"`
-	Steps   []nemesis.Step  `yaml:"steps,omitempty"`
-	Time    time.Duration   `yaml:"time,omitempty"`
+	Nemesis *nemesis.Random `yaml:"nemesis,omitempty" short:"faults" want:"some faults, or none"`
+	Steps   []nemesis.Step  `yaml:"steps,omitempty" aka:"schedule,script"`
+	Time    time.Duration   `yaml:"time,omitempty" want:"a duration above zero" aka:"duration,length,time_limit"`
 	// Profile is quick, the default, or thorough: every fault that the system
 	// takes unless Nemesis names some, for twice the time, and then a partition
 	// that lasts until the nodes have dropped their connections. It is not for Steps.
@@ -54,7 +54,7 @@ type Scenario struct {
 	// NoProbe leaves out the fork probe.
 	NoProbe bool `yaml:"no_probe,omitempty"`
 	// Recovery is the time allowed to converge after the last heal.
-	Recovery time.Duration `yaml:"recovery,omitempty"`
+	Recovery time.Duration `yaml:"recovery,omitempty" want:"a duration above zero"`
 
 	// RawReads records a dip of the head instead of asking again.
 	RawReads bool `yaml:"raw_reads,omitempty"`
@@ -63,8 +63,8 @@ type Scenario struct {
 	// Expect is sc or ec. It replaces the claimed criterion, and the bound on k with it.
 	Expect string `yaml:"expect,omitempty"`
 	// Require adds properties to those that must hold, and Allow excuses any.
-	Require []string `yaml:"require,omitempty,flow"`
-	Allow   []string `yaml:"allow,omitempty,flow"`
+	Require []string `yaml:"require,omitempty,flow" split:","`
+	Allow   []string `yaml:"allow,omitempty,flow" split:","`
 	// Finds replaces all three for a scenario that reproduces a known failure, or
 	// is the control of one.
 	Finds *Finds `yaml:"finds,omitempty"`
@@ -76,11 +76,11 @@ type Scenario struct {
 // Finds states what a run must show to pass.
 type Finds struct {
 	// Violated and Holds list properties that must have that status.
-	Violated []string `yaml:"violated,omitempty,flow"`
-	Holds    []string `yaml:"holds,omitempty,flow"`
+	Violated []string `yaml:"violated,omitempty,flow" split:","`
+	Holds    []string `yaml:"holds,omitempty,flow" split:","`
 	// MinFinalityDepth and MaxFinalityDepth bound that measure; zero means no bound.
 	MinFinalityDepth int `yaml:"min_finality_depth,omitempty"`
-	MaxFinalityDepth int `yaml:"max_finality_depth,omitempty"`
+	MaxFinalityDepth int `yaml:"max_finality_depth,omitempty" want:"at least 1; for none, list strong_prefix under holds"`
 }
 
 // Amend adds to Require and Allow. What is required now is no longer allowed.

@@ -10,9 +10,9 @@ import (
 // Mix describes the load of a run. A zero or nil field takes the default.
 type Mix struct {
 	// Rate is operations a second over all nodes. Default: the system's.
-	Rate float64 `yaml:"rate,omitempty"`
+	Rate float64 `yaml:"rate,omitempty" want:"0.01 to 1000000 operations a second"`
 	// Concurrency is the number of readers, and of appenders, on each node. Default 2.
-	Concurrency int `yaml:"concurrency,omitempty"`
+	Concurrency int `yaml:"concurrency,omitempty" want:"1 to 1000"`
 	// Appends is the share of operations that append. Default 0.2.
 	Appends *float64 `yaml:"appends,omitempty"`
 	// Invalid is the share of appends that the system must refuse. Default 0.05.

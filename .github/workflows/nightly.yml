@@ -19,13 +19,13 @@ jobs:
       matrix:
         shard: [1, 2, 3, 4]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-go@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-go@v7
         with:
           go-version-file: go.mod
       # The cache's folders are named by version, so an older cache is a safe start.
       - name: Cache the built nodes
-        uses: actions/cache@v4
+        uses: actions/cache@v6
         with:
           path: ~/.cache/btjepsen
           key: nodes-${{ runner.os }}-${{ matrix.shard }}-${{ hashFiles('adapters/**/*.go', 'scenarios/*.yaml') }}
@@ -40,7 +40,7 @@ jobs:
         run: |
           btjepsen map .github/nightly.yaml --shard "$SHARD" --first-seed "${GITHUB_RUN_NUMBER}00" \
             --runtime docker --budget 75m --out shard || [[ $? == [134] ]]
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
           name: shard-${{ matrix.shard }}
@@ -57,12 +57,12 @@ jobs:
     outputs:
       drawn: ${{ steps.summary.outcome == 'success' }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-go@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-go@v7
         with:
           go-version-file: go.mod
       - run: go install ./cmd/btjepsen
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           pattern: shard-*
           path: shards
@@ -76,14 +76,14 @@ jobs:
         id: summary
         if: ${{ !cancelled() }}
         run: cat site/summary.md >> "$GITHUB_STEP_SUMMARY"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() && steps.summary.outcome == 'success' }}
         with:
           name: map
           path: site
           overwrite: true
           retention-days: 30
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         if: ${{ !cancelled() && steps.summary.outcome == 'success' }}
         with:
           path: site
@@ -102,4 +102,4 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

@@ -39,7 +39,7 @@ func serving(t *testing.T, handle rpctest.Handler) *Client {
 
 func TestBlock(t *testing.T) {
 	_, genesis := recordedGenesis(t)
-	blocks, coins := premine(genesis.header, time.Now())
+	blocks, coins, _ := premine(genesis.header, time.Now(), func(*block) error { return nil })
 	tagged := blocks[0]
 	spend, _ := coins[0].spend("t1", rightUnlock)
 	tagged.transactions = append(slices.Clone(tagged.transactions), spend)
@@ -121,14 +121,15 @@ func TestAppendOutcomes(t *testing.T) {
 	}
 }
 
-// Bitcoin Core has no generate.
+// The answers are litecoind's, whose proof of work is not ours.
 func TestMiningWaitsForThePremine(t *testing.T) {
 	raw, _ := recordedGenesis(t)
 	var mu sync.Mutex
 	var heights [2]int
+	seen := [2]map[string]bool{{}, {}}
 	members := map[string]Member{}
 	for i := range heights {
-		members[fmt.Sprint(i)] = Member{Client: serving(t, func(method string, _ []any) any {
+		members[fmt.Sprint(i)] = Member{Client: serving(t, func(method string, params []any) any {
 			mu.Lock()
 			defer mu.Unlock()
 			switch method {
@@ -138,11 +139,20 @@ func TestMiningWaitsForThePremine(t *testing.T) {
 				return hex.EncodeToString(raw)
 			case "getblockcount":
 				return heights[i]
-			case "submitblock", "generatetoaddress":
+			case "submitblock":
+				text := params[0].(string)
+				if hashOf([]byte(text[:2*headerSize]))[0] < 128 {
+					return "high-hash"
+				} else if seen[i][text] && heights[i] >= len(seen[i]) {
+					return "duplicate"
+				}
+				seen[i][text] = true
+				fallthrough
+			case "generatetoaddress":
 				heights[i]++
 				return nil
 			}
-			return &jsonrpc.Error{Code: codeUnknownMethod}
+			return &jsonrpc.Error{Code: -1, Message: "generate has been replaced by the -generate cli option"}
 		})}
 	}
 	network := NewNetwork(members, 1)

@@ -7,7 +7,6 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"net/http"
 
 	"github.com/btjepsen/btjepsen/cluster"
@@ -23,19 +22,22 @@ type Config struct {
 	// Verify marks a block as invalid unless its hash, Merkle root and proof of
 	// work follow Bitcoin's rules.
 	Verify bool
+	// HeadersOnly leaves the tags out of blocks. It is for a client that never
+	// appends, and works on a pruned node too.
+	HeadersOnly bool
 }
 
 // Client is a cluster.Client that scores a chain by its work. It can append
 // once a Network has given it coins.
 type Client struct {
-	rpc    jsonrpc.Client
-	verify bool
-	purse  purse
+	rpc                 jsonrpc.Client
+	verify, headersOnly bool
+	purse               purse
 }
 
 // New does not contact the node.
 func New(c Config) *Client {
-	return &Client{rpc: jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}, verify: c.Verify}
+	return &Client{rpc: jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}, verify: c.Verify, headersOnly: c.HeadersOnly}
 }
 
 // Close drops the idle connections.
@@ -46,37 +48,6 @@ func (c *Client) Head(ctx context.Context) (string, error) {
 	var id string
 	err := c.rpc.Call(ctx, &id, "getbestblockhash")
 	return id, err
-}
-
-// Block implements cluster.Client.
-func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
-	b, err := c.fetch(ctx, id)
-	if err != nil {
-		return cluster.Block{}, err
-	}
-	out := cluster.Block{ID: id, Work: b.work(), Tags: b.tags()}
-	if b.Parent != (hash{}) {
-		out.Parent = b.Parent.String()
-	}
-	out.Invalid = c.verify && (b.id().String() != id || b.merkleRoot() != b.Root || out.Parent != "" && !b.solved())
-	return out, nil
-}
-
-// fetch asks for the raw form, the only one that btcd gives of an abandoned block.
-func (c *Client) fetch(ctx context.Context, id string) (block, error) {
-	var text string
-	if err := c.rpc.Call(ctx, &text, "getblock", id, 0); err != nil {
-		return block{}, err
-	}
-	raw, err := hex.DecodeString(text)
-	if err != nil {
-		return block{}, fmt.Errorf("block %s: %w", id, err)
-	}
-	b, err := decodeBlock(raw)
-	if err != nil {
-		return block{}, fmt.Errorf("block %s: %w", id, err)
-	}
-	return b, nil
 }
 
 // The codes with which a node keeps a transaction out of its pool.

@@ -3,9 +3,7 @@ package bitcoin
 import (
 	"bytes"
 	"math"
-	"slices"
 	"sync"
-	"time"
 )
 
 const (
@@ -85,63 +83,4 @@ func (p *purse) put(c coin) {
 	if c.refusals < maxRefusals && c.value > 2*fee {
 		p.coins = append(p.coins, c)
 	}
-}
-
-// premine builds the start of a chain on the given genesis: a coinbase, the
-// blocks that let it mature, and a last block that splits it into coins.
-//
-// Only the last block is dated now. A node with an old head counts itself as
-// still syncing and announces nothing, so each can be handed the blocks without
-// a race against its peers.
-func premine(genesis header, now time.Time) ([]block, []coin) {
-	var blocks []block
-	var coins []coin
-	parent := genesis.id()
-	for height := 1; height <= maturity+1; height++ {
-		b := block{
-			header:       header{Version: 0x20000000, Parent: parent, Bits: genesis.Bits},
-			transactions: []transaction{coinbase(height)},
-		}
-		b.Time = uint32(now.Add(-72*time.Hour).Unix()) + uint32(height)
-		if height > maturity {
-			var split transaction
-			split, coins = splitCoinbase(blocks[0].transactions[0])
-			b.transactions = append(b.transactions, split)
-			b.Time = uint32(now.Unix())
-		}
-		b.Root = b.merkleRoot()
-		for !b.solved() {
-			b.Nonce++
-		}
-		blocks, parent = append(blocks, b), b.id()
-	}
-	return blocks, coins
-}
-
-// coinbase starts its script with the height, which is below 128 here, in the
-// shortest form (BIP 34).
-func coinbase(height int) transaction {
-	script := []byte{1, byte(height)}
-	if height <= 16 {
-		script = []byte{0x50 + byte(height), 0}
-	}
-	return transaction{
-		version: 1,
-		inputs:  []input{{outpoint{index: math.MaxUint32}, script, math.MaxUint32}},
-		outputs: []output{{firstSubsidy, anyoneCanSpend}},
-	}
-}
-
-func splitCoinbase(from transaction) (transaction, []coin) {
-	const each = firstSubsidy / coinCount
-	split := transaction{
-		version: 1,
-		inputs:  []input{{outpoint{from.id(), 0}, rightUnlock, math.MaxUint32}},
-		outputs: slices.Repeat([]output{{each, anyoneCanSpend}}, coinCount),
-	}
-	id, coins := split.id(), make([]coin, coinCount)
-	for i := range coins {
-		coins[i] = coin{at: outpoint{id, uint32(i)}, value: each}
-	}
-	return split, coins
 }

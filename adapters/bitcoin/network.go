@@ -2,12 +2,10 @@ package bitcoin
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"hash/fnv"
 	"math/rand/v2"
-	"strings"
 	"sync"
 	"time"
 
@@ -20,8 +18,7 @@ import (
 
 const (
 	// regtestAddress is anyoneCanSpend as an address.
-	regtestAddress    = "2ND8PB9RrfCaAcjfjP1Y6nAgFd9zWHYX4DN"
-	codeUnknownMethod = -32601
+	regtestAddress = "2ND8PB9RrfCaAcjfjP1Y6nAgFd9zWHYX4DN"
 	// callTimeout keeps a paused node from holding up its miner.
 	callTimeout = 2 * time.Second
 )
@@ -76,7 +73,7 @@ func (n *Network) Bootstrap(ctx context.Context) error {
 	if err := clients[0].rpc.Call(ctx, &id, "getblockhash", 0); err != nil {
 		return err
 	}
-	genesis, err := clients[0].fetch(ctx, id)
+	genesis, _, err := clients[0].fetch(ctx, id)
 	if err != nil {
 		return err
 	}
@@ -84,8 +81,22 @@ func (n *Network) Bootstrap(ctx context.Context) error {
 		return fmt.Errorf("blocks of difficulty bits %#x are too hard to make: use regtest or simnet", genesis.Bits)
 	}
 	var coins []coin
-	n.premine, coins = premine(genesis.header, time.Now())
-	if err := n.handOut(ctx); err != nil {
+	var sealed []block
+	n.premine, coins, err = premine(genesis, time.Now(), func(b *block) error {
+		// Sealing hands the block over, and the last is announced at once.
+		if len(b.transactions) > 1 {
+			if err := n.give(ctx, sealed); err != nil {
+				return err
+			}
+		}
+		err := clients[0].seal(ctx, b)
+		sealed = append(sealed, *b)
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("make the first blocks: %w", err)
+	}
+	if err := n.give(ctx, n.premine[maturity:]); err != nil {
 		return err
 	}
 	for i, c := range coins {
@@ -96,34 +107,23 @@ func (n *Network) Bootstrap(ctx context.Context) error {
 
 // handOut gives the last block, which nodes announce, only once all have the rest.
 func (n *Network) handOut(ctx context.Context) error {
-	for _, part := range [][]block{n.premine[:maturity], n.premine[maturity:]} {
-		var group errgroup.Group
-		for name, m := range n.members {
-			group.Go(func() error {
-				if err := m.Client.submit(ctx, part); err != nil {
-					return fmt.Errorf("give %s its first blocks: %w", name, err)
-				}
-				return nil
-			})
-		}
-		if err := group.Wait(); err != nil {
-			return err
-		}
+	if err := n.give(ctx, n.premine[:maturity]); err != nil {
+		return err
 	}
-	return nil
+	return n.give(ctx, n.premine[maturity:])
 }
 
-func (c *Client) submit(ctx context.Context, blocks []block) error {
-	for _, b := range blocks {
-		var refusal string
-		if err := c.rpc.Call(ctx, &refusal, "submitblock", hex.EncodeToString(b.encode())); err != nil {
-			return err
-		}
-		if refusal != "" && refusal != "duplicate" && !strings.Contains(refusal, "already have block") {
-			return fmt.Errorf("block %s: %s", b.id(), refusal)
-		}
+func (n *Network) give(ctx context.Context, blocks []block) error {
+	var group errgroup.Group
+	for name, m := range n.members {
+		group.Go(func() error {
+			if err := m.Client.submit(ctx, blocks...); err != nil {
+				return fmt.Errorf("give %s its first blocks: %w", name, err)
+			}
+			return nil
+		})
 	}
-	return nil
+	return group.Wait()
 }
 
 // Mine asks a node for a block after random waits, as if it were hashing.
@@ -155,10 +155,10 @@ func (n *Network) mineOne(ctx context.Context, node string) {
 		n.restore(ctx) // or else the node must sync before it mines
 		return
 	}
-	var made []string
-	err := c.rpc.Call(ctx, &made, "generate", 1)
-	if e, ok := errors.AsType[*jsonrpc.Error](err); ok && e.Code == codeUnknownMethod {
-		err = c.rpc.Call(ctx, &made, "generatetoaddress", 1, regtestAddress)
+	// Bitcoin Core has only the first call, and btcd only the second.
+	err := c.rpc.Call(ctx, nil, "generatetoaddress", 1, regtestAddress)
+	if e, ok := errors.AsType[*jsonrpc.Error](err); ok && e.Code == jsonrpc.CodeUnknownMethod {
+		err = c.rpc.Call(ctx, nil, "generate", 1)
 	}
 	n.refusals.Note(node, err)
 }

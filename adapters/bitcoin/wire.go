@@ -212,12 +212,19 @@ func (d *decoder) transaction() transaction {
 	return t
 }
 
-func decodeBlock(raw []byte) (block, error) {
-	var b block
-	if _, err := binary.Decode(raw, binary.LittleEndian, &b.header); err != nil {
-		return block{}, errMalformed
+func decodeHeader(raw []byte) (h header, err error) {
+	if _, err := binary.Decode(raw, binary.LittleEndian, &h); err != nil {
+		return header{}, errMalformed
 	}
-	d := decoder{rest: raw[headerSize:]}
+	return h, nil
+}
+
+func decodeBlock(raw []byte) (block, error) {
+	h, err := decodeHeader(raw)
+	if err != nil {
+		return block{}, err
+	}
+	b, d := block{header: h}, decoder{rest: raw[headerSize:]}
 	for n := d.count(); n > 0 && !d.failed; n-- {
 		b.transactions = append(b.transactions, d.transaction())
 	}

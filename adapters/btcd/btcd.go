@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/mod/semver"
+
 	"github.com/btjepsen/btjepsen/adapters/bitcoin"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
@@ -116,7 +118,7 @@ func command(setup cluster.Setup, node int) []string {
 		"--miningaddr=" + miningAddress[network],
 	}
 	// Older releases lack this cache, whose default size quadruples a node's memory.
-	if setup.Version >= "v0.24.2" {
+	if semver.Compare(setup.Version, "v0.24.2") >= 0 {
 		args = append(args, "--utxocachemaxsize=8")
 	}
 	// Both ends dial, so that a node that starts need not wait for a peer's back-off.

@@ -9,6 +9,9 @@ import (
 	"fmt"
 	"math/big"
 	"net/http"
+	"strings"
+
+	"golang.org/x/mod/semver"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
@@ -36,6 +39,8 @@ type Config struct {
 type Client struct {
 	rpc    jsonrpc.Client
 	verify bool
+	// maxTx is the node's limit on a transaction's size, where we have set it.
+	maxTx int
 }
 
 // New does not contact the node.
@@ -103,14 +108,18 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	tx := tagPrefix + a.Tag + "=1"
 	if a.Invalid {
-		tx += "=1"
+		spoil, err := c.spoiler(ctx)
+		if err != nil {
+			return cluster.Refused(err)
+		}
+		tx += spoil
 	}
 	var check struct {
 		Code uint32 `json:"code"`
 		Log  string `json:"log"`
 	}
 	switch err := c.rpc.Call(ctx, &check, "broadcast_tx_sync", []byte(tx)); {
-	case errors.Is(err, jsonrpc.ErrNotSent):
+	case errors.Is(err, jsonrpc.ErrNotSent), err != nil && strings.Contains(err.Error(), "Tx too large"):
 		return cluster.Refused(err)
 	case err != nil:
 		return err
@@ -118,6 +127,23 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 		return cluster.Refused(fmt.Errorf("CheckTx gave code %d %s", check.Code, check.Log))
 	}
 	return nil
+}
+
+// spoiler returns the ending that makes a transaction invalid. Before 0.38 kvstore
+// takes anything, and the only rule left to break is that on size.
+func (c *Client) spoiler(ctx context.Context) (string, error) {
+	if c.maxTx == 0 {
+		return "=1", nil
+	}
+	var status struct {
+		Node struct {
+			Version string `json:"version"`
+		} `json:"node_info"`
+	}
+	if err := c.rpc.Call(ctx, &status, "status"); err != nil || semver.Compare("v"+strings.TrimPrefix(status.Node.Version, "v"), "v0.38.0-0") >= 0 {
+		return "=1", err
+	}
+	return strings.Repeat("1", c.maxTx), nil
 }
 
 // round is the place that a node's consensus has reached.

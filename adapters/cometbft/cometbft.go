@@ -19,6 +19,8 @@ import (
 const (
 	peerPort = 26656
 	rpcPort  = 26657
+	// maxTxBytes is the largest transaction that the nodes take.
+	maxTxBytes = 1024
 )
 
 // System is CometBFT.
@@ -91,13 +93,16 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 	genesis := genesis(validators, time.Now().Add(-time.Hour))
 	for _, m := range members {
 		d.nodes = append(d.nodes, cluster.Node{
-			Name:     m.name,
-			Command:  []string{"cometbft", "start", "--home", cluster.DataDir},
+			Name:    m.name,
+			Command: []string{"cometbft", "start", "--home", cluster.DataDir},
+			// The official images set these, and they override --home.
+			Env:      []string{"CMTHOME=" + cluster.DataDir, "TMHOME=" + cluster.DataDir},
 			Files:    m.files(members, genesis, propose, commit),
 			Producer: true,
 			TwinOf:   m.twinOf,
 		})
 		d.clients[m.name] = New(Config{URL: "http://127.0.0.1", HTTP: jsonrpc.ToNode(setup.Host, m.name, rpcPort), Verify: true})
+		d.clients[m.name].maxTx = maxTxBytes
 	}
 	return d, nil
 }

@@ -80,6 +80,9 @@ addr_book_strict = false
 allow_duplicate_ip = true
 flush_throttle_timeout = "10ms"
 
+[mempool]
+max_tx_bytes = %d
+
 [consensus]
 timeout_propose = %q
 timeout_commit = %q
@@ -103,7 +106,7 @@ func (m member) files(all []member, genesis []byte, propose, commit time.Duratio
 		}
 	}
 	return cluster.Files{
-		"config/config.toml":             fmt.Appendf(nil, configFormat, m.name, rpcPort, peerPort, strings.Join(peers, ","), propose, commit),
+		"config/config.toml":             fmt.Appendf(nil, configFormat, m.name, rpcPort, peerPort, strings.Join(peers, ","), maxTxBytes, propose, commit),
 		"config/genesis.json":            genesis,
 		"config/node_key.json":           m.transport.file(),
 		"config/priv_validator_key.json": m.validator.file(),

@@ -20,12 +20,14 @@ const gapPatience = 3 * time.Second
 // refusals are answers that a node gives before a transaction enters its pool.
 var refusals = []string{
 	"invalid sender", "invalid chain id", "nonce too low", "underpriced",
-	"insufficient funds", "intrinsic gas too low",
+	"insufficient funds", "intrinsic gas too low", "less than block base fee", "exceeds the configured cap",
 }
 
 // wallet is what the client remembers of its account.
 type wallet struct {
-	chainID  *big.Int
+	chainID *big.Int
+	// burns says that the chain is known to have a base fee.
+	burns    bool
 	next     uint64
 	gapSince time.Time
 }
@@ -74,14 +76,18 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 
 func (c *Client) prepare(ctx context.Context, w *wallet, a cluster.Append) (data, error) {
 	if w.chainID == nil {
-		var id quantity
+		var id jsonrpc.Number
 		if err := c.rpc.Call(ctx, &id, "eth_chainId"); err != nil {
 			return nil, err
 		}
-		w.chainID = &id.value
+		w.chainID = &id.Int
 	}
-	var pending quantity
+	var pending jsonrpc.Number
 	if err := c.rpc.Call(ctx, &pending, "eth_getTransactionCount", c.cfg.Key.Address(), "pending"); err != nil {
+		return nil, err
+	}
+	price, err := c.price(ctx, w)
+	if err != nil {
 		return nil, err
 	}
 	chainID := w.chainID
@@ -89,7 +95,7 @@ func (c *Client) prepare(ctx context.Context, w *wallet, a cluster.Append) (data
 		chainID = new(big.Int).Add(chainID, big.NewInt(1))
 	}
 	return c.cfg.Key.sign(transaction{
-		nonce: w.nonce(pending.value.Uint64()), gas: 50_000, gasPrice: big.NewInt(100e9), value: new(big.Int),
+		nonce: w.nonce(pending.Uint64()), gas: 50_000, fee: price, value: new(big.Int),
 		to: c.cfg.Key.address(), input: []byte(tagPrefix + a.Tag),
 	}, chainID), nil
 }
@@ -97,7 +103,8 @@ func (c *Client) prepare(ctx context.Context, w *wallet, a cluster.Append) (data
 // unaffordable reports whether the account, or the fee that we chose, is at fault.
 func unaffordable(refusal error) bool {
 	text := strings.ToLower(refusal.Error())
-	return strings.Contains(text, "insufficient funds") || strings.Contains(text, "underpriced") && !strings.Contains(text, "replacement")
+	has := func(words string) bool { return strings.Contains(text, words) }
+	return has("insufficient funds") || has("base fee") || has("configured cap") || has("underpriced") && !has("replacement")
 }
 
 // certain reports whether a failed send can never take effect.

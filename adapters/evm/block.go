@@ -1,95 +1,61 @@
 package evm
 
 import (
-	"bytes"
+	"encoding/hex"
+	"encoding/json"
+	"math/big"
+	"strings"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // tagPrefix tells our transactions from anyone else's.
 const tagPrefix = "btjepsen:"
 
-// block is the answer of eth_getBlockByHash with whole transactions.
+// block is as much of an answer of eth_getBlockByHash as every run needs. Chains
+// write the other fields in all sorts of ways.
 type block struct {
-	Hash            data      `json:"hash"`
-	TotalDifficulty *quantity `json:"totalDifficulty"`
+	Hash            data            `json:"hash"`
+	ParentHash      data            `json:"parentHash"`
+	Number          jsonrpc.Number  `json:"number"`
+	Difficulty      jsonrpc.Number  `json:"difficulty"`
+	TotalDifficulty json.RawMessage `json:"totalDifficulty"`
 	Transactions    []struct {
-		Input data `json:"input"`
+		Input json.RawMessage `json:"input"`
 	} `json:"transactions"`
-
-	ParentHash       data     `json:"parentHash"`
-	Uncles           data     `json:"sha3Uncles"`
-	Miner            data     `json:"miner"`
-	StateRoot        data     `json:"stateRoot"`
-	TransactionsRoot data     `json:"transactionsRoot"`
-	ReceiptsRoot     data     `json:"receiptsRoot"`
-	LogsBloom        data     `json:"logsBloom"`
-	Difficulty       quantity `json:"difficulty"`
-	Number           quantity `json:"number"`
-	GasLimit         quantity `json:"gasLimit"`
-	GasUsed          quantity `json:"gasUsed"`
-	Timestamp        quantity `json:"timestamp"`
-	ExtraData        data     `json:"extraData"`
-	MixHash          data     `json:"mixHash"`
-	Nonce            data     `json:"nonce"`
-
-	// Each fork appends to the header.
-	BaseFee          *quantity `json:"baseFeePerGas"`
-	WithdrawalsRoot  data      `json:"withdrawalsRoot"`
-	BlobGasUsed      *quantity `json:"blobGasUsed"`
-	ExcessBlobGas    *quantity `json:"excessBlobGas"`
-	ParentBeaconRoot data      `json:"parentBeaconBlockRoot"`
-	RequestsHash     data      `json:"requestsHash"`
-	AccessListHash   data      `json:"blockAccessListHash"`
-	SlotNumber       *quantity `json:"slotNumber"`
-}
-
-// headerHash recomputes the block's hash, which covers the link to its parent.
-func (b *block) headerHash() data {
-	var fields [][]byte
-	strings := func(values ...data) {
-		for _, v := range values {
-			if v != nil {
-				fields = append(fields, rlpBytes(v))
-			}
-		}
-	}
-	numbers := func(values ...*quantity) {
-		for _, v := range values {
-			if v != nil {
-				fields = append(fields, rlpInt(&v.value))
-			}
-		}
-	}
-	strings(b.ParentHash, b.Uncles, b.Miner, b.StateRoot, b.TransactionsRoot, b.ReceiptsRoot, b.LogsBloom)
-	numbers(&b.Difficulty, &b.Number, &b.GasLimit, &b.GasUsed, &b.Timestamp)
-	strings(b.ExtraData, b.MixHash, b.Nonce)
-	numbers(b.BaseFee)
-	strings(b.WithdrawalsRoot)
-	numbers(b.BlobGasUsed, b.ExcessBlobGas)
-	strings(b.ParentBeaconRoot, b.RequestsHash, b.AccessListHash)
-	numbers(b.SlotNumber)
-	return keccak(rlpList(fields...))
 }
 
 // convert returns the block that was asked for as id.
 func (b *block) convert(id string, cfg Config) cluster.Block {
-	out := cluster.Block{ID: id, Score: &b.Number.value}
-	if b.Number.value.Sign() > 0 {
+	out := cluster.Block{ID: id, Score: &b.Number.Int, Invalid: b.Hash.String() != id}
+	if b.Number.Sign() > 0 {
 		out.Parent = b.ParentHash.String()
 	}
-	if b.TotalDifficulty != nil && !cfg.ScoreByHeight {
-		// After the merge total difficulty stands still, and height takes over.
-		out.Score = &b.TotalDifficulty.value
-		if b.Difficulty.value.Sign() == 0 {
-			out.Score.Add(out.Score, &b.Number.value)
+	if !cfg.ScoreByHeight {
+		out.Score, out.ByWork = b.statedScore(), true
+		if b.Difficulty.Sign() > 0 {
+			out.Work = &b.Difficulty.Int
 		}
 	}
 	for _, tx := range b.Transactions {
-		if tag, ok := bytes.CutPrefix(tx.Input, []byte(tagPrefix)); ok {
-			out.Tags = append(out.Tags, string(tag))
+		input, _ := hex.DecodeString(strings.TrimPrefix(strings.Trim(string(tx.Input), `"`), "0x")) // an odd one is not ours
+		if tag, ok := strings.CutPrefix(string(input), tagPrefix); ok {
+			out.Tags = append(out.Tags, tag)
 		}
 	}
-	out.Invalid = b.Hash.String() != id || cfg.VerifyHashes && b.headerHash().String() != id
 	return out
+}
+
+// statedScore is the total difficulty if this node tells it, and else the height.
+func (b *block) statedScore() *big.Int {
+	var total jsonrpc.Number
+	if json.Unmarshal(b.TotalDifficulty, &total) != nil || total.Sign() == 0 {
+		return &b.Number.Int
+	}
+	// After the merge total difficulty stands still, and height takes over.
+	if b.Difficulty.Sign() == 0 {
+		total.Add(&total.Int, &b.Number.Int)
+	}
+	return &total.Int
 }

@@ -5,6 +5,7 @@ package evm
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"net/http"
 
@@ -24,8 +25,8 @@ type Config struct {
 	// VerifyHashes recomputes each block's hash. Leave it off for a chain whose
 	// header differs from Ethereum's.
 	VerifyHashes bool
-	// ScoreByHeight ignores total difficulty. Height is the score anyway where
-	// a node reports none.
+	// ScoreByHeight counts blocks. Otherwise a chain scores the sum of its blocks'
+	// difficulties, in which a block without one counts 1.
 	ScoreByHeight bool
 }
 
@@ -64,14 +65,26 @@ func (c *Client) Head(ctx context.Context) (string, error) {
 
 // Block implements cluster.Client.
 func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
-	var b *block
-	if err := c.rpc.Call(ctx, &b, "eth_getBlockByHash", id, true); err != nil {
+	var answer json.RawMessage
+	if err := c.rpc.Call(ctx, &answer, "eth_getBlockByHash", id, true); err != nil {
 		return cluster.Block{}, err
+	}
+	var b *block
+	if err := json.Unmarshal(answer, &b); err != nil {
+		return cluster.Block{}, fmt.Errorf("block %s: %w", id, err)
 	}
 	if b == nil {
 		return cluster.Block{}, fmt.Errorf("the node does not have block %s", id)
 	}
-	return b.convert(id, c.cfg), nil
+	out := b.convert(id, c.cfg)
+	if c.cfg.VerifyHashes {
+		var h header
+		if err := json.Unmarshal(answer, &h); err != nil {
+			return cluster.Block{}, fmt.Errorf("the header of block %s: %w", id, err)
+		}
+		out.Invalid = out.Invalid || h.hash().String() != id
+	}
+	return out, nil
 }
 
 // Close drops the idle connections.

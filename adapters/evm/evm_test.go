@@ -23,7 +23,7 @@ func TestSigning(t *testing.T) {
 		t.Fatal(err)
 	}
 	got := key.sign(transaction{
-		nonce: 9, gas: 21000, gasPrice: big.NewInt(20e9), value: big.NewInt(1e18), to: []byte(strings.Repeat("\x35", 20)),
+		nonce: 9, gas: 21000, fee: fee{most: big.NewInt(20e9)}, value: big.NewInt(1e18), to: []byte(strings.Repeat("\x35", 20)),
 	}, big.NewInt(1))
 	want := "0xf86c098504a817c800825208943535353535353535353535353535353535353535880de0b6b3a76400008025" +
 		"a028ef61340bd939bc2195fe537567866003e1a15d3c71ff63e1590620aa636276a067cbe9d8997f761aecb703304b3800ccf555c9f3dc64214b297fb1966a3b6d83"
@@ -69,7 +69,10 @@ func TestOnlyACertainFailureIsARefusal(t *testing.T) {
 		`"error":{"message":"request timed out"}`: false,
 		"": false, // the connection breaks
 	} {
-		client := node(t, map[string]string{"eth_chainId": `"result":"0x1"`, "eth_getTransactionCount": `"result":"0x0"`, "eth_sendRawTransaction": answer})
+		client := node(t, map[string]string{
+			"eth_chainId": `"result":"0x1"`, "eth_getTransactionCount": `"result":"0x0"`, "eth_gasPrice": `"result":"0x1"`,
+			"eth_getBlockByNumber": `"result":{}`, "eth_sendRawTransaction": answer,
+		})
 		if err := client.Append(t.Context(), cluster.Append{Tag: "t"}); err == nil || errors.Is(err, cluster.ErrRefused) != refused {
 			t.Errorf("%s: got %v", answer, err)
 		}
@@ -85,4 +88,33 @@ func TestNoncesAreReusedOnlyAfterALastingGap(t *testing.T) {
 			t.Errorf("got %d, then %d", during, after)
 		}
 	})
+}
+
+func TestOnlyWhatIsUsedIsDecoded(t *testing.T) {
+	for _, odd := range []string{
+		`"totalDifficulty":"0x0"`, `"totalDifficulty":null`, `"totalDifficulty":1e30`, `"totalDifficulty":"0xffff"`,
+		`"nonce":"0x0"`, `"miner":"one1qqq"`, `"timestamp":1.5`, `"extraData":{}`,
+	} {
+		client := node(t, map[string]string{"eth_getBlockByHash": `"result":{` + odd + `,"hash":"0xAB","parentHash":"0xaa","number":9,
+			"difficulty":"010","transactions":[{"input":"0x0"},{"input":[1]},{},{"input":"0x62746a657073656e3a74"}]}`})
+		client.cfg.VerifyHashes = false
+		b, err := client.Block(t.Context(), "0xab")
+		if err != nil || b.Invalid || !b.ByWork || b.Work.Int64() != 10 || b.Score == nil || fmt.Sprint(b.Tags) != "[t]" {
+			t.Errorf("%s: got %+v, %v", odd, b, err)
+		}
+	}
+}
+
+func TestFeesComeFromTheNode(t *testing.T) {
+	const unknown = `"error":{"code":-32601,"message":"no such method"}`
+	for _, c := range []struct{ head, tip, want string }{
+		{`{}`, `"result":"0x7"`, "1000 <nil>"},
+		{`{"baseFeePerGas":"0x3e1"}`, `"result":"0x7"`, "2007 7"},
+		{`{"baseFeePerGas":"0x3e1"}`, unknown, "1000 <nil>"},
+	} {
+		client := node(t, map[string]string{"eth_gasPrice": `"result":"0x3e8"`, "eth_getBlockByNumber": `"result":` + c.head, "eth_maxPriorityFeePerGas": c.tip})
+		if got, err := client.price(t.Context(), &wallet{}); err != nil || fmt.Sprint(got.most, got.tip) != c.want {
+			t.Errorf("%+v: got %v and %v, %v", c, got.most, got.tip, err)
+		}
+	}
 }

@@ -2,11 +2,8 @@ package evm
 
 import (
 	"fmt"
-	"math/big"
-	"slices"
 
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
-	"github.com/decred/dcrd/dcrec/secp256k1/v4/ecdsa"
 )
 
 // Key is the private key of a test account.
@@ -37,24 +34,3 @@ func (k *Key) Public() []byte { return k.private.PubKey().SerializeUncompressed(
 func (k *Key) Address() string { return k.address().String() }
 
 func (k *Key) address() data { return keccak(k.Public())[12:] }
-
-// transaction is a legacy transaction, which every EVM chain accepts.
-type transaction struct {
-	nonce, gas      uint64
-	gasPrice, value *big.Int
-	to, input       []byte
-}
-
-// sign returns the transaction as it is sent, protected by EIP-155.
-func (k *Key) sign(tx transaction, chainID *big.Int) data {
-	fields := [][]byte{
-		rlpUint(tx.nonce), rlpInt(tx.gasPrice), rlpUint(tx.gas),
-		rlpBytes(tx.to), rlpInt(tx.value), rlpBytes(tx.input),
-	}
-	digest := keccak(rlpList(append(slices.Clone(fields), rlpInt(chainID), rlpUint(0), rlpUint(0))...))
-	sig := ecdsa.SignCompact(k.private, digest, false) // 27 + recovery id, r, s
-	v := new(big.Int).Lsh(chainID, 1)
-	v.Add(v, big.NewInt(35+int64(sig[0]-27)))
-	r, s := new(big.Int).SetBytes(sig[1:33]), new(big.Int).SetBytes(sig[33:])
-	return rlpList(append(fields, rlpInt(v), rlpInt(r), rlpInt(s))...)
-}

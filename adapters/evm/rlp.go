@@ -3,7 +3,6 @@ package evm
 import (
 	"bytes"
 	"encoding/hex"
-	"fmt"
 	"math/big"
 	"strings"
 
@@ -18,16 +17,6 @@ func (d data) String() string { return "0x" + hex.EncodeToString(d) }
 func (d *data) UnmarshalText(text []byte) (err error) {
 	*d, err = hex.DecodeString(strings.TrimPrefix(string(text), "0x"))
 	return err
-}
-
-// quantity is a number, which JSON-RPC writes in hexadecimal without leading zeros.
-type quantity struct{ value big.Int }
-
-func (q *quantity) UnmarshalText(text []byte) error {
-	if _, ok := q.value.SetString(string(text), 0); !ok {
-		return fmt.Errorf("%q is not a number", text)
-	}
-	return nil
 }
 
 func keccak(b []byte) data {

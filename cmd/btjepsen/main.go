@@ -26,8 +26,24 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	// A second interrupt ends the process at once; the containers then end by themselves.
 	context.AfterFunc(ctx, stop)
-	os.Exit(execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+	// With this a closed pipe is an error of the write, and not the end of a run.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	os.Exit(execute(ctx, os.Args[1:], os.Stdin, output{os.Stdout}, output{os.Stderr}))
 }
+
+// output lets a command finish when its reader has left, as head does.
+type output struct{ *os.File }
+
+func (o output) Write(p []byte) (int, error) {
+	n, err := o.File.Write(p)
+	if errors.Is(err, syscall.EPIPE) {
+		return len(p), nil
+	}
+	return n, err
+}
+
+// WriteString hides the file's own.
+func (o output) WriteString(s string) (int, error) { return o.Write([]byte(s)) }
 
 // exitError ends a command with a code. Any other error is wrong usage.
 type exitError struct {
@@ -102,7 +118,7 @@ Exit codes: 0 as expected, 1 violated, 2 wrong usage or unreadable input,
 		return fmt.Errorf("%w\nThe flags of %s are:\n%s", err, cmd.CommandPath(), strings.TrimRight(cmd.Flags().FlagUsages(), "\n"))
 	})
 	for _, newCommand := range commands {
-		root.AddCommand(newCommand())
+		root.AddCommand(plainNumbers(newCommand()))
 	}
 	return root
 }

@@ -54,7 +54,7 @@ The same command resumes a campaign that was interrupted.`,
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.options.Dir, "out", filepath.Join("store", "map"), "folder of the campaign")
-	flags.StringArrayVar(&f.spec.Nemesis, "nemesis", nil, "comma list of faults to mix in one run, or all; repeat it for more mixes (default "+campaign.DefaultFaults+")")
+	flags.StringArrayVar((*[]string)(&f.spec.Nemesis), "nemesis", nil, "comma list of faults to mix in one run, or all; repeat it for more mixes (default "+campaign.DefaultFaults+")")
 	flags.StringVar(&f.spec.Profile, "profile", "", profileHelp+"; by default under partitions alone and under all faults")
 	addGuaranteeFlags(cmd, &f.spec.Require, &f.spec.Allow)
 	flags.IntVar(&f.spec.Seeds, "seeds", 1, "runs of each system under each mix")
@@ -93,6 +93,9 @@ func (f *mapFlags) run(cmd *cobra.Command, args []string) (*placement.Map, error
 
 // check refuses bad flags, and completes the options.
 func (f *mapFlags) check(cmd *cobra.Command) (err error) {
+	if err := refuseZero(cmd, "time", "budget"); err != nil {
+		return err
+	}
 	hosts := f.options.Hosts
 	switch {
 	case f.options.Dir == "":

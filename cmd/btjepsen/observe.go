@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/observe"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
@@ -19,7 +18,8 @@ func newObserveCommand() *cobra.Command {
 	var (
 		watch            observe.Watch
 		options          runner.Options
-		client, head     string
+		client           string
+		requests         float64
 		expect           string
 		require, allow   []string
 		rawReads, asJSON bool
@@ -43,7 +43,7 @@ many blocks long. No part of a URL is stored or printed.`,
 			if err = errors.Join(err, watch.Validate()); err != nil {
 				return err
 			}
-			if watch.Nodes, err = observe.Connect(client, head, endpoints); err != nil {
+			if watch.Nodes, err = observe.Connect(client, watch.Head, requests, endpoints); err != nil {
 				return err
 			}
 			watch.Patient = client != "cometbft" && !rawReads
@@ -51,8 +51,8 @@ many blocks long. No part of a URL is stored or printed.`,
 			if err != nil {
 				return conclude(cmd, runner.Outcome{Err: err}, asJSON)
 			}
-			fmt.Fprintf(cmd.ErrOrStderr(), "Observing %s for %s; liveness is judged over the last %s.\n",
-				display.Count(len(watch.Nodes), "endpoint"), watch.Time, watch.Window)
+			watch.WholeDepth = cmd.Flags().Changed("depth")
+			watch.Progress = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), text) }
 			err = observe.Record(cmd.Context(), watch, folder.Writer())
 			interrupted := err != nil && cmd.Context().Err() != nil
 			if interrupted {
@@ -65,11 +65,12 @@ many blocks long. No part of a URL is stored or printed.`,
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&client, "client", "", "the endpoints' RPC: evm, bitcoin or cometbft")
-	flags.StringVar(&head, "head", "latest", "block that the evm client reads: latest, safe or finalized")
+	flags.StringVar(&watch.Head, "head", "latest", "block that the evm client reads: latest, safe or finalized")
 	flags.DurationVar(&watch.Time, "time", 2*time.Minute, "length of the observation")
 	flags.DurationVar(&watch.Window, "window", 0, "closing window in which the endpoints must converge (default: a quarter of the time)")
 	flags.DurationVar(&watch.Interval, "interval", time.Second, "pause between two reads of one endpoint")
 	flags.IntVar(&watch.Depth, "depth", 64, "blocks to take in below the endpoints' last shared block")
+	flags.Float64Var(&requests, "requests", 50, "most requests a second to each endpoint")
 	flags.StringVar(&expect, "expect", "ec", "criterion to pass: sc or ec")
 	addGuaranteeFlags(cmd, &require, &allow)
 	flags.IntVar(&watch.Confirmations, "confirmations", 0, "judge each read without its last N blocks")

@@ -75,7 +75,7 @@ func conclude(cmd *cobra.Command, o runner.Outcome, asJSON bool) error {
 	if o.Violated() && o.Err != nil {
 		fmt.Fprintln(out, "The harness failed as well, which does not undo that violation.")
 	}
-	if o.Dir != "" {
+	if o.Reported {
 		fmt.Fprintln(out, "Report:", display.Text(filepath.Join(o.Dir, runner.ReportFile)))
 	}
 	return exit(o.ExitCode(), o.Err)

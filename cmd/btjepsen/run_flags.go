@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -62,11 +63,8 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 		}
 	}
 	given := cmd.Flags().Changed
-	// In a scenario zero means the default, which nobody means by a flag.
-	for _, name := range []string{"nodes", "time", "recovery", "rate", "concurrency"} {
-		if value := cmd.Flags().Lookup(name).Value.String(); given(name) && (value == "0" || value == "0s") {
-			return s, fmt.Errorf("--%s must be above zero", name)
-		}
+	if err := refuseZero(cmd, "nodes", "time", "recovery", "rate", "concurrency"); err != nil {
+		return s, err
 	}
 	s.Nodes, s.Time, s.Recovery = cmp.Or(f.Nodes, s.Nodes), cmp.Or(f.Time, s.Time), cmp.Or(f.Recovery, s.Recovery)
 	s.Workload.Rate, s.Workload.Concurrency = cmp.Or(f.Workload.Rate, s.Workload.Rate), cmp.Or(f.Workload.Concurrency, s.Workload.Concurrency)
@@ -109,6 +107,9 @@ func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scen
 	}
 	if !given("nemesis") && !given("target") {
 		return nil
+	}
+	if given("target") && len(f.targets) == 0 {
+		return errors.New("--target is empty: name whom faults hit, or leave it out")
 	}
 	s.Nemesis = cmp.Or(s.Nemesis, &nemesis.Random{})
 	override(given("target"), &s.Nemesis.Targets, f.targets)

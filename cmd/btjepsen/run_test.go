@@ -70,6 +70,12 @@ func TestWrongUsageNamesTheChoicesAndStoresNothing(t *testing.T) {
 		"run geth-ethash --runtime embedded":     "needs the docker runtime",
 		"run missing.yaml":                       "missing.yaml",
 		"run --runtime embedded --target nobody": "valid: one, minority",
+		"run --target=":                          "--target is empty",
+		"run --time 30":                          "want a duration with its unit",
+		"run --time 10000h":                      "744h at most",
+		"run --time 700h --rate 1000":            "the limit is 100000000",
+		"map --time 0":                           "above zero",
+		"map --budget 0s":                        "above zero",
 		"run --repeat 0":                         "at least 1",
 		"shrink .":                               "not the folder of a run",
 	} {
@@ -112,6 +118,20 @@ func TestARunIsStoredAndItsScenarioRepeatsIt(t *testing.T) {
 	before, after := loadScenario(t, file), loadScenario(t, filepath.Join(second, runner.ScenarioFile))
 	if len(before.Steps) == 0 || !reflect.DeepEqual(before.Steps, after.Steps) || *after.Seed != 4 {
 		t.Errorf("want the same faults under the flag's seed:\n%+v\n%+v", before, after)
+	}
+}
+
+func TestNumbersAreDecimal(t *testing.T) {
+	simulate(t, "run", "--runtime=embedded", "--seed=010", "--nodes=03", "--time=1s", "--out", t.TempDir()).want(t, runner.ExitPass, "seed 10,", "starting 3 nodes")
+}
+
+func TestAJepsenHistoryIsNamedAsSuch(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for _, text := range []string{"{:type :invoke, :f :read}", "[{:index 0}\n {:index 1}]", "#jepsen.history.Op{:index 0}\n"} {
+		if err := os.WriteFile("history.edn", []byte(text), 0o644); err != nil {
+			t.Fatal(err)
+		}
+		invoke(t, "check", "history.edn").want(t, runner.ExitUsage, "Jepsen history in EDN", "docs/history-format.md")
 	}
 }
 

@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
 
 	"github.com/btjepsen/btjepsen/internal/base/strictyaml"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/scenario"
 )
 
 // Format is the version of the campaign file.
@@ -27,26 +29,49 @@ type Spec struct {
 	Format int `yaml:"format"`
 	// Systems are names, or scenario files that set a system up. Without Systems
 	// and Scenarios, or with "all" among them, every registered system is taken.
-	Systems []string `yaml:"systems"`
+	Systems []string `yaml:"systems" split:"," want:"at least one, or all"`
 	// Nemesis lists the mixes of faults, each a comma list.
-	Nemesis []string `yaml:"nemesis"`
+	Nemesis Mixes `yaml:"nemesis" want:"some faults, or none" aka:"faults"`
 	// Profile is quick, the default, or thorough. Without Nemesis a thorough
 	// campaign has two mixes: partitions alone, and all faults.
 	Profile string `yaml:"profile"`
 	// Require and Allow amend the claim of every system. Scenarios keep their own.
-	Require []string `yaml:"require"`
-	Allow   []string `yaml:"allow"`
+	Require []string `yaml:"require" split:","`
+	Allow   []string `yaml:"allow" split:","`
 	// Seeds (default 1) are counted from FirstSeed (default 1).
-	Seeds     int    `yaml:"seeds"`
+	Seeds     int    `yaml:"seeds" want:"at least 1" aka:"runs,repeat"`
 	FirstSeed *int64 `yaml:"first_seed"`
 	// Time is the length of each run's phase with faults. Default: the system's.
-	Time time.Duration `yaml:"time"`
+	Time time.Duration `yaml:"time" want:"a duration above zero" aka:"duration"`
 	// Runtime is docker or embedded.
 	Runtime string `yaml:"runtime"`
 	// Scenarios are files or globs. Each runs once, as it is written.
-	Scenarios []string `yaml:"scenarios"`
+	Scenarios []string `yaml:"scenarios" want:"at least one file"`
 	// Tries (default 1) is how often a scenario may look for its known failure.
-	Tries int `yaml:"tries"`
+	Tries int `yaml:"tries" want:"at least 1"`
+}
+
+// Mixes are comma lists of faults.
+type Mixes []string
+
+// UnmarshalYAML takes one mix or a list of them. A mix is a comma list, a list, or
+// a scenario's {faults: LIST}.
+func (m *Mixes) UnmarshalYAML(node *yaml.Node) error {
+	items := []*yaml.Node{node}
+	if node.Kind == yaml.SequenceNode {
+		items = node.Content
+	}
+	for _, item := range items {
+		if item.Kind == yaml.MappingNode && len(item.Content) == 2 && item.Content[0].Value == "faults" {
+			item = item.Content[1]
+		}
+		faults := []string{""}
+		if item.Decode(&faults[0]) != nil && item.Decode(&faults) != nil {
+			return fmt.Errorf("line %d: nemesis must be a list of mixes, such as [partition, [kill, pause]]; shapes, targets and hold belong in a scenario", item.Line)
+		}
+		*m = append(*m, strings.Join(faults, ","))
+	}
+	return nil
 }
 
 // FromArguments makes a Spec of system names, scenario files and at most one
@@ -68,7 +93,7 @@ func FromArguments(args []string) (Spec, error) {
 			Format int
 			System yaml.Node
 		}
-		switch err := yaml.Unmarshal(text, &head); {
+		switch err := strictyaml.Peek(text, &head); {
 		case err != nil:
 			return Spec{}, fmt.Errorf("%s: %w", arg, err)
 		case !head.System.IsZero():
@@ -79,7 +104,7 @@ func FromArguments(args []string) (Spec, error) {
 			return Spec{}, fmt.Errorf("%s: campaign format %d is unknown to this release, which reads up to %d", arg, head.Format, Format)
 		default:
 			if err := strictyaml.Decode(text, &spec); err != nil {
-				return Spec{}, fmt.Errorf("%s: %w", arg, err)
+				return Spec{}, fmt.Errorf("%s: %w%s", arg, err, scenarioHint(err))
 			}
 			if err := spec.resolvePaths(filepath.Dir(arg)); err != nil {
 				return Spec{}, fmt.Errorf("%s: %w", arg, err)
@@ -92,6 +117,14 @@ func FromArguments(args []string) (Spec, error) {
 		spec.Systems, spec.Scenarios = systems, nil
 	}
 	return spec, nil
+}
+
+// scenarioHint points out a key that a scenario has, and a campaign has not.
+func scenarioHint(err error) string {
+	if unknown, ok := errors.AsType[*strictyaml.UnknownKeyError](err); ok && strictyaml.Knows[scenario.Scenario](unknown.Key) {
+		return fmt.Sprintf("\n%s is a key of scenarios: put it in a file with `system:`, and list that file under systems", unknown.Key)
+	}
+	return ""
 }
 
 // resolvePaths starts the file's paths from its folder, and expands its globs.

@@ -52,12 +52,31 @@ func TestBadCampaignFiles(t *testing.T) {
 		"nemesis: [partiton]":                "partition",
 		"nemesis: ['none,kill']":             "none beside a fault",
 		"seeds: -1":                          "-1 seeds",
+		"seeds: 0":                           "seeds 0: want at least 1",
+		"systems: []":                        "systems is empty",
+		"nemesis: {hold: 1s}":                "belong in a scenario",
+		"seeds: 1\nrate: 5":                  "rate is a key of scenarios",
+		"systems:\n\t- btcd":                 "line 2: indented with a tab",
 		"runtime: dokker":                    "docker",
 		"scenarios: [missing/*.yaml]":        "no file matches",
 		"systems: [btcd]\nruntime: embedded": "needs the docker runtime",
 	} {
 		if _, err := planOf(write(t, t.TempDir(), "c.yaml", text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestTheFormsOfAMix(t *testing.T) {
+	for text, want := range map[string]Mixes{
+		"kill":                       {"kill"},
+		"kill,pause":                 {"kill,pause"},
+		"[partition, [kill, pause]]": {"partition", "kill,pause"},
+		"{faults: [kill, pause]}":    {"kill,pause"},
+	} {
+		spec, err := FromArguments([]string{write(t, t.TempDir(), "c.yaml", "nemesis: "+text)})
+		if err != nil || !slices.Equal(spec.Nemesis, want) {
+			t.Errorf("%s: got %q, %v", text, spec.Nemesis, err)
 		}
 	}
 }

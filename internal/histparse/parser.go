@@ -4,12 +4,14 @@
 package histparse
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"time"
 	"unicode/utf8"
 
@@ -109,13 +111,25 @@ type Parser struct {
 	cutOff     bool
 }
 
+const formatHint = "docs/history-format.md describes the format"
+
+// edn matches a map with a keyword for its first key, in a vector or under a tag.
+var edn = regexp.MustCompile(`^(\x{feff})?[\s\[(]*(#[\w.]+\s*)?\{\s*:`)
+
 // New reads the first line, and hands it to header, which returns the nodes.
 func New(in io.Reader, header func(line []byte) (nodes []string, err error)) (*Parser, error) {
 	plain, done, err := decompress(in)
 	if err != nil {
 		return nil, &Error{1, err}
 	}
-	p := &Parser{source: newSource(plain), done: done, latest: math.MinInt64}
+	start := bufio.NewReader(plain)
+	// Only what has arrived is looked at, since the input may be a live pipe.
+	_, _ = start.Peek(1)
+	if first, _ := start.Peek(start.Buffered()); edn.Match(first) {
+		done()
+		return nil, &Error{1, errors.New("this is a Jepsen history in EDN, which btjepsen does not read; " + formatHint)}
+	}
+	p := &Parser{source: newSource(start), done: done, latest: math.MinInt64}
 	if err := p.readHeader(header); err != nil {
 		p.Close()
 		return nil, p.locate(err)
@@ -136,11 +150,11 @@ func (p *Parser) readHeader(header func([]byte) ([]string, error)) error {
 		p.line = 1
 		return errors.New("no header: the history is empty")
 	case err != nil:
-		return err
+		return fmt.Errorf("%w; %s", err, formatHint)
 	}
 	f := &p.fields
 	if string(f.optionalStr(keyType)) != "header" {
-		return errors.New(`no header: the first line must have "type":"header"`)
+		return errors.New(`no header: the first line must have "type":"header"; ` + formatHint)
 	}
 	switch format := f.integer(keyFormat); {
 	case f.err != nil:

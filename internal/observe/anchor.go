@@ -4,191 +4,174 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
-	"sync/atomic"
+	"time"
 
-	"github.com/btjepsen/btjepsen/cluster"
+	"golang.org/x/sync/errgroup"
+
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
-// reach is how many blocks apart the endpoints may be at the start. On a chain
-// whose blocks do not state their score, it also bounds the search for the anchor.
-const reach = 512
+const (
+	// reach is how many blocks apart the endpoints may be at the start. On a chain
+	// whose blocks do not state their height, it also bounds the search for the anchor.
+	reach = 512
+	// outage is how long a server may be out of service at the start, and
+	// maxHold how long a rate limit may hold up one request there.
+	outage  = 10 * time.Second
+	maxHold = 2 * time.Minute
+)
 
-// errBelowAnchor says that a node's chain does not hold the anchor.
-var errBelowAnchor = errors.New("the chain does not hold the anchor")
-
-// tree is the part of a chain above a recent block, the anchor, which stands in
-// for the root. All endpoints share it, so that each block is fetched once.
-type tree struct {
-	anchor cluster.Block
-
-	mu     sync.Mutex
-	blocks map[string]cluster.Block
-	// linked holds the anchor and its known descendants.
-	linked map[string]bool
-}
-
-func (t *tree) fetch(ctx context.Context, from cluster.Client, id string) (cluster.Block, error) {
-	t.mu.Lock()
-	b, ok := t.blocks[id]
-	t.mu.Unlock()
-	if ok {
-		return b, nil
-	}
-	b, err := from.Block(ctx, id)
+// plant finds the anchor: Depth blocks below the last block that all nodes share,
+// or as far down as blocks are to be had. The note says where it is.
+func (w Watch) plant(ctx context.Context) (t *tree, note string, err error) {
+	t = &tree{nodes: w.Nodes, blocks: map[string]header{}}
+	heads, err := w.firstHeads(ctx, t)
 	if err != nil {
-		return b, err
+		return nil, "", err
 	}
-	b.Tags = nil // nothing was appended, so every tag is someone else's
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.blocks[id] = b
-	return b, nil
-}
-
-// newTree anchors at depth blocks below the last block that all nodes share.
-func newTree(ctx context.Context, nodes []Node, depth int) (*tree, error) {
-	t := &tree{blocks: map[string]cluster.Block{}}
-	id, err := t.shared(ctx, nodes)
+	shared, err := t.shared(ctx, heads)
 	if err != nil {
-		return nil, err
+		return nil, "", err
 	}
-	for range depth + 1 {
-		if t.anchor, err = patiently(ctx, nodes[0], func(ctx context.Context) (cluster.Block, error) {
-			return t.fetch(ctx, nodes[0].Client, id)
-		}); err != nil {
-			return nil, fmt.Errorf("look for an anchor at depth %d: %w", depth, err)
+	var why error
+	depth := 0
+	hurried, cancel := context.WithTimeout(ctx, max(2*time.Second, w.Time/10))
+	defer cancel()
+	for t.anchor = shared; depth < w.Depth && t.anchor.parent != ""; depth++ {
+		limit := hurried
+		if w.WholeDepth || depth < w.Confirmations {
+			limit = ctx
 		}
-		if id = t.anchor.Parent; id == "" {
+		parent, err := t.parentFromAny(limit, t.anchor, shared.height-int64(w.Depth))
+		if why = err; err != nil {
+			if limit.Err() != nil {
+				why = errors.New("more would have taken too long to fetch, and --depth insists on them")
+			}
 			break
 		}
+		t.anchor = parent
 	}
-	t.linked = map[string]bool{t.anchor.ID: true}
-	return t, nil
+	if ctx.Err() != nil || why != nil && depth < w.Confirmations {
+		return nil, "", errors.Join(ctx.Err(), fmt.Errorf("only %d blocks below the head are to be had, fewer than the confirmations: %w", depth, why))
+	}
+	t.linked, t.top = map[string]bool{t.anchor.id: true}, shared.height
+	note = fmt.Sprintf("The root is an anchor, %d blocks below the last block that all nodes shared at the start", depth)
+	if why != nil {
+		note += ": " + why.Error()
+	}
+	return t, note + ".", nil
 }
 
-// shared walks all chains back in step until one block has been met on each.
-func (t *tree) shared(ctx context.Context, nodes []Node) (string, error) {
-	at := make([]string, len(nodes))
-	for i, node := range nodes {
-		var err error
-		if at[i], err = patiently(ctx, node, node.Client.Head); err != nil {
-			return "", err
-		}
+// firstHeads waits, for up to the observation's own length, for a chain's first final block.
+func (w Watch) firstHeads(ctx context.Context, t *tree) ([]header, error) {
+	heads, deadline := make([]header, len(w.Nodes)), time.Now().Add(w.Time)
+	group, ctx := errgroup.WithContext(ctx)
+	for i, node := range w.Nodes {
+		group.Go(func() (err error) {
+			tell := sync.OnceFunc(func() {
+				w.Progress(fmt.Sprintf("%s has no %s block yet; waiting for up to %s.", node.Name, w.Head, w.Time))
+			})
+			for {
+				heads[i], err = patiently(ctx, node, func(ctx context.Context) (header, error) {
+					id, err := t.head(ctx, node)
+					if err != nil {
+						return header{}, err
+					}
+					return t.fetch(ctx, node, id)
+				})
+				if !errors.Is(err, errNoHead) {
+					return err
+				}
+				if tell(); time.Now().After(deadline) || !clock.Sleep(ctx, min(w.Interval, w.Time)) {
+					return fmt.Errorf("no %s block came in %s: %w", w.Head, w.Time, err)
+				}
+			}
+		})
 	}
-	met := map[string]int{}
-	for range reach {
-		for i, node := range nodes {
-			if at[i] == "" {
-				continue
-			}
-			if met[at[i]]++; met[at[i]] == len(nodes) {
-				return at[i], nil
-			}
-			b, err := patiently(ctx, node, func(ctx context.Context) (cluster.Block, error) { return t.fetch(ctx, node.Client, at[i]) })
-			if err != nil {
-				return "", err
-			}
-			at[i] = b.Parent
-		}
-	}
-	return "", fmt.Errorf("the endpoints share no block among their last %d: they serve different chains, or one is far behind", reach)
+	return heads, group.Wait()
 }
 
-// patiently tries a call a few times, since one failure would end the start.
-func patiently[T any](ctx context.Context, node Node, call func(context.Context) (T, error)) (T, error) {
-	for attempt := 1; ; attempt++ {
-		limited, cancel := context.WithTimeout(ctx, callTimeout)
-		value, err := call(limited)
+// shared walks the chains back, the highest first, until one block has been met on each.
+func (t *tree) shared(ctx context.Context, at []header) (header, error) {
+	met, steps := map[string]int{}, make([]int, len(at))
+	var stops []error
+	for _, h := range at {
+		if met[h.id]++; met[h.id] == len(at) {
+			return h, nil
+		}
+	}
+	low := slices.MinFunc(at, func(a, b header) int { return int(a.height - b.height) }).height
+	for {
+		next := -1
+		for i, h := range at {
+			if steps[i] < reach && h.parent != "" && (next < 0 || h.height > at[next].height || h.height == at[next].height && steps[i] < steps[next]) {
+				next = i
+			}
+		}
+		if next < 0 {
+			stops = append(stops, fmt.Errorf("the endpoints share no block among their last %d: they serve different chains, or one is far behind", reach))
+			return header{}, errors.Join(stops...)
+		}
+		node, child := t.nodes[next], at[next]
+		h, err := patiently(ctx, node, func(ctx context.Context) (header, error) {
+			return t.parent(ctx, node, child, min(low, 2*child.height-low))
+		})
+		if errors.Is(err, errMissing) {
+			err = fmt.Errorf("%s is pruned: it has only its last %d blocks, and no other endpoint has the one before", node.Name, steps[next]+1)
+			if child.height > low {
+				return header{}, fmt.Errorf("%w: they are too far behind it", err)
+			}
+			stops, steps[next] = append(stops, err), reach
+			continue
+		} else if err != nil {
+			return header{}, err
+		}
+		if met[h.id]++; met[h.id] == len(at) {
+			return h, nil
+		}
+		at[next] = h
+		steps[next]++
+	}
+}
+
+// parentFromAny asks the nodes in turn, first those that are not known to be pruned or held.
+func (t *tree) parentFromAny(ctx context.Context, child header, low int64) (h header, err error) {
+	var willing, rest []*Node
+	for _, node := range t.nodes {
+		if node.pruned.Load() || node.pacer.held() > 0 {
+			rest = append(rest, node)
+		} else {
+			willing = append(willing, node)
+		}
+	}
+	for _, node := range append(willing, rest...) {
+		if h, err = patiently(ctx, node, func(ctx context.Context) (header, error) { return t.parent(ctx, node, child, low) }); err == nil {
+			return h, nil
+		} else if errors.Is(err, errMissing) {
+			node.pruned.Store(true)
+			err = errors.New("no endpoint keeps older ones")
+		}
+	}
+	return h, err
+}
+
+// patiently tries a call again, since one failure would end the start.
+func patiently(ctx context.Context, node *Node, call func(context.Context) (header, error)) (header, error) {
+	for attempt, began := 1, time.Now(); ; attempt++ {
+		limited, cancel := context.WithTimeout(ctx, maxHold)
+		h, err := call(limited)
 		cancel()
 		if err == nil {
-			return value, nil
+			return h, nil
 		}
-		if attempt == attempts || !clock.Sleep(ctx, retryPause) {
-			return value, fmt.Errorf("%s: %w", node.Name, err)
+		_, status := errors.AsType[*jsonrpc.StatusError](err)
+		again := attempt < attempts || status && time.Since(began) < outage
+		final := hopeless(err) || errors.Is(err, errNoHead) || errors.Is(err, errMissing) && attempt > 1 || time.Since(began) >= maxHold
+		if final || !again || !clock.Sleep(ctx, retryPause) {
+			return h, fmt.Errorf("%s: %w", node.Name, err)
 		}
 	}
-}
-
-// link fetches a head's ancestors down to one that descends from the anchor.
-func (t *tree) link(ctx context.Context, from cluster.Client, head string) error {
-	var path []string
-	for id := head; ; {
-		t.mu.Lock()
-		linked, known := t.linked[id], len(t.linked)
-		if linked {
-			for _, id := range path {
-				t.linked[id] = true
-			}
-		}
-		t.mu.Unlock()
-		if linked {
-			return nil
-		}
-		b, err := t.fetch(ctx, from, id)
-		if err != nil {
-			return err
-		}
-		past := len(path) > known+reach
-		if b.Score != nil && t.anchor.Score != nil {
-			past = b.Score.Cmp(t.anchor.Score) <= 0
-			// Scores that do not fall could lead round in a circle.
-			if n := len(path); n > 0 && !t.outscores(path[n-1], b) {
-				return fmt.Errorf("block %.80q scores no more than its parent", path[n-1])
-			}
-		}
-		if past || b.Parent == "" {
-			return errBelowAnchor
-		}
-		path, id = append(path, id), b.Parent
-	}
-}
-
-func (t *tree) outscores(child string, parent cluster.Block) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	score := t.blocks[child].Score
-	return score != nil && score.Cmp(parent.Score) > 0
-}
-
-// anchored shows a node's chain as starting at the anchor, and cannot append.
-type anchored struct {
-	tree   *tree
-	client cluster.Client
-	// left is called for each head that does not descend from the anchor.
-	left func(head string)
-	// own makes Block ask this node, not the tree that all share.
-	own atomic.Bool
-}
-
-// Forget implements cluster.Forgetter.
-func (a *anchored) Forget() { a.own.Store(true) }
-
-func (a *anchored) Head(ctx context.Context) (string, error) {
-	head, err := a.client.Head(ctx)
-	if err != nil {
-		return "", err
-	}
-	if err = a.tree.link(ctx, a.client, head); errors.Is(err, errBelowAnchor) {
-		a.left(head)
-	}
-	return head, err
-}
-
-func (a *anchored) Block(ctx context.Context, id string) (b cluster.Block, err error) {
-	if a.own.Load() {
-		b, err = a.client.Block(ctx, id)
-		b.Tags = nil // as in the tree
-	} else {
-		b, err = a.tree.fetch(ctx, a.client, id)
-	}
-	if id == a.tree.anchor.ID {
-		b.Parent = ""
-	}
-	return b, err
-}
-
-func (*anchored) Append(context.Context, cluster.Append) error {
-	return cluster.Refused(errors.New("an observer only reads"))
 }

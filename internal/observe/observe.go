@@ -14,6 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
@@ -28,19 +29,26 @@ const (
 // Watch describes one observation.
 type Watch struct {
 	System string
-	Nodes  []Node
+	Nodes  []*Node
+	// Head names the block that is read, for messages.
+	Head string
 	// Time is the whole length. Liveness is judged over its last part, Window.
 	Time, Window time.Duration
 	// Interval is the pause between two reads of one node.
 	Interval time.Duration
 	// Depth is how far the anchor lies below the nodes' last shared block.
 	Depth int
+	// WholeDepth insists on it, however long that takes. Otherwise the search
+	// for the anchor gets a tenth of the time.
+	WholeDepth bool
 	// Patient reads ask again when the score falls.
 	Patient bool
 	// Claim and Confirmations go into the history's header. The nodes' own copies
 	// of the blocks cost many calls, and are fetched only if the claim needs them.
 	Claim         checker.Claim
 	Confirmations int
+	// Progress is told what the observation waits for, and when it begins.
+	Progress func(text string)
 }
 
 // Validate says what is wrong with the numbers.
@@ -59,52 +67,55 @@ func (w Watch) Validate() error {
 // Record polls the nodes and writes their history. An error says nothing about
 // the network.
 func Record(ctx context.Context, w Watch, out io.Writer) error {
-	tree, err := newTree(ctx, w.Nodes, w.Depth)
+	tree, note, err := w.plant(ctx)
 	if err != nil {
 		return err
 	}
+	// A rate limit that the search ran into is not to use up the time.
+	if !clock.Sleep(ctx, min(w.held(), maxHold)) {
+		return ctx.Err()
+	}
+	w.Progress(fmt.Sprintf("Observing %s for %s; liveness is judged over the last %s.", display.Count(len(w.Nodes), "endpoint"), w.Time, w.Window))
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	o := &observer{Watch: w, recorder: recorder.New(history.NewWriter(out, w.header()), abort)}
+	o := &observer{Watch: w, recorder: recorder.New(history.NewWriter(out, w.header(note)), abort)}
 	watch, stop := stopwatch.Start(nil, o.recorder.Stalled)
 	defer stop()
 	o.recorder.Watch = watch
 	for _, node := range w.Nodes {
 		var once sync.Once
-		client := &anchored{tree: tree, client: node.Client, left: func(head string) { once.Do(func() { o.leftAnchor(node.Name, head) }) }}
+		client := &anchored{tree: tree, node: node, left: func(head string) { once.Do(func() { o.leftAnchor(node.Name, head) }) }}
+		o.clients = append(o.clients, client)
 		o.nodes = append(o.nodes, o.recorder.Node(node.Name, client, recorder.NodeOptions{Patient: w.Patient}))
 	}
-	o.poll(ctx, w.Time-w.Window)
-	if o.mark(ctx, history.Healed) {
-		o.poll(ctx, w.Window)
-	}
-	if o.mark(ctx, history.Final) {
-		o.finalReads(ctx)
-		if w.Claim.Needs(checker.SameBlocks) {
-			// The history has the outcomes.
-			o.each(func(process int) { _ = o.nodes[process].ReadCopy(ctx, process, callTimeout) })
-		}
-		// A later healed mark takes the final one back.
-		if o.left.Load() {
-			o.recorder.Mark(history.Healed)
-		}
-	}
+	o.observe(ctx)
 	return errors.Join(context.Cause(ctx), o.recorder.Err())
 }
 
-func (w Watch) header() history.Header {
+// held is the longest that an endpoint is still to be left alone.
+func (w Watch) held() (longest time.Duration) {
+	for _, node := range w.Nodes {
+		longest = max(longest, node.pacer.held())
+	}
+	return longest
+}
+
+func (w Watch) header(anchor string) history.Header {
 	h := history.Header{System: w.System, Run: history.Run{
 		Harness: "btjepsen " + programs.Version(), Started: time.Now().UTC(), Observed: true,
 		Recovery: w.Window, Confirmations: w.Confirmations,
 		Notes: []string{
 			fmt.Sprintf("Observed without faults or appends, by a read of each node every %s. A fork that came and went between two reads is not seen.", w.Interval),
-			fmt.Sprintf("The root is an anchor, up to %d blocks below the last block that all nodes shared at the start.", w.Depth),
+			anchor,
 			fmt.Sprintf("Liveness is judged over the closing %s of %s.", w.Window, w.Time),
 		},
 	}}
 	w.Claim.Record(&h.Run)
 	for _, node := range w.Nodes {
-		h.Nodes = append(h.Nodes, node.Name)
+		if h.Nodes = append(h.Nodes, node.Name); node.pruned.Load() {
+			h.Notes = append(h.Notes, node.Name+" is pruned: it lacks some of the blocks below its head.")
+			w.Progress(h.Notes[len(h.Notes)-1])
+		}
 	}
 	return h
 }
@@ -112,6 +123,7 @@ func (w Watch) header() history.Header {
 type observer struct {
 	Watch
 	recorder *recorder.Recorder
+	clients  []*anchored
 	nodes    []*recorder.Node
 	// left says that a read could not be recorded, for want of the anchor.
 	left atomic.Bool
@@ -119,18 +131,20 @@ type observer struct {
 
 func (o *observer) leftAnchor(node, head string) {
 	o.left.Store(true)
-	o.recorder.Fault(history.Fault{F: "finding", Nodes: []string{node}, Evidence: fmt.Sprintf(
+	o.finding(node,
 		"%s showed the head %s, which does not lead back to the anchor: it reorganised or went back further than that. "+
-			"Such reads cannot be judged, so the observation cannot pass, and its depths are lower bounds. A greater --depth takes them in.", node, head)})
+			"Such reads cannot be judged, so the observation cannot pass, and its depths are lower bounds. A greater --depth takes them in.", node, head)
 }
 
-// mark withholds the marks that a pass needs once a node has left the anchor,
-// and reports whether the observation is still running.
-func (o *observer) mark(ctx context.Context, name string) bool {
+func (o *observer) finding(node, format string, args ...any) {
+	o.recorder.Fault(history.Fault{F: "finding", Nodes: []string{node}, Evidence: fmt.Sprintf(format, args...)})
+}
+
+// mark withholds the marks that a pass needs once a node has left the anchor.
+func (o *observer) mark(ctx context.Context, name string) {
 	if ctx.Err() == nil && !o.left.Load() {
 		o.recorder.Mark(name)
 	}
-	return ctx.Err() == nil
 }
 
 func (o *observer) each(do func(process int)) {
@@ -141,30 +155,72 @@ func (o *observer) each(do func(process int)) {
 	readers.Wait()
 }
 
+// read first waits out a rate limit, which is no failure of the node.
 func (o *observer) read(ctx context.Context, process int) error {
+	if !clock.Sleep(ctx, o.Nodes[process].pacer.held()) {
+		return ctx.Err()
+	}
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	return o.nodes[process].Read(ctx, process)
 }
 
-// poll lets the reads that are open at the end finish.
-func (o *observer) poll(ctx context.Context, length time.Duration) {
-	phase, cancel := context.WithTimeout(ctx, length)
-	defer cancel()
+// observe polls for the time. The reads that are open at its end, and the final
+// ones, share a short grace.
+func (o *observer) observe(ctx context.Context) {
+	polling, stop := context.WithTimeout(ctx, o.Time)
+	defer stop()
+	reading, cutOff := context.WithCancel(ctx)
+	defer cutOff()
+	final := make(chan struct{})
+	var timeline sync.WaitGroup
+	timeline.Go(func() {
+		clock.Sleep(polling, o.Time-o.Window)
+		o.mark(ctx, history.Healed)
+		<-polling.Done()
+		o.mark(ctx, history.Final)
+		close(final)
+		clock.Sleep(reading, min(max(3*time.Second, o.Time/10), callTimeout)+min(o.held(), callTimeout))
+		cutOff()
+	})
 	o.each(func(process int) {
-		for again := true; again && o.recorder.Err() == nil; again = clock.Sleep(phase, o.Interval) {
-			_ = o.read(ctx, process) // the history has the outcome
+		for again := true; again && o.recorder.Err() == nil; again = clock.Sleep(polling, o.Interval) {
+			_ = o.read(reading, process) // the history has the outcome
+		}
+		if o.recorder.Err() != nil {
+			stop()
+		}
+		<-final
+		// Liveness is unknown if a node never answers.
+		for attempt := 1; attempt <= attempts && o.read(reading, process) != nil; attempt++ {
+			clock.Sleep(reading, retryPause)
 		}
 	})
+	cutOff()
+	timeline.Wait()
+	if ctx.Err() != nil {
+		return
+	}
+	o.explain()
+	if o.Claim.Needs(checker.SameBlocks) {
+		// The history has the outcomes.
+		o.each(func(process int) { _ = o.nodes[process].ReadCopy(ctx, process, callTimeout) })
+	}
+	// A later healed mark takes the final one back.
+	if o.left.Load() {
+		o.recorder.Mark(history.Healed)
+	}
 }
 
-// finalReads leaves liveness unknown if a node never answers.
-func (o *observer) finalReads(ctx context.Context) {
-	o.each(func(process int) {
-		for range attempts {
-			if o.read(ctx, process) == nil || !clock.Sleep(ctx, retryPause) {
-				return
-			}
+// explain says which endpoints could not be followed, and why.
+func (o *observer) explain() {
+	for i, node := range o.Nodes {
+		limits, refusal := node.pacer.limited()
+		if o.clients[i].behind.Load() {
+			o.finding(node.Name, "At %s blocks come faster than they can be fetched. Use a nearer endpoint, or one that allows more requests (see --requests).", node.Name)
 		}
-	})
+		if node.pacer.held() > 0 || limits > 0 && o.clients[i].behind.Load() {
+			o.finding(node.Name, "%s limits our requests, and held up the reads: %s. Lower --requests, or raise --interval.", node.Name, cause(refusal))
+		}
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"math/big"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -14,7 +13,6 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/cluster"
 )
 
 const tip = 1_000_000
@@ -22,33 +20,40 @@ const tip = 1_000_000
 // scripted is a node on a long chain. Block a7 is at height 7 of the trunk, and
 // b7 of a branch whose first block is at forkAt.
 type scripted struct {
-	cluster.Client // nil: an append would panic
-	began          time.Time
-	head           func(second int) string
-	forkAt         int
-	scoreless      bool
-	fetched        *atomic.Int64
+	began      time.Time
+	at         func(second int) string
+	forkAt     int
+	heightless bool
+	fetched    *atomic.Int64
 }
 
-func (s scripted) Head(context.Context) (string, error) {
-	return s.head(int(time.Since(s.began).Seconds())), nil
+func (s scripted) head(context.Context) (string, *header, error) {
+	return s.at(int(time.Since(s.began).Seconds())), nil, nil
 }
 
-func (s scripted) Block(_ context.Context, id string) (cluster.Block, error) {
+func (s scripted) block(_ context.Context, id string) (header, error) {
 	s.fetched.Add(1)
 	var branch rune
 	var height int
 	if _, err := fmt.Sscanf(id, "%c%d", &branch, &height); err != nil {
-		return cluster.Block{}, err
+		return header{}, err
 	}
 	if height == s.forkAt {
 		branch = 'a'
 	}
-	b := cluster.Block{ID: id, Parent: fmt.Sprintf("%c%d", branch, height-1), Tags: []string{"foreign"}}
-	if !s.scoreless {
-		b.Score = big.NewInt(int64(height))
+	h := header{id: id, parent: fmt.Sprintf("%c%d", branch, height-1), height: int64(height)}
+	if s.heightless {
+		h.height = unnumbered
 	}
-	return b, nil
+	return h, nil
+}
+
+func watching(sources ...source) Watch {
+	w := Watch{System: "long", Time: 30 * time.Second, Window: 10 * time.Second, Interval: 700 * time.Millisecond, Depth: 10, Progress: func(string) {}}
+	for i, s := range sources {
+		w.Nodes = append(w.Nodes, &Node{Name: fmt.Sprint("n", i+1), source: s, pacer: newPacer(500)})
+	}
+	return w
 }
 
 func trunk(second int) string { return fmt.Sprint("a", tip+second) }
@@ -71,25 +76,22 @@ func TestVerdicts(t *testing.T) {
 		depth     int
 		finding   bool
 	}{
-		{"healthy", scripted{head: trunk}, checker.SC, 0, false},
-		{"lagging", scripted{head: func(s int) string { return trunk(s - 3) }}, checker.SC, 0, false},
-		{"fork that heals", scripted{head: detour(5, 8), forkAt: tip + 5}, checker.EC, 3, false},
-		{"forked at the start", scripted{head: detour(0, 1), forkAt: tip - 19}, checker.EC, 20, false},
-		{"stuck", scripted{head: func(s int) string { return trunk(min(s, 4)) }}, "none", 0, false},
-		{"reorganised below the anchor", scripted{head: detour(5, 8), forkAt: tip - 50}, "unknown", 0, true},
-		{"the same without scores", scripted{head: detour(5, 8), forkAt: tip - 50, scoreless: true}, "unknown", 0, true},
-		{"the same in the last read", scripted{head: detour(30, 99), forkAt: tip - 50}, "unknown", 0, true},
+		{"healthy", scripted{at: trunk}, checker.SC, 0, false},
+		{"lagging", scripted{at: func(s int) string { return trunk(s - 3) }}, checker.SC, 0, false},
+		{"fork that heals", scripted{at: detour(5, 8), forkAt: tip + 5}, checker.EC, 3, false},
+		{"forked at the start", scripted{at: detour(0, 1), forkAt: tip - 19}, checker.EC, 20, false},
+		{"stuck", scripted{at: func(s int) string { return trunk(min(s, 4)) }}, "none", 0, false},
+		{"reorganised below the anchor", scripted{at: detour(5, 8), forkAt: tip - 50}, "unknown", 0, true},
+		{"the same without heights", scripted{at: detour(5, 8), forkAt: tip - 50, heightless: true}, "unknown", 0, true},
+		{"the same in the last read", scripted{at: detour(30, 99), forkAt: tip - 50}, "unknown", 0, true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				c.second.began, c.second.fetched = time.Now(), new(atomic.Int64)
 				first := c.second
-				first.head = trunk
+				first.at = trunk
 				var out bytes.Buffer
-				if err := Record(t.Context(), Watch{
-					System: "long", Nodes: []Node{{"n1", first}, {"n2", c.second}},
-					Time: 30 * time.Second, Window: 10 * time.Second, Interval: 700 * time.Millisecond, Depth: 10,
-				}, &out); err != nil {
+				if err := Record(t.Context(), watching(first, c.second), &out); err != nil {
 					t.Fatal(err)
 				}
 				if got := strings.Contains(out.String(), "does not lead back to the anchor"); got != c.finding {
@@ -111,10 +113,10 @@ func TestVerdicts(t *testing.T) {
 }
 
 func TestDifferentChainsAreRefused(t *testing.T) {
-	node := scripted{began: time.Now(), head: trunk, fetched: new(atomic.Int64)}
+	node := scripted{began: time.Now(), at: trunk, fetched: new(atomic.Int64)}
 	other := node
-	other.head = detour(0, 99)
-	if _, err := newTree(t.Context(), []Node{{"n1", node}, {"n2", other}}, 1); err == nil || !strings.Contains(err.Error(), "share no block") {
+	other.at = detour(0, 99)
+	if _, _, err := watching(node, other).plant(t.Context()); err == nil || !strings.Contains(err.Error(), "share no block") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -122,15 +124,17 @@ func TestDifferentChainsAreRefused(t *testing.T) {
 func TestErrorsHoldNoPartOfTheURL(t *testing.T) {
 	const secrets = "secretuser:secretword@%s/v3/secretpath?key=secretquery"
 	for want, answer := range map[string]http.HandlerFunc{
-		"JSON-RPC error -32001": func(w http.ResponseWriter, r *http.Request) {
+		"JSON-RPC error -32001 (not found)": func(w http.ResponseWriter, r *http.Request) {
 			user, word, _ := r.BasicAuth()
 			fmt.Fprintf(w, `{"error":{"code":-32001,"message":"%s %s","data":"%s"}}`, user, word, r.URL)
 		},
-		"HTTP status 401": func(w http.ResponseWriter, r *http.Request) { http.Error(w, r.URL.String(), http.StatusUnauthorized) },
+		"HTTP status 401 (unauthorized: the user": func(w http.ResponseWriter, r *http.Request) { http.Error(w, r.URL.String(), http.StatusUnauthorized) },
 		"HTTP status 307": func(w http.ResponseWriter, r *http.Request) {
 			http.Redirect(w, r, r.URL.String(), http.StatusTemporaryRedirect)
 		},
-		"no usable answer":   func(w http.ResponseWriter, r *http.Request) { fmt.Fprintf(w, `{"result":{"number":"%s"}}`, r.URL) },
+		"no usable answer": func(w http.ResponseWriter, r *http.Request) {
+			fmt.Fprintf(w, `{"result":{"number":1,"hash":"%s"}}`, r.URL)
+		},
 		"connection refused": nil,
 	} {
 		server := httptest.NewServer(answer)
@@ -138,11 +142,11 @@ func TestErrorsHoldNoPartOfTheURL(t *testing.T) {
 			server.Close()
 		}
 		for _, kind := range []string{"evm", "bitcoin", "cometbft"} {
-			nodes, err := Connect(kind, "latest", []string{"http://" + fmt.Sprintf(secrets, server.Listener.Addr())})
+			nodes, err := Connect(kind, "latest", 50, []string{"http://" + fmt.Sprintf(secrets, server.Listener.Addr())})
 			if err != nil {
 				t.Fatal(err)
 			}
-			_, err = nodes[0].Client.Head(t.Context())
+			_, _, err = nodes[0].head(t.Context())
 			if text := fmt.Sprint(err); !strings.Contains(text, want) || strings.Contains(text, "secret") || strings.Contains(text, "127.0.0.1") {
 				t.Errorf("%s: got %q, want %q", kind, text, want)
 			}
@@ -150,7 +154,7 @@ func TestErrorsHoldNoPartOfTheURL(t *testing.T) {
 		server.Close()
 	}
 	for _, bad := range []string{"ws://" + secrets, "http://" + secrets, "secrethost/secretpath", "secretname=secretvalue"} {
-		if _, err := Connect("evm", "latest", []string{bad}); err == nil || strings.Contains(err.Error(), "secret") {
+		if _, err := Connect("evm", "latest", 50, []string{bad}); err == nil || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%s gave %v", bad, err)
 		}
 	}

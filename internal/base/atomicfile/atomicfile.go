@@ -3,10 +3,12 @@ package atomicfile
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 )
@@ -23,7 +25,11 @@ func Write(path string, write func(io.Writer) error) error {
 	}
 	defer os.Remove(file.Name())
 	out := bufio.NewWriter(file)
-	if err := errors.Join(write(out), out.Flush(), file.Chmod(0o644), file.Sync(), file.Close()); err != nil {
+	err = cmp.Or(write(out), out.Flush(), file.Chmod(0o644), file.Sync(), file.Close())
+	// The temporary name means nothing to the user.
+	if failed, ok := errors.AsType[*fs.PathError](err); ok && failed.Path == file.Name() {
+		return fmt.Errorf("cannot write %s: %w", path, failed.Err)
+	} else if err != nil {
 		return err
 	}
 	return os.Rename(file.Name(), path)

@@ -25,6 +25,16 @@ type Error struct {
 	Code    int             `json:"code"`
 	Message string          `json:"message"`
 	Data    json.RawMessage `json:"data"`
+	// Status is nil if the HTTP status was 200.
+	Status *StatusError `json:"-"`
+}
+
+// Unwrap returns the HTTP status that came with the answer.
+func (e *Error) Unwrap() error {
+	if e.Status == nil {
+		return nil
+	}
+	return e.Status
 }
 
 func (e *Error) Error() string {
@@ -98,9 +108,10 @@ func (c Client) call(ctx context.Context, result any, method string, params []an
 	err = json.Unmarshal(data, &answer)
 	switch {
 	case err == nil && answer.Error != nil:
+		answer.Error.Status = statusOf(resp)
 		return answer.Error
 	case resp.StatusCode != http.StatusOK:
-		return fmt.Errorf("HTTP status %d", resp.StatusCode)
+		return statusOf(resp)
 	case err != nil:
 		return fmt.Errorf("the answer is not JSON-RPC: %w", err)
 	case result == nil:

@@ -56,9 +56,10 @@ type Cluster struct {
 	// StartTime is how long the nodes took from their launch to their first answers.
 	StartTime time.Duration
 
-	plan       Plan
-	env        Env
-	topology   nemesis.Topology
+	plan     Plan
+	env      Env
+	topology nemesis.Topology
+	// steps are the script, or the random schedule once it has been gone through.
 	steps      []nemesis.Step
 	launched   bool
 	stopMining func()
@@ -66,6 +67,9 @@ type Cluster struct {
 
 // Start brings a system up without faults. Close the Cluster.
 func Start(ctx context.Context, plan Plan, env Env) (*Cluster, error) {
+	if plan.Warning != "" {
+		env.tell("warning: " + plan.Warning)
+	}
 	site, err := env.Runtime.Open(ctx, plan.Request(env.tell))
 	if err != nil {
 		return nil, err
@@ -122,7 +126,7 @@ func (c *Cluster) prepare(ctx context.Context) error {
 	if len(c.Nodes) == 0 {
 		return fmt.Errorf("%s plans no node", p.System)
 	}
-	c.steps, err = p.schedule(c.topology)
+	c.steps, err = p.script(c.topology)
 	return err
 }
 

@@ -20,9 +20,6 @@ import (
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-// maxNodes fits the smallest subnet that an engine hands out.
-const maxNodes = 250
-
 // UsageError is a run that was asked for wrongly. Nothing has failed.
 type UsageError struct{ Err error }
 
@@ -35,14 +32,16 @@ type Plan struct {
 	// About is the system's description under these options, with a whole Pace.
 	About cluster.Description
 	// Claim is what the run must show to pass.
-	Claim  checker.Claim
-	system cluster.System
+	Claim checker.Claim
+	// Warning is set if the programs' version lies outside those known to work.
+	Warning string
+	system  cluster.System
 }
 
 // Resolve checks a scenario against its system. Its error is a *UsageError.
 func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
 	p := Plan{Scenario: s, About: system.Describe(), system: system}
-	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveFaults, p.checkFaults, p.resolveClaim, p.checkFinds} {
+	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveClaim, p.checkFinds} {
 		if err := step(); err != nil {
 			return Plan{}, &UsageError{err}
 		}
@@ -109,6 +108,11 @@ func (p *Plan) resolvePrograms() (err error) {
 		p.Version = cmp.Or(p.Version, p.About.Source.Version)
 	}
 	p.About.Source.Version = cmp.Or(p.Version, p.About.Source.Version)
+	stated := p.Version
+	if src := p.About.Source; stated == "" && p.BinDir != "" && len(src.Programs) > 0 {
+		stated = programs.VersionOf(filepath.Join(p.BinDir, src.Programs[0]))
+	}
+	p.Warning = programs.Untested(p.System, stated, p.About.Source.Oldest, p.About.Source.Newest)
 	return errors.Join(err, programs.CheckVersion(p.Version))
 }
 

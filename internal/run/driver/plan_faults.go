@@ -112,21 +112,17 @@ func (p *Plan) profile() string {
 	return cmp.Or(p.Profile, scenario.Quick)
 }
 
-// schedule checks the faults against the planned nodes, and aims them.
-func (p *Plan) schedule(t nemesis.Topology) ([]nemesis.Step, error) {
-	rng := rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63))
+func (p *Plan) dice() *rand.Rand { return rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63)) }
+
+// script checks the faults against the planned nodes, and aims the scripted ones.
+func (p *Plan) script(t nemesis.Topology) ([]nemesis.Step, error) {
 	if p.Nemesis != nil {
 		if err := p.Nemesis.Validate(t); err != nil {
 			return nil, &UsageError{err}
 		}
-		steps := p.Nemesis.Draw(t, p.Time, rng)
-		// It comes last, since a later restart would connect the nodes for them.
-		if p.Profile == scenario.Thorough && len(t.Nodes) > 1 {
-			steps = append(steps, p.Nemesis.Outlast(t, rng))
-		}
-		return steps, nil
+		return nil, nil
 	}
-	steps := slices.Clone(p.Steps)
+	steps, rng := slices.Clone(p.Steps), p.dice()
 	for i, step := range steps {
 		if err := step.Validate(t); err != nil {
 			return nil, &UsageError{fmt.Errorf("step %d: %w", i+1, err)}

@@ -45,13 +45,14 @@ type phase struct {
 }
 
 // Record performs the run and writes its history. It returns the schedule as it
-// was applied, also with an error. An error is the harness's own.
+// was applied, but none of a random one that was cut short. An error is the harness's own.
 func Record(ctx context.Context, plan Plan, env Env) ([]nemesis.Step, error) {
 	c, err := Start(ctx, plan, env)
 	if err != nil {
 		return nil, err
 	}
-	return c.steps, errors.Join(c.record(ctx), c.Close(ctx))
+	err = errors.Join(c.record(ctx), c.Close(ctx))
+	return c.steps, err
 }
 
 func (c *Cluster) record(ctx context.Context) error {
@@ -121,6 +122,9 @@ func (r *run) header() history.Header {
 		h.Model = cmp.Or(p.About.Caveat, "A model, not a measurement of a real system.")
 	} else if p.About.Caveat != "" {
 		h.Notes = append(h.Notes, p.About.Caveat)
+	}
+	if p.Warning != "" {
+		h.Notes = append(h.Notes, p.Warning)
 	}
 	if p.Profile == scenario.Thorough && len(p.kinds()) < len(p.possibleKinds()) {
 		h.Notes = append(h.Notes, fmt.Sprintf("Of the faults that a thorough run has, only %v were asked for.", p.kinds()))

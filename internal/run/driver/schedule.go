@@ -22,8 +22,8 @@ const (
 // on after that, rest performs the remainder; otherwise it is nil.
 func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) error, err error) {
 	end := time.Now().Add(r.plan.Time)
-	if len(r.steps) > 0 && r.plan.Nemesis != nil {
-		end = time.Now() // the drawn steps fill the time
+	if random := r.plan.Nemesis; random != nil && !slices.Contains(random.Faults, nemesis.None) {
+		return nil, r.drawUntil(ctx, end)
 	}
 	if len(r.steps) == 0 {
 		r.enter("no faults", r.plan.Time)

@@ -165,7 +165,7 @@ func (r *Recorder) add(b cluster.Block) error {
 // scoreOf fills in the score that a client left out. The parent is nil for the root.
 func scoreOf(b cluster.Block, parent *Block) *big.Int {
 	switch {
-	case b.Score != nil:
+	case b.Score != nil && !b.ByWork:
 		return b.Score
 	case parent == nil:
 		return cmp.Or(b.Work, new(big.Int))

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
@@ -82,7 +83,7 @@ func (f Folder) Judge(judge func(*checker.Result) checker.Verdict, failure error
 	if o.Result != nil {
 		o.Verdict = new(judge(o.Result))
 	}
-	if o.Err = errors.Join(failure, err); o.Err != nil {
+	if o.Err = oneFullDisk(errors.Join(failure, err), f.Dir); o.Err != nil {
 		if o.Failure = o.Err.Error(); !o.Violated() {
 			o.Verdict = nil
 		}
@@ -94,11 +95,35 @@ func (f Folder) Judge(judge func(*checker.Result) checker.Verdict, failure error
 		return reports.HTML(w, f.History.Name(), o.Result, reports.Options{Verdict: o.Verdict, Failure: o.Failure})
 	})
 	// A picture that failed changes no verdict.
-	if err != nil && o.Result != nil {
+	if err != nil && o.Result != nil && !errors.Is(o.Err, syscall.ENOSPC) {
 		o.Warnings = append(o.Warnings, "the report could not be written: "+err.Error())
 	}
+	o.Reported, o.Err = err == nil, oneFullDisk(o.Err, f.Dir)
 	f.makeLatest()
 	return o
+}
+
+// oneFullDisk replaces the many errors that a full disk brings by one, and keeps the others.
+func oneFullDisk(err error, dir string) error {
+	for _, errno := range []syscall.Errno{syscall.ENOSPC, syscall.EDQUOT} {
+		if errors.Is(err, errno) {
+			return errors.Join(fmt.Errorf("the run could not be stored whole in %s: %w; make room, or choose another folder", dir, errno), without(err, errno))
+		}
+	}
+	return err
+}
+
+func without(err, unwanted error) error {
+	if !errors.Is(err, unwanted) {
+		return err
+	}
+	var rest []error
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		for _, part := range joined.Unwrap() {
+			rest = append(rest, without(part, unwanted))
+		}
+	}
+	return errors.Join(rest...)
 }
 
 // Writer returns the history. With its first line the run becomes the latest, so

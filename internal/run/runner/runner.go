@@ -43,6 +43,8 @@ type Outcome struct {
 	// Dir is empty if nothing was stored.
 	Dir string
 	Stored
+	// Reported says that the folder holds a report.
+	Reported bool
 	// Err is a *driver.UsageError, or else a failure of the harness.
 	Err error
 	// Interrupted says that the context ended the run early.
@@ -123,7 +125,7 @@ func Scratch(ctx context.Context, s scenario.Scenario, options Options) Outcome 
 	defer os.RemoveAll(dir)
 	options.Dir = dir
 	outcome := Run(ctx, s, options)
-	outcome.Dir = ""
+	outcome.Dir, outcome.Reported = "", false
 	return outcome
 }
 

@@ -4,15 +4,14 @@ package programs
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path"
 	"path/filepath"
-	"regexp"
 	"runtime"
-	"runtime/debug"
 	"strings"
 	"time"
 )
@@ -26,16 +25,6 @@ const (
 	module      = "github.com/btjepsen/btjepsen"
 	selfPackage = module + "/cmd/btjepsen"
 )
-
-var plainVersion = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._+-]*$`)
-
-// CheckVersion refuses a version that could not be part of a path or an image tag.
-func CheckVersion(version string) error {
-	if version != "" && !plainVersion.MatchString(version) {
-		return fmt.Errorf("%q is not a version; write it like v1.2.3", version)
-	}
-	return nil
-}
 
 // DirFor returns the system's folder under DirVariable, or "". Systems of one
 // family, such as fabric-raft and fabric-bft, may share the folder "fabric".
@@ -101,14 +90,14 @@ func Install(ctx context.Context, pkg, version, arch string, progress func(strin
 		return "", err
 	}
 	defer os.RemoveAll(gopath)
-	modules, err := exec.CommandContext(ctx, "go", "env", "GOMODCACHE").Output()
+	settings, err := goSettings(ctx)
 	if err != nil {
-		return "", fmt.Errorf("go env: %w", err)
+		return "", err
 	}
 	// Older programs reach into the runtime, which today's linker allows only when told.
 	cmd := goCommand(ctx, arch, "install", "-v", "-trimpath", "-ldflags=-s -w -checklinkname=0", "--", pkg+"@"+version)
 	cmd.Dir = gopath
-	cmd.Env = append(cmd.Env, "GOBIN=", "GOFLAGS=", "GOPATH="+gopath, "GOMODCACHE="+string(bytes.TrimSpace(modules)))
+	cmd.Env = append(append(cmd.Env, settings...), "GOENV=off", "GOBIN=", "GOFLAGS=", "GOPATH="+gopath)
 	if err := build(cmd, path.Base(pkg)+" "+version, progress); err != nil {
 		return "", err
 	}
@@ -123,44 +112,26 @@ func Install(ctx context.Context, pkg, version, arch string, progress func(strin
 	return file, os.Rename(filepath.Join(bin, built[0].Name()), file)
 }
 
-// Self returns the path of the harness as a Linux program for arch.
-func Self(ctx context.Context, arch string, progress func(string)) (string, error) {
-	if file := os.Getenv(SelfVariable); file != "" {
-		return file, nil
-	}
-	if runtime.GOOS == "linux" && runtime.GOARCH == arch {
-		return "/proc/self/exe", nil // still there when the file has been replaced
-	}
-	file, err := crossBuildSelf(ctx, arch, progress)
-	if err != nil {
-		return "", fmt.Errorf("the sidecar needs btjepsen built for linux/%s; build it and set %s: %w", arch, SelfVariable, err)
-	}
-	return file, nil
-}
-
-// crossBuildSelf prefers the source at hand, and else takes this binary's own release.
-func crossBuildSelf(ctx context.Context, arch string, progress func(string)) (string, error) {
-	if exec.CommandContext(ctx, "go", "list", selfPackage).Run() != nil {
-		return Install(ctx, selfPackage, Version(), arch, progress)
-	}
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return "", err
-	}
-	file := filepath.Join(cache, "btjepsen", "btjepsen-linux-"+arch)
-	return file, build(goCommand(ctx, arch, "build", "-v", "-o", file, selfPackage), "the sidecar", progress)
-}
-
-// Version is the harness's own version, as the Go toolchain recorded it.
-func Version() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, m := range append(info.Deps, &info.Main) {
-			if m.Path == module && m.Version != "" {
-				return m.Version
-			}
+// goSettings returns what `go env -w` has set, as variables. Only by turning that
+// file off can its GOBIN be undone, and proxies and caches must stay as they are.
+func goSettings(ctx context.Context) ([]string, error) {
+	values := map[string]string{}
+	for _, args := range [][]string{{"env", "-json", "-changed"}, {"env", "-json", "GOMODCACHE"}} {
+		out, err := exec.CommandContext(ctx, "go", args...).Output()
+		if err == nil {
+			err = json.Unmarshal(out, &values)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("go env: %w", err)
 		}
 	}
-	return "(devel)"
+	var settings []string
+	for name, value := range values {
+		if name != "GOOS" && name != "GOARCH" && name != "CGO_ENABLED" {
+			settings = append(settings, name+"="+value)
+		}
+	}
+	return settings, nil
 }
 
 func goCommand(ctx context.Context, arch string, args ...string) *exec.Cmd {

@@ -1,0 +1,64 @@
+package driver_test
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// sluggish is a busy machine. It notes when the faults begin and end.
+type sluggish struct {
+	hosting.Site
+	first, last *time.Time
+}
+
+func (s sluggish) slowly() {
+	if s.first.IsZero() {
+		*s.first = time.Now()
+	}
+	time.Sleep(time.Second)
+	*s.last = time.Now()
+}
+
+func (s sluggish) Pause(ctx context.Context, node string) error {
+	s.slowly()
+	return s.Site.Pause(ctx, node)
+}
+
+func (s sluggish) Resume(ctx context.Context, node string) error {
+	s.slowly()
+	return s.Site.Resume(ctx, node)
+}
+
+func TestTheTimeHoldsOnABusyMachine(t *testing.T) {
+	var first, last time.Time
+	o := record(t, "system: ref-prodigal\ntime: 30s\nnemesis: {faults: pause, targets: one, hold: 2s}", func(site hosting.Site) hosting.Site {
+		return sluggish{site, &first, &last}
+	})
+	if took := last.Sub(first); o.err != nil || took < 26*time.Second || took > 30*time.Second {
+		t.Errorf("the faults took %s, %v", took, o.err)
+	}
+}
+
+func TestEveryKindOccursHoweverShortTheTime(t *testing.T) {
+	o := record(t, "system: ref-prodigal\ntime: 100ms\nnemesis: [kill, pause, stop, partition, delay]", nil)
+	kinds := map[nemesis.Kind]bool{}
+	for _, step := range o.steps {
+		kinds[step.Kind] = true
+	}
+	if delete(kinds, ""); o.err != nil || len(kinds) != 5 {
+		t.Errorf("got %v, %v", kinds, o.err)
+	}
+}
+
+func TestAHoldTooShortIsRefused(t *testing.T) {
+	for _, text := range []string{"time: 10s\nnemesis: {hold: 1ns}", "time: 168h\nnemesis: {hold: 100ms}"} {
+		if o := record(t, "system: ref-prodigal\n"+text, nil); o.err == nil || !strings.Contains(o.err.Error(), "too short for the time") {
+			t.Errorf("%q: got %v", text, o.err)
+		}
+	}
+}

@@ -1,0 +1,57 @@
+package programs
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+)
+
+const shippedDir = "btjepsen-sidecars"
+
+// Self returns the path of the harness as a Linux program for arch.
+func Self(ctx context.Context, arch string, progress func(string)) (string, error) {
+	if file := os.Getenv(SelfVariable); file != "" {
+		return file, nil
+	}
+	if runtime.GOOS == "linux" && runtime.GOARCH == arch {
+		return "/proc/self/exe", nil // still there when the file has been replaced
+	}
+	if file := shipped(arch); file != "" {
+		return file, nil
+	}
+	file, err := crossBuildSelf(ctx, arch, progress)
+	if err != nil {
+		return "", fmt.Errorf("the sidecar needs btjepsen built for linux/%s; keep the folder %s of a release archive "+
+			"beside the program, or build it and set %s: %w", arch, shippedDir, SelfVariable, err)
+	}
+	return file, nil
+}
+
+// shipped returns the build that a release archive holds beside the program, or "".
+func shipped(arch string) string {
+	program, err := os.Executable()
+	if err == nil {
+		program, err = filepath.EvalSymlinks(program)
+	}
+	file := filepath.Join(filepath.Dir(program), shippedDir, "btjepsen-linux-"+arch)
+	if _, missing := os.Stat(file); err != nil || missing != nil {
+		return ""
+	}
+	return file
+}
+
+// crossBuildSelf prefers the source at hand, and else takes this binary's own release.
+func crossBuildSelf(ctx context.Context, arch string, progress func(string)) (string, error) {
+	if exec.CommandContext(ctx, "go", "list", selfPackage).Run() != nil {
+		return Install(ctx, selfPackage, Version(), arch, progress)
+	}
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", err
+	}
+	file := filepath.Join(cache, "btjepsen", "btjepsen-linux-"+arch)
+	return file, build(goCommand(ctx, arch, "build", "-v", "-o", file, selfPackage), "the sidecar", progress)
+}
