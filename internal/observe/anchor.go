@@ -48,7 +48,7 @@ func (w Watch) plant(ctx context.Context) (t *tree, note string, err error) {
 		parent, err := t.parentFromAny(limit, t.anchor, shared.height-int64(w.Depth))
 		if why = err; err != nil {
 			if limit.Err() != nil {
-				why = errors.New("more would have taken too long to fetch, and --depth insists on them")
+				why = errors.New("more would have taken too long to fetch (give --depth to wait for them)")
 			}
 			break
 		}
