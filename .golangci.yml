@@ -130,6 +130,7 @@ linters:
           list-mode: lax
           files:
             - "${config-path}/internal/campaign/**"
+            - "${config-path}/internal/live/**"
             - "${config-path}/internal/observe/**"
             - "${config-path}/internal/selftest/**"
             - "${config-path}/internal/testkit/**"

@@ -5,6 +5,7 @@ import (
 	"github.com/btjepsen/btjepsen/adapters/btcd"
 	"github.com/btjepsen/btjepsen/adapters/byzcoin"
 	"github.com/btjepsen/btjepsen/adapters/cometbft"
+	"github.com/btjepsen/btjepsen/adapters/ethereum"
 	"github.com/btjepsen/btjepsen/adapters/fabric"
 	"github.com/btjepsen/btjepsen/adapters/geth"
 	"github.com/btjepsen/btjepsen/adapters/ref"
@@ -13,7 +14,7 @@ import (
 
 func init() {
 	systems := []cluster.System{
-		algorand.New(), btcd.System{}, byzcoin.New(), cometbft.System{}, fabric.Raft(), fabric.BFT(), geth.Ethash(), geth.Clique(),
+		algorand.New(), btcd.System{}, byzcoin.New(), cometbft.System{}, ethereum.New(), fabric.Raft(), fabric.BFT(), geth.Ethash(), geth.Clique(),
 	}
 	for _, system := range append(systems, ref.Systems()...) {
 		if err := Register(system); err != nil {

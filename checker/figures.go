@@ -19,6 +19,7 @@ func (v *view) measure(r *Result) {
 	v.tally(r)
 	v.orphans(&r.Figures)
 	r.Faults = v.episodes()
+	v.stalls(r)
 	r.Recovery = v.recovery()
 	r.Figures.CalmAppends, r.Figures.Errors = v.calmAppends(), v.errors.commonest()
 	if m := v.machine; m != nil {

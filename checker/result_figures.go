@@ -30,6 +30,10 @@ type Episode struct {
 	// again, and their latest reads shared a prefix that scores as much as any
 	// read before End. It is nil if the next fault or the end came first.
 	Convergence *time.Duration `json:"convergence_ns,omitempty"`
+	// Stall is the longest time without growth that overlaps the fault, and Resumed
+	// the time from End to the next growth, or nil if none came. See Figures.LongestStall.
+	Stall   time.Duration  `json:"stall_ns,omitempty"`
+	Resumed *time.Duration `json:"resumed_ns,omitempty"`
 	// Availability covers the operations invoked during the fault.
 	Availability Availability `json:"availability"`
 }
@@ -59,6 +63,10 @@ type Figures struct {
 	// and do not extend it. OrphanedShare is their share of the blocks after the root.
 	OrphanedBlocks int     `json:"orphaned_blocks"`
 	OrphanedShare  float64 `json:"orphaned_share"`
+	// LongestStall is the longest time in which no read at a correct node scored
+	// above all before it, from the first such growth on. Where reads show final
+	// blocks, that is how long finality stalled.
+	LongestStall time.Duration `json:"longest_stall_ns,omitempty"`
 	// CalmAppends counts the valid appends that no fault overlapped, up to the final mark.
 	CalmAppends Outcomes `json:"calm_appends"`
 	// Errors are the commonest causes of operations that did not end ok, up to the

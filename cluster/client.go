@@ -72,6 +72,10 @@ var ErrUnable = errors.New("the client could not make a valid append")
 // Unable wraps the cause of an append that the client gave up on. It is Refused too.
 func Unable(cause error) error { return Refused(fmt.Errorf("%w: %w", ErrUnable, cause)) }
 
+// ErrNoHead marks the answer of a node that is up, but cannot name a head for
+// now, as one that has restarted may know no final block. The read fails.
+var ErrNoHead = errors.New("the node has no such block")
+
 // A Forgetter is a Client that answers Block from memory. Forget makes it read
 // the whole chain from its node again, so that the node's own copy is compared.
 type Forgetter interface {

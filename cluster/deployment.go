@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"net/url"
 	"time"
 )
 
@@ -22,6 +23,8 @@ type Setup struct {
 	Version string
 	// Options has a value for every declared option.
 	Options Options
+	// Progress, unless nil, is told of slow steps.
+	Progress func(text string)
 }
 
 // Host is the place where a run's nodes live.
@@ -43,6 +46,8 @@ type Job struct {
 	// Env holds KEY=value pairs.
 	Env   []string
 	Files Files
+	// Folders are made under DataDir, even if no file lies in them.
+	Folders []string
 }
 
 // JobResult is what a job that exited with status 0 left behind.
@@ -51,6 +56,8 @@ type JobResult struct {
 	Output string
 	// Files is everything under DataDir.
 	Files Files
+	// Folders are the folders under it.
+	Folders []string
 }
 
 // Files maps slash-separated paths under DataDir to contents.
@@ -63,14 +70,27 @@ type Node struct {
 	// Command starts with one of Source.Programs. No shell sees it.
 	Command []string
 	// Env holds KEY=value pairs.
-	Env   []string
-	Files Files
+	Env []string
+	// Processes replaces Command for a node of several programs. They share its
+	// address, its loopback, its DataDir and its Env, and are started in order.
+	Processes []Process
+	Files     Files
+	// Folders are made under DataDir, even if no file lies in them.
+	Folders []string
 	// Producer says that the node may make blocks. The fork probe sets the
 	// producers against each other.
 	Producer bool
 	// TwinOf names the node whose key this one shares. Both are listed as
 	// faulty, and partitions keep them apart.
 	TwinOf string
+}
+
+// Process is one of the programs of a node.
+type Process struct {
+	// Name lets a fault hit this process alone, and names its log.
+	Name    string
+	Command []string
+	Env     []string
 }
 
 // A Deployment is one planned run of a system. One that is an io.Closer is
@@ -140,4 +160,21 @@ type MessageFault struct {
 type Contender interface {
 	// CanProduce reports whether the node would now make a block, given the chance.
 	CanProduce(ctx context.Context, node string) bool
+}
+
+// An Exposer is a Deployment that tells people where their own tools can connect.
+type Exposer interface {
+	// Endpoints lists a node's services, the main one first.
+	Endpoints(node string) []Endpoint
+}
+
+// Endpoint is a service on a node's loopback.
+type Endpoint struct {
+	// Name says what is spoken there, such as "rpc".
+	Name string
+	Port int
+	// URL has all of the address but its host, such as the scheme and a login.
+	URL url.URL
+	// Hint is what else a user needs, such as a token or a funded key.
+	Hint string
 }

@@ -24,6 +24,11 @@ type Description struct {
 	// Guarantees are the keys of the properties that the system's own documentation
 	// promises, beyond those that every system must keep.
 	Guarantees []string
+	// Allows are the keys of properties that the system's protocol lets it break.
+	// They are reported as found, and do not decide the exit code.
+	Allows []string
+	// Views are settings, each key=value, under which the system is another row of a map.
+	Views []string
 	// PaperRow is the row of the paper's table that the system stands for:
 	// Bitcoin, Ethereum, Algorand, ByzCoin, PeerCensus, Red Belly, Hyperledger
 	// Fabric, or empty.
@@ -41,6 +46,8 @@ type Description struct {
 	Roles []string
 	// Channels names groups of TCP ports that a network fault may cut alone.
 	Channels map[string][]int
+	// NoProbe says why the fork probe would show nothing here, and leaves it out.
+	NoProbe string
 	// ProbeChannel is the channel that the fork probe cuts. Empty means all traffic.
 	ProbeChannel string
 	// Quorum is how many producers must reach each other to make a block. The fork
@@ -107,9 +114,12 @@ type Source struct {
 	// Oldest and Newest bound the versions that are known to work. A run outside
 	// them goes ahead with a warning.
 	Oldest, Newest string
-	// Images maps each program to an image without a tag; the tag is Version
-	// without its "v". It is used where there is no Package.
+	// Images maps each program that Package does not give to an image. Without a
+	// tag of its own, the tag is Version without its "v".
 	Images map[string]string
+	// WholeFolder packs the other programs of a user's folder too, for a command
+	// that starts them.
+	WholeFolder bool
 	// Self says that the programs are the harness's own binary under those names.
 	Self bool
 }

@@ -114,7 +114,9 @@ func (e *Engine) remove(ctx context.Context, resources []resource) error {
 			case "container":
 				err = e.api.ContainerRemove(ctx, r.id, container.RemoveOptions{Force: true, RemoveVolumes: true})
 			case "network":
-				err = e.api.NetworkRemove(ctx, r.id)
+				if err = e.api.NetworkRemove(ctx, r.id); err != nil {
+					e.evictGuests(ctx, r)
+				}
 			default:
 				err = e.api.VolumeRemove(ctx, r.id, false)
 			}
@@ -124,4 +126,14 @@ func (e *Engine) remove(ctx context.Context, resources []resource) error {
 			return err
 		})
 	})
+}
+
+// evictGuests takes the user's own containers off a run's network, and leaves them running.
+func (e *Engine) evictGuests(ctx context.Context, r resource) {
+	info, _ := e.api.NetworkInspect(ctx, r.id, network.InspectOptions{})
+	for id, member := range info.Containers {
+		if !strings.HasPrefix(member.Name, "btjepsen-"+r.run+"-") {
+			_ = e.api.NetworkDisconnect(ctx, r.id, id, true) // the next try to remove it tells
+		}
+	}
 }

@@ -21,8 +21,8 @@ import (
 )
 
 // create makes a container for one of the system's programs inside a sidecar's
-// namespaces, with its files in a volume of its own.
-func (s *site) create(ctx context.Context, name string, side *companion, job cluster.Job) (string, error) {
+// namespaces, with its files in a volume. Without a name that is its own.
+func (s *site) create(ctx context.Context, name, disk string, side *companion, job cluster.Job) (string, error) {
 	if len(job.Command) == 0 {
 		return "", errors.New("there is no command to run")
 	}
@@ -34,7 +34,7 @@ func (s *site) create(ctx context.Context, name string, side *companion, job clu
 	if err != nil {
 		return "", err
 	}
-	archive, err := packFiles(job.Files)
+	archive, err := packFiles(job.Files, job.Folders)
 	if err = errors.Join(err, ctx.Err()); err != nil {
 		return "", err
 	}
@@ -49,11 +49,11 @@ func (s *site) create(ctx context.Context, name string, side *companion, job clu
 		CapDrop: []string{"ALL"}, CapAdd: []string{"DAC_OVERRIDE"}, SecurityOpt: []string{"no-new-privileges"},
 		LogConfig: container.LogConfig{Type: "json-file"}, Init: new(false),
 		Mounts: []mount.Mount{{
-			Type: mount.TypeVolume, Target: cluster.DataDir,
+			Type: mount.TypeVolume, Source: disk, Target: cluster.DataDir,
 			VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
 		}},
 	}, nil, nil, name)
-	if err != nil || len(job.Files) == 0 {
+	if err != nil || len(job.Files)+len(job.Folders) == 0 {
 		return created.ID, err
 	}
 	return created.ID, s.api.CopyToContainer(ctx, created.ID, cluster.DataDir, archive, container.CopyToContainerOptions{})
@@ -93,7 +93,7 @@ func (s *site) output(ctx context.Context, id string, w io.Writer) error {
 }
 
 func (s *site) RunJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
-	id, err := s.create(ctx, "", s.anchor, job)
+	id, err := s.create(ctx, "", "", s.anchor, job)
 	if err != nil {
 		return cluster.JobResult{}, err
 	}
@@ -120,13 +120,22 @@ func (s *site) RunJob(ctx context.Context, job cluster.Job) (cluster.JobResult, 
 		return cluster.JobResult{}, err
 	}
 	defer archive.Close()
-	files, err := unpackFiles(archive)
-	return cluster.JobResult{Output: output.String(), Files: files}, err
+	result, err := unpackFiles(archive)
+	result.Output = output.String()
+	return result, err
 }
 
-func packFiles(files cluster.Files) (io.Reader, error) {
+func packFiles(files cluster.Files, folders []string) (io.Reader, error) {
 	var buffer bytes.Buffer
 	archive := tar.NewWriter(&buffer)
+	for _, name := range folders {
+		if !filepath.IsLocal(name) {
+			return nil, fmt.Errorf("the folder %q does not lie under %s", name, cluster.DataDir)
+		}
+		if err := archive.WriteHeader(&tar.Header{Name: name + "/", Typeflag: tar.TypeDir, Mode: 0o700}); err != nil {
+			return nil, err
+		}
+	}
 	for name, content := range files {
 		if !filepath.IsLocal(name) {
 			return nil, fmt.Errorf("the file %q does not lie under %s", name, cluster.DataDir)
@@ -138,19 +147,23 @@ func packFiles(files cluster.Files) (io.Reader, error) {
 	return &buffer, archive.Close()
 }
 
-func unpackFiles(r io.Reader) (cluster.Files, error) {
-	files := cluster.Files{}
+func unpackFiles(r io.Reader) (cluster.JobResult, error) {
+	result := cluster.JobResult{Files: cluster.Files{}}
 	for archive := tar.NewReader(r); ; {
 		header, err := archive.Next()
 		if errors.Is(err, io.EOF) {
-			return files, nil
+			return result, nil
+		} else if err != nil {
+			return result, err
 		}
-		if err == nil && header.Typeflag == tar.TypeReg {
-			_, name, _ := strings.Cut(header.Name, "/") // the folder's own name comes first
-			files[name], err = io.ReadAll(archive)
-		}
-		if err != nil {
-			return nil, err
+		// The folder's own name comes first.
+		switch _, name, _ := strings.Cut(header.Name, "/"); {
+		case header.Typeflag == tar.TypeDir && name != "":
+			result.Folders = append(result.Folders, strings.TrimSuffix(name, "/"))
+		case header.Typeflag == tar.TypeReg:
+			if result.Files[name], err = io.ReadAll(archive); err != nil {
+				return result, err
+			}
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -29,6 +30,9 @@ func (e *Engine) pack(ctx context.Context, kind string, files map[string]string,
 	content := map[string]string{}
 	for name, file := range files {
 		needs, err := programs.Needs(ctx, file, e.arch)
+		if script, ok := errors.AsType[*programs.ScriptError](err); ok && script.RunsWith(files) {
+			err = nil
+		}
 		if err != nil {
 			return "", err
 		}
@@ -81,6 +85,10 @@ func writeContext(w io.Writer, content map[string]string) error {
 		return err
 	}
 	if err := archive.WriteHeader(&tar.Header{Name: "root/tmp/", Typeflag: tar.TypeDir, Mode: 0o1777}); err != nil {
+		return err
+	}
+	// Scripts look for their interpreter in either.
+	if err := archive.WriteHeader(&tar.Header{Name: "root/usr/bin", Typeflag: tar.TypeSymlink, Linkname: "../bin"}); err != nil {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(content)) {

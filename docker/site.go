@@ -143,7 +143,7 @@ func (s *site) Launch(ctx context.Context, specs []cluster.Node) error {
 		if err != nil {
 			return err
 		}
-		nodes[i] = &node{spec: specs[i], index: i, address: s.Address(i), side: side}
+		nodes[i] = newNode(specs[i], i, s.Address(i), side)
 		s.mu.Lock()
 		s.nodes[specs[i].Name] = nodes[i]
 		s.mu.Unlock()

@@ -3,9 +3,10 @@ package docker
 import (
 	"context"
 	"fmt"
-	"maps"
 	"os"
+	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/containerd/errdefs"
@@ -16,49 +17,83 @@ import (
 	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
 )
 
-// origin is where a run's programs are. With neither map, they are yet to be
-// built, or are the harness itself.
+// origin is where each of a run's programs is. Those of the harness itself are in neither map.
 type origin struct {
-	files  map[string]string // by program
-	images map[string]string // by program
+	files  map[string]string
+	images map[string]string
+	// build says that the first program is yet to be built from its Go package.
+	build bool
 }
 
 // locate chooses among a system's sources, the same way for every system.
-func (e *Engine) locate(ctx context.Context, req hosting.Request) (origin, error) {
+func (e *Engine) locate(ctx context.Context, req hosting.Request) (from origin, err error) {
+	src := req.Source
+	from = origin{files: map[string]string{}, images: map[string]string{}}
+	if src.Self {
+		return from, nil
+	}
+	if req.Image != "" {
+		if from.images, err = parseImages(req.Image, src.Programs); err != nil {
+			return from, err
+		}
+	}
+	brought := src.Programs
+	if from.build = builds(req, from.images); from.build {
+		brought = brought[1:]
+		if err := programs.CanInstall(src.Package, src.Version, e.arch); err != nil || len(brought) == 0 {
+			return from, err
+		}
+	}
+	var inImages, lacking []string
+	for _, name := range brought {
+		file := filepath.Join(req.BinDir, name)
+		if _, err := os.Stat(file); req.BinDir != "" && err == nil {
+			from.files[name] = file
+			continue
+		}
+		if from.images[name] == "" {
+			lacking, from.images[name] = append(lacking, name), tagged(src.Images[name], src.Version)
+		}
+		inImages = append(inImages, name)
+	}
+	err = e.haveImages(ctx, inImages, from.images)
+	if err == nil || req.Image != "" || len(lacking) == 0 {
+		return from, err
+	}
+	lack := fmt.Errorf("needs %s: give --bin-dir or --image, or set %s", strings.Join(lacking, " and "), programs.DirVariable)
+	if req.BinDir != "" {
+		lack = fmt.Errorf("the folder %s must hold %s", req.BinDir, strings.Join(lacking, " and "))
+	}
+	if slices.ContainsFunc(lacking, func(name string) bool { return from.images[name] == "" }) {
+		return from, lack
+	}
+	return from, fmt.Errorf("%w; or else %w", lack, err)
+}
+
+// tagged gives a reference without a tag that of a version.
+func tagged(ref, version string) string {
+	if ref == "" || strings.Contains(path.Base(ref), ":") {
+		return ref
+	}
+	return ref + ":" + strings.TrimPrefix(version, "v")
+}
+
+// builds reports whether the first program comes from its Go package. Where a system
+// has others, the user may bring just those.
+func builds(req hosting.Request, images map[string]string) bool {
 	src := req.Source
 	switch {
-	case req.BinDir != "":
-		files := map[string]string{}
-		for _, name := range src.Programs {
-			files[name] = filepath.Join(req.BinDir, name)
-			if _, err := os.Stat(files[name]); err != nil {
-				return origin{}, fmt.Errorf("the folder %s must hold %s: %w", req.BinDir, strings.Join(src.Programs, " and "), err)
-			}
-		}
-		return origin{files: files}, nil
+	case src.Package == "":
+		return false
+	case req.BinDir+req.Image == "":
+		return true
+	case len(src.Programs) == 1:
+		return false
 	case req.Image != "":
-		images, err := parseImages(req.Image, src.Programs)
-		if err != nil {
-			return origin{}, err
-		}
-		return origin{images: images}, e.haveImages(ctx, src.Programs, images)
-	case src.Self:
-		return origin{}, nil
-	case src.Package != "":
-		return origin{}, programs.CanInstall(src.Package, src.Version, e.arch)
+		return images[src.Programs[0]] == ""
 	}
-	lack := fmt.Errorf("needs %s: give --bin-dir or --image, or set %s", strings.Join(src.Programs, " and "), programs.DirVariable)
-	if len(src.Images) == 0 {
-		return origin{}, lack
-	}
-	images := maps.Clone(src.Images)
-	for name := range images {
-		images[name] += ":" + strings.TrimPrefix(src.Version, "v")
-	}
-	if err := e.haveImages(ctx, src.Programs, images); err != nil {
-		return origin{}, fmt.Errorf("%w; or else %w", lack, err)
-	}
-	return origin{images: images}, nil
+	_, absent := os.Stat(filepath.Join(req.BinDir, src.Programs[0]))
+	return absent != nil || req.Pinned
 }
 
 func parseImages(text string, names []string) (map[string]string, error) {
@@ -109,23 +144,27 @@ func (e *Engine) images(ctx context.Context, req hosting.Request) (string, map[s
 		return "", nil, err
 	}
 	own, err := e.pack(ctx, "sidecar", map[string]string{sidecar.Program: self}, req.Progress)
-	if err != nil || from.images != nil || len(req.Source.Programs) == 0 {
-		return own, from.images, err
+	if err != nil {
+		return "", nil, err
 	}
 	src := req.Source
-	if from.files == nil {
-		file := self
-		if !src.Self {
-			if file, err = programs.Install(ctx, src.Package, src.Version, e.arch, req.Progress); err != nil {
-				return "", nil, err
-			}
+	switch {
+	case src.Self && len(src.Programs) > 0:
+		from.files[src.Programs[0]] = self
+	case from.build:
+		if from.files[src.Programs[0]], err = programs.Install(ctx, src.Package, src.Version, e.arch, req.Progress); err != nil {
+			return "", nil, err
 		}
-		from.files = map[string]string{src.Programs[0]: file}
+	}
+	if len(from.files) == 0 {
+		return own, from.images, nil
+	}
+	if src.WholeFolder && req.BinDir != "" {
+		programs.AddOthers(ctx, from.files, req.BinDir, e.arch, req.Progress)
 	}
 	image, err := e.pack(ctx, "node", from.files, req.Progress)
-	images := map[string]string{}
 	for name := range from.files {
-		images[name] = image
+		from.images[name] = image
 	}
-	return own, images, err
+	return own, from.images, err
 }

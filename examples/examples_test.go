@@ -3,6 +3,7 @@ package examples
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"os"
 	"os/exec"
@@ -13,6 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -37,7 +39,7 @@ func load(t *testing.T, name string) scenario.Scenario {
 }
 
 func TestExamplesStayShort(t *testing.T) {
-	for file, most := range map[string]int{"cometbft/scenario.yaml": 60, "exec-python/client.py": 100} {
+	for file, most := range map[string]int{"cometbft/scenario.yaml": 60, "cosmos/scenario.yaml": 60, "exec-python/client.py": 100} {
 		text, err := os.ReadFile(file)
 		if lines := bytes.Count(text, []byte("\n")); err != nil || lines > most {
 			t.Errorf("%s has %d lines, %v", file, lines, err)
@@ -66,6 +68,25 @@ func TestDefinedCometBFTGetsTheBuiltInClass(t *testing.T) {
 func TestGethDevOutlivesKillAndPause(t *testing.T) {
 	if o := livetest.Run(t, load(t, "geth-dev")); o.ExitCode() != runner.ExitPass || o.Counts.FaultsConfirmed < 2 {
 		t.Error(o.Verdict.Reason, o.Counts)
+	}
+}
+
+func TestLitecoinIsECAndProdigal(t *testing.T) {
+	s := load(t, "litecoin")
+	if _, err := os.Stat(s.BinDir); err != nil && os.Getenv("CI") != "" {
+		t.Fatal(err)
+	}
+	if o := livetest.Run(t, s); o.ExitCode() != runner.ExitPass || o.Criterion != checker.EC || o.Oracle.Kind != checker.Prodigal {
+		t.Errorf("got %s, %+v: %s", o.Criterion, o.Oracle, o.Verdict.Reason)
+	}
+}
+
+// simd comes from the folder cosmos under BTJEPSEN_PROGRAMS.
+func TestCosmosIsSC(t *testing.T) {
+	s := load(t, "cosmos")
+	s.BinDir = cmp.Or(programs.DirFor("cosmos"), s.BinDir)
+	if o := livetest.Run(t, s); o.ExitCode() != runner.ExitPass || o.Criterion != checker.SC || o.Counts.InvalidAppends == 0 {
+		t.Errorf("got %s, %+v: %s", o.Criterion, o.Counts, o.Verdict.Reason)
 	}
 }
 

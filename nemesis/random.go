@@ -115,6 +115,9 @@ type drawer struct {
 
 func (d drawer) fault(kind Kind) Fault {
 	f := Fault{Kind: kind}
+	if len(d.Processes) > 0 && kind.divisible() {
+		f.Process = d.Processes[d.rng.IntN(len(d.Processes))]
+	}
 	switch {
 	case kind == Partition && (len(d.Targets) == 0 || len(d.Shapes) > 0 || len(d.topology.Twins) > 0):
 		f.Shape = d.nextShape()

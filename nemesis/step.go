@@ -61,6 +61,8 @@ type Fault struct {
 	Links [][2]string `yaml:"links,omitempty,flow" want:"at least one link"`
 	// Channel limits a network fault to one of the system's channels.
 	Channel string `yaml:"channel,omitempty"`
+	// Process limits a kill, stop or pause to the victims' process of that name.
+	Process string `yaml:"process,omitempty"`
 	// Share is the share of packets or messages touched. Default 0.3.
 	Share float64 `yaml:"share,omitempty" want:"0.01 to 0.99, or 1" aka:"percent,probability,rate"`
 	// Delay, give or take Jitter, is added by delay faults. Default 200ms.
@@ -130,6 +132,8 @@ type Random struct {
 	// Shapes and Targets narrow the draw. Default: all that fit the system.
 	Shapes  []Shape  `yaml:"shapes,omitempty,flow" split:"," want:"at least one shape"`
 	Targets []string `yaml:"targets,omitempty,flow" split:"," want:"at least one target"`
+	// Processes makes each kill, stop and pause hit one of these, and not the whole node.
+	Processes []string `yaml:"processes,omitempty,flow" split:"," want:"at least one process"`
 	// Hold is the mean length of a fault. Default: the system's.
 	Hold time.Duration `yaml:"hold,omitempty" want:"a duration above zero" aka:"duration,for"`
 }

@@ -14,6 +14,8 @@ type Topology struct {
 	Twins [][2]string
 	// Channels are the names that Fault.Channel may take.
 	Channels []string
+	// Processes lists the nodes that have a process of each name.
+	Processes map[string][]string
 	// Leader says that the system can name its leader.
 	Leader bool
 }
@@ -42,6 +44,9 @@ func (k Kind) OnLinks() bool { return k == Partition || k == Loss || k == Delay 
 // OnProcesses reports whether the fault acts on nodes' processes.
 func (k Kind) OnProcesses() bool { return k == Kill || k == Stop || k == Wipe || k == Pause }
 
+// divisible reports whether the fault can hit one process of several. A node has one disk.
+func (k Kind) divisible() bool { return k.OnProcesses() && k != Wipe }
+
 func shapes() []Shape { return []Shape{Halves, Majority, One, Apart, Bridge, Ring, OneWay} }
 
 // leastNodes is the smallest cluster in which the shape cuts anything.
@@ -63,6 +68,9 @@ func (t Topology) Aim(f Fault, rng *rand.Rand) Fault {
 		return f
 	}
 	nodes := shuffled(t.Nodes, rng)
+	if f.Process != "" {
+		nodes = shuffled(t.Processes[f.Process], rng)
+	}
 	if f.Kind == Partition && f.Target == "" {
 		f.Groups, f.Links = t.split(f.Shape, nodes, rng)
 	} else {

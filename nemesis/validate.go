@@ -33,6 +33,12 @@ func (r Random) Validate(t Topology) error {
 	for _, target := range r.Targets {
 		errs = append(errs, t.checkTarget(target))
 	}
+	for _, process := range r.Processes {
+		errs = append(errs, t.checkProcess(process, nil))
+	}
+	if len(r.Processes) > 0 && !slices.ContainsFunc(r.Faults, Kind.divisible) {
+		errs = append(errs, errors.New("only kill, stop and pause can hit one process, and none of them is asked for"))
+	}
 	if r.Hold < 0 {
 		errs = append(errs, errors.New("hold must not be negative"))
 	}
@@ -118,8 +124,24 @@ func (t Topology) checkSettings(f Fault) error {
 		return fmt.Errorf("share %v: want 0.01 to 0.99, or 1", f.Share)
 	case f.Delay < 0 || f.Jitter < 0 || f.Nth < 0 || f.Jitter > f.WithDefaults().Delay:
 		return errors.New("delay, jitter and nth must not be negative, and jitter must not exceed delay")
+	case f.Process != "" && !f.Kind.divisible():
+		return fmt.Errorf("%s hits a whole node: only kill, stop and pause take a process", f.Kind)
+	case f.Process != "":
+		return t.checkProcess(f.Process, f.Nodes)
 	case f.Channel != "":
 		return suggest.OneOf("channel", f.Channel, t.Channels)
+	}
+	return nil
+}
+
+func (t Topology) checkProcess(process string, nodes []string) error {
+	if err := suggest.OneOf("process", process, slices.Sorted(maps.Keys(t.Processes))); err != nil {
+		return err
+	}
+	for _, node := range nodes {
+		if !slices.Contains(t.Processes[process], node) {
+			return fmt.Errorf("node %s has no process %s", node, process)
+		}
 	}
 	return nil
 }

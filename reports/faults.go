@@ -13,8 +13,9 @@ import (
 // another shape than the runner's is passed over.
 func faultTitle(e checker.Episode) string {
 	var detail struct {
-		Groups [][]string
-		Links  [][2]string
+		Groups  [][]string
+		Links   [][2]string
+		Process string
 	}
 	if json.Unmarshal(e.Value, &detail.Groups) != nil && json.Unmarshal(e.Value, &detail) != nil {
 		detail.Groups, detail.Links = nil, nil
@@ -28,6 +29,9 @@ func faultTitle(e checker.Episode) string {
 		whom = strings.Join(sides, " | ")
 	} else if len(detail.Links) > 0 {
 		whom = linksText(detail.Links)
+	}
+	if detail.Process != "" {
+		whom = display.Name(detail.Process) + " on " + whom
 	}
 	return display.Line(strings.TrimSpace(display.Name(e.Kind)+" "+whom), 160)
 }

@@ -2,6 +2,7 @@ package reports
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/display"
@@ -88,6 +89,21 @@ func machine(r *checker.Result) figure {
 	return f
 }
 
+func stall(r *checker.Result) figure {
+	const most = 4
+	f := figure{"Longest stall", display.Duration(r.Figures.LongestStall), "without a higher block at any node"}
+	var waits []string
+	for _, e := range r.Faults {
+		if e.Resumed != nil && e.Kind != "probe" {
+			waits = append(waits, display.Duration(*e.Resumed))
+		}
+	}
+	if len(waits) > 0 && len(waits) <= most {
+		f.Detail = "after each heal the chain grew again in " + strings.Join(waits, ", ")
+	}
+	return f
+}
+
 func figures(r *checker.Result) []figure {
 	recovery := figure{"Recovery", "not judged", "the run has no recovery period"}
 	if r.Recovery != nil {
@@ -111,6 +127,9 @@ func figures(r *checker.Result) []figure {
 		recovery,
 		latency,
 		{"Availability", share(a), fmt.Sprintf("ok: %s reads, %s appends", okOf(a.Reads), okOf(a.Appends))},
+	}
+	if r.Figures.LongestStall > 0 {
+		all = append(all, stall(r))
 	}
 	if r.Machine != nil {
 		all = append(all, machine(r))

@@ -32,6 +32,8 @@ type Definition struct {
 	// Node describes every node. Roles replaces it where nodes differ.
 	Node  *NodeDefinition  `yaml:"node,omitempty"`
 	Roles []NodeDefinition `yaml:"roles,omitempty"`
+	// Twins lets a run put some nodes' keys on a second node each.
+	Twins *TwinDefinition `yaml:"twins,omitempty"`
 	// Channels names groups of TCP ports that a network fault may cut alone.
 	Channels map[string][]int `yaml:"channels,omitempty,flow"`
 
@@ -52,13 +54,32 @@ type Definition struct {
 
 // Process is a program of the system with its input. It runs in /data.
 type Process struct {
-	Command []string          `yaml:"command,flow" aka:"cmd,args"`
+	Command []string          `yaml:"command,omitempty,flow" aka:"cmd,args"`
 	Env     map[string]string `yaml:"env,omitempty" aka:"environment"`
 	// Files maps paths under /data to templates of their contents.
 	Files map[string]string `yaml:"files,omitempty"`
 	// Copy maps paths under /data to files or folders beside the scenario,
 	// which are copied unchanged.
 	Copy map[string]string `yaml:"copy,omitempty"`
+	// Folders are made under /data.
+	Folders []string `yaml:"folders,omitempty,flow" aka:"mkdir,dirs"`
+}
+
+// NamedProcess is one of the programs of a node that has several.
+type NamedProcess struct {
+	// Name lets a fault hit this process alone. Default: that of its program.
+	Name string `yaml:"name,omitempty"`
+	// Image holds its program, unless the scenario's bin_dir or image does.
+	Image   string            `yaml:"image,omitempty"`
+	Command []string          `yaml:"command,flow"`
+	Env     map[string]string `yaml:"env,omitempty"`
+}
+
+// TwinDefinition says how a twin gets the key of its original. In all else it is
+// set up like any node of that role.
+type TwinDefinition struct {
+	// Share lists the files, under a node's /data, that it takes from its original.
+	Share []string `yaml:"share,omitempty,flow"`
 }
 
 // SetupStep makes keys, a genesis block or other files.
@@ -66,6 +87,8 @@ type SetupStep struct {
 	Process `yaml:",inline"`
 	// EachNode runs the step once for every node, with that node's values.
 	EachNode bool `yaml:"each_node,omitempty"`
+	// SkipTwins leaves the twins out of that.
+	SkipTwins bool `yaml:"skip_twins,omitempty"`
 	// Output is a path under /data that receives what the program printed.
 	Output string `yaml:"output,omitempty"`
 }
@@ -78,6 +101,9 @@ type NodeDefinition struct {
 	// gets the rest of the scenario's nodes.
 	Count   int `yaml:"count,omitempty" want:"at least 1"`
 	Process `yaml:",inline"`
+	// Processes replaces Command for a node of several programs. They share its
+	// address, its /data and its Env.
+	Processes []NamedProcess `yaml:"processes,omitempty"`
 	// Home is the folder of the set-up's output that becomes the node's /data.
 	// Default: all of it.
 	Home string `yaml:"home,omitempty"`
@@ -102,12 +128,12 @@ type Request struct {
 
 // ClientDefinition says how to read from and append to a node.
 type ClientDefinition struct {
-	// Type is evm, bitcoin, cometbft or exec.
+	// Type is evm, bitcoin, cometbft, cosmos or exec.
 	Type string `yaml:"type"`
 	// Port is the TCP port of the RPC on each node's loopback.
 	Port int `yaml:"port"`
 	// InvalidAppends says that the system refuses the client's invalid appends.
-	// Default: true for evm and bitcoin.
+	// Default: true for evm, bitcoin and cosmos.
 	InvalidAppends *bool `yaml:"invalid_appends,omitempty"`
 
 	// Path is the path of the RPC. Default /. It, User and Password are not for exec.
@@ -116,17 +142,34 @@ type ClientDefinition struct {
 	Password string `yaml:"password,omitempty"`
 	// Head is the block that evm reads: latest (the default), safe or finalized.
 	Head string `yaml:"head,omitempty"`
-	// Keys are the private keys of funded evm accounts, one for each node.
-	// Default: keys of the harness's own, whose addresses templates get as Account.
+	// Keys are the private keys of funded evm or cosmos accounts, one for each node.
+	// Default: keys of the harness's own, which templates get as Key and Account.
 	Keys []string `yaml:"keys,omitempty" want:"one key for each node"`
 	// VerifyHashes recomputes each block's hashes; it is not for exec. Leave it
 	// off for a chain that has changed those rules.
 	VerifyHashes bool `yaml:"verify_hashes,omitempty"`
 
+	// ChainID is that of a cosmos chain. Default: what the node says.
+	ChainID string `yaml:"chain_id,omitempty"`
+	// Prefix starts its addresses. Default cosmos.
+	Prefix string `yaml:"prefix,omitempty" aka:"address_prefix,bech32_prefix"`
+	// Denom is the coin that an append sends and pays in. Default stake.
+	Denom string `yaml:"denom,omitempty" aka:"denomination"`
+	// Fee is what an append pays, such as 5000 or 5000uatom. Default: nothing.
+	Fee string `yaml:"fee,omitempty"`
+	// Gas is an append's limit. Default 200000.
+	Gas int64 `yaml:"gas,omitempty" want:"at least 1"`
+
 	// Command starts the exec client on this machine, once for each node.
 	Command []string `yaml:"command,omitempty,flow"`
 	// Dir is the folder that it runs in. Default: that of the scenario.
 	Dir string `yaml:"dir,omitempty"`
+	// Env adds to its environment.
+	Env map[string]string `yaml:"env,omitempty"`
+	// Mine says that the nodes make a block only when the program is asked for one,
+	// and Leader that it can name the leader.
+	Mine   bool `yaml:"mine,omitempty"`
+	Leader bool `yaml:"leader,omitempty"`
 	// Timeout is how long it may leave a request unanswered before it counts as
 	// broken. Default 15s.
 	Timeout time.Duration `yaml:"timeout,omitempty" want:"a duration above zero"`

@@ -4,6 +4,7 @@ package algorand
 import (
 	"context"
 	"fmt"
+	"net/url"
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
@@ -84,4 +85,9 @@ func (d *deployment) Client(node string) (cluster.Client, error) {
 		}
 	}
 	return nil, fmt.Errorf("no node is named %q", node)
+}
+
+// Endpoints implements cluster.Exposer.
+func (d *deployment) Endpoints(string) []cluster.Endpoint {
+	return []cluster.Endpoint{{Name: "rest", Port: restPort, URL: url.URL{Scheme: "http"}, Hint: "Send the header X-Algo-API-Token: " + d.network.token}}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -144,4 +145,9 @@ func (d *deployment) Client(node string) (cluster.Client, error) {
 		return nil, fmt.Errorf("no node %q", node)
 	}
 	return member.Client, nil
+}
+
+// Endpoints implements cluster.Exposer.
+func (*deployment) Endpoints(string) []cluster.Endpoint {
+	return []cluster.Endpoint{{Name: "rpc", Port: rpcPort, URL: url.URL{Scheme: "http", User: url.UserPassword(login, login)}}}
 }

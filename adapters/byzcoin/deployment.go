@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"net/url"
 	"sync/atomic"
 	"time"
 
@@ -97,4 +98,9 @@ func (d *deployment) Leader(ctx context.Context) (string, error) {
 		}
 		return leader.Opinion{}, err
 	})
+}
+
+// Endpoints implements cluster.Exposer.
+func (d *deployment) Endpoints(string) []cluster.Endpoint {
+	return []cluster.Endpoint{{Name: "websocket", Port: clientPort, URL: url.URL{Scheme: "ws"}, Hint: fmt.Sprintf("The chain's id is %x.", d.ledger.chain())}}
 }

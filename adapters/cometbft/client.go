@@ -73,35 +73,42 @@ func (c *Client) Head(ctx context.Context) (string, error) {
 
 // Block implements cluster.Client.
 func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
+	b, txs, err := c.Transactions(ctx, id)
+	for _, tx := range txs {
+		if rest, ok := bytes.CutPrefix(tx, []byte(tagPrefix)); ok {
+			tag, _, _ := bytes.Cut(rest, []byte("="))
+			b.Tags = append(b.Tags, string(tag))
+		}
+	}
+	return b, err
+}
+
+// Transactions returns a block without tags, and its transactions as they are. It
+// serves the client of an application with an encoding of its own.
+func (c *Client) Transactions(ctx context.Context, id string) (cluster.Block, [][]byte, error) {
 	if id == root {
-		return cluster.Block{ID: root, Score: new(big.Int)}, nil
+		return cluster.Block{ID: root, Score: new(big.Int)}, nil, nil
 	}
 	hash, err := hex.DecodeString(id)
 	if err != nil {
-		return cluster.Block{}, fmt.Errorf("block %q: %w", id, err)
+		return cluster.Block{}, nil, fmt.Errorf("block %q: %w", id, err)
 	}
 	var answer struct {
 		Block *block `json:"block"`
 	}
 	// This call takes base64, as a plain byte slice is sent, and not hex.
 	if err := c.rpc.Call(ctx, &answer, "block_by_hash", hash); err != nil {
-		return cluster.Block{}, err
+		return cluster.Block{}, nil, err
 	}
 	b := answer.Block
 	if b == nil {
-		return cluster.Block{}, fmt.Errorf("the node has no block %s", id)
+		return cluster.Block{}, nil, fmt.Errorf("the node has no block %s", id)
 	}
 	out := cluster.Block{ID: id, Parent: root, Score: new(big.Int).SetUint64(b.Header.Height), Invalid: c.verify && !b.matches(hash)}
 	if parent := b.Header.LastBlock.Hash; len(parent) > 0 {
 		out.Parent = parent.String()
 	}
-	for _, tx := range b.Data.Txs {
-		if rest, ok := bytes.CutPrefix(tx, []byte(tagPrefix)); ok {
-			tag, _, _ := bytes.Cut(rest, []byte("="))
-			out.Tags = append(out.Tags, string(tag))
-		}
-	}
-	return out, nil
+	return out, b.Data.Txs, nil
 }
 
 // Append sends the transaction btj.TAG=1. An invalid one has a second "=".

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"net/url"
 	"slices"
 	"sync"
 	"time"
@@ -142,4 +143,9 @@ func (d *deployment) Leader(ctx context.Context) (string, error) {
 		return "", errors.Join(append([]error{errors.New("no node names a proposer")}, errs...)...)
 	}
 	return name, nil
+}
+
+// Endpoints implements cluster.Exposer.
+func (*deployment) Endpoints(string) []cluster.Endpoint {
+	return []cluster.Endpoint{{Name: "rpc", Port: rpcPort, URL: url.URL{Scheme: "http"}}}
 }

@@ -6,8 +6,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
+	"sync/atomic"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
@@ -35,6 +38,8 @@ type Client struct {
 	cfg    Config
 	rpc    jsonrpc.Client
 	wallet chan *wallet // holds the wallet while no append uses it
+	// shown says that the node has named a head.
+	shown atomic.Bool
 }
 
 // New returns a client without contacting the node.
@@ -48,19 +53,38 @@ func New(cfg Config) *Client {
 	return c
 }
 
-// Head implements cluster.Client.
+// Head implements cluster.Client. Until the node has shown a first safe or finalized
+// block, that is the root. If it loses it, as after a crash, the error is a cluster.ErrNoHead.
 func (c *Client) Head(ctx context.Context) (string, error) {
+	name := cmp.Or(c.cfg.Head, "latest")
+	first := !c.shown.Load()
+	id, err := c.hashOf(ctx, name)
+	if err == nil {
+		c.shown.Store(true)
+	} else if first && name != "latest" && errors.Is(err, cluster.ErrNoHead) {
+		return c.hashOf(ctx, "0x0")
+	}
+	return id, err
+}
+
+// notFound are the words in which clients say that there is no such block.
+var notFound = regexp.MustCompile(`(?i)block not found|header not found|unknown block`)
+
+func (c *Client) hashOf(ctx context.Context, name string) (string, error) {
 	var head *struct {
 		Hash data `json:"hash"`
 	}
-	name := cmp.Or(c.cfg.Head, "latest")
-	if err := c.rpc.Call(ctx, &head, "eth_getBlockByNumber", name, false); err != nil {
+	err := c.rpc.Call(ctx, &head, "eth_getBlockByNumber", name, false)
+	answer, refused := errors.AsType[*jsonrpc.Error](err)
+	switch {
+	case err == nil && head != nil && len(head.Hash) > 0:
+		return head.Hash.String(), nil
+	case err != nil && (!refused || !notFound.MatchString(answer.Message)):
 		return "", err
+	case name == "safe" || name == "finalized":
+		return "", fmt.Errorf("%s: %w", name, cluster.ErrNoHead)
 	}
-	if head == nil || len(head.Hash) == 0 {
-		return "", fmt.Errorf("the node has no %s block", name)
-	}
-	return head.Hash.String(), nil
+	return "", fmt.Errorf("the node has no %s block", name)
 }
 
 // Block implements cluster.Client.

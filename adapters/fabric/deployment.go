@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"mime/multipart"
+	"net/url"
 	"slices"
 
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pb"
@@ -110,4 +111,16 @@ func (d *deployment) Close() error {
 		errs = append(errs, e.conn.Close())
 	}
 	return errors.Join(errs...)
+}
+
+// Endpoints implements cluster.Exposer.
+func (d *deployment) Endpoints(node string) []cluster.Endpoint {
+	port := ordererPort
+	if slices.Contains(d.peers, d.endpoints[node]) {
+		port = peerPort
+	}
+	return []cluster.Endpoint{{
+		Name: "grpc", Port: port, URL: url.URL{Scheme: "grpcs"},
+		Hint: "Fabric serves only its members: copy a node's certificates and keys from its /data with docker cp.",
+	}}
 }

@@ -35,7 +35,7 @@ func (clique) Describe() cluster.Description {
 	return cluster.Description{
 		Name: "geth-clique", Summary: "go-ethereum with proof of authority",
 		Claim: cliqueClaim(signerCount), Guarantees: guarantees,
-		Source: source("v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true,
+		Source: source("v1.13.15", "v1.10.19", "v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true,
 		Options: []cluster.Option{gcMode, {Name: "period", Default: "1", Help: "seconds between blocks"}},
 		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery, Detector: detector},
 	}
@@ -78,11 +78,11 @@ func (clique) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 		return nil, err
 	}
 	for _, m := range d.members {
-		if m.Files[dataDir+"/keystore/sealer.json"], err = keystoreFile(m.sealer); err != nil {
+		if m.node.Files[dataDir+"/keystore/sealer.json"], err = keystoreFile(m.sealer); err != nil {
 			return nil, err
 		}
-		m.Files["password"] = []byte(password)
-		m.Command = append(m.Command, "--allow-insecure-unlock", "--unlock", m.sealer.Address(), "--password", "password")
+		m.node.Files["password"] = []byte(password)
+		m.node.Command = append(m.node.Command, "--allow-insecure-unlock", "--unlock", m.sealer.Address(), "--password", "password")
 	}
 	return d, nil
 }
@@ -96,13 +96,13 @@ type signers struct {
 func (d *signers) Started(ctx context.Context, node string) error {
 	m := d.byName[node]
 	// The RPC port opens before the key is unlocked, and a failed seal is not tried again.
-	if err := m.rpc.Call(ctx, nil, "eth_sign", m.sealer.Address(), "0x00"); err != nil {
+	if err := m.RPC.Call(ctx, nil, "eth_sign", m.sealer.Address(), "0x00"); err != nil {
 		return err
 	}
 	if err := d.network.Started(ctx, node); err != nil || !d.sealing.Load() {
 		return err
 	}
-	return m.rpc.Call(ctx, nil, "miner_start")
+	return m.RPC.Call(ctx, nil, "miner_start")
 }
 
 // Bootstrap starts the signers once they all reach each other, lest each seal a first block of its own.
@@ -110,7 +110,7 @@ func (d *signers) Bootstrap(ctx context.Context) error {
 	for _, m := range d.members {
 		err := clock.Retry(ctx, func(ctx context.Context) error {
 			var peers string
-			if err := m.rpc.Call(ctx, &peers, "net_peerCount"); err != nil || peers == fmt.Sprintf("%#x", len(d.members)-1) {
+			if err := m.RPC.Call(ctx, &peers, "net_peerCount"); err != nil || peers == fmt.Sprintf("%#x", len(d.members)-1) {
 				return err
 			}
 			return fmt.Errorf("%s has only %s peers", m.Name, peers)
@@ -122,7 +122,7 @@ func (d *signers) Bootstrap(ctx context.Context) error {
 	d.sealing.Store(true)
 	// n2 seals block 1 at once, and only nodes that seal take it, so n2 goes last.
 	for _, m := range slices.Concat(d.members[2:], d.members[:2]) {
-		if err := m.rpc.Call(ctx, nil, "miner_start"); err != nil {
+		if err := m.RPC.Call(ctx, nil, "miner_start"); err != nil {
 			return err
 		}
 	}
@@ -135,7 +135,7 @@ func (d *signers) pastFirstBlocks(ctx context.Context) error {
 	height, agreed := resting(d.count), ""
 	for _, m := range d.members {
 		var block struct{ Hash string }
-		if err := m.rpc.Call(ctx, &block, "eth_getBlockByNumber", fmt.Sprintf("%#x", height), false); err != nil {
+		if err := m.RPC.Call(ctx, &block, "eth_getBlockByNumber", fmt.Sprintf("%#x", height), false); err != nil {
 			return err
 		}
 		if agreed = cmp.Or(agreed, block.Hash); block.Hash == "" || block.Hash != agreed {

@@ -21,7 +21,7 @@ func (ethash) Describe() cluster.Description {
 		Name: "geth-ethash", Summary: "go-ethereum with proof of work",
 		Claim: cluster.Claim{Criterion: "EC"}, Guarantees: guarantees, PaperRow: "Ethereum",
 		Caveat: "Ethash with the test-size data set: a real nonce search and seal check, over 32 KiB.",
-		Source: source("v1.10.23"), Nodes: 5, MinNodes: 2, HeadDips: true,
+		Source: source("v1.10.23", "v1.10.19", "v1.10.23"), Nodes: 5, MinNodes: 2, HeadDips: true,
 		Options: []cluster.Option{gcMode, {
 			Name: "interval", Default: "1500ms",
 			Help: "mean time between blocks; below 1s their timestamps outrun the clock",
@@ -68,7 +68,7 @@ func (d *miners) Mine(ctx context.Context, node string) {
 
 // CanProduce first starts the miner without threads, in case its node has restarted.
 func (d *miners) CanProduce(ctx context.Context, node string) bool {
-	return d.byName[node].rpc.Call(ctx, nil, "miner_start", 0) == nil && d.network.CanProduce(ctx, node)
+	return d.byName[node].RPC.Call(ctx, nil, "miner_start", 0) == nil && d.network.CanProduce(ctx, node)
 }
 
 func (m *member) mineOne(ctx context.Context, refusals *mining.Refusals) {
@@ -76,16 +76,16 @@ func (m *member) mineOne(ctx context.Context, refusals *mining.Refusals) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
 		// A node that is down mines nothing, and a paused one takes the call when it wakes.
-		_ = m.rpc.Call(ctx, nil, "miner_start", 0)
+		_ = m.RPC.Call(ctx, nil, "miner_start", 0)
 	}()
 	var first string
 	for searching := false; ctx.Err() == nil; clock.Sleep(ctx, 50*time.Millisecond) {
 		var head struct{ Hash, Miner string }
-		switch err := m.rpc.Call(ctx, &head, "eth_getBlockByNumber", "latest", false); {
+		switch err := m.RPC.Call(ctx, &head, "eth_getBlockByNumber", "latest", false); {
 		case err != nil:
 			searching = false // a restart forgets the order
 		case !searching:
-			err := m.rpc.Call(ctx, nil, "miner_start", 1)
+			err := m.RPC.Call(ctx, nil, "miner_start", 1)
 			refusals.Note(m.Name, err)
 			first, searching = head.Hash, err == nil
 		case head.Hash != first && head.Miner == m.sealer.Address():

@@ -1,23 +1,15 @@
 package geth
 
-import (
-	"context"
-	"encoding/json"
-	"fmt"
-	"maps"
-	"strings"
-
-	"github.com/btjepsen/btjepsen/cluster"
-)
+import "github.com/btjepsen/btjepsen/adapters/internal/gethnode"
 
 const dataDir = "chain"
 
 type genesis struct {
-	Config     chainConfig        `json:"config"`
-	Difficulty string             `json:"difficulty"`
-	GasLimit   string             `json:"gasLimit"`
-	ExtraData  string             `json:"extraData,omitempty"`
-	Alloc      map[string]account `json:"alloc"`
+	Config     chainConfig                 `json:"config"`
+	Difficulty string                      `json:"difficulty"`
+	GasLimit   string                      `json:"gasLimit"`
+	ExtraData  string                      `json:"extraData,omitempty"`
+	Alloc      map[string]gethnode.Account `json:"alloc"`
 }
 
 // chainConfig turns on every fork up to London at block 0, and never merges.
@@ -40,31 +32,4 @@ type chainConfig struct {
 type cliqueConfig struct {
 	Period int `json:"period"`
 	Epoch  int `json:"epoch"`
-}
-
-type account struct {
-	Balance string `json:"balance"`
-}
-
-// initialise funds the members and returns the database that `geth init` makes.
-func (g genesis) initialise(ctx context.Context, host cluster.Host, members []*member) (cluster.Files, error) {
-	g.Config.ChainID, g.GasLimit, g.Alloc = chainID, "0x1c9c380", map[string]account{}
-	for _, m := range members {
-		g.Alloc[m.account.Address()] = account{Balance: "0x" + strings.Repeat("f", 24)}
-	}
-	text, err := json.Marshal(g)
-	if err != nil {
-		return nil, err
-	}
-	done, err := host.RunJob(ctx, cluster.Job{
-		Command: []string{"geth", "init", "--datadir", dataDir, "genesis.json"},
-		Files:   cluster.Files{"genesis.json": text},
-	})
-	if err != nil {
-		return nil, fmt.Errorf("making the genesis block: %w", err)
-	}
-	maps.DeleteFunc(done.Files, func(name string, _ []byte) bool {
-		return !strings.HasPrefix(name, dataDir+"/geth/chaindata/")
-	})
-	return done.Files, nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"math/rand/v2"
+	"net/url"
 	"slices"
 	"sync"
 	"time"
@@ -103,4 +104,9 @@ func (d *deployment) Close() error {
 		errs = append(errs, c.Close())
 	}
 	return errors.Join(errs...)
+}
+
+// Endpoints implements cluster.Exposer.
+func (*deployment) Endpoints(string) []cluster.Endpoint {
+	return []cluster.Endpoint{{Name: "rpc", Port: refnode.ClientPort, URL: url.URL{Scheme: "tcp"}, Hint: "The reference node speaks a protocol of its own, which may change."}}
 }

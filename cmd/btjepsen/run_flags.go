@@ -18,9 +18,9 @@ import (
 // scenarioFlags are the flags that describe a run, or override its file.
 type scenarioFlags struct {
 	scenario.Scenario
-	seed            int64
-	faults, targets []string
-	settings        []string
+	seed                       int64
+	faults, targets, processes []string
+	settings                   []string
 }
 
 func (f *scenarioFlags) add(cmd *cobra.Command) {
@@ -30,6 +30,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.StringSliceVar(&f.faults, "nemesis", nil, "faults to mix: none, all, or some of "+strings.Trim(fmt.Sprint(nemesis.Kinds()), "[]")+" (default partition; all if thorough)")
 	flags.StringVar(&f.Profile, "profile", "", profileHelp)
 	flags.StringSliceVar(&f.targets, "target", nil, "whom faults hit: one, minority, majority, all, leader, or a role (default: any)")
+	flags.StringSliceVar(&f.processes, "process", nil, "processes that kill, stop and pause hit, such as geth (default: the whole node)")
 	flags.DurationVar(&f.Time, "time", 0, "length of the phase with faults (default: the system's)")
 	flags.DurationVar(&f.Recovery, "recovery", 0, "time allowed to converge after the last heal (default: the system's)")
 	flags.Float64Var(&f.Workload.Rate, "rate", 0, "operations a second over all nodes (default: the system's)")
@@ -105,14 +106,15 @@ func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scen
 			s.Nemesis.Faults = nil
 		}
 	}
-	if !given("nemesis") && !given("target") {
+	if !given("nemesis") && !given("target") && !given("process") {
 		return nil
 	}
-	if given("target") && len(f.targets) == 0 {
-		return errors.New("--target is empty: name whom faults hit, or leave it out")
+	if given("target") && len(f.targets) == 0 || given("process") && len(f.processes) == 0 {
+		return errors.New("--process or --target is empty: name whom faults hit, or leave it out")
 	}
 	s.Nemesis = cmp.Or(s.Nemesis, &nemesis.Random{})
 	override(given("target"), &s.Nemesis.Targets, f.targets)
+	override(given("process"), &s.Nemesis.Processes, f.processes)
 	if given("nemesis") {
 		if len(f.faults) == 0 {
 			return fmt.Errorf("--nemesis is empty: write none, or some of %v", nemesis.Kinds())

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
+	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/run/conformance"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
@@ -15,8 +19,8 @@ func init() { commands = append(commands, newValidateCommand) }
 
 func newValidateCommand() *cobra.Command {
 	var (
-		described  scenarioFlags
-		dockerHost string
+		described       scenarioFlags
+		dockerHost, dir string
 	)
 	all := &cobra.Command{}
 	described.add(all)
@@ -42,7 +46,8 @@ client says nothing about the chain, but could make a run blame it.`,
 			}
 			defer runtime.Close()
 			out := cmd.OutOrStdout()
-			env := driver.Env{Runtime: runtime, Progress: newProgress(cmd.ErrOrStderr()).show}
+			logs := filepath.Join(cmp.Or(dir, runner.Stamped("", plan.System)+"-validate"), "logs")
+			env := driver.Env{Runtime: runtime, Progress: newProgress(cmd.ErrOrStderr()).show, Log: runner.LogsIn(logs)}
 			err = conformance.Run(cmd.Context(), plan, env, func(r conformance.Result) {
 				status, text := "ok", r.Wants
 				if r.Err != nil {
@@ -52,6 +57,9 @@ client says nothing about the chain, but could make a run blame it.`,
 				}
 				fmt.Fprintf(out, "%-6s  %-11s  %s\n", status, r.Step, text)
 			})
+			if _, absent := os.Stat(logs); absent == nil {
+				defer fmt.Fprintln(out, "Logs:", display.Text(logs))
+			}
 			if _, usage := errors.AsType[*driver.UsageError](err); usage {
 				return err
 			} else if err != nil && cmd.Context().Err() != nil {
@@ -67,5 +75,6 @@ client says nothing about the chain, but could make a run blame it.`,
 		cmd.Flags().AddFlag(all.Flags().Lookup(name))
 	}
 	cmd.Flags().StringVar(&dockerHost, "docker-host", "", "engine to use (default: as the docker command)")
+	cmd.Flags().StringVar(&dir, "out", "", "folder for the nodes' logs (default store/SYSTEM/TIME-validate)")
 	return cmd
 }

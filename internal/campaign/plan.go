@@ -134,15 +134,23 @@ func appendNew[T comparable](list []T, item T) []T {
 // addSystems returns the rows, and the files that are scenarios to run as written.
 func (p *Plan) addSystems(spec Spec) (rows []row, files []string, err error) {
 	var names []string
+	add := func(name string) {
+		names = appendNew(names, name)
+		if system, err := adapters.Lookup(name); err == nil {
+			for _, view := range system.Describe().Views {
+				names = appendNew(names, name+" "+view)
+			}
+		}
+	}
 	for _, name := range spec.Systems {
 		if name != "all" {
-			names = appendNew(names, name)
+			add(name)
 		}
 	}
 	named := len(names)
 	if len(spec.Systems)+len(spec.Scenarios) == 0 || slices.Contains(spec.Systems, "all") {
 		for _, system := range adapters.All() {
-			names = appendNew(names, system.Describe().Name)
+			add(system.Describe().Name)
 		}
 	}
 	for i, name := range names {
@@ -185,6 +193,9 @@ func newRow(name string, spec Spec) (r row, err error) {
 		if r.name = r.base.Name; r.base.Define != nil {
 			r.name = r.base.System
 		}
+	} else if system, view, ok := strings.Cut(name, " "); ok {
+		key, value, _ := strings.Cut(view, "=")
+		r.base = scenario.Scenario{System: system, Options: map[string]string{key: value}}
 	}
 	if r.base.Finds != nil {
 		return r, err

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -13,8 +12,6 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/adapters/bitcoin"
-	"github.com/btjepsen/btjepsen/adapters/cometbft"
-	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 	"github.com/btjepsen/btjepsen/internal/define/execclient"
@@ -29,6 +26,8 @@ type deployment struct {
 	nodes  []plannedNode
 	// miners is set for the bitcoin client, whose clients share a supply of coins.
 	miners map[string]bitcoin.Member
+	// programs are the exec clients.
+	programs map[string]*execclient.Client
 }
 
 // mined is a deployment that the harness funds and mines.
@@ -37,16 +36,19 @@ type mined struct {
 	*bitcoin.Network
 }
 
-func deploy(def *scenario.Definition, setup cluster.Setup, nodes []plannedNode) cluster.Deployment {
-	d := &deployment{client: def.Client, host: setup.Host, nodes: nodes}
-	if def.Client.Type != "bitcoin" {
+func deploy(client scenario.ClientDefinition, blockTime time.Duration, setup cluster.Setup, nodes []plannedNode) cluster.Deployment {
+	d := &deployment{client: client, host: setup.Host, nodes: nodes, programs: map[string]*execclient.Client{}}
+	if client.Mine {
+		return newPaced(d, blockTime, setup.Seed)
+	}
+	if client.Type != "bitcoin" {
 		return d
 	}
 	d.miners = map[string]bitcoin.Member{}
 	for _, node := range nodes {
 		d.miners[node.Name] = bitcoin.Member{
 			Client:   bitcoin.New(bitcoin.Config{URL: d.url(d.client.Path), HTTP: d.http(node.Name), Verify: d.client.VerifyHashes}),
-			Interval: cmp.Or(def.BlockTime, time.Second),
+			Interval: blockTime,
 		}
 	}
 	return mined{d, bitcoin.NewNetwork(d.miners, setup.Seed)}
@@ -80,30 +82,13 @@ func (d *deployment) node(name string) (plannedNode, error) {
 	return d.nodes[i], nil
 }
 
-func (d *deployment) Client(name string) (cluster.Client, error) {
-	node, err := d.node(name)
-	if err != nil {
-		return nil, err
+// Endpoints implements cluster.Exposer. It leaves out the login, which the user has.
+func (d *deployment) Endpoints(string) []cluster.Endpoint {
+	e := cluster.Endpoint{Name: "rpc", Port: d.client.Port, URL: url.URL{Scheme: "http"}}
+	if d.client.User+d.client.Password+d.client.Path != "" {
+		e.Hint = "Add the path, user and password that define.client gives."
 	}
-	switch c := d.client; c.Type {
-	case "bitcoin":
-		return d.miners[name].Client, nil
-	case "cometbft":
-		return cometbft.New(cometbft.Config{URL: d.url(c.Path), HTTP: d.http(name), Verify: c.VerifyHashes}), nil
-	case "evm":
-		return evm.New(evm.Config{URL: d.url(c.Path), HTTP: d.http(name), Key: node.key, Head: c.Head, VerifyHashes: c.VerifyHashes}), nil
-	}
-	client, err := execclient.Start(execclient.Config{
-		Node:    name,
-		Command: node.client,
-		Dir:     d.client.Dir,
-		Timeout: cmp.Or(d.client.Timeout, defaultExecTimeout),
-		Dial:    func(ctx context.Context) (net.Conn, error) { return d.host.Dial(ctx, name, d.client.Port) },
-	})
-	if err != nil {
-		return nil, err
-	}
-	return client, nil
+	return []cluster.Endpoint{e}
 }
 
 // Started implements cluster.Starter.

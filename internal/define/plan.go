@@ -1,16 +1,13 @@
 package define
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"io/fs"
-	"maps"
-	"os"
 	"path"
 	"slices"
 	"strings"
 
-	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -19,11 +16,13 @@ import (
 type planner struct {
 	definition *scenario.Definition
 	run        run
-	// roles and keys hold those of each node.
-	roles []role
-	keys  []*evm.Key
-	// files is what the set-up has made so far.
-	files cluster.Files
+	// client is the definition's, with its secrets filled in.
+	client  scenario.ClientDefinition
+	secrets map[string]string
+	// roles holds that of each node.
+	roles    []role
+	made     disk
+	progress func(string)
 	// runJob is nil in a dry run, which only looks for mistakes in templates.
 	runJob func(context.Context, cluster.Job) (cluster.JobResult, error)
 }
@@ -54,8 +53,8 @@ func headcount(roles []role) (least int, open bool) {
 	return least, open
 }
 
-func newPlanner(d *scenario.Definition, nodes int, address func(int) string, values run) (*planner, error) {
-	p := &planner{definition: d, run: values, files: cluster.Files{}}
+func newPlanner(d *scenario.Definition, nodes, twins int, address func(int) string, values run) (*planner, error) {
+	p := &planner{definition: d, run: values, made: disk{Files: cluster.Files{}}, secrets: map[string]string{}, progress: func(string) {}}
 	least, open := headcount(rolesOf(d))
 	if nodes < least || nodes > least && !open {
 		return nil, fmt.Errorf("%w: %d nodes do not fit the roles, which count %d", cluster.ErrOption, nodes, least)
@@ -72,155 +71,103 @@ func newPlanner(d *scenario.Definition, nodes int, address func(int) string, val
 		}
 		p.roles = append(p.roles, slices.Repeat([]role{r}, count)...)
 	}
-	for i, r := range p.roles {
-		key, err := accountKey(d.Client.Keys, i)
-		if err != nil {
-			return nil, fmt.Errorf("%w: define.client.keys: %w", cluster.ErrOption, err)
-		}
-		p.keys = append(p.keys, key)
-		p.run.Nodes = append(p.run.Nodes, member{Name: fmt.Sprint("n", i+1), Role: r.Role, Address: address(i), Account: key.Address(), Index: i})
+	p.roles = append(p.roles, p.roles[:twins]...)
+	if err := p.fillClient(); err != nil {
+		return nil, fmt.Errorf("%w: %w", cluster.ErrOption, err)
 	}
+	p.run.Nodes = make([]member, len(p.roles))
+	for i, r := range p.roles {
+		m := member{Name: fmt.Sprint("n", i+1), Role: r.Role, Address: address(i), Index: i, Original: &p.run.Nodes[i%nodes], Twin: i >= nodes}
+		if m.Twin {
+			m.Name = m.Original.Name + "-twin"
+		}
+		var err error
+		if m.Key, m.Account, err = account(p.client, i); err != nil {
+			return nil, fmt.Errorf("%w: define.client: %w", cluster.ErrOption, err)
+		}
+		p.run.Nodes[i] = m
+	}
+	p.run.Originals, p.run.Twins = p.run.Nodes[:nodes], p.run.Nodes[nodes:]
 	return p, nil
 }
 
-// accountKey gives each node its own account, so that nonces never clash.
-func accountKey(given []string, node int) (*evm.Key, error) {
-	switch {
-	case len(given) == 0:
-		return evm.DeriveKey(fmt.Sprint("account ", node)), nil
-	case node >= len(given):
-		return nil, fmt.Errorf("there are %d, and each node needs its own", len(given))
-	case slices.Index(given, given[node]) != node:
-		return nil, fmt.Errorf("key %d repeats an earlier one, and each node needs its own", node+1)
+// fillClient fills in those of the client's settings that are the same at all nodes.
+func (p *planner) fillClient() error {
+	r, c := p.renderer("define.client", struct{}{}), p.definition.Client
+	c.User, c.Password, c.Path, c.Keys = r.secret("user", c.User), r.secret("password", c.Password), r.secret("path", c.Path), nil
+	for i, key := range p.definition.Client.Keys {
+		c.Keys = append(c.Keys, strings.TrimSpace(r.secret(fmt.Sprintf("keys[%d]", i), key)))
 	}
-	return evm.ParseKey(given[node])
+	p.client = c
+	return r.err
 }
 
 func (p *planner) renderer(where string, values any) *renderer {
-	read := reader(p.files)
+	read := reader(p.made.Files)
 	if p.runJob == nil {
 		read = func(string) (string, error) { return "x", nil }
 	}
-	return &renderer{values: values, read: read, where: where}
+	return &renderer{values: values, read: read, secrets: p.secrets, where: where}
 }
 
 func (p *planner) plan(ctx context.Context) ([]plannedNode, error) {
-	for i, step := range p.definition.Setup {
-		where := fmt.Sprintf("define.setup[%d]", i)
-		if !step.EachNode {
-			if err := p.setUp(ctx, step, p.renderer(where, p.run)); err != nil {
-				return nil, err
-			}
-			continue
-		}
-		for node := range p.roles {
-			if err := p.setUp(ctx, step, p.renderer(where, p.run.at(node))); err != nil {
-				return nil, err
-			}
-		}
+	if err := p.setUp(ctx); err != nil {
+		return nil, err
 	}
 	nodes := make([]plannedNode, len(p.roles))
 	for i := range nodes {
 		var err error
-		if nodes[i], err = p.node(i); err != nil {
+		if nodes[i], err = p.node(i, nodes[:i]); err != nil {
 			return nil, fmt.Errorf("%w: %w", cluster.ErrOption, err)
 		}
 	}
 	return nodes, nil
 }
 
-func (p *planner) setUp(ctx context.Context, step scenario.SetupStep, r *renderer) error {
-	job, output := r.job(step.Process, p.files), r.path("output", step.Output)
-	if r.err != nil {
-		return fmt.Errorf("%w: %w", cluster.ErrOption, r.err)
-	}
-	if p.runJob == nil {
-		return nil
-	}
-	result, err := p.runJob(ctx, job)
-	if err != nil {
-		return fmt.Errorf("%s: %w", r.where, err)
-	}
-	p.files = cluster.Files{}
-	maps.Copy(p.files, result.Files)
-	if step.Output != "" {
-		p.files[output] = []byte(result.Output)
-	}
-	return nil
-}
-
 // plannedNode is a node with every template filled in.
 type plannedNode struct {
 	cluster.Node
-	key   *evm.Key
+	key   string
 	ready []scenario.Request
-	// client is the command of an exec client.
-	client []string
+	// client is the command and the environment of an exec client.
+	client cluster.Process
 }
 
-func (p *planner) node(i int) (plannedNode, error) {
+// node may use the nodes before it.
+func (p *planner) node(i int, before []plannedNode) (plannedNode, error) {
 	role, values := p.roles[i], p.run.at(i)
 	r := p.renderer(role.where, values)
 	folder := r.path("home", role.Home)
-	home := under(folder, p.files)
-	if len(home) == 0 && folder != "." && p.runJob != nil {
-		r.fail("home", fmt.Errorf("the set-up left nothing in %q; it made %s", folder, list(p.files)))
+	home := p.made.under(folder)
+	if len(home.Files)+len(home.Folders) == 0 && folder != "." && p.runJob != nil {
+		r.fail("home", fmt.Errorf("the set-up left nothing in %q; it made %s", folder, list(p.made.Files)))
 	}
 	job := r.job(role.Process, home)
-	node := plannedNode{key: p.keys[i], Node: cluster.Node{
-		Name: values.Name, Role: role.Role, Command: job.Command, Env: job.Env, Files: job.Files, Producer: !role.Follower,
+	node := plannedNode{key: values.Key, Node: cluster.Node{
+		Name: values.Name, Role: role.Role, Command: job.Command, Env: job.Env, Files: job.Files, Folders: job.Folders, Producer: !role.Follower,
 	}}
 	for n, request := range role.Ready {
 		request.Body = r.text(fmt.Sprintf("ready[%d].body", n), request.Body)
 		node.ready = append(node.ready, request)
 	}
+	for n, process := range role.Processes {
+		r.where = fmt.Sprintf("%s.processes[%d]", role.where, n)
+		node.Processes = append(node.Processes, cluster.Process{
+			Name: cmp.Or(process.Name, path.Base(process.Command[0])), Command: r.command(process.Command), Env: r.env(process.Env),
+		})
+	}
+	if r.where = "define.twins"; values.Twin {
+		original := before[values.Original.Index]
+		node.TwinOf = original.Name
+		for _, name := range p.definition.Twins.Share {
+			name = r.path("share", name)
+			content, ok := original.Files[name]
+			if node.Files[name] = content; !ok && p.runJob != nil {
+				r.fail("share", fmt.Errorf("%s has no file %q; it has %s", original.Name, name, list(original.Files)))
+			}
+		}
+	}
 	r.where = "define.client"
-	node.client = r.command(p.definition.Client.Command)
+	node.client = cluster.Process{Command: r.command(p.client.Command), Env: r.env(p.client.Env)}
 	return node, r.err
-}
-
-func under(folder string, files cluster.Files) cluster.Files {
-	if folder == "." {
-		return files
-	}
-	out := cluster.Files{}
-	for name, content := range files {
-		if rest, ok := strings.CutPrefix(name, folder+"/"); ok {
-			out[rest] = content
-		}
-	}
-	return out
-}
-
-// job lays a process's copies, and then its files, over the given ones.
-func (r *renderer) job(p scenario.Process, base cluster.Files) cluster.Job {
-	files := maps.Clone(base)
-	for _, name := range slices.Sorted(maps.Keys(p.Copy)) {
-		r.fail("copy", copyIn(files, r.path("copy", name), r.text("copy."+name, p.Copy[name])))
-	}
-	for _, name := range slices.Sorted(maps.Keys(p.Files)) {
-		files[r.path("files", name)] = []byte(r.text("files."+name, p.Files[name]))
-	}
-	if _, ok := files["."]; ok {
-		r.fail("files", fmt.Errorf("a file needs a name under %s", cluster.DataDir))
-	}
-	return cluster.Job{Command: r.command(p.Command), Env: r.env(p.Env), Files: files}
-}
-
-func copyIn(files cluster.Files, to, from string) error {
-	info, err := os.Stat(from)
-	if err != nil {
-		return err
-	}
-	if !info.IsDir() {
-		files[to], err = os.ReadFile(from)
-		return err
-	}
-	folder := os.DirFS(from)
-	return fs.WalkDir(folder, ".", func(name string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
-			files[path.Join(to, name)], err = fs.ReadFile(folder, name)
-		}
-		return err
-	})
 }

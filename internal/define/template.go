@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"os"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"text/template"
@@ -17,18 +19,23 @@ import (
 // users, as are those of values.
 type member struct {
 	Name, Role, Address string
-	// Account is the address that the evm client sends from.
-	Account string
+	// Account is the address that the evm or cosmos client sends from, and Key its
+	// private key in hexadecimal.
+	Account, Key string
 	// Index counts from 0.
 	Index int
+	// Original is the node whose consensus key it has: itself, unless it is a Twin.
+	Original *member
+	Twin     bool
 }
 
 // run is what templates know outside any node.
 type run struct {
-	Nodes   []member
-	Subnet  string
-	Seed    int64
-	Options map[string]string
+	// Nodes are the Originals and then the Twins.
+	Nodes, Originals, Twins []member
+	Subnet                  string
+	Seed                    int64
+	Options                 map[string]string
 }
 
 // nodeValues is what templates know at one node.
@@ -53,6 +60,8 @@ type renderer struct {
 	values any
 	// read returns a file that the set-up made.
 	read func(name string) (string, error)
+	// secrets collects the variables that were read.
+	secrets map[string]string
 	// where names the part of the definition in errors.
 	where string
 	err   error
@@ -68,6 +77,7 @@ func (r *renderer) fill(key, text string) string {
 	t, err := template.New(key).Option("missingkey=error").Funcs(template.FuncMap{
 		"add":  func(a, b int) int { return a + b },
 		"file": r.read,
+		"env":  r.variable,
 		"next": func() string { return separator },
 	}).Parse(text)
 	var out strings.Builder
@@ -76,6 +86,25 @@ func (r *renderer) fill(key, text string) string {
 	}
 	r.fail(key, err)
 	return out.String()
+}
+
+func (r *renderer) variable(name string) (string, error) {
+	value := os.Getenv(name)
+	if value == "" {
+		return "", fmt.Errorf("the environment variable %s is not set", name)
+	}
+	r.secrets[name] = value
+	return value, nil
+}
+
+var usesEnv = regexp.MustCompile(`\{\{-?\s*env\s`)
+
+// secret fills in a template only if it reads the environment: a password may hold braces.
+func (r *renderer) secret(key, text string) string {
+	if !usesEnv.MatchString(text) {
+		return text
+	}
+	return r.text(key, text)
 }
 
 func (r *renderer) text(key, text string) string {

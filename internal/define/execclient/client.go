@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math/big"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -24,6 +25,8 @@ type Config struct {
 	Node    string
 	Command []string
 	Dir     string
+	// Env holds more KEY=value pairs for it.
+	Env []string
 	// Dial connects to the node's RPC.
 	Dial func(context.Context) (net.Conn, error)
 	// Timeout bounds the wait for one answer.
@@ -50,10 +53,10 @@ func Start(config Config) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open a local port for the client of %s: %w", config.Node, err)
 	}
-	program, err := launch(config.Command, config.Dir,
+	program, err := launch(config.Command, config.Dir, append(slices.Clone(config.Env),
 		"BTJEPSEN_NODE="+config.Node,
 		"BTJEPSEN_ADDRESS="+relay.address(),
-		fmt.Sprint("BTJEPSEN_FORMAT=", Format))
+		fmt.Sprint("BTJEPSEN_FORMAT=", Format))...)
 	if err != nil {
 		relay.close()
 		return nil, fmt.Errorf("%w: %w", cluster.ErrClientBroken, err)
@@ -82,6 +85,7 @@ type answer struct {
 	ID      int     `json:"id"`
 	Head    string  `json:"head"`
 	Block   *block  `json:"block"`
+	Leader  string  `json:"leader"`
 	OK      bool    `json:"ok"`
 	Error   *string `json:"error"`
 	Refused bool    `json:"refused"`
@@ -132,6 +136,18 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	return err
 }
 
+// Mine asks for one block. It reports whether an error is a refusal, and not that of a node that is down.
+func (c *Client) Mine(ctx context.Context) (refused bool, err error) {
+	_, err = c.call(ctx, request{Op: "mine"})
+	return errors.Is(err, cluster.ErrRefused) || errors.Is(err, cluster.ErrUnable), err
+}
+
+// Leader asks who leads, in the eyes of this client's node.
+func (c *Client) Leader(ctx context.Context) (string, error) {
+	a, err := c.call(ctx, request{Op: "leader"})
+	return a.Leader, err
+}
+
 func (c *Client) call(ctx context.Context, r request) (answer, error) {
 	if err := ctx.Err(); err != nil {
 		return answer{}, err
@@ -159,7 +175,7 @@ func (c *Client) call(ctx context.Context, r request) (answer, error) {
 			return answer{}, err
 		case a.Error == nil:
 			return a, nil
-		case r.Op == "append":
+		case r.Op == "append" || r.Op == "mine":
 			return answer{}, a.appendError()
 		}
 		return answer{}, errors.New(*a.Error)
@@ -224,7 +240,7 @@ func parse(line []byte, r request) (answer, error) {
 		return a, errors.New("want one JSON object on a line")
 	case a.ID != r.ID:
 		return a, fmt.Errorf(`want "id": %d`, r.ID)
-	case a.Error != nil && (a.OK || a.Head != "" || a.Block != nil):
+	case a.Error != nil && (a.OK || a.Head+a.Leader != "" || a.Block != nil):
 		return a, errors.New(`want a result or "error", not both`)
 	case a.Error != nil:
 		return a, nil
@@ -232,7 +248,9 @@ func parse(line []byte, r request) (answer, error) {
 		return a, errors.New(`"refused" needs an "error"`)
 	case r.Op == "head" && a.Head == "":
 		return a, errors.New(`want "head" or "error"`)
-	case r.Op == "append" && !a.OK:
+	case r.Op == "leader" && a.Leader == "":
+		return a, errors.New(`want "leader" or "error"`)
+	case (r.Op == "append" || r.Op == "mine") && !a.OK:
 		return a, errors.New(`want "ok": true or "error"`)
 	case r.Op == "block":
 		return a, a.Block.check(r.Block)

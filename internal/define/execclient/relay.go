@@ -2,10 +2,11 @@ package execclient
 
 import (
 	"context"
-	"io"
 	"net"
 	"sync"
 	"sync/atomic"
+
+	tcp "github.com/btjepsen/btjepsen/internal/base/relay"
 )
 
 // relay is a port on this machine's loopback that leads to a node.
@@ -61,27 +62,9 @@ func (r *relay) accept() {
 		}
 		r.used.Add(1)
 		r.mu.Lock()
-		go r.carry(r.open, conn)
+		go tcp.Carry(r.open, conn, r.dial, &r.used)
 		r.mu.Unlock()
 	}
-}
-
-func (r *relay) carry(ctx context.Context, program net.Conn) {
-	defer program.Close()
-	if ctx.Err() != nil {
-		return
-	}
-	node, err := r.dial(ctx)
-	if err != nil {
-		return
-	}
-	defer node.Close()
-	ctx, end := context.WithCancel(ctx)
-	defer end()
-	// Either side's end, or error, is passed on by closing both.
-	go func() { _, _ = io.Copy(io.MultiWriter(&r.used, node), program); end() }()
-	go func() { _, _ = io.Copy(program, node); end() }()
-	<-ctx.Done()
 }
 
 func (r *relay) close() {

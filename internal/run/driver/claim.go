@@ -20,7 +20,14 @@ func (p *Plan) resolveClaim() error {
 		return err
 	}
 	promised, err := checker.ParseProperties(p.About.Guarantees)
-	if err != nil {
+	lawful, unknown := checker.ParseProperties(p.About.Allows)
+	for _, name := range lawful {
+		// Whoever expects a criterion wants all of it.
+		if p.Expect == "" && !slices.Contains(c.Require, name) && !slices.Contains(c.Allow, name) {
+			c.Allow = append(c.Allow, name)
+		}
+	}
+	if err = errors.Join(err, unknown); err != nil {
 		return fmt.Errorf("the guarantees of %s: %w", p.System, err)
 	}
 	if slices.Contains(p.kinds(), nemesis.Wipe) {

@@ -1,14 +1,12 @@
 package driver
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -26,10 +24,13 @@ type Env struct {
 	History io.Writer
 	// Command, if set, is recorded as the way to repeat the run.
 	Command string
-	// Log, if set, opens the place for a node's output, at the end of the run.
+	// Log, if set, opens the place for the output of NODE or NODE.PROCESS, at the end of the run.
 	Log func(node string) (io.WriteCloser, error)
 	// Progress, if set, is told of each phase and of each second within it.
 	Progress func(Status)
+	// Operator, if set, takes the place of the probe and the schedule. The run
+	// heals and is judged when it returns. Its context ends if the run fails.
+	Operator func(context.Context, *Controls)
 }
 
 // Status is a run's progress.
@@ -79,7 +80,7 @@ func Start(ctx context.Context, plan Plan, env Env) (*Cluster, error) {
 		err = c.launch(ctx)
 	}
 	if err != nil {
-		return nil, errors.Join(err, c.Close(ctx))
+		return nil, plan.Secrets.Error(errors.Join(err, c.Close(ctx)))
 	}
 	return c, nil
 }
@@ -99,6 +100,7 @@ func (c *Cluster) prepare(ctx context.Context) error {
 	defer cancel()
 	deployment, err := p.system.Plan(ctx, cluster.Setup{
 		Host: c.Site, Nodes: p.Nodes, Twins: p.Twins, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
+		Progress: c.env.tell,
 	})
 	if errors.Is(err, cluster.ErrOption) {
 		return &UsageError{err}
@@ -106,7 +108,9 @@ func (c *Cluster) prepare(ctx context.Context) error {
 		return fmt.Errorf("setting up %s: %w", p.System, err)
 	}
 	c.Deployment, c.Nodes = deployment, deployment.Nodes()
-	c.topology = nemesis.Topology{Roles: map[string][]string{}, Channels: slices.Sorted(maps.Keys(p.About.Channels)), Leader: p.About.Leader}
+	c.topology = nemesis.Topology{
+		Roles: map[string][]string{}, Processes: map[string][]string{}, Channels: slices.Sorted(maps.Keys(p.About.Channels)), Leader: p.About.Leader,
+	}
 	for _, n := range c.Nodes {
 		if n.Name == "" || c.Clients[n.Name] != nil {
 			return fmt.Errorf("%s plans a node with no name, or two named %q", p.System, n.Name)
@@ -118,6 +122,12 @@ func (c *Cluster) prepare(ctx context.Context) error {
 		c.Clients[n.Name], c.topology.Nodes = client, append(c.topology.Nodes, n.Name)
 		if slices.Contains(p.About.Roles, n.Role) {
 			c.topology.Roles[n.Role] = append(c.topology.Roles[n.Role], n.Name)
+		}
+		for _, process := range n.Processes {
+			if len(n.Command) > 0 || process.Name == "" || slices.Contains(c.topology.Processes[process.Name], n.Name) {
+				return fmt.Errorf("%s plans node %s with both a command and processes, or with a process that has no name of its own", p.System, n.Name)
+			}
+			c.topology.Processes[process.Name] = append(c.topology.Processes[process.Name], n.Name)
 		}
 		if n.TwinOf != "" {
 			c.topology.Twins = append(c.topology.Twins, [2]string{n.TwinOf, n.Name})
@@ -148,7 +158,11 @@ func (c *Cluster) launch(ctx context.Context) error {
 	case exit := <-c.Site.Exits():
 		cancel()
 		<-up //nolint:errcheck // The exit is the cause.
-		return c.withLog(ctx, exit.Node, fmt.Errorf("node %s exited with status %d while starting", exit.Node, exit.Status))
+		err := fmt.Errorf("node %s exited with status %d while starting", exit.Who(), exit.Status)
+		if exit.Status == 0 {
+			err = fmt.Errorf("%w. If it daemonises, make it stay in the foreground: a node ends with the process that was started", err)
+		}
+		return c.withLog(ctx, exit, err)
 	}
 }
 
@@ -158,7 +172,7 @@ func (c *Cluster) bringUp(ctx context.Context) error {
 	}
 	if b, ok := c.Deployment.(cluster.Bootstrapper); ok {
 		if err := b.Bootstrap(ctx); err != nil {
-			return c.withLog(ctx, c.Nodes[0].Name, fmt.Errorf("the cluster did not form: %w", err))
+			return c.WithLog(ctx, fmt.Errorf("the cluster did not form: %w", err))
 		}
 	}
 	if err := c.awaitAll(ctx, c.answers); err != nil {
@@ -173,7 +187,7 @@ func (c *Cluster) awaitAll(ctx context.Context, await func(context.Context, stri
 	for _, n := range c.Nodes {
 		group.Go(func() error {
 			if err := await(ctx, n.Name); err != nil {
-				return c.withLog(ctx, n.Name, fmt.Errorf("node %s did not come up (it had %s): %w", n.Name, c.plan.About.Pace.Startup, err))
+				return c.withLog(ctx, hosting.Exit{Node: n.Name}, fmt.Errorf("node %s did not come up (it had %s): %w", n.Name, c.plan.About.Pace.Startup, err))
 			}
 			return nil
 		})
@@ -193,8 +207,10 @@ func (c *Cluster) answers(ctx context.Context, node string) error {
 	return clock.Retry(ctx, func(ctx context.Context) error {
 		ctx, cancel := context.WithTimeout(ctx, c.readTimeout())
 		defer cancel()
-		_, err := c.Clients[node].Head(ctx)
-		return err
+		if _, err := c.Clients[node].Head(ctx); !errors.Is(err, cluster.ErrNoHead) {
+			return err
+		}
+		return nil
 	})
 }
 
@@ -226,23 +242,6 @@ func (c *Cluster) startMining(ctx context.Context) {
 	}
 }
 
-// logTail returns the last lines that a node printed.
-func (c *Cluster) logTail(ctx context.Context, node string, count int) string {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
-	defer cancel()
-	var log bytes.Buffer
-	if err := c.Site.Log(ctx, node, &log); err != nil {
-		return "(not to be had: " + err.Error() + ")"
-	}
-	text := log.Bytes()
-	lines := strings.Split(string(bytes.TrimSpace(text[max(0, len(text)-4000):])), "\n")
-	return strings.Join(lines[max(0, len(lines)-count):], "\n")
-}
-
-func (c *Cluster) withLog(ctx context.Context, node string, err error) error {
-	return fmt.Errorf("%w\nthe end of its log (%s):\n%s", err, node, c.logTail(ctx, node, 15))
-}
-
 // Close saves the nodes' logs and removes everything, even if ctx has ended.
 func (c *Cluster) Close(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Minute)
@@ -260,7 +259,7 @@ func (c *Cluster) Close(ctx context.Context) error {
 	var errs []error
 	if c.launched && c.env.Log != nil {
 		for _, n := range c.Nodes {
-			errs = append(errs, c.saveLog(ctx, n.Name))
+			errs = append(errs, c.saveLogs(ctx, n.Name))
 		}
 	}
 	if err := c.Site.Close(ctx); err != nil {
@@ -271,14 +270,3 @@ func (c *Cluster) Close(ctx context.Context) error {
 
 // TeardownError says that something was left behind, which matters even after an interrupt.
 type TeardownError struct{ error }
-
-func (c *Cluster) saveLog(ctx context.Context, node string) error {
-	w, err := c.env.Log(node)
-	if err == nil {
-		err = errors.Join(c.Site.Log(ctx, node, w), w.Close())
-	}
-	if err != nil {
-		return fmt.Errorf("saving the log of %s: %w", node, err)
-	}
-	return nil
-}

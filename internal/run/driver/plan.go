@@ -14,6 +14,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/redact"
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
@@ -35,12 +36,18 @@ type Plan struct {
 	Claim checker.Claim
 	// Warning is set if the programs' version lies outside those known to work.
 	Warning string
+	// Secrets are kept out of all that is stored or printed.
+	Secrets redact.Secrets
+	pinned  bool
 	system  cluster.System
 }
 
 // Resolve checks a scenario against its system. Its error is a *UsageError.
 func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
 	p := Plan{Scenario: s, About: system.Describe(), system: system}
+	if keeper, ok := system.(interface{ Secrets() redact.Secrets }); ok {
+		p.Secrets = keeper.Secrets()
+	}
 	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveClaim, p.checkFinds} {
 		if err := step(); err != nil {
 			return Plan{}, &UsageError{err}
@@ -93,6 +100,8 @@ func (p *Plan) resolveDefaults() error {
 }
 
 func (p *Plan) resolvePrograms() (err error) {
+	src := p.About.Source
+	p.pinned = p.Version != ""
 	switch {
 	case p.BinDir != "" && p.Image != "":
 		return errors.New("give a folder of programs or an image, not both")
@@ -100,7 +109,8 @@ func (p *Plan) resolvePrograms() (err error) {
 		return fmt.Errorf("%s is part of btjepsen, and takes no version, folder or image", p.System)
 	case p.BinDir != "" && !filepath.IsAbs(p.BinDir):
 		p.BinDir, err = filepath.Abs(filepath.Join(p.Dir, p.BinDir))
-	case p.Version+p.BinDir+p.Image == "" && !p.About.Source.Self:
+	// A version names what is built. Where that is one program of several, the others must still be brought.
+	case p.BinDir+p.Image == "" && !src.Self && (p.Version == "" || src.Package != "" && len(src.Programs) > 1):
 		p.BinDir = programs.DirFor(p.System)
 	}
 	// The version of programs that the user brings is theirs to state.
@@ -109,7 +119,7 @@ func (p *Plan) resolvePrograms() (err error) {
 	}
 	p.About.Source.Version = cmp.Or(p.Version, p.About.Source.Version)
 	stated := p.Version
-	if src := p.About.Source; stated == "" && p.BinDir != "" && len(src.Programs) > 0 {
+	if stated == "" && p.BinDir != "" && len(src.Programs) > 0 {
 		stated = programs.VersionOf(filepath.Join(p.BinDir, src.Programs[0]))
 	}
 	p.Warning = programs.Untested(p.System, stated, p.About.Source.Oldest, p.About.Source.Newest)
@@ -132,5 +142,5 @@ func (p *Plan) checkSizes() error {
 
 // Request says which programs the run needs.
 func (p *Plan) Request(progress func(string)) hosting.Request {
-	return hosting.Request{Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Seed: *p.Seed, Progress: progress}
+	return hosting.Request{Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Pinned: p.pinned, Seed: *p.Seed, Progress: progress}
 }

@@ -45,7 +45,7 @@ func (r *run) probe(ctx context.Context) error {
 	producers := r.producers()
 	canCut := r.Site.Refuses(ctx, string(nemesis.Partition)) == nil
 	// Twins would count one key twice.
-	if r.plan.NoProbe || len(producers) < 2 || len(r.faulty) > 0 || !canCut {
+	if r.plan.NoProbe || r.plan.About.NoProbe != "" || len(producers) < 2 || len(r.faulty) > 0 || !canCut {
 		return nil
 	}
 	r.enter("fork probe", 0)

@@ -52,7 +52,7 @@ func Record(ctx context.Context, plan Plan, env Env) ([]nemesis.Step, error) {
 		return nil, err
 	}
 	err = errors.Join(c.record(ctx), c.Close(ctx))
-	return c.steps, err
+	return c.steps, plan.Secrets.Error(err)
 }
 
 func (c *Cluster) record(ctx context.Context) error {
@@ -88,7 +88,7 @@ func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
 	}
 	r.recorder = recorder.New(history.NewWriter(c.env.History, r.header()), abort)
 	r.watch, stop = stopwatch.Start(c.Site.CPUWait, r.recorder.Stalled)
-	r.recorder.Watch = r.watch
+	r.recorder.Watch, r.recorder.Secrets = r.watch, c.plan.Secrets
 	for name, client := range c.Clients {
 		r.nodes[name] = r.recorder.Node(name, client, recorder.NodeOptions{
 			Faulty: slices.Contains(r.faulty, name), Patient: c.plan.About.HeadDips && !c.plan.RawReads,
@@ -97,12 +97,12 @@ func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
 	r.faults = injector.New(injector.Target{
 		Site: c.Site, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
 		Recorder: r.recorder, Nodes: r.nodes, Watch: r.watch,
-		LogTail: func(ctx context.Context, node string) string { return c.logTail(ctx, node, 3) },
+		LogTail: func(ctx context.Context, node, process string) string { return c.logTail(ctx, node, process, 3) },
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {
-				return err
+				return c.plan.Secrets.Error(err)
 			}
-			return c.answers(ctx, node)
+			return c.plan.Secrets.Error(c.answers(ctx, node))
 		},
 	})
 	r.load = newLoad(r)
@@ -122,6 +122,9 @@ func (r *run) header() history.Header {
 		h.Model = cmp.Or(p.About.Caveat, "A model, not a measurement of a real system.")
 	} else if p.About.Caveat != "" {
 		h.Notes = append(h.Notes, p.About.Caveat)
+	}
+	if p.About.NoProbe != "" {
+		h.Notes = append(h.Notes, "There is no fork probe: "+p.About.NoProbe+".")
 	}
 	if p.Warning != "" {
 		h.Notes = append(h.Notes, p.Warning)
@@ -144,13 +147,11 @@ func (r *run) phases(ctx context.Context, stopEvents func()) error {
 	}
 	r.load.readAll(ctx, r.topology.Nodes) // without any read, not even a crash could be judged
 	r.load.start(ctx)
-	if err := r.warmUp(ctx); err != nil {
-		return err
+	faults := r.followPlan
+	if r.env.Operator != nil {
+		faults = r.followOperator
 	}
-	if err := r.probe(ctx); err != nil {
-		return err
-	}
-	rest, err := r.followSchedule(ctx)
+	rest, err := faults(ctx)
 	if err != nil {
 		return err
 	}
@@ -158,6 +159,16 @@ func (r *run) phases(ctx context.Context, stopEvents func()) error {
 		return err
 	}
 	return r.finish(ctx, stopEvents)
+}
+
+func (r *run) followPlan(ctx context.Context) (rest func(context.Context) error, err error) {
+	if err := r.warmUp(ctx); err != nil {
+		return nil, err
+	}
+	if err := r.probe(ctx); err != nil {
+		return nil, err
+	}
+	return r.followSchedule(ctx)
 }
 
 // warmUp waits for a first acknowledged append, so that a chain that commits

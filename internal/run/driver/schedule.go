@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -87,9 +88,14 @@ func (r *run) idle(ctx context.Context, steps []nemesis.Step, end time.Time) err
 	return ctx.Err()
 }
 
-func (r *run) take(ctx context.Context, step *nemesis.Step) error {
-	if !clock.Sleep(ctx, step.After) {
-		return ctx.Err()
+var errCalledOff = errors.New("the step was called off")
+
+func (r *run) take(ctx context.Context, step *nemesis.Step) error { return r.takeUntil(ctx, ctx, step) }
+
+// takeUntil cuts the step's waits short when waiting ends, and still undoes its fault.
+func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step) error {
+	if !clock.Sleep(waiting, step.After) {
+		return cmp.Or(ctx.Err(), errCalledOff)
 	}
 	if step.Heal {
 		if err := r.faults.HealAll(ctx); err != nil {
@@ -101,18 +107,21 @@ func (r *run) take(ctx context.Context, step *nemesis.Step) error {
 		if err != nil {
 			return err
 		}
-		met, err := r.until(ctx, step.Until, fault)
-		if err != nil {
+		met, err := r.until(waiting, step.Until, fault)
+		if err != nil && waiting.Err() == nil {
 			return err
 		}
 		if met {
-			clock.Sleep(ctx, step.For)
+			clock.Sleep(waiting, step.For)
 		}
-		if fault != nil && (step.Until != nil || step.For > 0) {
+		if err = nil; fault != nil && (step.Until != nil || step.For > 0) {
 			err = r.faults.Undo(ctx, fault)
 		}
 		if err != nil || met {
 			return err
+		}
+		if waiting.Err() != nil {
+			return cmp.Or(ctx.Err(), errCalledOff)
 		}
 		if attempt >= step.Attempts {
 			return untested(fmt.Sprintf("a step's condition did not come true in %d attempt(s) of %s", attempt, r.patience(step.Until)))

@@ -51,7 +51,7 @@ func (n *Node) fetch(ctx context.Context, id string, timeout time.Duration) (clu
 		call, cancel := n.recorder.Watch.WithTimeout(ctx, timeout)
 		b, err := n.client.Block(call, id)
 		cancel()
-		if n.vet(err) == nil || attempt == copyAttempts || !clock.Sleep(ctx, 50*time.Millisecond) {
+		if err = n.vet(err); err == nil || attempt == copyAttempts || !clock.Sleep(ctx, 50*time.Millisecond) {
 			return b, err
 		}
 	}

@@ -56,7 +56,7 @@ func (r *Recorder) Restart(id int, nodes []*Node) {
 }
 
 func (n *Node) vet(err error) error {
-	if errors.Is(err, cluster.ErrClientBroken) {
+	if err = n.recorder.Secrets.Error(err); errors.Is(err, cluster.ErrClientBroken) {
 		n.recorder.broken(fmt.Errorf("node %s: %w", n.name, err))
 	}
 	return err

@@ -14,6 +14,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/base/redact"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
 )
 
@@ -23,6 +24,8 @@ type Recorder struct {
 	broken func(error)
 	// Watch, if set before the first read, keeps a stalled harness from running out of patience.
 	Watch *stopwatch.Watch
+	// Secrets are taken out of the clients' errors.
+	Secrets redact.Secrets
 
 	mu     sync.Mutex
 	root   *Block

@@ -22,13 +22,17 @@ func Quote(word string) string {
 	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }
 
+func storedCommand(dir string) string {
+	return "btjepsen run " + Quote(filepath.Join(dir, ScenarioFile))
+}
+
 // command returns the command that repeats a run: flags, which work on any
 // machine, if they can say all that was asked for, and else the stored scenario.
 func command(s scenario.Scenario, plan driver.Plan, dir string) string {
 	r := s.Nemesis
 	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
 		r != nil && (len(r.Shapes) > 0 || r.Hold != 0) {
-		return "btjepsen run " + Quote(filepath.Join(dir, ScenarioFile))
+		return storedCommand(dir)
 	}
 	words := []string{"btjepsen run", Quote(s.System), fmt.Sprint("--seed=", *plan.Seed)}
 	flag := func(name string, value any) {
@@ -43,6 +47,7 @@ func command(s scenario.Scenario, plan driver.Plan, dir string) string {
 		}
 		flag("nemesis", strings.Join(faults, ","))
 		flag("target", strings.Join(r.Targets, ","))
+		flag("process", strings.Join(r.Processes, ","))
 	}
 	flag("nodes", s.Nodes)
 	flag("twins", s.Twins)

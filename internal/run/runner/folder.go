@@ -36,17 +36,32 @@ func NewFolder(options Options, system string) (Folder, error) {
 		}
 		return f, err
 	}
-	// The escape keeps a user's name for a system to one folder inside the store.
-	name := url.PathEscape(system)
-	if name == "." || name == ".." {
-		name = "system"
-	}
-	base := filepath.Join(cmp.Or(options.Store, "store"), name, time.Now().UTC().Format("20060102T150405Z"))
+	base := Stamped(options.Store, system)
 	for n, dir := 2, base; ; n, dir = n+1, fmt.Sprintf("%s-%d", base, n) {
 		if f, err := claim(dir); !errors.Is(err, fs.ErrExist) {
 			f.inStore = true
 			return f, err
 		}
+	}
+}
+
+// Stamped returns the path STORE/SYSTEM/TIME for this moment.
+func Stamped(store, system string) string {
+	// The escape keeps a user's name for a system to one folder inside the store.
+	name := url.PathEscape(system)
+	if name == "." || name == ".." {
+		name = "system"
+	}
+	return filepath.Join(cmp.Or(store, "store"), name, time.Now().UTC().Format("20060102T150405Z"))
+}
+
+// LogsIn returns a driver.Env.Log that writes into a folder, which it makes when needed.
+func LogsIn(dir string) func(name string) (io.WriteCloser, error) {
+	return func(name string) (io.WriteCloser, error) {
+		if err := os.MkdirAll(dir, 0o755); err != nil {
+			return nil, err
+		}
+		return os.Create(filepath.Join(dir, url.PathEscape(name)+".log"))
 	}
 }
 

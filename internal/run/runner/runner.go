@@ -6,8 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net/url"
 	"os"
 	"path/filepath"
 
@@ -36,6 +34,8 @@ type Options struct {
 	// DockerHost is empty for the engine that the docker command would use.
 	DockerHost string
 	Progress   func(driver.Status)
+	// Operator, if set, gives the faults in place of the scenario.
+	Operator func(context.Context, *driver.Controls)
 }
 
 // Outcome is how a run ended.
@@ -82,6 +82,9 @@ func (o Outcome) Reason() string {
 
 // Run performs a scenario. When ctx ends it tears down, and judges what it has.
 func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
+	if options.Operator != nil {
+		s.Steps, s.Finds, s.Profile, s.Nemesis = nil, nil, "", &nemesis.Random{Faults: []nemesis.Kind{nemesis.None}}
+	}
 	plan, err := Prepare(s)
 	if err != nil {
 		return Outcome{Err: err}
@@ -101,7 +104,14 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 	if err != nil {
 		return Outcome{Err: err}
 	}
-	err = record(ctx, plan, folder, driver.Env{Runtime: runtime, Command: command(s, plan, folder.Dir), Progress: options.Progress})
+	env := driver.Env{Runtime: runtime, Command: command(s, plan, folder.Dir), Progress: options.Progress, Operator: options.Operator}
+	if options.Operator != nil {
+		env.Command = storedCommand(folder.Dir)
+	}
+	applied, err := record(ctx, plan, folder, env)
+	if taken, err := plan.Taken(applied); options.Operator != nil && err == nil {
+		plan = taken
+	}
 	if _, usage := errors.AsType[*driver.UsageError](err); usage {
 		folder.Discard()
 		return Outcome{Err: err}
@@ -129,21 +139,14 @@ func Scratch(ctx context.Context, s scenario.Scenario, options Options) Outcome 
 	return outcome
 }
 
-func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env) error {
+func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env) ([]nemesis.Step, error) {
 	// The scenario is stored first, for a run that is killed.
 	if err := storeScenario(plan, nil, folder.Dir); err != nil {
-		return err
+		return nil, err
 	}
-	env.History = folder.Writer()
-	env.Log = func(node string) (io.WriteCloser, error) {
-		logs := filepath.Join(folder.Dir, "logs")
-		if err := os.MkdirAll(logs, 0o755); err != nil {
-			return nil, err
-		}
-		return os.Create(filepath.Join(logs, url.PathEscape(node)+".log"))
-	}
+	env.History, env.Log = folder.Writer(), LogsIn(filepath.Join(folder.Dir, "logs"))
 	applied, err := driver.Record(ctx, plan, env)
-	return errors.Join(err, storeScenario(plan, applied, folder.Dir))
+	return applied, errors.Join(err, storeScenario(plan, applied, folder.Dir))
 }
 
 // storeScenario writes the scenario that repeats the run from any folder.

@@ -4,7 +4,9 @@ package hosting
 
 import (
 	"context"
+	"errors"
 	"io"
+	"net/netip"
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
@@ -32,7 +34,9 @@ type Request struct {
 	// BinDir and Image replace the source. Image is one reference, or
 	// program=reference pairs joined by commas.
 	BinDir, Image string
-	Seed          int64
+	// Pinned says that the user asked for that version.
+	Pinned bool
+	Seed   int64
 	// Progress is told of slow steps. It is never nil.
 	Progress func(text string)
 }
@@ -61,22 +65,48 @@ type Site interface {
 // Processes controls the nodes' processes. A method returns nil only once it
 // has seen its effect.
 type Processes interface {
-	// Kill ends a node at once; Stop lets it shut down first.
-	Kill(ctx context.Context, node string) error
-	Stop(ctx context.Context, node string) error
+	Striker
 	// Wipe puts an ended node's disk back to its first files.
 	Wipe(ctx context.Context, node string) error
+	// Start starts those of a node's processes that do not run.
 	Start(ctx context.Context, node string) error
-	Pause(ctx context.Context, node string) error
 	Resume(ctx context.Context, node string) error
 	// Exits reports nodes that ended without Kill or Stop.
 	Exits() <-chan Exit
 }
 
+// Striker ends or halts what runs on a node.
+type Striker interface {
+	// Kill ends it at once. Stop lets it shut down first, and may return ErrAbrupt.
+	Kill(ctx context.Context, node string) error
+	Stop(ctx context.Context, node string) error
+	Pause(ctx context.Context, node string) error
+}
+
+// ErrAbrupt says that a node has ended when asked, but was not seen to shut down.
+var ErrAbrupt = errors.New("the process died of SIGTERM, without a shutdown of its own")
+
+// Divided is a Site whose nodes may have several processes.
+type Divided interface {
+	// Only returns a Striker that hits one process of a node.
+	Only(process string) Striker
+	ProcessLog(ctx context.Context, node, process string, w io.Writer) error
+}
+
+// Hospitable is a Site that can let a user's own containers in.
+type Hospitable interface {
+	// Network is the name of the network that they must join.
+	Network() string
+	// Publish returns an address on it that leads to a port on a node's loopback.
+	Publish(ctx context.Context, node string, port int) (netip.AddrPort, error)
+}
+
 // Exit is a node that ended by itself.
 type Exit struct {
-	Node   string
-	Status int
+	Node string
+	// Process is set for a node that has several.
+	Process string
+	Status  int
 	// Lost says that the runtime lost the node, which is no doing of the system's.
 	Lost bool
 }
@@ -132,4 +162,12 @@ type Sample struct {
 	Transit time.Duration
 	// Connected says that the connection opened.
 	Connected bool
+}
+
+// Who names what has ended, such as "n1" or "n1 (geth)".
+func (e Exit) Who() string {
+	if e.Process == "" {
+		return e.Node
+	}
+	return e.Node + " (" + e.Process + ")"
 }

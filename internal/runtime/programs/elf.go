@@ -2,6 +2,7 @@ package programs
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"debug/elf"
 	"fmt"
@@ -22,7 +23,7 @@ var machines = map[string]elf.Machine{"amd64": elf.EM_X86_64, "arm64": elf.EM_AA
 func Needs(ctx context.Context, program, arch string) (map[string]string, error) {
 	file, err := elf.Open(program)
 	if err != nil {
-		return nil, fmt.Errorf("%s is not a Linux program: %w", program, err)
+		return nil, cmp.Or(asScript(program), fmt.Errorf("%s is not a Linux program: %w", program, err))
 	}
 	defer file.Close()
 	if want, known := machines[arch]; known && file.Machine != want {

@@ -115,10 +115,20 @@ func (c *Client) Arrivals(ctx context.Context, survey uint64) (Arrivals, error) 
 	return order[Arrivals](ctx, c, "Arrivals", survey)
 }
 
-// Freeze stops or continues every process of the node, and waits to see that.
-func (c *Client) Freeze(ctx context.Context, frozen bool) error {
-	_, err := order[bool](ctx, c, "Freeze", frozen)
+// Freeze returns once it has seen the effect.
+func (c *Client) Freeze(ctx context.Context, f Freeze) error {
+	_, err := order[bool](ctx, c, "Freeze", f)
 	return err
+}
+
+// Terminate returns once the programs behind a wrapper have ended.
+func (c *Client) Terminate(ctx context.Context, t Terminate) (Termination, error) {
+	return order[Termination](ctx, c, "Terminate", t)
+}
+
+// Publish returns a port on the node's address that leads to one on its loopback.
+func (c *Client) Publish(ctx context.Context, port int) (int, error) {
+	return order[int](ctx, c, "Publish", port)
 }
 
 // Connections lists the node's established TCP connections.

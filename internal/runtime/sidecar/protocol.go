@@ -19,6 +19,9 @@ const Program = "btjepsen-sidecar"
 // surveyPort lies above the ephemeral range, so that no node uses it by chance.
 const surveyPort = 65001
 
+// firstPublicPort is where the ports begin that lead to a node's loopback.
+const firstPublicPort = surveyPort + 1
+
 // Rule is one effect on the traffic that arrives from an address.
 type Rule struct {
 	From          netip.Addr
@@ -52,6 +55,27 @@ type Target struct {
 type Connection struct {
 	LocalPort int
 	Peer      netip.AddrPort
+}
+
+// Freeze stops or continues the processes of a container, or without one those of the whole node.
+type Freeze struct {
+	Container string
+	Frozen    bool
+}
+
+// Terminate asks for a shutdown of what runs behind a wrapper, in a container or on the whole node.
+type Terminate struct {
+	Container string
+	Grace     time.Duration
+}
+
+// Termination is the outcome of a Terminate.
+type Termination struct {
+	// Wrapped says that there was a wrapper, and that what it started has ended.
+	// Otherwise nothing was done.
+	Wrapped bool
+	// Handled says that some program had a handler for the signal.
+	Handled bool
 }
 
 // Arrivals gives, for each sender, the time that each of its packets took.

@@ -1,11 +1,9 @@
 package sidecar
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/rpc"
 	"os"
 	"os/signal"
@@ -36,6 +34,7 @@ func init() {
 type service struct {
 	*filter
 	*surveyor
+	*publisher
 }
 
 // serve returns when the harness hangs up or dies. The kernel then kills the
@@ -51,7 +50,7 @@ func serve() error {
 		return err
 	}
 	orders := rpc.NewServer()
-	if err := orders.RegisterName("Sidecar", &service{&filter{}, surveyor}); err != nil {
+	if err := orders.RegisterName("Sidecar", &service{&filter{}, surveyor, &publisher{ports: map[int]int{}}}); err != nil {
 		return err
 	}
 	session, err := yamux.Server(newBatched(struct {
@@ -70,26 +69,4 @@ func serve() error {
 		}
 	}
 	return nil
-}
-
-// forward joins a stream to the loopback port that its first two bytes name.
-func forward(stream net.Conn) {
-	defer stream.Close()
-	var port uint16
-	if binary.Read(stream, binary.BigEndian, &port) != nil {
-		return
-	}
-	conn, err := net.DialTCP("tcp4", nil, &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: int(port)})
-	if err != nil {
-		return
-	}
-	defer conn.Close()
-	if _, err := stream.Write([]byte{1}); err != nil {
-		return
-	}
-	go func() {
-		_, _ = io.Copy(conn, stream)
-		_ = conn.Close()
-	}()
-	_, _ = io.Copy(stream, conn)
 }

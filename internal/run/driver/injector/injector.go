@@ -30,8 +30,8 @@ type Target struct {
 	Nodes      map[string]*recorder.Node
 	// Ready returns once a restarted node answers, or ctx ends.
 	Ready func(ctx context.Context, node string) error
-	// LogTail returns the last lines that a node printed.
-	LogTail func(ctx context.Context, node string) string
+	// LogTail returns the last lines that a process printed, or without one each of a node's.
+	LogTail func(ctx context.Context, node, process string) string
 	// Watch may be nil.
 	Watch *stopwatch.Watch
 }
@@ -162,7 +162,7 @@ func (f *Fault) String() string {
 	for _, link := range f.Links {
 		parts = append(parts, link[0]+">"+link[1])
 	}
-	return f.name + " " + strings.Join(f.Nodes, ",") + strings.Join(parts, "|")
+	return strings.TrimSpace(f.name+" "+f.Process) + " " + strings.Join(f.Nodes, ",") + strings.Join(parts, "|")
 }
 
 // detail is the value of the fault's line: a partition's groups, or else its settings.
@@ -175,9 +175,10 @@ func (f *Fault) detail() json.RawMessage {
 		Groups  [][]string  `json:"groups,omitempty"`
 		Links   [][2]string `json:"links,omitempty"`
 		Channel string      `json:"channel,omitempty"`
+		Process string      `json:"process,omitempty"`
 		Share   float64     `json:"share,omitempty"`
 		Delay   string      `json:"delay,omitempty"`
-	}{Groups: f.Groups, Links: f.Links, Channel: f.Channel}
+	}{Groups: f.Groups, Links: f.Links, Channel: f.Channel, Process: f.Process}
 	switch f.Kind {
 	case nemesis.Loss, nemesis.MessageDrop:
 		settings.Share = f.Share

@@ -48,7 +48,7 @@ func newInjector(site idleSite, ready func(context.Context, string) error) (*Inj
 	}
 	return New(Target{
 		Site: site, Topology: nemesis.Topology{Nodes: names}, Recorder: rec, Nodes: nodes, Ready: ready,
-		Channels: map[string][]int{"p2p": {7}}, LogTail: func(context.Context, string) string { return "last words" },
+		Channels: map[string][]int{"p2p": {7}}, LogTail: func(context.Context, string, string) string { return "last words" },
 	}), &text
 }
 

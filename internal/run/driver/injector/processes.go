@@ -2,8 +2,10 @@ package injector
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
@@ -26,17 +28,17 @@ func (in *Injector) Running() []string { return in.inState(in.Topology.Nodes, ru
 // Exited records a node that ended by itself. The next HealAll starts it again.
 func (in *Injector) Exited(ctx context.Context, exit hosting.Exit) {
 	in.setState([]string{exit.Node}, exited)
-	in.blame(ctx, exit.Node, fmt.Sprint("exited by itself with status ", exit.Status))
+	in.blame(ctx, exit.Node, exit.Process, fmt.Sprint(exit.Who(), " exited by itself with status ", exit.Status))
 }
 
 // GiveUp records a node that runs but does not answer. No later fault strikes it.
 func (in *Injector) GiveUp(ctx context.Context, node, why string) {
 	in.setState([]string{node}, silent)
-	in.blame(ctx, node, why)
+	in.blame(ctx, node, "", node+" "+why)
 }
 
-func (in *Injector) blame(ctx context.Context, node, what string) {
-	in.Recorder.Fault(history.Fault{F: "exit", Nodes: []string{node}, Evidence: fmt.Sprintf("%s %s. Its log ends:\n%s", node, what, in.LogTail(ctx, node))})
+func (in *Injector) blame(ctx context.Context, node, process, what string) {
+	in.Recorder.Fault(history.Fault{F: "exit", Nodes: []string{node}, Evidence: fmt.Sprintf("%s. Its log ends:\n%s", what, in.LogTail(ctx, node, process))})
 }
 
 func (in *Injector) inState(nodes []string, s state) []string {
@@ -58,25 +60,41 @@ func (in *Injector) setState(nodes []string, s state) {
 
 // strike spares victims that another fault holds already, and has no evidence if that is all of them.
 func (in *Injector) strike(ctx context.Context, f *Fault) (string, error) {
-	if f.Nodes = in.inState(f.Nodes, running); len(f.Nodes) == 0 {
+	f.Nodes = in.inState(f.Nodes, running)
+	var striker hosting.Striker = in.Site
+	subject := "the process"
+	if divided, ok := in.Site.(hosting.Divided); ok && f.Process != "" {
+		striker, subject = divided.Only(f.Process), subject+" "+f.Process
+		f.Nodes = slices.DeleteFunc(f.Nodes, func(node string) bool { return !slices.Contains(in.Topology.Processes[f.Process], node) })
+	}
+	if len(f.Nodes) == 0 {
 		return "", nil
 	}
-	act, after, evidence := in.Site.Kill, down, "the process is gone"
+	act, after, evidence := striker.Kill, down, " is gone"
 	switch f.Kind {
 	case nemesis.Pause:
-		act, after, evidence = in.Site.Pause, paused, "the process stands still"
+		act, after, evidence = striker.Pause, paused, " stands still"
 	case nemesis.Stop:
-		act, evidence = in.Site.Stop, "the process shut down"
+		act, evidence = striker.Stop, " shut down"
 	case nemesis.Wipe:
 		evidence += " and its disk is new"
 	}
 	in.setState(f.Nodes, after)
-	return evidence, onAll(f.Nodes, func(node string) error {
-		if err := act(ctx, node); err != nil || f.Kind != nemesis.Wipe {
+	var abrupt atomic.Bool
+	err := onAll(f.Nodes, func(node string) error {
+		switch err := act(ctx, node); {
+		case errors.Is(err, hosting.ErrAbrupt):
+			abrupt.Store(true)
+			return nil
+		case err != nil || f.Kind != nemesis.Wipe:
 			return err
 		}
 		return in.Site.Wipe(ctx, node)
 	})
+	if abrupt.Load() {
+		evidence = " died of SIGTERM and was not seen to shut down, so this may have been as good as a kill"
+	}
+	return subject + evidence, err
 }
 
 func (in *Injector) revive(ctx context.Context, f *Fault) error {
@@ -89,7 +107,8 @@ func (in *Injector) revive(ctx context.Context, f *Fault) error {
 	}
 	nodes := in.inState(f.Nodes, paused)
 	in.setState(nodes, running)
-	err := onAll(nodes, func(node string) error { return in.Site.Resume(ctx, node) })
+	// If one process has exited meanwhile, the others still stand still.
+	err := onAll(f.Nodes, func(node string) error { return in.Site.Resume(ctx, node) })
 	if err == nil {
 		in.note(f, history.Fault{F: "resume", Nodes: f.Nodes, Evidence: "the process runs again"})
 	}

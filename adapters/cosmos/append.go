@@ -1,0 +1,116 @@
+package cosmos
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+)
+
+// The SDK's codes for a refusal that is the doing of our settings: too little to
+// spend, an unknown account, a bad coin, too little gas, too low a fee.
+var ourFault = []uint32{5, 9, 10, 11, 13}
+
+var expectedSequence = regexp.MustCompile(`sequence mismatch, expected (\d+)`)
+
+// account is what the client remembers of its own.
+type account struct {
+	address, chainID string
+	number, sequence uint64
+	known            bool
+}
+
+// Append implements cluster.Client. It sends one coin from the account to itself,
+// with the tag in the memo. An invalid append is signed for another chain.
+func (c *Client) Append(ctx context.Context, a cluster.Append) error {
+	if c.cfg.Key == nil {
+		return cluster.Unable(errors.New("this client has no key"))
+	}
+	var own *account
+	select {
+	case own = <-c.account:
+		defer func() { c.account <- own }()
+	case <-ctx.Done():
+		return cluster.Refused(ctx.Err())
+	}
+	if err := c.lookUp(ctx, own); err != nil {
+		return cluster.Refused(err)
+	}
+	// Only the node knows what its pool holds. It names the right sequence number
+	// when it refuses a wrong one, and a refused transaction can never take effect.
+	for attempt := 1; ; attempt++ {
+		tx := transfer{account: *own, memo: tagPrefix + a.Tag, denom: c.cfg.Denom, fee: c.fee, gas: c.cfg.Gas}
+		if a.Invalid {
+			tx.chainID += "-other"
+		}
+		var check struct {
+			Code      uint32 `json:"code"`
+			Codespace string `json:"codespace"`
+			Log       string `json:"log"`
+		}
+		switch err := c.rpc.Call(ctx, &check, "broadcast_tx_sync", tx.sign(c.cfg.Key)); {
+		case errors.Is(err, jsonrpc.ErrNotSent):
+			return cluster.Refused(err)
+		case err != nil:
+			return err
+		case check.Code == 0:
+			own.sequence++
+			return nil
+		}
+		if expected := expectedSequence.FindStringSubmatch(check.Log); expected != nil {
+			if own.sequence, _ = strconv.ParseUint(expected[1], 10, 64); attempt == 1 {
+				continue
+			}
+		}
+		refusal := fmt.Errorf("CheckTx gave code %d: %s", check.Code, check.Log)
+		if check.Codespace == "sdk" && slices.Contains(ourFault, check.Code) {
+			return cluster.Unable(refusal)
+		}
+		return cluster.Refused(refusal)
+	}
+}
+
+// lookUp asks once for the chain's id and the account's numbers.
+func (c *Client) lookUp(ctx context.Context, own *account) error {
+	if own.known {
+		return nil
+	}
+	var status struct {
+		Node struct {
+			Network string `json:"network"`
+		} `json:"node_info"`
+	}
+	if err := c.rpc.Call(ctx, &status, "status"); err != nil {
+		return err
+	}
+	if own.chainID != "" && own.chainID != status.Node.Network {
+		return fmt.Errorf("%w: the chain id is set to %q, but the node is on %q", cluster.ErrUnable, own.chainID, status.Node.Network)
+	}
+	own.chainID = status.Node.Network
+	var query struct {
+		Response struct {
+			Code  uint32 `json:"code"`
+			Log   string `json:"log"`
+			Value []byte `json:"value"`
+		} `json:"response"`
+	}
+	if err := c.rpc.Call(ctx, &query, "abci_query", "/cosmos.auth.v1beta1.Query/AccountInfo", hex.EncodeToString(text(1, own.address)), "0", false); err != nil {
+		return err
+	}
+	switch answer := query.Response; {
+	case answer.Code != 0 && strings.Contains(answer.Log, "not ready"):
+		return errors.New(answer.Log) // there is no first block yet
+	case answer.Code != 0:
+		return fmt.Errorf("%w: the account %s: %s", cluster.ErrUnable, own.address, answer.Log)
+	}
+	info := bytesAt(query.Response.Value, 1)
+	own.number, own.sequence, own.known = numberAt(info, 3), numberAt(info, 4), true
+	return nil
+}

@@ -1,0 +1,153 @@
+// Package gethnode is what the systems that run geth have in common: how a node is
+// reached, funded and connected to its peers.
+package gethnode
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/btjepsen/btjepsen/adapters/evm"
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+)
+
+// The ports that geth listens on by default.
+const (
+	RPCPort  = 8545
+	PeerPort = 30303
+)
+
+// Package is geth's main package.
+const Package = "github.com/ethereum/go-ethereum/cmd/geth"
+
+// Member is one geth of a network.
+type Member struct {
+	Name string
+	// TwinOf names the node whose consensus keys it shares, and Original is the
+	// index of that node, or its own.
+	TwinOf   string
+	Original int
+	// Account pays for this node's appends.
+	Account *evm.Key
+	RPC     jsonrpc.Client
+
+	p2p   *evm.Key
+	enode string
+}
+
+// Network is a cluster.Starter and a cluster.Exposer.
+type Network struct {
+	Members []*Member
+	subnet  string
+
+	mu      sync.Mutex
+	started map[string]bool
+}
+
+// New names the nodes n1, n2 and so on, and then their twins.
+func New(setup cluster.Setup) *Network {
+	n := &Network{subnet: setup.Subnet().String(), started: map[string]bool{}}
+	for i := range setup.Nodes + setup.Twins {
+		m := &Member{Name: "n" + strconv.Itoa(i+1), Original: i % setup.Nodes}
+		if i >= setup.Nodes {
+			m.TwinOf = n.Members[m.Original].Name
+			m.Name = m.TwinOf + "-twin"
+		}
+		m.Account, m.p2p = evm.DeriveKey("account "+m.Name), evm.DeriveKey("p2p "+m.Name)
+		m.enode = fmt.Sprintf("enode://%x@%s:%d", m.p2p.Public(), setup.Address(i), PeerPort)
+		m.RPC = jsonrpc.Client{URL: "http://127.0.0.1", HTTP: jsonrpc.ToNode(setup, m.Name, RPCPort)}
+		n.Members = append(n.Members, m)
+	}
+	return n
+}
+
+// Member returns the node of that name, which must exist.
+func (n *Network) Member(name string) *Member {
+	return n.Members[slices.IndexFunc(n.Members, func(m *Member) bool { return m.Name == name })]
+}
+
+// Flags keep a node to its own network. Its configuration file should start with Config.
+func (n *Network) Flags(m *Member) []string {
+	return []string{
+		"--nodiscover", "--nat", "none", "--netrestrict", n.subnet, "--nodekeyhex", fmt.Sprintf("%x", m.p2p.Secret()),
+		// With room for more peers than exist, a node waits ten seconds before it syncs.
+		"--maxpeers", strconv.Itoa(len(n.Members) - 1),
+		"--syncmode", "full", "--cache", "64", "--ipcdisable", "--http",
+	}
+}
+
+// Config lets a node dial all its peers.
+const Config = "[Node.P2P]\nDialRatio = 1\n"
+
+// Account is an entry of a genesis file's alloc.
+type Account struct {
+	Balance string `json:"balance"`
+	Code    string `json:"code,omitempty"`
+	Nonce   string `json:"nonce,omitempty"`
+}
+
+// guest is the account of a user's own tools.
+func guest() *evm.Key { return evm.DeriveKey("guest") }
+
+// Funds returns the accounts that the genesis block must hold, by address.
+func (n *Network) Funds() map[string]Account {
+	rich := Account{Balance: "0x" + strings.Repeat("f", 24)}
+	funds := map[string]Account{guest().Address(): rich}
+	for _, m := range n.Members {
+		funds[m.Account.Address()] = rich
+	}
+	return funds
+}
+
+// Endpoints implements cluster.Exposer.
+func (*Network) Endpoints(string) []cluster.Endpoint {
+	return []cluster.Endpoint{{
+		Name: "rpc", Port: RPCPort, URL: url.URL{Scheme: "http"},
+		Hint: fmt.Sprintf("The account %s is funded for you. Its key is %#x.", guest().Address(), guest().Secret()),
+	}}
+}
+
+// Started connects a node to those that started before it. geth does not dial a
+// peer twice within 35 s, so one that is not listening yet must not be tried.
+func (n *Network) Started(ctx context.Context, node string) error {
+	m := n.Member(node)
+	for _, peer := range n.Members {
+		if err := m.RPC.Call(ctx, nil, "admin_addTrustedPeer", peer.enode); err != nil {
+			return err
+		}
+	}
+	var earlier []*Member
+	n.mu.Lock()
+	for _, peer := range n.Members {
+		if peer != m && n.started[peer.Name] {
+			earlier = append(earlier, peer)
+		}
+	}
+	n.started[node] = true
+	n.mu.Unlock()
+	for _, peer := range earlier {
+		if err := m.RPC.Call(ctx, nil, "admin_addPeer", peer.enode); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Initialise returns the database that `geth init` makes of a genesis file, under dir.
+func Initialise(ctx context.Context, host cluster.Host, dir string, genesis []byte, flags ...string) (cluster.Files, error) {
+	done, err := host.RunJob(ctx, cluster.Job{
+		Command: slices.Concat([]string{"geth", "init", "--datadir", dir}, flags, []string{"genesis.json"}),
+		Files:   cluster.Files{"genesis.json": genesis},
+	})
+	if err != nil {
+		return nil, fmt.Errorf("making the genesis block: %w", err)
+	}
+	maps.DeleteFunc(done.Files, func(name string, _ []byte) bool { return !strings.HasPrefix(name, dir+"/geth/chaindata/") })
+	return done.Files, nil
+}

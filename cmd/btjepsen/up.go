@@ -1,0 +1,123 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/btjepsen/btjepsen/internal/live"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+)
+
+func init() { commands = append(commands, newUpCommand, newCtlCommand) }
+
+func newUpCommand() *cobra.Command {
+	var (
+		described scenarioFlags
+		options   runner.Options
+		port      int
+	)
+	all := &cobra.Command{}
+	described.add(all)
+	cmd := &cobra.Command{
+		Use:   "up SYSTEM | FILE.yaml",
+		Short: "Keep a cluster running for your own tools, with faults on demand",
+		Long: `Start a cluster, print each node's address on this machine's loopback, and take
+orders from standard input or from "btjepsen ctl". On quit or Ctrl-C it heals,
+waits for the recovery, judges what it recorded, and removes the cluster. The
+faults of a scenario file are not applied. The orders:
+
+` + live.Help,
+		Example: "  btjepsen up geth-ethash --nodes 3 --port 8545",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := described.load(all, args[0])
+			if err != nil {
+				return err
+			}
+			if port < 0 || port > 65000 {
+				return fmt.Errorf("--port %d: want 1 to 65000, or 0 for any", port)
+			}
+			progress := newProgress(cmd.ErrOrStderr())
+			options.Progress = func(s driver.Status) {
+				if s.Phase != driver.Operated { // the terminal is the user's then
+					progress.show(s)
+				}
+			}
+			session, outcome := live.Start(cmd.Context(), s, options, port)
+			if session == nil {
+				return conclude(cmd, outcome, false)
+			}
+			return operate(cmd, session)
+		},
+	}
+	for _, name := range []string{
+		"nodes", "twins", "seed", "set", "runtime", "version", "bin-dir", "image",
+		"rate", "concurrency", "recovery", "expect", "require", "allow", "confirmations", "raw-reads",
+	} {
+		cmd.Flags().AddFlag(all.Flags().Lookup(name))
+	}
+	cmd.Flags().IntVar(&port, "port", 0, "port of the first endpoint; the others follow it (default: any that are free)")
+	cmd.Flags().StringVar(&options.Dir, "out", "", "folder for this run (default store/SYSTEM/TIME)")
+	cmd.Flags().StringVar(&options.DockerHost, "docker-host", "", "engine to use (default: as the docker command)")
+	return cmd
+}
+
+func operate(cmd *cobra.Command, session *live.Session) error {
+	out := cmd.OutOrStdout()
+	id, stop, err := session.Serve(func(order string, r live.Reply) {
+		fmt.Fprintf(out, "ctl %s: %s\n", printable(order), printable(r.Text))
+	})
+	if err != nil {
+		return failure(errors.Join(err, session.Abort().Err))
+	}
+	fmt.Fprintf(out, "%s\nThe cluster is up, with the id %s. Type help for the orders, or give them to \"btjepsen ctl\".\n", printable(session.Welcome()), id)
+	go readOrders(cmd.Context(), session, cmd.InOrStdin(), out)
+	select {
+	case <-session.Over():
+	case <-cmd.Context().Done():
+		fmt.Fprintln(cmd.ErrOrStderr(), "Healing and judging. Another interrupt ends it at once, without a verdict.")
+	}
+	outcome := session.Finish(context.WithoutCancel(cmd.Context()))
+	defer stop(live.Reply{Text: outcome.Reason(), Code: outcome.ExitCode()})
+	return conclude(cmd, outcome, false)
+}
+
+// readOrders leaves the cluster up at the end of the input, which in the background comes at once.
+func readOrders(ctx context.Context, session *live.Session, in io.Reader, out io.Writer) {
+	for lines := bufio.NewScanner(in); lines.Scan(); {
+		if words := strings.Fields(lines.Text()); len(words) > 0 {
+			fmt.Fprintln(out, printable(live.ReplyTo(session.Obey(ctx, words)).Text))
+		}
+	}
+}
+
+func newCtlCommand() *cobra.Command {
+	var id string
+	cmd := &cobra.Command{
+		Use:     "ctl ORDER...",
+		Short:   "Give an order to the cluster of a running \"btjepsen up\"",
+		Long:    "Give an order to the cluster of a running \"btjepsen up\", and wait until it is carried out.\nAfter quit the exit code is that of the run. The orders:\n\n" + live.Help,
+		Example: "  btjepsen ctl partition n1 n2,n3\n  btjepsen ctl wait forked\n  btjepsen ctl heal",
+		Args:    cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, words []string) error {
+			reply, err := live.Send(cmd.Context(), id, words)
+			switch {
+			case err != nil:
+				reply = live.ReplyTo("", err)
+			case reply.Code == runner.ExitPass:
+				fmt.Fprintln(cmd.OutOrStdout(), printable(reply.Text))
+				return nil
+			}
+			return exit(reply.Code, errors.New(reply.Text))
+		},
+	}
+	cmd.Flags().StringVar(&id, "id", "", "which cluster, if several are up")
+	return cmd
+}

@@ -1,0 +1,167 @@
+package docker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
+)
+
+const (
+	// gracePeriod is how long a node may take to shut down when asked.
+	gracePeriod = 45 * time.Second
+	// diedOfTerm is the status of a process that SIGTERM has killed.
+	diedOfTerm = 128 + 15
+)
+
+// life is one run of a process.
+type life struct {
+	ordered atomic.Bool // its end was asked for
+	ended   chan struct{}
+	status  int
+}
+
+func (l *life) over() bool {
+	select {
+	case <-l.ended:
+		return true
+	default:
+		return false
+	}
+}
+
+func (s *site) Start(ctx context.Context, name string) error {
+	return s.locked(name, func(n *node) error {
+		for _, p := range n.processes {
+			if p.life != nil && !p.life.over() {
+				continue
+			}
+			status, err := s.start(ctx, p.id)
+			if err != nil {
+				return fmt.Errorf("starting node %s: %w", name, err)
+			}
+			p.life = &life{ended: make(chan struct{})}
+			go s.watch(n, p.Name, p.life, status)
+		}
+		return nil
+	})
+}
+
+// watch reports the end of a life, unless that was asked for.
+func (s *site) watch(n *node, process string, l *life, status <-chan int) {
+	l.status = <-status
+	ordered := l.ordered.Load()
+	close(l.ended)
+	if ordered {
+		return
+	}
+	exit := hosting.Exit{Node: n.spec.Name, Process: process, Status: l.status, Lost: l.status < 0}
+	select {
+	case <-n.side.Gone():
+		exit.Lost = true
+	default:
+	}
+	select {
+	case s.exits <- exit:
+	case <-s.alive.Done():
+	}
+}
+
+func (s *site) Exits() <-chan hosting.Exit { return s.exits }
+
+func (s *site) Kill(ctx context.Context, name string) error { return s.Only("").Kill(ctx, name) }
+
+func (s *site) Stop(ctx context.Context, name string) error { return s.Only("").Stop(ctx, name) }
+
+func (s *site) Pause(ctx context.Context, name string) error { return s.Only("").Pause(ctx, name) }
+
+func (s *site) Resume(ctx context.Context, name string) error {
+	return s.onNode(name, func(n *node) error { return n.side.Freeze(ctx, sidecar.Freeze{}) })
+}
+
+// Only implements hosting.Divided.
+func (s *site) Only(process string) hosting.Striker { return striker{s, process} }
+
+// striker hits the processes of one name, or without a name all.
+type striker struct {
+	*site
+	process string
+}
+
+// end calls do for each process at once. All are marked first, since one may follow another out.
+func (s striker) end(name string, do func(*node, *process) error) error {
+	return s.locked(name, func(n *node) error {
+		victims := n.named(s.process)
+		for _, p := range victims {
+			p.life.ordered.Store(true)
+		}
+		errs := make([]error, len(victims))
+		_ = each(len(victims), func(i int) error {
+			errs[i] = do(n, victims[i])
+			return nil
+		})
+		// An abrupt end is no failure, and must not hide one.
+		for _, err := range errs {
+			if err != nil && !errors.Is(err, hosting.ErrAbrupt) {
+				return fmt.Errorf("node %s: %w", name, err)
+			}
+		}
+		return errors.Join(errs...)
+	})
+}
+
+func (s striker) Kill(ctx context.Context, name string) error {
+	return s.end(name, func(_ *node, p *process) error { return s.signal(ctx, p, "KILL") })
+}
+
+func (s striker) Stop(ctx context.Context, name string) error {
+	return s.end(name, func(n *node, p *process) error {
+		outcome, err := n.side.Terminate(ctx, sidecar.Terminate{Container: p.selector(), Grace: gracePeriod})
+		if err != nil {
+			return err
+		}
+		signal := "TERM"
+		if outcome.Wrapped {
+			signal = "KILL" // only the wrapper is left
+		}
+		if err = s.signal(ctx, p, signal); err == nil && (outcome.Wrapped && !outcome.Handled || p.life.status == diedOfTerm) {
+			return hosting.ErrAbrupt
+		}
+		return err
+	})
+}
+
+func (s striker) Pause(ctx context.Context, name string) error {
+	return s.locked(name, func(n *node) error {
+		order := sidecar.Freeze{Frozen: true}
+		if s.process != "" {
+			order.Container = n.named(s.process)[0].id
+		}
+		return n.side.Freeze(ctx, order)
+	})
+}
+
+// selector tells the sidecar which processes are this container's. A node's only one has them all.
+func (p *process) selector() string {
+	if p.Name == "" {
+		return ""
+	}
+	return p.id
+}
+
+func (s *site) signal(ctx context.Context, p *process, signal string) error {
+	// An error may only mean that the process has just ended by itself.
+	refusal := s.api.ContainerKill(ctx, p.id, signal)
+	select {
+	case <-p.life.ended:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(gracePeriod):
+		return errors.Join(fmt.Errorf("%s still runs %s after SIG%s", p.Command[0], gracePeriod, signal), refusal)
+	}
+}

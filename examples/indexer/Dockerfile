@@ -1,0 +1,3 @@
+FROM scratch
+COPY indexer /
+ENTRYPOINT ["/indexer"]

@@ -1,0 +1,80 @@
+package define
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+)
+
+// callTimeout keeps a paused node from holding up its miner, or the search for the leader.
+const callTimeout = 2 * time.Second
+
+// Leader implements cluster.LeaderNamer. It takes the name that most exec clients
+// give, since a node that is cut off may name a leader of the past.
+func (d *deployment) Leader(ctx context.Context) (string, error) {
+	if !d.client.Leader {
+		return "", errors.New("define.client does not say `leader: true`")
+	}
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	names, errs := make([]string, len(d.nodes)), make([]error, len(d.nodes))
+	var asking sync.WaitGroup
+	for i, node := range d.nodes {
+		asking.Go(func() { names[i], errs[i] = d.programs[node.Name].Leader(ctx) })
+	}
+	asking.Wait()
+	best, votes := "", map[string]int{}
+	for _, name := range names {
+		if name != "" {
+			if votes[name]++; votes[name] > votes[best] {
+				best = name
+			}
+		}
+	}
+	if best == "" {
+		return "", cmp.Or(errs...)
+	}
+	return best, nil
+}
+
+// paced is a deployment whose exec clients are asked to mine.
+type paced struct {
+	*deployment
+	blockTime time.Duration
+	dice      map[string]*rand.Rand
+	refusals  sync.Map
+}
+
+func newPaced(d *deployment, blockTime time.Duration, seed int64) *paced {
+	p := &paced{deployment: d, blockTime: blockTime, dice: map[string]*rand.Rand{}}
+	for i, node := range d.nodes {
+		p.dice[node.Name] = rand.New(rand.NewPCG(uint64(seed), uint64(i)))
+	}
+	return p
+}
+
+// Mine implements cluster.Miner. Its waits are exponential, but bounded so that the fork probe cannot miss a miner.
+func (p *paced) Mine(ctx context.Context, node string) {
+	for clock.Sleep(ctx, time.Duration(min(p.dice[node].ExpFloat64(), 3)*float64(p.blockTime))) {
+		// A request that was cancelled could still make a block after we return.
+		call, cancel := context.WithTimeout(context.WithoutCancel(ctx), max(callTimeout, 3*p.blockTime))
+		if refused, err := p.programs[node].Mine(call); err == nil {
+			p.refusals.Delete(node)
+		} else if refused {
+			p.refusals.Store(node, err)
+		}
+		cancel()
+	}
+}
+
+// MiningError implements cluster.FallibleMiner.
+func (p *paced) MiningError(node string) error {
+	refusal, _ := p.refusals.Load(node)
+	err, _ := refusal.(error)
+	return err
+}

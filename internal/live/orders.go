@@ -1,0 +1,163 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/base/strictyaml"
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// Help lists the orders.
+const Help = `  partition n1,n2 n3,n4      cut these groups apart; or a shape, such as halves, or one node
+  kill n1                    also stop, pause and wipe; or a target, such as majority or leader
+  delay n1 delay=300ms       also loss (share=0.5) and reset
+  kill n1 process=geth       any key of a scenario's step works, such as for=10s
+  wait forked                or agreement, grown=3, height=20; with timeout=2m
+  heal                       undo every fault
+  status                     show the faults in force and each node's head
+  quit                       heal, wait for the recovery, judge, and remove the cluster`
+
+// Quit is the order that ends a session.
+const Quit = "quit"
+
+// Obey carries out an order of one word or more, and returns the answer. A
+// *driver.UsageError has changed nothing.
+func (s *Session) Obey(ctx context.Context, words []string) (string, error) {
+	switch verb := words[0]; {
+	case slices.Contains([]string{"help", "status", "heal", Quit}, verb) && len(words) > 1:
+		return "", &driver.UsageError{Err: fmt.Errorf("%s takes nothing after it", verb)}
+	case verb == "help":
+		return Help, nil
+	case verb == "status":
+		return s.status(ctx), nil
+	case verb == Quit:
+		s.leave()
+		return "healing, and waiting for the recovery", nil
+	}
+	var names []string
+	for _, node := range s.Nodes {
+		names = append(names, node.Name)
+	}
+	step, err := parseStep(words, names)
+	if err != nil {
+		return "", &driver.UsageError{Err: err}
+	}
+	if err := s.Take(ctx, step); err != nil {
+		return "", err
+	}
+	return s.inForce(), nil
+}
+
+func (s *Session) inForce() string {
+	if faults := s.Faults(); faults != "" {
+		return "in force: " + faults
+	}
+	return "no fault is in force"
+}
+
+func (s *Session) status(ctx context.Context) string {
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	for _, state := range s.States(ctx) {
+		head := "no answer\t"
+		if state.Head != "" {
+			head = fmt.Sprintf("height %d\t%s", state.Height, display.Line(state.Head, 16))
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\n", state.Node, head, s.addresses(state.Node))
+	}
+	_ = table.Flush() // a Builder cannot fail
+	return text.String() + s.inForce()
+}
+
+func (s *Session) addresses(node string) string {
+	var all []string
+	for _, e := range s.Endpoints {
+		if e.Node == node {
+			all = append(all, e.Name+" "+e.URL.String())
+		}
+	}
+	return strings.Join(all, "  ")
+}
+
+// Welcome tells where the nodes are.
+func (s *Session) Welcome() string {
+	var text strings.Builder
+	var hints []string
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	for _, node := range s.Nodes {
+		fmt.Fprintf(table, "%s\t%s\n", node.Name, s.addresses(node.Name))
+	}
+	_ = table.Flush() // a Builder cannot fail
+	for _, e := range s.Endpoints {
+		if e.Hint != "" && !slices.Contains(hints, e.Hint) {
+			hints = append(hints, e.Hint)
+		}
+	}
+	return strings.TrimSpace(text.String() + strings.Join(hints, "\n"))
+}
+
+var lineNumber = regexp.MustCompile(`line \d+: `)
+
+// parseStep reads KIND [WHOM...] [KEY=VALUE...], heal, or wait CONDITION....
+func parseStep(words, nodes []string) (step nemesis.Step, err error) {
+	var plain []string
+	settings := &yaml.Node{Kind: yaml.MappingNode}
+	verb := words[0]
+	for _, word := range words[1:] {
+		key, value, paired := strings.Cut(word, "=")
+		if !paired && verb != "wait" {
+			plain = append(plain, word)
+			continue
+		} else if !paired {
+			value = "true"
+		}
+		settings.Content = append(settings.Content, &yaml.Node{Kind: yaml.ScalarNode, Value: key}, &yaml.Node{Kind: yaml.ScalarNode, Value: value})
+	}
+	text, err := yaml.Marshal(settings)
+	switch {
+	case err != nil:
+	case verb == "heal":
+		step.Heal = true
+	case verb == "wait":
+		step.Until = &nemesis.Condition{}
+		err = strictyaml.Decode(text, step.Until)
+	case !slices.Contains(nemesis.Kinds(), nemesis.Kind(verb)):
+		err = suggest.Unknown("order", nemesis.Kind(verb), append(nemesis.Kinds(), "wait", "heal", "status", "help", Quit))
+	default:
+		err = strictyaml.Decode(text, &step)
+		step.Kind = nemesis.Kind(verb)
+		aim(&step.Fault, plain, nodes)
+	}
+	if err != nil {
+		return step, errors.New(lineNumber.ReplaceAllString(err.Error(), ""))
+	}
+	return step, nil
+}
+
+// aim takes several words for the groups of a fault on links, and else for nodes, a shape or a target.
+func aim(f *nemesis.Fault, words, nodes []string) {
+	switch {
+	case len(words) == 0:
+	case len(words) > 1 && f.Kind.OnLinks():
+		for _, word := range words {
+			f.Groups = append(f.Groups, strings.Split(word, ","))
+		}
+	case len(words) > 1 || strings.ContainsAny(words[0], ",0123456789") || slices.Contains(nodes, words[0]):
+		f.Nodes = strings.Split(strings.Join(words, ","), ",")
+	case f.Kind == nemesis.Partition && slices.Contains([]nemesis.Shape{nemesis.Halves, nemesis.Apart, nemesis.Bridge, nemesis.Ring, nemesis.OneWay}, nemesis.Shape(words[0])):
+		f.Shape = nemesis.Shape(words[0])
+	default:
+		f.Target = words[0]
+	}
+}

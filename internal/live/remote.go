@@ -1,0 +1,152 @@
+package live
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+)
+
+// Reply is the answer to an order from a second command.
+type Reply struct {
+	Text string
+	// Code is an exit code.
+	Code int
+}
+
+// ReplyTo puts the outcome of Obey in words.
+func ReplyTo(text string, err error) Reply {
+	if _, usage := errors.AsType[*driver.UsageError](err); usage {
+		return Reply{err.Error(), runner.ExitUsage}
+	} else if driver.Unmet(err) {
+		return Reply{err.Error(), runner.ExitInconclusive}
+	} else if err != nil {
+		return Reply{err.Error(), runner.ExitFailure}
+	}
+	return Reply{Text: text}
+}
+
+// socketDir is the user's own, so nobody else can give orders.
+func socketDir() (string, error) {
+	cache, err := os.UserCacheDir()
+	dir := filepath.Join(cache, "btjepsen", "up")
+	if err == nil {
+		err = os.MkdirAll(dir, 0o700)
+	}
+	return dir, err
+}
+
+// Serve takes orders from Send, under this process's id. Its stop answers those
+// who have sent Quit, and wait to hear how the run ended.
+func (s *Session) Serve(echo func(order string, r Reply)) (id string, stop func(last Reply), err error) {
+	dir, err := socketDir()
+	if err != nil {
+		return "", nil, err
+	}
+	id = strconv.Itoa(os.Getpid())
+	_ = os.Remove(filepath.Join(dir, id)) // of a dead process with the same id
+	listener, err := net.Listen("unix", filepath.Join(dir, id))
+	if err != nil {
+		return "", nil, err
+	}
+	var (
+		serving sync.WaitGroup
+		ending  Reply
+	)
+	ended, end := context.WithCancel(context.Background())
+	answer := func(conn net.Conn) {
+		defer conn.Close()
+		defer context.AfterFunc(ended, func() { _ = conn.SetReadDeadline(time.Now()) })()
+		var words []string
+		if json.NewDecoder(conn).Decode(&words) != nil || len(words) == 0 {
+			return
+		}
+		// A caller who hangs up calls off the wait.
+		ctx, cancel := context.WithCancel(context.Background())
+		go func() { _, _ = io.Copy(io.Discard, conn); cancel() }()
+		reply := ReplyTo(s.Obey(ctx, words))
+		if words[0] != "status" {
+			echo(strings.Join(words, " "), reply)
+		}
+		if words[0] == Quit && reply.Code == 0 {
+			<-ended.Done()
+			reply = ending
+		}
+		_ = json.NewEncoder(conn).Encode(reply)
+	}
+	serving.Go(func() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			serving.Go(func() { answer(conn) })
+		}
+	})
+	return id, func(last Reply) {
+		ending = last
+		end()
+		_ = listener.Close()
+		serving.Wait()
+	}, nil
+}
+
+// Send gives an order to the session with this id, or without one to the only session.
+func Send(ctx context.Context, id string, words []string) (Reply, error) {
+	dir, err := socketDir()
+	if err != nil {
+		return Reply{}, err
+	}
+	ids := answering(dir)
+	switch {
+	case len(ids) == 0:
+		return Reply{}, errors.New("no cluster is up: start one with `btjepsen up`")
+	case id == "" && len(ids) > 1:
+		return Reply{}, &driver.UsageError{Err: fmt.Errorf("several clusters are up: choose one of %s with --id", strings.Join(ids, ", "))}
+	case id == "":
+		id = ids[0]
+	case !slices.Contains(ids, id):
+		return Reply{}, &driver.UsageError{Err: suggest.Unknown("id", id, ids)}
+	}
+	conn, err := net.Dial("unix", filepath.Join(dir, id))
+	if err != nil {
+		return Reply{}, err
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	var reply Reply
+	if err := cmp.Or(json.NewEncoder(conn).Encode(words), json.NewDecoder(conn).Decode(&reply)); err != nil {
+		return Reply{}, fmt.Errorf("the cluster gave no answer: %w", cmp.Or(ctx.Err(), err))
+	}
+	return reply, nil
+}
+
+// answering lists the live sessions, and clears away the sockets of killed ones.
+func answering(dir string) (ids []string) {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		socket := filepath.Join(dir, entry.Name())
+		if conn, err := net.Dial("unix", socket); err == nil {
+			_ = conn.Close()
+			ids = append(ids, entry.Name())
+		} else if errors.Is(err, syscall.ECONNREFUSED) {
+			_ = os.Remove(socket)
+		}
+	}
+	return ids
+}

@@ -1,0 +1,153 @@
+// Package live keeps a cluster running for as long as its user likes, with faults
+// on demand, and judges it at the end.
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/relay"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// ErrOver is the error of an order that comes after the session's end.
+var ErrOver = errors.New("the cluster is no longer up")
+
+// Session is a cluster that is up.
+type Session struct {
+	*driver.Controls
+	// Endpoints are those of all nodes, in order.
+	Endpoints []Endpoint
+
+	// open ends when no more orders are taken, and done once all is stored and removed.
+	open         context.Context
+	leave, abort context.CancelFunc
+	done         chan struct{}
+	outcome      runner.Outcome
+}
+
+// Endpoint is a node's service. Its URL leads there from this machine's loopback.
+type Endpoint struct {
+	cluster.Endpoint
+	Node string
+}
+
+// Start returns once the nodes answer, or else with how the run ended. ctx bounds
+// only the start. The endpoints get the ports from firstPort on, or for zero any.
+func Start(ctx context.Context, s scenario.Scenario, options runner.Options, firstPort int) (*Session, runner.Outcome) {
+	running, abort := context.WithCancel(context.WithoutCancel(ctx))
+	session := &Session{abort: abort, done: make(chan struct{})}
+	up := make(chan error, 1)
+	options.Operator = func(ctx context.Context, controls *driver.Controls) {
+		session.Controls = controls
+		session.open, session.leave = context.WithCancel(ctx)
+		// The ports stay open through the recovery, in which a user's tools may see the last reorganisation.
+		up <- session.listen(running, firstPort)
+		<-session.open.Done()
+	}
+	go func() {
+		defer close(session.done)
+		defer abort()
+		session.outcome = runner.Run(running, s, options)
+	}()
+	var err error
+	select {
+	case err = <-up:
+		if err == nil {
+			return session, runner.Outcome{}
+		}
+	case <-ctx.Done():
+	case <-session.done:
+	}
+	outcome := session.Abort()
+	if err != nil {
+		outcome = runner.Outcome{Err: errors.Join(err, outcome.Err)}
+	}
+	return nil, outcome
+}
+
+func (s *Session) listen(ctx context.Context, firstPort int) error {
+	exposer, ok := s.Deployment.(cluster.Exposer)
+	if !ok {
+		return nil
+	}
+	for _, node := range s.Nodes {
+		for _, e := range exposer.Endpoints(node.Name) {
+			port := 0
+			if firstPort != 0 {
+				port = firstPort + len(s.Endpoints)
+			}
+			listener, err := net.ListenTCP("tcp4", net.TCPAddrFromAddrPort(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(port))))
+			if err != nil {
+				return fmt.Errorf("opening a port for %s: %w", node.Name, err)
+			}
+			go relay.Serve(ctx, listener, func(ctx context.Context) (net.Conn, error) { return s.Site.Dial(ctx, node.Name, e.Port) })
+			e.URL.Host = listener.Addr().String()
+			s.Endpoints = append(s.Endpoints, Endpoint{e, node.Name})
+		}
+	}
+	return nil
+}
+
+// Take performs a step, after any that is under way.
+func (s *Session) Take(ctx context.Context, step nemesis.Step) error {
+	if s.open.Err() != nil {
+		return ErrOver
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.open, cancel)()
+	return s.Controls.Take(ctx, step)
+}
+
+// State is what a node shows now.
+type State struct {
+	Node string
+	// Head is empty for a node that is down or paused, or does not answer.
+	Head   string
+	Height int
+}
+
+// States asks all nodes at once.
+func (s *Session) States(ctx context.Context) []State {
+	states := make([]State, len(s.Nodes))
+	var asking sync.WaitGroup
+	for i, node := range s.Nodes {
+		if states[i].Node = node.Name; s.open.Err() != nil {
+			continue
+		}
+		asking.Go(func() {
+			if head := s.Head(ctx, node.Name); head != nil {
+				states[i].Head, states[i].Height = head.ID, head.Height
+			}
+		})
+	}
+	asking.Wait()
+	return states
+}
+
+// Over is closed when the session takes no more orders, be it after a failure of the harness.
+func (s *Session) Over() <-chan struct{} { return s.open.Done() }
+
+// Finish heals, gives the system its recovery time, judges it and removes it. If ctx ends it is Abort.
+func (s *Session) Finish(ctx context.Context) runner.Outcome {
+	defer context.AfterFunc(ctx, s.abort)()
+	s.leave()
+	<-s.done
+	return s.outcome
+}
+
+// Abort removes the cluster at once, and judges what was recorded so far.
+func (s *Session) Abort() runner.Outcome {
+	s.abort()
+	<-s.done
+	return s.outcome
+}
