@@ -3,6 +3,7 @@ package docker_test
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -30,8 +31,11 @@ const (
 )
 
 func TestMain(m *testing.M) {
-	if filepath.Base(os.Args[0]) == puppet {
+	switch filepath.Base(os.Args[0]) {
+	case puppet:
 		servePuppet()
+	case beater:
+		beat()
 	}
 	os.Exit(m.Run())
 }
@@ -218,7 +222,10 @@ func (r rig) losing(share float64, least, most int) {
 }
 
 func (r rig) restarts(end func(context.Context, string) error, wantStarts int) {
-	r.must(end(r.Context(), "c"))
+	// A puppet has no shutdown of its own.
+	if err := end(r.Context(), "c"); !errors.Is(err, hosting.ErrAbrupt) {
+		r.must(err)
+	}
 	if !r.silent("c") || r.echo("a", "c", otherPort) > 0 || r.echo("a", "b", otherPort) <= 0 {
 		r.Error("want c gone, and only c")
 	}

@@ -2,6 +2,7 @@ package docker
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,11 +55,11 @@ func (s *site) startSidecar(ctx context.Context, node string, addr netip.Addr) (
 	}
 	created, err := s.api.ContainerCreate(ctx, config, host, endpoints, nil, name)
 	if err != nil {
-		return nil, fmt.Errorf("creating the sidecar %s: %w", node, err)
+		return nil, fmt.Errorf("creating the sidecar of %s: %w", cmp.Or(node, "the run"), err)
 	}
 	client, err := s.attach(ctx, created.ID)
 	if err != nil {
-		return nil, fmt.Errorf("starting the sidecar %s: %w", node, err)
+		return nil, fmt.Errorf("starting the sidecar of %s: %w", cmp.Or(node, "the run"), err)
 	}
 	return &companion{client, created.ID}, nil
 }
@@ -67,7 +68,8 @@ func (s *site) startSidecar(ctx context.Context, node string, addr netip.Addr) (
 func (s *site) attach(ctx context.Context, id string) (*sidecar.Client, error) {
 	stream, err := s.api.ContainerAttach(s.alive, id, container.AttachOptions{Stream: true, Stdin: true, Stdout: true, Stderr: true})
 	if err != nil {
-		return nil, err
+		// Podman prepares a container when it is attached to, but tells only a start why that fails.
+		return nil, cmp.Or(s.api.ContainerStart(ctx, id, container.StartOptions{}), err)
 	}
 	output, sink := io.Pipe()
 	complaint := make(chan []byte, 1)

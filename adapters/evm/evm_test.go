@@ -9,11 +9,14 @@ import (
 	"net/http/httptest"
 	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/testkit/rpctest"
 )
 
 // The example of EIP-155.
@@ -115,6 +118,25 @@ func TestFeesComeFromTheNode(t *testing.T) {
 		client := node(t, map[string]string{"eth_gasPrice": `"result":"0x3e8"`, "eth_getBlockByNumber": `"result":` + c.head, "eth_maxPriorityFeePerGas": c.tip})
 		if got, err := client.price(t.Context(), &wallet{}); err != nil || fmt.Sprint(got.most, got.tip) != c.want {
 			t.Errorf("%+v: got %v and %v, %v", c, got.most, got.tip, err)
+		}
+	}
+}
+
+// The error is that of geth v1.17.10.
+func TestNoFinalBlockIsTheRootOnlyAtFirst(t *testing.T) {
+	var final atomic.Bool
+	client := New(Config{Head: "finalized", URL: rpctest.Serve(t, func(_ string, params []any) any {
+		if params[0] == "0x0" {
+			return json.RawMessage(`{"hash":"0x00"}`)
+		} else if final.Load() {
+			return json.RawMessage(`{"hash":"0x08"}`)
+		}
+		return &jsonrpc.Error{Code: -32000, Message: "finalized block not found"}
+	}).URL})
+	for i, want := range []string{"0x00", "0x08", ""} {
+		final.Store(i == 1)
+		if head, err := client.Head(t.Context()); head != want || errors.Is(err, cluster.ErrNoHead) != (want == "") {
+			t.Errorf("got %q, %v; want %q", head, err, want)
 		}
 	}
 }

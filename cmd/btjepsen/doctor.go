@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -44,7 +45,7 @@ func (d doctor) report(what string, lack error, remedy string) bool {
 		fmt.Fprintln(out, "ok     ", printable(what))
 		return true
 	}
-	fmt.Fprintf(out, "LACKS   %s\n        %s\n", what, printable(lack.Error()))
+	fmt.Fprintf(out, "LACKS   %s\n        %s\n", what, strings.ReplaceAll(printable(lack.Error()), "\n", "\n        "))
 	if remedy != "" {
 		fmt.Fprintln(out, "       ", remedy)
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,9 @@ func printSystem(w io.Writer, d cluster.Description, lack error) {
 	row("claim", fmt.Sprintf("%s, %s", d.Claim.Criterion, oracle))
 	if len(d.Guarantees) > 0 {
 		row("promises", strings.Join(d.Guarantees, ", "))
+	}
+	if d.Source.Oldest != "" {
+		row("versions", strings.Join(slices.Compact([]string{d.Source.Oldest, d.Source.Newest}), " to "))
 	}
 	row("nodes", fmt.Sprint(d.Nodes))
 	if d.Model {

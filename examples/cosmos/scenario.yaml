@@ -7,7 +7,6 @@ bin_dir: ./bin
 
 define:
   claim: sc
-  quorum: 3
   detector: 105s
   setup:
     - each_node: true

@@ -99,3 +99,15 @@ func TestTheNightlyCampaignIsValid(t *testing.T) {
 		t.Errorf("%d systems under %v", len(plan.systems), plan.faults)
 	}
 }
+
+func TestEachViewOfASystemIsARow(t *testing.T) {
+	plan, err := planOf("ethereum")
+	must(t, err)
+	var got []string
+	for i, s := range plan.systems {
+		got = append(got, s.Name+": "+string(s.Claim)+" "+plan.jobs[i].scenario.Options["head"])
+	}
+	if want := []string{"ethereum: sc ", "ethereum head=latest: ec-prodigal latest"}; !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}

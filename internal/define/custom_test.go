@@ -125,12 +125,18 @@ func TestMistakesAreNamed(t *testing.T) {
 		client + "roles: [{role: all, command: [n]}]":                         "a fault's target",
 		client + "node: {command: [n]}\nsetup: [{command: [n, '{{.Name}}']}]": "define.setup[0].command[1]",
 
-		node + "client: {type: evn, port: 1}":                       `did you mean "evm"`,
-		node + "client: {type: evm}":                                "define.client.port",
-		node + "client: {type: exec, port: 1}":                      "define.client.command",
-		node + "client: {type: bitcoin, port: 1, head: safe}":       "for evm only",
-		node + "client: {type: evm, port: 1, keys: [abc]}":          "64 hexadecimal digits",
-		node + "client: {type: evm, port: 1, command: [client.py]}": "for exec only",
+		node + "client: {type: evn, port: 1}":                          `did you mean "evm"`,
+		client + "node: {command: [n], processes: [{command: [m]}]}":   "either command or processes",
+		client + "node: {processes: [{command: [m]}, {command: [m]}]}": "processes[1].name",
+		client + "node: {command: [n], folders: [/etc]}":               "is not under /data",
+		node + "client: {type: cosmos, port: 1, fee: 0.5stake}":        "want a whole amount",
+		node + "client: {type: evm, port: 1, denom: wei}":              "for cosmos only",
+		node + "client: {type: evm, port: 1, mine: true}":              "for exec only",
+		node + "client: {type: evm}":                                   "define.client.port",
+		node + "client: {type: exec, port: 1}":                         "define.client.command",
+		node + "client: {type: bitcoin, port: 1, head: safe}":          "for evm only",
+		node + "client: {type: evm, port: 1, keys: [abc]}":             "64 hexadecimal digits",
+		node + "client: {type: evm, port: 1, command: [client.py]}":    "for exec only",
 	} {
 		if _, err := plan(parse(t, define), host{}, nil); !errors.Is(err, cluster.ErrOption) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s\ngave %v, want %q", define, err, want)

@@ -52,7 +52,7 @@ define:
     #   - path: /health
 
   client:
-    # evm, bitcoin, cometbft, or exec for a program of yours (docs/exec-protocol.md):
+    # evm, bitcoin, cosmos, cometbft, or exec for a program of yours (docs/exec-protocol.md):
     #   type: exec
     #   command: [python3, client.py]
     type: cometbft

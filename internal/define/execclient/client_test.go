@@ -181,3 +181,19 @@ func TestARefusalWithoutAskingTheNodeIsTheClients(t *testing.T) {
 		}
 	}
 }
+
+func TestMineAndLeader(t *testing.T) {
+	c := start(t, time.Minute, func(conn net.Conn) { _ = conn.Close() },
+		`{"id":1,"ok":true}`, "refuse-after-asking", `{"id":3,"error":"unknown op"}`, `{"id":4,"leader":"n2"}`, `{"id":5,"ok":true}`)
+	for _, want := range []bool{false, true, true} {
+		if refused, err := c.Mine(t.Context()); refused != want || (err != nil) != want {
+			t.Errorf("got %t, %v", refused, err)
+		}
+	}
+	if leader, err := c.Leader(t.Context()); leader != "n2" || err != nil {
+		t.Errorf("got %q, %v", leader, err)
+	}
+	if _, err := c.Leader(t.Context()); !errors.Is(err, cluster.ErrClientBroken) {
+		t.Errorf("an answer without a leader gave %v", err)
+	}
+}
