@@ -101,6 +101,8 @@ type Pace struct {
 	Detector time.Duration
 	// Rate is operations a second over all nodes. Default 50.
 	Rate float64
+	// Concurrency is the number of readers, and of appenders, on each node. Default 2.
+	Concurrency int
 }
 
 // Source says where a system's programs come from, unless the user gives a

@@ -4,6 +4,7 @@ description: >-
   for a peer that has synced. None has, so no block ever comes.
 system: ethereum
 options: {head: latest}
+no_probe: true
 steps:
   - until: {height: 8, timeout: 1m}
   - {fault: kill, target: all, for: 10s}

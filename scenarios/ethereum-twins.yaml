@@ -9,7 +9,7 @@ steps:
   - until: {agreement: true}
   - fault: partition
     groups: [[n1, n2, n3], [n1-twin, n2-twin, n4]]
-    until: {nodes: [n3, n4], forked: true, timeout: 3m}
+    until: {nodes: [n3, n4], forked: true, timeout: 6m}
 # The two correct nodes never agree again, so there is little to wait for.
 recovery: 3s
 finds:

@@ -83,7 +83,11 @@ func (d *deployment) genesis(ctx context.Context, setup cluster.Setup) (cluster.
 	if err != nil {
 		return nil, err
 	}
-	d.begins = time.Now().Add(10*time.Second + 3*time.Second*time.Duration(len(d.Members))).Truncate(time.Second)
+	delay, err := genesisDelay(setup.Options, len(d.Members))
+	if err != nil {
+		return nil, err
+	}
+	d.begins = time.Now().Add(delay).Truncate(time.Second)
 	made, err := setup.RunJob(ctx, cluster.Job{
 		Command: []string{
 			"prysmctl", "testnet", "generate-genesis", "--fork", "electra", "--chain-config-file", configFile,

@@ -3,6 +3,7 @@
 package ethereum
 
 import (
+	"errors"
 	"time"
 
 	"github.com/btjepsen/btjepsen/adapters/internal/gethnode"
@@ -44,6 +45,7 @@ func (system) Describe() cluster.Description {
 		Options: []cluster.Option{
 			{Name: "head", Default: "finalized", Choices: []string{"finalized", "safe", "latest"}, Help: "the block that a read returns"},
 			{Name: "gcmode", Default: "full", Choices: []string{"full", "archive"}, Help: "full keeps geth's recent state in memory only; archive writes all of it"},
+			{Name: "start-time", Default: "7s", Help: "how long each node adds to the wait for the first slot; raise it on a slow machine"},
 			{Name: "min-sync-peers", Default: "1", Help: "synced peers that a beacon node waits for when it starts behind the clock"},
 		},
 		Nodes: 4, MinNodes: 2, Twins: true,
@@ -61,7 +63,8 @@ func (system) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 	if head := options["head"]; head == "latest" {
 		d.Pace.Append = 5 * slot
 	} else {
-		d.Pace.Append = 5 * epoch
+		// Each appender waits some epochs for its tag, so it takes more of them.
+		d.Pace.Append, d.Pace.Concurrency = 6*epoch, 8
 		d.NoProbe = "a " + head + " block has its children already when it is first read, so a cut on it sets no producers against each other"
 	}
 	if options["head"] != "finalized" {
@@ -69,5 +72,13 @@ func (system) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 		d.Claim, d.Allows = cluster.Claim{Criterion: "EC"}, []string{"local_monotonic_read"}
 	}
 	_, err := options.Int("min-sync-peers", 0)
-	return d, err
+	delay, invalid := genesisDelay(options, d.Nodes)
+	d.Pace.Startup = max(d.Pace.Startup, 3*delay) // twins may double the nodes
+	return d, errors.Join(err, invalid)
+}
+
+// genesisDelay grows with the nodes, since each beacon node computes for some seconds when it starts.
+func genesisDelay(options cluster.Options, nodes int) (time.Duration, error) {
+	each, err := options.Duration("start-time")
+	return 10*time.Second + each*time.Duration(nodes), err
 }

@@ -34,7 +34,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.DurationVar(&f.Time, "time", 0, "length of the phase with faults (default: the system's)")
 	flags.DurationVar(&f.Recovery, "recovery", 0, "time allowed to converge after the last heal (default: the system's)")
 	flags.Float64Var(&f.Workload.Rate, "rate", 0, "operations a second over all nodes (default: the system's)")
-	flags.IntVar(&f.Workload.Concurrency, "concurrency", 0, "readers, and appenders, on each node (default 2)")
+	flags.IntVar(&f.Workload.Concurrency, "concurrency", 0, "readers, and appenders, on each node (default: the system's)")
 	flags.Int64Var(&f.seed, "seed", 0, "seed of the workload and the faults (default: drawn)")
 	flags.StringArrayVar(&f.settings, "set", nil, "set an option of the system, as key=value")
 	flags.StringVar(&f.Expect, "expect", "", "criterion to pass: sc or ec; it replaces the claimed one and its bound on k")

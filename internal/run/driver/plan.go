@@ -83,7 +83,7 @@ func (p *Plan) resolveDefaults() error {
 		Block: cmp.Or(pace.Block, time.Second), Time: cmp.Or(pace.Time, 25*time.Second),
 		Hold: cmp.Or(pace.Hold, 5*time.Second), Recovery: cmp.Or(pace.Recovery, 45*time.Second),
 		Startup: cmp.Or(pace.Startup, time.Minute), Append: cmp.Or(pace.Append, 5*time.Second), Rate: cmp.Or(pace.Rate, 50),
-		Detector: cmp.Or(pace.Detector, 5*time.Minute),
+		Detector: cmp.Or(pace.Detector, 5*time.Minute), Concurrency: pace.Concurrency,
 	}
 	p.System = p.About.Name
 	p.Nodes = cmp.Or(p.Nodes, p.About.Nodes)
@@ -95,6 +95,7 @@ func (p *Plan) resolveDefaults() error {
 		}
 		p.Workload.Invalid = new(0.0)
 	}
+	p.Workload.Concurrency = cmp.Or(p.Workload.Concurrency, pace.Concurrency)
 	p.Workload = p.Workload.WithDefaults(pace.Rate)
 	return errors.Join(p.Workload.Validate(), p.resolvePrograms())
 }
