@@ -80,6 +80,7 @@ linters:
             - "${config-path}/internal/runtime/**"
             - "${config-path}/internal/testbed/**"
             - "${config-path}/reports/**"
+            - "!${config-path}/adapters/internal/recorded/**" # only tests import it
             - "!$test"
           deny: *ours
           allow:

@@ -40,6 +40,7 @@ var official = map[string]struct {
 		"ENV FABRIC_CFG_PATH=/etc/hyperledger/fabric", "VOLUME /etc/hyperledger/fabric /var/hyperledger", `CMD ["peer", "node", "start"]`,
 	}},
 	"algorand": {"node/bin", []string{"ENV PATH=/node/bin:/usr/bin ALGOD_PORT=8080 ALGORAND_DATA=/algod/data", "WORKDIR /algod", `CMD ["/node/run/run.sh"]`}},
+	"ethereum": {"", []string{`ENTRYPOINT ["/beacon-chain"]`}},
 	"byzcoin":  {"root", []string{"WORKDIR /root/", `CMD ["/root/conode", "-d", "2", "server"]`}},
 }
 
@@ -70,9 +71,10 @@ func imageContent(t *testing.T, s scenario.Scenario, dir string) io.Reader {
 	src, content := plan.About.Source, map[string]string{}
 	for _, name := range src.Programs {
 		file := filepath.Join(plan.BinDir, name)
-		if plan.BinDir == "" && src.Package == "" {
-			t.Skipf("%s runs from the official images here", s.System)
-		} else if plan.BinDir == "" {
+		if _, absent := os.Stat(file); plan.BinDir == "" || absent != nil {
+			if src.Package == "" || name != src.Programs[0] {
+				t.Skipf("%s runs from the official images here", s.System)
+			}
 			file, err = programs.Install(t.Context(), src.Package, src.Version, runtime.GOARCH, func(text string) { t.Log(text) })
 			must(t, err)
 		}

@@ -22,7 +22,7 @@ func (system) Describe() cluster.Description {
 		Claim:      cluster.Claim{Criterion: "SC", K: 1},
 		Guarantees: []string{"no_duplicate"},
 		PaperRow:   "Algorand",
-		Source:     cluster.Source{Programs: []string{"algod", "algokey"}},
+		Source:     cluster.Source{Programs: []string{"algod", "algokey"}, Oldest: "v5.0.0-stable", Newest: "v5.1.0"},
 		Options: []cluster.Option{
 			{Name: "protocol", Default: shortProtocol, Help: "short: the public committees with short timers; or a consensus version built into algod, such as future"},
 			{Name: "filter-timeout", Default: "500ms", Help: "how long a round of the short protocol waits for proposals; its other timers follow"},

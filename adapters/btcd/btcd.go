@@ -42,7 +42,7 @@ func (System) Describe() cluster.Description {
 		Guarantees: []string{"no_duplicate"},
 		PaperRow:   "Bitcoin",
 		Caveat:     "Proof of work at the least difficulty; the harness orders every block, so k shows what the nodes accept.",
-		Source:     cluster.Source{Programs: []string{"btcd"}, Package: "github.com/btcsuite/btcd", Version: "v0.26.2"},
+		Source:     cluster.Source{Programs: []string{"btcd"}, Package: "github.com/btcsuite/btcd", Version: "v0.26.2", Oldest: "v0.22.1", Newest: "v0.26.2"},
 		Options: []cluster.Option{
 			{Name: "network", Default: "simnet", Choices: []string{"simnet", "regtest"}, Help: "on regtest btcd deletes its blocks at every start"},
 			{Name: "interval", Default: "2s", Help: "mean time between the blocks of a node of merit 1"},

@@ -25,7 +25,7 @@ func (system) Describe() cluster.Description {
 		Guarantees: []string{"no_duplicate"},
 		PaperRow:   "ByzCoin",
 		Caveat:     "This is the permissioned descendant of the paper's ByzCoin, without its proof-of-work key blocks.",
-		Source:     cluster.Source{Programs: []string{"conode"}},
+		Source:     cluster.Source{Programs: []string{"conode"}, Oldest: "v3.4.9", Newest: "v3.4.10"},
 		Options: []cluster.Option{
 			{Name: "block-interval", Default: "500ms", Help: "the unit of the signing and view-change timeouts; blocks are made on demand"},
 		},

@@ -33,7 +33,10 @@ func (System) Describe() cluster.Description {
 		Name:    "cometbft",
 		Summary: "CometBFT validators of equal power with the kvstore application",
 		Claim:   cluster.Claim{Criterion: "SC", K: 1},
-		Source:  cluster.Source{Programs: []string{"cometbft"}, Package: "github.com/cometbft/cometbft/cmd/cometbft", Version: "v0.38.27"},
+		Source: cluster.Source{
+			Programs: []string{"cometbft"}, Package: "github.com/cometbft/cometbft/cmd/cometbft",
+			Version: "v0.38.27", Oldest: "v0.37.18", Newest: "v1.0.1",
+		},
 		Options: []cluster.Option{
 			{Name: "timeout_commit", Default: "500ms", Help: "pause after each block"},
 			{Name: "timeout_propose", Default: "1s", Help: "wait for a proposal in the first round"},

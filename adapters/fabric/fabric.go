@@ -32,8 +32,8 @@ func (s system) Describe() cluster.Description {
 		PaperRow:   "Hyperledger Fabric",
 		Source: cluster.Source{
 			Programs: []string{rolePeer, roleOrderer},
-			Version:  "v3.1.5",
-			Images:   map[string]string{rolePeer: "hyperledger/fabric-peer", roleOrderer: "hyperledger/fabric-orderer"},
+			Version:  "v3.1.5", Oldest: "v3.0.0", Newest: "v3.1.5",
+			Images: map[string]string{rolePeer: "hyperledger/fabric-peer", roleOrderer: "hyperledger/fabric-orderer"},
 		},
 		Options:  s.options(),
 		Nodes:    5,

@@ -1,12 +1,13 @@
 // Package recorded gives tests what was kept of a real run: NAME.jsonl.gz is its
 // history, and NAME-NODE.blocks.gz the start of one node's chain as that node
-// sent it, one block a line in base64.
+// sent it, one block a line in base64. NAME.calls.gz has its answers to JSON-RPC calls.
 package recorded
 
 import (
 	"bytes"
 	"compress/gzip"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"io"
 	"os"
@@ -18,6 +19,8 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/testkit/rpctest"
 )
 
 func must[T any](value T, err error) func(*testing.T) T {
@@ -89,4 +92,36 @@ func historyBlocks(t *testing.T, run string) map[string]*history.Block {
 			blocks[line.Block.ID] = line.Block
 		}
 	}
+}
+
+// Serve answers, at the URL that it returns, the JSON-RPC calls that NAME.calls.gz
+// has kept of a real node. Other calls go to rest, which may be nil.
+func Serve(t *testing.T, run string, rest rpctest.Handler) string {
+	t.Helper()
+	var calls []struct {
+		Method         string
+		Params, Result json.RawMessage
+	}
+	must(0, json.NewDecoder(must(gzip.NewReader(open(t, run+".calls.gz")))(t)).Decode(&calls))(t)
+	return rpctest.Serve(t, func(method string, params []any) any {
+		asked, _ := json.Marshal(params)
+		for _, call := range calls {
+			if kept, _ := json.Marshal(call.Params); call.Method == method && bytes.Equal(kept, asked) {
+				return call.Result
+			}
+		}
+		if rest == nil {
+			return &jsonrpc.Error{Message: "not recorded"}
+		}
+		return rest(method, params)
+	}).URL
+}
+
+// Chain reads a client's chain from the root on.
+func Chain(t *testing.T, client cluster.Client) (chain []cluster.Block) {
+	t.Helper()
+	for id := must(client.Head(t.Context()))(t); id != ""; id = chain[0].Parent {
+		chain = slices.Insert(chain, 0, must(client.Block(t.Context(), id))(t))
+	}
+	return chain
 }

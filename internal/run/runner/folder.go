@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"runtime"
 	"sync"
 	"syscall"
 	"time"
@@ -93,8 +94,11 @@ func (f Folder) Discard() {
 // report. failure is what went wrong while recording, if anything did.
 func (f Folder) Judge(judge func(*checker.Result) checker.Verdict, failure error) Outcome {
 	o := Outcome{Dir: f.Dir}
+	// With these collections the run, the check and the report use the same memory in turn.
+	runtime.GC()
 	var err error
 	o.Result, err = f.check()
+	runtime.GC()
 	if o.Result != nil {
 		o.Verdict = new(judge(o.Result))
 	}
