@@ -2,7 +2,6 @@ package docker
 
 import (
 	"archive/tar"
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -70,12 +69,13 @@ type scratchImage struct {
 }
 
 func (s scratchImage) BuildOptions() (build.ImageBuildOptions, error) {
-	var archive bytes.Buffer
-	err := writeContext(&archive, s.content)
+	// The programs may be hundreds of megabytes, so they are not held in memory.
+	archive, w := io.Pipe()
+	go func() { _ = w.CloseWithError(writeContext(w, s.content)) }()
 	return build.ImageBuildOptions{
-		Context: &archive, Tags: []string{s.tag}, Labels: map[string]string{imageLabel: "true"},
+		Context: archive, Tags: []string{s.tag}, Labels: map[string]string{imageLabel: "true"},
 		Remove: true, ForceRemove: true, NetworkMode: "none",
-	}, err
+	}, nil
 }
 
 // writeContext writes the same archive for the same content.
@@ -92,15 +92,27 @@ func writeContext(w io.Writer, content map[string]string) error {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(content)) {
-		data, err := os.ReadFile(content[name])
-		if err != nil {
-			return err
-		}
-		if err := addFile(archive, "root/"+name, data, 0o755); err != nil {
+		if err := addProgram(archive, "root/"+name, content[name]); err != nil {
 			return err
 		}
 	}
 	return archive.Close()
+}
+
+func addProgram(archive *tar.Writer, name, source string) error {
+	file, err := os.Open(source)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err == nil {
+		err = archive.WriteHeader(&tar.Header{Name: name, Size: info.Size(), Mode: 0o755})
+	}
+	if err == nil {
+		_, err = io.Copy(archive, file)
+	}
+	return err
 }
 
 func addFile(archive *tar.Writer, name string, data []byte, mode int64) error {

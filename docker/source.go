@@ -3,7 +3,6 @@ package docker
 import (
 	"context"
 	"fmt"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -46,9 +45,8 @@ func (e *Engine) locate(ctx context.Context, req hosting.Request) (from origin, 
 	}
 	var inImages, lacking []string
 	for _, name := range brought {
-		file := filepath.Join(req.BinDir, name)
-		if _, err := os.Stat(file); req.BinDir != "" && err == nil {
-			from.files[name] = file
+		if req.BinDir != "" && programs.Holds(req.BinDir, name) {
+			from.files[name] = filepath.Join(req.BinDir, name)
 			continue
 		}
 		if from.images[name] == "" {
@@ -92,8 +90,7 @@ func builds(req hosting.Request, images map[string]string) bool {
 	case req.Image != "":
 		return images[src.Programs[0]] == ""
 	}
-	_, absent := os.Stat(filepath.Join(req.BinDir, src.Programs[0]))
-	return absent != nil || req.Pinned
+	return req.Pinned || !programs.Holds(req.BinDir, src.Programs[0])
 }
 
 func parseImages(text string, names []string) (map[string]string, error) {

@@ -115,7 +115,7 @@ func (p *Plan) resolvePrograms() (err error) {
 		p.BinDir = programs.DirFor(p.System)
 	}
 	// The version of programs that the user brings is theirs to state.
-	if p.BinDir+p.Image == "" && !p.About.Source.Self {
+	if p.BinDir+p.Image == "" && !src.Self || p.BinDir != "" && src.Package != "" && !programs.Holds(p.BinDir, src.Programs[0]) {
 		p.Version = cmp.Or(p.Version, p.About.Source.Version)
 	}
 	p.About.Source.Version = cmp.Or(p.Version, p.About.Source.Version)

@@ -14,6 +14,12 @@ import (
 // maxOthers tells a chain's own folder from one like /usr/bin.
 const maxOthers = 64
 
+// Holds reports whether a folder has a program.
+func Holds(dir, name string) bool {
+	_, err := os.Stat(filepath.Join(dir, name))
+	return err == nil
+}
+
 // AddOthers adds a folder's remaining programs and scripts to files, which maps names to paths.
 func AddOthers(ctx context.Context, files map[string]string, dir, arch string, progress func(string)) {
 	entries, _ := os.ReadDir(dir) // the programs that are needed were found in it
