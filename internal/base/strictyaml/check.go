@@ -51,6 +51,8 @@ func (c checker) check(node *yaml.Node, t reflect.Type, what string) error {
 		}
 	case kind == reflect.String && node.Kind == yaml.MappingNode && node.Style == yaml.FlowStyle:
 		return fmt.Errorf("line %d: %s must be one value; put quotes around one that starts with {", node.Line, what)
+	case (whole || kind == reflect.Float64) && node.Style&(yaml.SingleQuotedStyle|yaml.DoubleQuotedStyle) != 0 && t != reflect.TypeFor[time.Duration]():
+		return fmt.Errorf("line %d: %s must be %s, without quotes", node.Line, what, describe(t))
 	// The decoder would silently drop a fraction.
 	case node.Decode(reflect.New(t).Interface()) != nil, node.Tag == "!!float" && whole:
 		return fmt.Errorf("line %d: %s must be %s", node.Line, what, describe(t))
