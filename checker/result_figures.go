@@ -30,10 +30,6 @@ type Episode struct {
 	// again, and their latest reads shared a prefix that scores as much as any
 	// read before End. It is nil if the next fault or the end came first.
 	Convergence *time.Duration `json:"convergence_ns,omitempty"`
-	// Stall is the longest time without growth that overlaps the fault, and Resumed
-	// the time from End to the next growth, or nil if none came. See Figures.LongestStall.
-	Stall   time.Duration  `json:"stall_ns,omitempty"`
-	Resumed *time.Duration `json:"resumed_ns,omitempty"`
 	// Availability covers the operations invoked during the fault.
 	Availability Availability `json:"availability"`
 }
@@ -67,6 +63,8 @@ type Figures struct {
 	// above all before it, from the first such growth on. Where reads show final
 	// blocks, that is how long finality stalled.
 	LongestStall time.Duration `json:"longest_stall_ns,omitempty"`
+	// Stalls has one entry for each of Result.Faults, in the same order.
+	Stalls []Stall `json:"stalls,omitempty"`
 	// CalmAppends counts the valid appends that no fault overlapped, up to the final mark.
 	CalmAppends Outcomes `json:"calm_appends"`
 	// Errors are the commonest causes of operations that did not end ok, up to the
@@ -74,6 +72,14 @@ type Figures struct {
 	Errors []ErrorCount `json:"errors,omitempty"`
 	// Reorgs is the distribution behind Measures.MaxReorg, by rising depth.
 	Reorgs []ReorgCount `json:"reorgs,omitempty"`
+}
+
+// Stall says how the chain grew around one fault.
+type Stall struct {
+	// Length is the longest time without growth that overlaps the fault.
+	Length time.Duration `json:"length_ns"`
+	// Resumed is the time from the fault's end to the next growth, or nil if none came.
+	Resumed *time.Duration `json:"resumed_ns,omitempty"`
 }
 
 // ErrorCount is a cause that Count operations share, but for the numbers and ids in it.

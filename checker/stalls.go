@@ -33,15 +33,16 @@ func (v *view) stalls(r *Result) {
 	for i := range times {
 		r.Figures.LongestStall = max(r.Figures.LongestStall, gap(i))
 	}
-	for i := range r.Faults {
-		e := &r.Faults[i]
+	for _, e := range r.Faults {
+		var stall Stall
 		from, _ := slices.BinarySearch(times, e.Start)
 		next, _ := slices.BinarySearch(times, e.End)
 		for at := max(from-1, 0); at < next; at++ {
-			e.Stall = max(e.Stall, gap(at))
+			stall.Length = max(stall.Length, gap(at))
 		}
 		if e.Ended && next < len(times) {
-			e.Resumed = new(times[next] - e.End)
+			stall.Resumed = new(times[next] - e.End)
 		}
+		r.Figures.Stalls = append(r.Figures.Stalls, stall)
 	}
 }

@@ -16,7 +16,7 @@ func TestStallsAreMeasuredAroundEachFault(t *testing.T) {
 		read(0, "g")+read(100, "h")+fault(103, "partition")+read(110, "h")+fault(120, "heal")+read(130, "i")+
 		fault(131, "partition")+fault(132, "heal")+read(135, "i"), checker.Options{})
 	// The wait for the first block is no stall.
-	if first, second := r.Faults[0], r.Faults[1]; r.Figures.LongestStall != 30 || first.Stall != 30 || *first.Resumed != 10 || second.Stall != 5 || second.Resumed != nil {
-		t.Errorf("got %d, %+v", r.Figures.LongestStall, r.Faults)
+	if first, second := r.Figures.Stalls[0], r.Figures.Stalls[1]; r.Figures.LongestStall != 30 || first.Length != 30 || *first.Resumed != 10 || second.Length != 5 || second.Resumed != nil {
+		t.Errorf("got %d, %+v", r.Figures.LongestStall, r.Figures.Stalls)
 	}
 }

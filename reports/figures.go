@@ -89,13 +89,21 @@ func machine(r *checker.Result) figure {
 	return f
 }
 
+// stallOf is zero for a result that was stored without stalls.
+func stallOf(r *checker.Result, fault int) checker.Stall {
+	if fault >= len(r.Figures.Stalls) {
+		return checker.Stall{}
+	}
+	return r.Figures.Stalls[fault]
+}
+
 func stall(r *checker.Result) figure {
 	const most = 4
 	f := figure{"Longest stall", display.Duration(r.Figures.LongestStall), "without a higher block at any node"}
 	var waits []string
-	for _, e := range r.Faults {
-		if e.Resumed != nil && e.Kind != "probe" {
-			waits = append(waits, display.Duration(*e.Resumed))
+	for i, e := range r.Faults {
+		if resumed := stallOf(r, i).Resumed; resumed != nil && e.Kind != "probe" {
+			waits = append(waits, display.Duration(*resumed))
 		}
 	}
 	if len(waits) > 0 && len(waits) <= most {

@@ -29,6 +29,7 @@ var templates = template.Must(template.New("").Funcs(template.FuncMap{
 	"blockText":   blockText,
 	"pointText":   pointText,
 	"findingText": findingText,
+	"stallOf":     stallOf,
 	"faultTitle":  faultTitle,
 	"faultEffect": faultEffect,
 	"symbol":      symbol,

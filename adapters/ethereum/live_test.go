@@ -29,7 +29,7 @@ func TestLiveAnEvenSplitStallsFinality(t *testing.T) {
 	o := livetest.Run(t, scenario.Scenario{System: "ethereum", Steps: []nemesis.Step{
 		{Fault: nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.Halves}, For: split},
 	}})
-	if o.ExitCode() != runner.ExitPass || o.Criterion != checker.SC || o.Faults[0].Stall < split/2 || o.Faults[0].Resumed == nil {
-		t.Errorf("%s; %+v", o.Reason(), o.Faults)
+	if o.ExitCode() != runner.ExitPass || o.Criterion != checker.SC || o.Figures.Stalls[0].Length < split/2 || o.Figures.Stalls[0].Resumed == nil {
+		t.Errorf("%s; %+v", o.Reason(), o.Figures.Stalls)
 	}
 }

@@ -55,7 +55,7 @@ func (c *Cluster) logTail(ctx context.Context, node, process string, count int) 
 }
 
 func (c *Cluster) withLog(ctx context.Context, who hosting.Exit, err error) error {
-	return fmt.Errorf("%w\nthe end of the log of %s:\n%s", err, who.Who(), c.logTail(ctx, who.Node, who.Process, 15))
+	return fmt.Errorf("%w\nthe end of its log (%s):\n%s", err, who.Who(), c.logTail(ctx, who.Node, who.Process, 15))
 }
 
 // WithLog adds to an error the end of the log of the first node that it names, if it names one.
