@@ -69,6 +69,7 @@ func properties(v, whole *view) map[PropertyName]Property {
 	all[StrongPrefix] = v.strongPrefix()
 	all[Linearizable] = v.linearizable()
 	all[NoDuplicate], all[NoCrash], all[SameBlocks] = v.noDuplicate(), v.noCrash(), whole.sameBlocks()
+	all[NoDoubleSpend] = whole.noDoubleSpend(v.confirmations)
 	all[UpdateAgreement], all[LightReliableCommunication] = v.communication()
 	for name, judge := range map[PropertyName]func(*view) Property{
 		EventualPrefix: (*view).eventualPrefix, EverGrowingTree: (*view).everGrowingTree, NoLostAppend: (*view).noLostAppend,

@@ -34,11 +34,11 @@ type sampleOp struct {
 	process, invoke, end, life int
 	node                       string
 	// tag is empty for a read.
-	tag     string
-	invalid bool
-	outcome history.Type
-	head    *sampleBlock
-	own     *history.Copy
+	tag, coin string
+	invalid   bool
+	outcome   history.Type
+	head      *sampleBlock
+	own       *history.Copy
 }
 
 type sampleProbe struct {
@@ -61,6 +61,7 @@ type drawing struct {
 	*sample
 	t                                      *rapid.T
 	forks, stale, badTags, gossips, losses bool
+	spends                                 bool
 	open                                   map[int]*sampleOp
 	lives                                  map[string]int
 	tip                                    *sampleBlock
@@ -78,6 +79,7 @@ const finalProcess = 9
 func drawSample(t *rapid.T) *sample {
 	d := &drawing{sample: &sample{text: &strings.Builder{}}, t: t, open: map[int]*sampleOp{}, lives: map[string]int{}}
 	d.forks, d.stale, d.badTags, d.gossips, d.losses = d.oneIn(2), d.oneIn(2), d.oneIn(3), d.oneIn(2), d.oneIn(2)
+	d.spends = d.oneIn(3)
 	d.nodes = []string{"a", "b", "c"}[:pick(d, []int{2, 3, 1})]
 	if d.oneIn(4) {
 		d.faulty = []string{pick(d, d.nodes)}
@@ -146,7 +148,10 @@ func (d *drawing) step() {
 
 func (d *drawing) invoke(process int, node string, isAppend bool) {
 	op := &sampleOp{process: process, node: node, outcome: history.TypeInfo}
-	if isAppend {
+	if isAppend && d.spends && d.oneIn(2) {
+		op.tag, op.coin = fmt.Sprint("t", len(d.ops)), pick(d, []string{"x", "y"})
+		d.writer.InvokeSpend(process, node, op.tag, op.coin)
+	} else if isAppend {
 		op.tag, op.invalid = fmt.Sprint("t", len(d.ops)), d.oneIn(8)
 		d.writer.InvokeAppend(process, node, op.tag, op.invalid)
 	} else {
@@ -195,6 +200,9 @@ func (d *drawing) produce(tags []string) {
 	have := append(tagsOf(chainOf(b.parent)), tags...)
 	for _, op := range d.ops {
 		if op.tag != "" && !op.invalid && op.outcome != history.TypeFail && !slices.Contains(have, op.tag) && !d.oneIn(3) {
+			if spent := (naive{appends: d.ops}).hasRival(op, slices.Concat(have, tags)); spent && !d.badTags {
+				continue
+			}
 			tags = slices.Insert(tags, pick(d, []int{len(tags), 0}), op.tag)
 		}
 	}

@@ -119,8 +119,8 @@ func (rec *record) end(f *histparse.Fault, now moment) (matched bool) {
 			return false
 		}
 		matched = true
-		// Only when a fault on messages ends is it known whether any was touched.
-		if strings.HasPrefix(e.Kind, "msg-") && !e.Confirmed && f.Evidence != "" {
+		// Only when a fault on messages or on a disk ends is it known whether it hit anything.
+		if (strings.HasPrefix(e.Kind, "msg-") || strings.HasPrefix(e.Kind, "disk-")) && !e.Confirmed && f.Evidence != "" {
 			e.Confirmed, e.Evidence = true, f.Evidence
 			rec.counts.FaultsConfirmed++
 		} else {
@@ -144,7 +144,7 @@ func (rec *record) end(f *histparse.Fault, now moment) (matched bool) {
 // endedBy says whether a closing line without a known id concerns the episode.
 func (e *episode) endedBy(f *histparse.Fault) bool {
 	switch e.Kind {
-	case "kill", "stop", "wipe", "pause", "restart":
+	case "kill", "power-cut", "stop", "wipe", "pause", "restart":
 		return (f.F == "restart" || f.F == "resume" && e.Kind == "pause") &&
 			(len(f.Nodes) == 0 || len(e.down) == 0 || slices.ContainsFunc(e.down, func(n int32) bool { return slices.Contains(f.Nodes, n) }))
 	default:

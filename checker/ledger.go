@@ -10,15 +10,20 @@ import (
 // eachTag visits every tag of every block, parents first. Earlier is the block
 // that has the tag before it in the same chain, or none.
 func (rec *record) eachTag(visit func(block, tag, earlier int32)) {
+	rec.eachTagBy(func(tag int32) int32 { return tag }, visit)
+}
+
+// eachTagBy is eachTag for tags that count as one if key maps them to the same tag.
+func (rec *record) eachTagBy(key func(tag int32) int32, visit func(block, tag, earlier int32)) {
 	// The topmost blocks with one tag have disjoint subtrees, so in preorder only
 	// the latest of them can be an ancestor.
 	topmost := filled(len(rec.Tags.List), none)
 	for _, b := range rec.preorder() {
 		for _, tag := range rec.TagsOf(b) {
-			if top := topmost[tag]; top != none && rec.isPrefix(top, b) {
+			if top := topmost[key(tag)]; top != none && rec.isPrefix(top, b) {
 				visit(b, tag, top)
 			} else {
-				topmost[tag] = b
+				topmost[key(tag)] = b
 				visit(b, tag, none)
 			}
 		}
@@ -66,19 +71,21 @@ func (v *view) noLostAppend() Property {
 	if why := v.unfinished(); why != "" {
 		return unknown(why)
 	}
-	owed, total := make([]bool, len(v.Tags.List)), int32(0)
+	// An append that lost to a rival is not lost, so rivals count as one.
+	key := v.byCoin()
+	owed, total := filled(len(v.Tags.List), none), int32(0)
 	for tag, i := range v.Appender {
-		if i == none {
+		if i == none || owed[key(int32(tag))] != none {
 			continue
 		}
 		if op := v.ops.at(i); op.outcome == histparse.OK && op.end < v.healed.line && !v.faulty[op.node] {
-			owed[tag] = true
+			owed[key(int32(tag))] = i
 			total++
 		}
 	}
 	kept := make([]int32, len(v.Blocks))
-	v.eachTag(func(block, tag, earlier int32) {
-		if owed[tag] && earlier == none {
+	v.eachTagBy(key, func(block, tag, earlier int32) {
+		if owed[key(tag)] != none && earlier == none {
 			kept[block]++
 		}
 	})
@@ -92,10 +99,10 @@ func (v *view) noLostAppend() Property {
 		return p.property()
 	}
 	for _, tag := range v.chainTags(v.head(poorest)) {
-		owed[tag] = false
+		owed[key(tag)] = none
 	}
-	for tag, i := range v.Appender {
-		if owed[tag] && p.wants(int32(tag)) {
+	for tag, i := range owed {
+		if i != none && p.wants(int32(tag)) {
 			p.add(v.lateWitness("lost append", fmt.Sprintf("%s is missing from %s, which lacks %d of the %s acknowledged before the heal",
 				v.describe(i), v.describe(poorest), lost, count(total, "append")), v.point(i), v.point(poorest)))
 		}

@@ -110,6 +110,8 @@ func (n naive) status(name checker.PropertyName) checker.Status {
 			tags := slices.Sorted(slices.Values(tagsOf(n.chain(read))))
 			return len(slices.Compact(tags)) < len(tags)
 		}))
+	case checker.NoDoubleSpend:
+		return n.noDoubleSpend()
 	case checker.NoCrash:
 		return violatedIf(some(n.exited, n.correct))
 	case checker.SameBlocks:
@@ -135,12 +137,38 @@ func (n naive) status(name checker.PropertyName) checker.Status {
 }
 
 func (n naive) invalidChain(read *sampleOp) bool {
+	tags := tagsOf(n.chain(read))
 	return some(n.chain(read), func(b *sampleBlock) bool { return b.Invalid }) ||
+		some(n.appends, func(op *sampleOp) bool { return slices.Contains(tags, op.tag) && n.hasRival(op, tags) }) ||
 		some(tagsOf(n.chain(read)), func(tag string) bool {
 			return !some(n.appends, func(op *sampleOp) bool {
 				return op.tag == tag && op.invoke < read.end && !op.invalid && op.outcome != history.TypeFail
 			})
 		})
+}
+
+func rivals(a, b *sampleOp) bool { return a != b && a.coin != "" && a.coin == b.coin }
+
+func (n naive) hasRival(op *sampleOp, tags []string) bool {
+	return some(n.appends, func(other *sampleOp) bool { return rivals(op, other) && slices.Contains(tags, other.tag) })
+}
+
+func (n naive) noDoubleSpend() checker.Status {
+	shown := func(op *sampleOp) bool {
+		return some(n.reads, func(read *sampleOp) bool {
+			chain := chainOf(read.head)
+			return slices.Contains(tagsOf(chain[:max(len(chain)-n.drop, 0)]), op.tag)
+		})
+	}
+	somePair := func(f func(a, b *sampleOp) bool) bool {
+		return some(n.appends, func(a *sampleOp) bool {
+			return some(n.appends, func(b *sampleOp) bool { return rivals(a, b) && f(a, b) })
+		})
+	}
+	if !somePair(func(a, _ *sampleOp) bool { return shown(a) }) {
+		return checker.Unknown
+	}
+	return violatedIf(somePair(func(a, b *sampleOp) bool { return shown(a) && shown(b) }))
 }
 
 func (n naive) falls(a, b *sampleOp) bool {
@@ -158,7 +186,9 @@ func (n naive) liveness(name checker.PropertyName) checker.Status {
 	if name == checker.NoLostAppend {
 		return violatedIf(some(n.appends, func(op *sampleOp) bool {
 			return op.outcome == history.TypeOK && op.end < n.healed && n.correct(op.node) &&
-				some(n.finals, func(read *sampleOp) bool { return !slices.Contains(tagsOf(n.chain(read)), op.tag) })
+				some(n.finals, func(read *sampleOp) bool {
+					return !slices.Contains(tagsOf(n.chain(read)), op.tag) && !n.hasRival(op, tagsOf(n.chain(read)))
+				})
 		}))
 	}
 	asked := slices.DeleteFunc(slices.Clone(n.appends), func(op *sampleOp) bool {

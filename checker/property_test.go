@@ -52,6 +52,13 @@ func TestAgreesWithTheDefinitions(t *testing.T) {
 		if r.Criterion != criterionOf(want) || r.Oracle.Kind != kind || r.Oracle.K != k || r.Measures != n.measures() {
 			t.Fatalf("got %s %+v %+v, want %s %s %d %+v", r.Criterion, r.Oracle, r.Measures, criterionOf(want), kind, k, n.measures())
 		}
+		if d := r.Figures.DoubleSpends; d != nil && d.Succeeded > 0 {
+			if newNaive(s, d.Confirmations).noDoubleSpend() != checker.Violated || newNaive(s, d.Confirmations+1).noDoubleSpend() == checker.Violated {
+				t.Fatalf("%+v is not the deepest double spend", d)
+			}
+		} else if newNaive(s, 0).noDoubleSpend() == checker.Violated {
+			t.Fatalf("%+v misses a double spend", d)
+		}
 		reached[string(r.Criterion)]++
 		reached[string(kind)]++
 		if r.Porcupine.Status != want[checker.Linearizable] || r.Porcupine.Disagrees {
@@ -64,7 +71,7 @@ func TestAgreesWithTheDefinitions(t *testing.T) {
 			}
 		}
 	})
-	cases := []string{"SC", "EC", "none", "unknown", "frugal", "prodigal", "forking"}
+	cases := []string{"SC", "EC", "none", "unknown", "frugal", "prodigal", "forking", "block_validity both spends"}
 	for _, name := range checker.PropertyNames() {
 		cases = append(cases, string(name)+" holds", string(name)+" violated", string(name)+" unknown")
 	}

@@ -65,6 +65,8 @@ type Figures struct {
 	LongestStall time.Duration `json:"longest_stall_ns,omitempty"`
 	// Stalls has one entry for each of Result.Faults, in the same order.
 	Stalls []Stall `json:"stalls,omitempty"`
+	// DoubleSpends is nil unless some appends conflict.
+	DoubleSpends *DoubleSpends `json:"double_spends,omitempty"`
 	// CalmAppends counts the valid appends that no fault overlapped, up to the final mark.
 	CalmAppends Outcomes `json:"calm_appends"`
 	// Errors are the commonest causes of operations that did not end ok, up to the
@@ -72,6 +74,19 @@ type Figures struct {
 	Errors []ErrorCount `json:"errors,omitempty"`
 	// Reorgs is the distribution behind Measures.MaxReorg, by rising depth.
 	Reorgs []ReorgCount `json:"reorgs,omitempty"`
+}
+
+// DoubleSpends sums up the coins that two appends or more tried to spend.
+type DoubleSpends struct {
+	Tried int `json:"tried"`
+	// Decided counts those of which reads showed a spend, and Succeeded those of which they showed two.
+	Decided   int `json:"decided"`
+	Succeeded int `json:"succeeded"`
+	// Confirmations is the most blocks that both spends of a coin were seen to have on
+	// top. Whoever waited for one more was never deceived. It is 0 if none succeeded.
+	Confirmations int `json:"confirmations"`
+	// Deepest shows that case.
+	Deepest *Witness `json:"deepest,omitempty"`
 }
 
 // Stall says how the chain grew around one fault.

@@ -35,6 +35,7 @@ func (v *view) blockValidity() Property {
 		}
 	}
 	var p proof
+	v.bothSpends(&p)
 	for b, read := range v.firstRead {
 		if f := worst[b]; read != none && f.until > v.ops.at(read).end && p.wants(f.block) {
 			p.add(v.flawWitness(read, f))

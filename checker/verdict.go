@@ -19,6 +19,7 @@ const (
 	Linearizable               PropertyName = "linearizable"
 	NoLostAppend               PropertyName = "no_lost_append"
 	NoDuplicate                PropertyName = "no_duplicate"
+	NoDoubleSpend              PropertyName = "no_double_spend"
 	DurableReads               PropertyName = "durable_reads"
 	CommitsAfterHeal           PropertyName = "commits_after_heal"
 	NoCrash                    PropertyName = "no_crash"
@@ -29,8 +30,8 @@ const (
 
 // PropertyNames lists every property in the order of a report.
 func PropertyNames() []PropertyName {
-	return append(SC.Needs(), CommitsAfterHeal, NoCrash, SameBlocks, Linearizable, NoLostAppend, NoDuplicate, DurableReads,
-		UpdateAgreement, LightReliableCommunication)
+	return append(SC.Needs(), CommitsAfterHeal, NoCrash, SameBlocks, Linearizable, NoLostAppend, NoDuplicate, NoDoubleSpend,
+		DurableReads, UpdateAgreement, LightReliableCommunication)
 }
 
 // Title is the name in words, such as "Strong prefix".

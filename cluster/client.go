@@ -55,6 +55,17 @@ type Append struct {
 	// Invalid asks for a transaction that carries the tag and that the system
 	// must refuse, such as one with a bad signature.
 	Invalid bool
+	// Coin, unless empty, comes from the Spender of this node or of another. The
+	// transaction must spend it, so that no chain can hold two with the same Coin.
+	Coin string
+}
+
+// A Spender is a Client that can make appends that conflict.
+type Spender interface {
+	// Coin names something that can be spent once, such as a nonce or an output, in
+	// words that the client of any node understands. It may fail while it has none
+	// ready. An error that wraps ErrUnable says that it never will.
+	Coin(ctx context.Context) (string, error)
 }
 
 // ErrRefused marks an append that certainly took no effect and never will.

@@ -61,6 +61,8 @@ type Description struct {
 	Unsupported map[string]string
 	// NoInvalidAppends says that the client cannot honour Append.Invalid.
 	NoInvalidAppends bool
+	// DoubleSpends says that the clients are Spenders.
+	DoubleSpends bool
 	// HeadDips declares that the node moves its head block by block during a
 	// reorganisation. A read that sees the score fall then asks again for up
 	// to a second.
@@ -103,6 +105,9 @@ type Pace struct {
 	Rate float64
 	// Concurrency is the number of readers, and of appenders, on each node. Default 2.
 	Concurrency int
+	// Skew is how far the system lets a node's wall clock be off. Random clock faults
+	// stay within it. Default 250ms.
+	Skew time.Duration
 }
 
 // Source says where a system's programs come from, unless the user gives a

@@ -38,20 +38,23 @@ func (s *site) create(ctx context.Context, name, disk string, side *companion, j
 	if err = errors.Join(err, ctx.Err()); err != nil {
 		return "", err
 	}
+	command, mounts := job.Command, []mount.Mount{{
+		Type: mount.TypeVolume, Source: disk, Target: cluster.DataDir,
+		VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
+	}}
+	if w := s.wrapping; w.hooks.Any() && side != s.anchor {
+		command, mounts = w.hooks.Wrap(w.loader, command), append(mounts, s.wrapperVolume(true))
+	}
 	ctx, cancel := uncut(ctx)
 	defer cancel()
 	created, err := s.api.ContainerCreate(ctx, &container.Config{
-		Image: image, Entrypoint: job.Command, Env: append([]string{"HOME=" + cluster.DataDir, "PATH=" + search}, job.Env...),
+		Image: image, Entrypoint: command, Env: append([]string{"HOME=" + cluster.DataDir, "PATH=" + search}, job.Env...),
 		WorkingDir: cluster.DataDir, Labels: s.labels(), Healthcheck: &container.HealthConfig{Test: []string{"NONE"}},
 		User: "0:0", // the sidecar may signal only its own user
 	}, &container.HostConfig{
 		NetworkMode: container.NetworkMode("container:" + side.id), PidMode: container.PidMode("container:" + side.id),
 		CapDrop: []string{"ALL"}, CapAdd: []string{"DAC_OVERRIDE"}, SecurityOpt: []string{"no-new-privileges"},
-		LogConfig: container.LogConfig{Type: "json-file"}, Init: new(false),
-		Mounts: []mount.Mount{{
-			Type: mount.TypeVolume, Source: disk, Target: cluster.DataDir,
-			VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
-		}},
+		LogConfig: container.LogConfig{Type: "json-file"}, Init: new(false), Mounts: mounts,
 	}, nil, nil, name)
 	if err != nil || len(job.Files)+len(job.Folders) == 0 {
 		return created.ID, err

@@ -36,6 +36,8 @@ func TestMain(m *testing.M) {
 		servePuppet()
 	case beater:
 		beat()
+	case scribe:
+		serveScribe()
 	}
 	os.Exit(m.Run())
 }

@@ -91,6 +91,9 @@ func (s *site) locked(name string, do func(*node) error) error {
 }
 
 func (s *site) Wipe(ctx context.Context, name string) error {
+	if err := s.Flush(ctx, name); err != nil { // the sidecar lets go of the old disk's files
+		return err
+	}
 	return s.locked(name, func(n *node) error {
 		for _, p := range n.processes {
 			if err := s.output(ctx, p.id, &p.wipedLog); err != nil {

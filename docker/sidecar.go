@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/docker/docker/api/types/container"
+	"github.com/docker/docker/api/types/mount"
 	"github.com/docker/docker/api/types/network"
 	"github.com/docker/docker/pkg/stdcopy"
 
@@ -42,6 +43,11 @@ func (s *site) startSidecar(ctx context.Context, node string, addr netip.Addr) (
 		LogConfig:   container.LogConfig{Type: "none"}, // its output is the tunnel
 	}
 	name, endpoints := s.name("anchor"), &network.NetworkingConfig{}
+	if s.wrapping.hooks.Any() {
+		if host.CapAdd = append(host.CapAdd, hookCapabilities...); !addr.IsValid() {
+			host.Mounts = []mount.Mount{s.wrapperVolume(false)}
+		}
+	}
 	if addr.IsValid() {
 		name, host.NetworkMode = s.name("sidecar-"+addr.String()), container.NetworkMode(s.name("net"))
 		// No name is ever looked up outside the run.

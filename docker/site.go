@@ -17,8 +17,10 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/shim"
 	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
 	"github.com/btjepsen/btjepsen/internal/testbed"
+	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 // These settings cap TCP's back-off, which would otherwise be most of the
@@ -49,6 +51,7 @@ type site struct {
 	// harness does, which tells any machine that the run is not to be swept.
 	anchor   *companion
 	features sidecar.Features
+	wrapping wrapping
 	subnet   netip.Prefix
 	exits    chan hosting.Exit
 	surveys  atomic.Uint64
@@ -67,9 +70,10 @@ func (r runtime) Open(ctx context.Context, req hosting.Request) (hosting.Site, e
 	s := &site{
 		Engine: r.Engine, run: strings.ToLower(rand.Text()[:10]), sidecarImage: own, images: images,
 		nodes: map[string]*node{}, exits: make(chan hosting.Exit),
+		wrapping: wrapping{hooks: shim.Hooks{Disk: req.Disks, Clock: req.Clocks}},
 	}
 	s.alive, s.end = context.WithCancel(context.WithoutCancel(ctx))
-	if err := s.open(ctx); err != nil {
+	if err := s.open(ctx, req); err != nil {
 		return nil, errors.Join(err, s.Close(context.WithoutCancel(ctx)))
 	}
 	return s, nil
@@ -81,11 +85,14 @@ func uncut(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(context.WithoutCancel(ctx), 2*time.Minute)
 }
 
-func (s *site) open(ctx context.Context) (err error) {
+func (s *site) open(ctx context.Context, req hosting.Request) (err error) {
 	if s.anchor, err = s.startSidecar(ctx, "", netip.Addr{}); err != nil {
 		return err
 	}
 	if s.features, err = s.anchor.Features(ctx); err != nil {
+		return err
+	}
+	if err = s.prepareHooks(ctx, req); err != nil {
 		return err
 	}
 	// Fixed addresses need a subnet given by name, so the engine is first asked for
@@ -147,6 +154,11 @@ func (s *site) Launch(ctx context.Context, specs []cluster.Node) error {
 		s.mu.Lock()
 		s.nodes[specs[i].Name] = nodes[i]
 		s.mu.Unlock()
+		if s.wrapping.hooks.Any() {
+			if err := side.Hook(ctx); err != nil {
+				return err
+			}
+		}
 		return s.createNode(ctx, nodes[i])
 	})
 	if err != nil {
@@ -187,6 +199,12 @@ func (s *site) Dial(ctx context.Context, name string, port int) (net.Conn, error
 }
 
 func (s *site) Refuses(_ context.Context, kind string) error {
+	switch fault := nemesis.Kind(kind); {
+	case fault == nemesis.Clock:
+		return s.wrapping.noClock
+	case fault.OnHardware():
+		return s.wrapping.noDisk
+	}
 	filter := [2]string{s.features.Filter, "nftables (module nf_tables)"}
 	need := map[string][2]string{
 		"partition": filter, "loss": filter,
@@ -200,11 +218,15 @@ func (s *site) Refuses(_ context.Context, kind string) error {
 }
 
 func (s *site) Notes() []string {
-	engine := fmt.Sprintf("%s %s on Linux %s, ", s.product, s.version, s.kernel)
+	backOff := "which cannot cap TCP's back-off (it has no tcp_rto_max_ms), so recovery times include it."
 	if s.features.FastRetransmit {
-		return []string{engine + "with TCP's back-off capped at 1 s (tcp_rto_max_ms=1000, tcp_retries2=255)."}
+		backOff = "with TCP's back-off capped at 1 s (tcp_rto_max_ms=1000, tcp_retries2=255)."
 	}
-	return []string{engine + "which cannot cap TCP's back-off (it has no tcp_rto_max_ms), so recovery times include it."}
+	notes := []string{fmt.Sprintf("%s %s on Linux %s, %s", s.product, s.version, s.kernel, backOff)}
+	if s.wrapping.hooks.Disk {
+		notes = append(notes, "Each write and sync of a node passed through its sidecar, which slows the nodes down.")
+	}
+	return notes
 }
 
 func (s *site) CPUWait(ctx context.Context) (time.Duration, error) { return s.anchor.CPUWait(ctx) }

@@ -120,6 +120,8 @@ type Line struct {
 	// Tag and Invalid describe an append.
 	Tag     string
 	Invalid bool
+	// Spends is shared by appends of which a chain may hold only one.
+	Spends string
 	// InvokeNumber and InvokeTime place the invocation that this line completes.
 	InvokeNumber int
 	InvokeTime   time.Duration

@@ -124,5 +124,8 @@ func (r *Reader) setOperation(line *Line, op histparse.Invocation) {
 	line.Process, line.Node, line.F = op.Process, r.header.Nodes[op.Node], Read
 	if op.Tag != histparse.None {
 		line.F, line.Tag, line.Invalid = Append, r.parser.Tags.List[op.Tag], op.Invalid
+		if coin, ok := r.parser.Spends[op.Tag]; ok {
+			line.Spends = r.parser.Coins.List[coin]
+		}
 	}
 }

@@ -97,6 +97,16 @@ func (w *Writer) InvokeRead(process int, node string) {
 // InvokeAppend begins an append of a tag that no other append uses. An invalid
 // append is one that the system must refuse.
 func (w *Writer) InvokeAppend(process int, node, tag string, invalid bool) {
+	w.invokeAppend(process, node, tag, "", invalid)
+}
+
+// InvokeSpend begins an append that spends a coin. Of the appends that name one
+// coin, a chain may hold only one.
+func (w *Writer) InvokeSpend(process int, node, tag, coin string) {
+	w.invokeAppend(process, node, tag, coin, false)
+}
+
+func (w *Writer) invokeAppend(process int, node, tag, coin string, invalid bool) {
 	w.operation(TypeInvoke, process, func(e *jx.Encoder) {
 		if w.invoked != nil {
 			w.invoked[tag] = true
@@ -104,6 +114,7 @@ func (w *Writer) InvokeAppend(process int, node, tag string, invalid bool) {
 		text(e, "node", node)
 		text(e, "f", Append)
 		text(e, "value", tag)
+		optionalText(e, "spends", coin)
 		if invalid {
 			flag(e, "invalid", true)
 		}

@@ -1,16 +1,46 @@
 package nemesis
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
 // None asks for a run without faults. It must be the only kind in Random.Faults.
 const None Kind = "none"
 
-// All asks for every fault that the system takes. A run replaces it by those.
+// All asks for every fault on links, processes and messages that the system takes. A run replaces it by those.
 const All Kind = "all"
+
+// Hardware does the same for the faults on power, disks and clocks. They stand
+// apart because they need more of the kernel, and slow the nodes down.
+const Hardware Kind = "hardware"
+
+// Names lists all that Random.Faults may hold.
+func Names() []Kind { return append(Kinds(), None, All, Hardware) }
+
+// Covers reports whether k is the other kind, or the name of its group.
+func (k Kind) Covers(other Kind) bool {
+	return k == other || slices.Contains(Kinds(), other) && (k == Hardware && other.OnHardware() || k == All && !other.OnHardware())
+}
+
+// CheckMix refuses unknown names, and those that contradict or repeat a group.
+func CheckMix(mix []Kind) error {
+	for _, kind := range mix {
+		if err := suggest.OneOf("fault", kind, Names()); err != nil {
+			return err
+		}
+		for _, other := range mix {
+			if kind != other && (kind == None || kind.Covers(other)) {
+				return fmt.Errorf("%q cannot be mixed with the fault %s", kind, other)
+			}
+		}
+	}
+	return nil
+}
 
 // Outlast returns a partition that is held until the nodes have given up their
 // connections across it. The Random must be valid, with Hold set.
@@ -67,6 +97,7 @@ func (r Random) Rounds(t Topology, length time.Duration, rng *rand.Rand) *Rounds
 	s.Planned = max(s.Least, int((length/4*3+r.Hold/2)/r.Hold))
 	s.hold = length / 4 * 3 / time.Duration(s.Planned)
 	s.drawer = drawer{Random: r, topology: t, rng: rng, nextShape: deal(r.shapesFor(t), rng), nextTarget: deal(r.targetsFor(t), rng)}
+	s.drawer.nextJump = deal([]jump{forward, back, strobe}, rng)
 	return s
 }
 
@@ -111,6 +142,26 @@ type drawer struct {
 	rng        *rand.Rand
 	nextShape  func() Shape
 	nextTarget func() string
+	nextJump   func() jump
+}
+
+type jump int
+
+const (
+	forward jump = iota
+	back
+	strobe
+)
+
+// skew draws from a fifth of the tolerance to all of it.
+func (d drawer) skew(f *Fault) {
+	f.Offset = time.Duration(float64(d.topology.Skew) * (0.2 + 0.8*d.rng.Float64())).Truncate(time.Millisecond)
+	switch d.nextJump() {
+	case back:
+		f.Offset = -f.Offset
+	case strobe:
+		f.Strobe = time.Duration(20+d.rng.IntN(181)) * time.Millisecond
+	}
 }
 
 func (d drawer) fault(kind Kind) Fault {
@@ -121,16 +172,20 @@ func (d drawer) fault(kind Kind) Fault {
 	switch {
 	case kind == Partition && (len(d.Targets) == 0 || len(d.Shapes) > 0 || len(d.topology.Twins) > 0):
 		f.Shape = d.nextShape()
-	case kind == Wipe && len(d.Targets) == 0:
-		// No protocol promises anything once a quorum has lost its disks.
+	case (kind == Wipe || kind == PowerCut) && len(d.Targets) == 0:
+		// No protocol promises anything once a quorum has lost its disks, and few once it has lost its last writes.
 		f.Target = targetOne
 	default:
 		f.Target = d.nextTarget()
 	}
 	switch kind {
-	case Loss, MessageDrop:
+	case PowerCut:
+		f.Torn = d.Torn
+	case Clock:
+		d.skew(&f)
+	case Loss, MessageDrop, DiskError:
 		f.Share = float64(10+d.rng.IntN(41)) / 100
-	case Delay, MessageDelay:
+	case Delay, MessageDelay, DiskSlow:
 		f.Delay = time.Duration(50+d.rng.IntN(351)) * time.Millisecond
 		if kind == Delay {
 			f.Jitter = (f.Delay / 4).Round(time.Millisecond)

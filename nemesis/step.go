@@ -10,7 +10,7 @@ import (
 // Kind is a kind of fault.
 type Kind string
 
-// The faults on links, on processes, and on whole messages.
+// The faults on links, on processes, on whole messages, and on hardware.
 const (
 	Partition Kind = "partition"
 	Loss      Kind = "loss"
@@ -27,6 +27,12 @@ const (
 	MessageDuplicate Kind = "msg-duplicate"
 	MessageReorder   Kind = "msg-reorder"
 	MessageDropOne   Kind = "msg-drop-one"
+
+	PowerCut  Kind = "power-cut"
+	DiskFull  Kind = "disk-full"
+	DiskError Kind = "disk-error"
+	DiskSlow  Kind = "disk-slow"
+	Clock     Kind = "clock"
 )
 
 // Step is one entry of a schedule. It waits After, then applies its Fault or
@@ -63,13 +69,19 @@ type Fault struct {
 	Channel string `yaml:"channel,omitempty"`
 	// Process limits a kill, stop or pause to the victims' process of that name.
 	Process string `yaml:"process,omitempty"`
-	// Share is the share of packets or messages touched. Default 0.3.
+	// Share is the share of packets, messages or disk calls touched. Default 0.3.
 	Share float64 `yaml:"share,omitempty" want:"0.01 to 0.99, or 1" aka:"percent,probability,rate"`
-	// Delay, give or take Jitter, is added by delay faults. Default 200ms.
+	// Delay, give or take Jitter, is added by delay faults and by disk-slow. Default 200ms.
 	Delay  time.Duration `yaml:"delay,omitempty" want:"a duration above zero" aka:"latency"`
 	Jitter time.Duration `yaml:"jitter,omitempty"`
 	// Nth picks the message that msg-drop-one loses. Default 1.
 	Nth int `yaml:"nth,omitempty" want:"at least 1"`
+	// Torn lets a power cut keep a random part of what was not synced.
+	Torn bool `yaml:"torn,omitempty"`
+	// Offset is how far a clock jumps; a negative one goes back. Default: the system's tolerance.
+	Offset time.Duration `yaml:"offset,omitempty" want:"a duration such as 1h or -30s" aka:"skew,jump,by"`
+	// Strobe makes the clock jump to and fro by Offset, this often.
+	Strobe time.Duration `yaml:"strobe,omitempty" want:"a duration of at least 10ms" aka:"period"`
 }
 
 // WithDefaults fills in Share, Delay and Nth, whether or not the kind uses them.
@@ -126,14 +138,16 @@ const (
 // Random describes a schedule that is drawn from a seed.
 type Random struct {
 	// Faults are the kinds to draw from; each occurs at least once. Default
-	// partition. The single name "none" means no fault, and "all" every one that
-	// the system takes.
+	// partition. The single name "none" means no fault. "all" means every one on
+	// links, processes and messages that the system takes, and "hardware" the others.
 	Faults []Kind `yaml:"faults,omitempty,flow" split:"," want:"some faults, or none"`
 	// Shapes and Targets narrow the draw. Default: all that fit the system.
 	Shapes  []Shape  `yaml:"shapes,omitempty,flow" split:"," want:"at least one shape"`
 	Targets []string `yaml:"targets,omitempty,flow" split:"," want:"at least one target"`
 	// Processes makes each kill, stop and pause hit one of these, and not the whole node.
 	Processes []string `yaml:"processes,omitempty,flow" split:"," want:"at least one process"`
+	// Torn makes every power cut a torn one.
+	Torn bool `yaml:"torn,omitempty"`
 	// Hold is the mean length of a fault. Default: the system's.
 	Hold time.Duration `yaml:"hold,omitempty" want:"a duration above zero" aka:"duration,for"`
 }

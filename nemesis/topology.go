@@ -3,6 +3,7 @@ package nemesis
 import (
 	"math/rand/v2"
 	"slices"
+	"time"
 )
 
 // Topology is what faults may aim at.
@@ -18,6 +19,8 @@ type Topology struct {
 	Processes map[string][]string
 	// Leader says that the system can name its leader.
 	Leader bool
+	// Skew is how far a clock may be off, unless a fault says otherwise.
+	Skew time.Duration
 }
 
 // The targets that every system has, and the one that needs the system's help.
@@ -35,6 +38,7 @@ func Kinds() []Kind {
 	return []Kind{
 		Partition, Loss, Delay, Reset, Kill, Stop, Wipe, Pause,
 		MessageDrop, MessageDelay, MessageDuplicate, MessageReorder, MessageDropOne,
+		PowerCut, DiskFull, DiskError, DiskSlow, Clock,
 	}
 }
 
@@ -42,10 +46,18 @@ func Kinds() []Kind {
 func (k Kind) OnLinks() bool { return k == Partition || k == Loss || k == Delay || k == Reset }
 
 // OnProcesses reports whether the fault acts on nodes' processes.
-func (k Kind) OnProcesses() bool { return k == Kill || k == Stop || k == Wipe || k == Pause }
+func (k Kind) OnProcesses() bool {
+	return k == Kill || k == Stop || k == Wipe || k == Pause || k == PowerCut
+}
+
+// OnDisks reports whether the fault makes calls to a disk fail or wait.
+func (k Kind) OnDisks() bool { return k == DiskFull || k == DiskError || k == DiskSlow }
+
+// OnHardware reports whether the fault acts on a node's power, disk or clock.
+func (k Kind) OnHardware() bool { return k == PowerCut || k.OnDisks() || k == Clock }
 
 // divisible reports whether the fault can hit one process of several. A node has one disk.
-func (k Kind) divisible() bool { return k.OnProcesses() && k != Wipe }
+func (k Kind) divisible() bool { return k.OnProcesses() && k != Wipe && k != PowerCut }
 
 func shapes() []Shape { return []Shape{Halves, Majority, One, Apart, Bridge, Ring, OneWay} }
 
@@ -64,6 +76,9 @@ func (s Shape) leastNodes() int {
 // Aim makes a valid fault concrete: it replaces a Shape or Target by the nodes,
 // groups or links drawn for it. TargetLeader is left as it is.
 func (t Topology) Aim(f Fault, rng *rand.Rand) Fault {
+	if f.Kind == Clock && f.Offset == 0 {
+		f.Offset = t.Skew
+	}
 	if len(f.Nodes)+len(f.Groups)+len(f.Links) > 0 || f.Target == TargetLeader {
 		return f
 	}

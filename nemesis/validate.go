@@ -6,8 +6,15 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
+)
+
+const (
+	// maxOffset is twenty years, which keeps a clock after 1970.
+	maxOffset = 20 * 365 * 24 * time.Hour
+	minStrobe = 10 * time.Millisecond
 )
 
 func (t Topology) targets() []string {
@@ -38,6 +45,9 @@ func (r Random) Validate(t Topology) error {
 	}
 	if len(r.Processes) > 0 && !slices.ContainsFunc(r.Faults, Kind.divisible) {
 		errs = append(errs, errors.New("only kill, stop and pause can hit one process, and none of them is asked for"))
+	}
+	if r.Torn && !slices.Contains(r.Faults, PowerCut) {
+		errs = append(errs, errors.New("only a power-cut can be torn, and none is asked for"))
 	}
 	if r.Hold < 0 {
 		errs = append(errs, errors.New("hold must not be negative"))
@@ -115,11 +125,16 @@ func (t Topology) checkAim(f Fault) error {
 }
 
 func (t Topology) checkSettings(f Fault) error {
-	shared := slices.Contains([]Kind{Loss, MessageDrop, MessageDelay, MessageDuplicate, MessageReorder}, f.Kind)
+	shared := slices.Contains([]Kind{Loss, MessageDrop, MessageDelay, MessageDuplicate, MessageReorder, DiskError}, f.Kind)
+	delayed := slices.Contains([]Kind{Delay, MessageDelay, MessageReorder, DiskSlow}, f.Kind)
 	switch {
 	case f.Share != 0 && !shared, f.Nth != 0 && f.Kind != MessageDropOne, f.Channel != "" && !f.Kind.OnLinks(),
-		f.Jitter != 0 && f.Kind != Delay, f.Delay != 0 && f.Kind != Delay && f.Kind != MessageDelay && f.Kind != MessageReorder:
-		return fmt.Errorf("%s does not take one of the settings given (share, delay, jitter, nth, channel)", f.Kind)
+		f.Jitter != 0 && f.Kind != Delay, f.Delay != 0 && !delayed, f.Torn && f.Kind != PowerCut, (f.Offset != 0 || f.Strobe != 0) && f.Kind != Clock:
+		return fmt.Errorf("%s does not take one of the settings given (share, delay, jitter, nth, channel, torn, offset, strobe)", f.Kind)
+	case f.Offset.Abs() > maxOffset:
+		return fmt.Errorf("offset %s: want at most %s either way", f.Offset, maxOffset)
+	case f.Strobe != 0 && f.Strobe < minStrobe:
+		return fmt.Errorf("strobe %s: want at least %s", f.Strobe, minStrobe)
 	case f.Share != 0 && f.Share != 1 && !(f.Share >= 0.01 && f.Share <= 0.99):
 		return fmt.Errorf("share %v: want 0.01 to 0.99, or 1", f.Share)
 	case f.Delay < 0 || f.Jitter < 0 || f.Nth < 0 || f.Jitter > f.WithDefaults().Delay:

@@ -7,15 +7,17 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 // faultTitle names a fault and whom it hit. Its value is free detail, so one in
 // another shape than the runner's is passed over.
 func faultTitle(e checker.Episode) string {
 	var detail struct {
-		Groups  [][]string
-		Links   [][2]string
-		Process string
+		Groups                  [][]string
+		Links                   [][2]string
+		Process, Offset, Strobe string
+		Torn                    bool
 	}
 	if json.Unmarshal(e.Value, &detail.Groups) != nil && json.Unmarshal(e.Value, &detail) != nil {
 		detail.Groups, detail.Links = nil, nil
@@ -32,6 +34,14 @@ func faultTitle(e checker.Episode) string {
 	}
 	if detail.Process != "" {
 		whom = display.Name(detail.Process) + " on " + whom
+	}
+	switch {
+	case detail.Strobe != "":
+		whom += ", to and fro by " + display.Name(detail.Offset) + " every " + display.Name(detail.Strobe)
+	case detail.Offset != "":
+		whom += ", by " + display.Name(detail.Offset)
+	case detail.Torn:
+		whom += ", torn"
 	}
 	return display.Line(strings.TrimSpace(display.Name(e.Kind)+" "+whom), 160)
 }
@@ -66,7 +76,7 @@ func faultEffect(e checker.Episode) string {
 	if e.Confirmed {
 		effect = display.Line(e.Evidence, 240)
 	}
-	if e.Disconnected > 0 {
+	if e.Disconnected > 0 || nemesis.Kind(e.Kind).OnDisks() && e.EndEvidence != "" {
 		effect += "; at its end " + display.Line(e.EndEvidence, 400)
 	}
 	if !e.Ended {

@@ -112,6 +112,16 @@ func stall(r *checker.Result) figure {
 	return f
 }
 
+func doubleSpends(d *checker.DoubleSpends) figure {
+	f := figure{"Double spends", fmt.Sprintf("%s of %s", display.Number(d.Succeeded), display.Number(d.Tried)), "succeeded"}
+	if d.Succeeded == 0 {
+		f.Detail += "; of " + display.Count(d.Decided, "pair") + " one payment was shown"
+	} else {
+		f.Detail += "; a payment was replaced after " + display.Count(d.Confirmations, "confirmation")
+	}
+	return f
+}
+
 func figures(r *checker.Result) []figure {
 	recovery := figure{"Recovery", "not judged", "the run has no recovery period"}
 	if r.Recovery != nil {
@@ -135,6 +145,9 @@ func figures(r *checker.Result) []figure {
 		recovery,
 		latency,
 		{"Availability", share(a), fmt.Sprintf("ok: %s reads, %s appends", okOf(a.Reads), okOf(a.Appends))},
+	}
+	if d := r.Figures.DoubleSpends; d != nil {
+		all = append(all, doubleSpends(d))
 	}
 	if r.Figures.LongestStall > 0 {
 		all = append(all, stall(r))

@@ -43,6 +43,7 @@ type runPage struct {
 	Faults   []checker.Episode
 	Findings []checker.Finding
 	Reorgs   []reorgBar
+	Replaced *replacement
 	Files    []fileLink
 	Logs     []fileLink
 	// Linearization is Porcupine's page, and NoLinearization the reason for its absence.
@@ -103,6 +104,7 @@ func (page *runPage) fill(historyPath string, r *checker.Result) error {
 	groups, cards, marked := witnessGroups(d, slices.Concat(page.Criteria, page.Guarantees, page.Beyond))
 	page.Groups, page.Timeline, page.Tree = groups, newTimeline(d, r, cards), newTree(d, marked)
 	page.Faults, page.Findings = r.Faults[:min(listedRows, len(r.Faults))], r.Findings[:min(listedRows, len(r.Findings))]
+	page.Replaced = newReplacement(d, r.Figures.DoubleSpends)
 	most := 1
 	for _, reorg := range r.Figures.Reorgs {
 		most = max(most, reorg.Count)

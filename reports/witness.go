@@ -45,7 +45,7 @@ func witnessGroups(d *digest, rows []propertyRow) (groups []witnessGroup, all []
 			for _, p := range placed {
 				marked[d.byID[p.Block.ID]] = true
 			}
-			if len(placed) > 0 {
+			if card.Picture = d.paymentPicture(w); card.Picture == nil && len(placed) > 0 {
 				card.Picture = d.witnessPicture(placed)
 			}
 			group.Cards, all = append(group.Cards, card), append(all, card)

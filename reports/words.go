@@ -51,6 +51,7 @@ var glosses = map[checker.PropertyName]struct{ held, broke string }{
 	checker.Linearizable:               {"It behaved as one append-only list.", "It did not behave as one append-only list."},
 	checker.NoLostAppend:               {"Every acknowledged append survived.", "An acknowledged append was lost."},
 	checker.NoDuplicate:                {"No append was committed twice.", "An append was committed twice."},
+	checker.NoDoubleSpend:              {"No coin was seen to be spent twice.", "Two payments with one coin were both shown."},
 	checker.DurableReads:               {"No node went back over a restart.", "A node went back over a restart."},
 	checker.CommitsAfterHeal:           {"A new append was committed after the last heal.", "No append made after the last heal reached every node."},
 	checker.NoCrash:                    {"No node ended by itself or fell silent.", "A node ended by itself or fell silent."},

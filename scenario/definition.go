@@ -48,6 +48,8 @@ type Definition struct {
 	Startup time.Duration `yaml:"startup,omitempty" want:"a duration above zero"`
 	// Detector is the time after which nodes give up a silent peer. Default 5m.
 	Detector time.Duration `yaml:"detector,omitempty" want:"a duration above zero"`
+	// Skew is how far the chain lets a node's wall clock be off. Default 250ms.
+	Skew time.Duration `yaml:"skew,omitempty" want:"a duration above zero" aka:"clock_tolerance,clock_skew"`
 	// AppendTimeout is how long an append waits for its tag. Default 5s.
 	AppendTimeout time.Duration `yaml:"append_timeout,omitempty" want:"a duration above zero"`
 }
@@ -170,6 +172,8 @@ type ClientDefinition struct {
 	// and Leader that it can name the leader.
 	Mine   bool `yaml:"mine,omitempty"`
 	Leader bool `yaml:"leader,omitempty"`
+	// DoubleSpends says that it can name a coin, and spend a given one.
+	DoubleSpends bool `yaml:"double_spends,omitempty"`
 	// Timeout is how long it may leave a request unanswered before it counts as
 	// broken. Default 15s.
 	Timeout time.Duration `yaml:"timeout,omitempty" want:"a duration above zero"`

@@ -42,7 +42,7 @@ type Scenario struct {
 	// Seed decides the workload and the faults. Nil draws one.
 	Seed *int64 `yaml:"seed,omitempty"`
 
-	Workload workload.Mix `yaml:"workload,omitempty"`
+	Workload workload.Mix `yaml:"workload,omitempty" short:"kind"`
 	// Nemesis draws faults for Time. Steps script them instead.
 	Nemesis *nemesis.Random `yaml:"nemesis,omitempty" short:"faults" want:"some faults, or none"`
 	Steps   []nemesis.Step  `yaml:"steps,omitempty" aka:"schedule,script"`
@@ -51,6 +51,9 @@ type Scenario struct {
 	// takes unless Nemesis names some, for twice the time, and then a partition
 	// that lasts until the nodes have dropped their connections. It is not for Steps.
 	Profile string `yaml:"profile,omitempty"`
+	// Hardware gets the nodes ready for faults of their power, disks and clocks that
+	// are given later, by hand. A run that plans such faults needs no such word.
+	Hardware bool `yaml:"hardware,omitempty"`
 	// NoProbe leaves out the fork probe.
 	NoProbe bool `yaml:"no_probe,omitempty"`
 	// Recovery is the time allowed to converge after the last heal.

@@ -5,10 +5,22 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
+
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+)
+
+// The kinds of workload.
+const (
+	// Append appends and reads.
+	Append = "append"
+	// DoubleSpend also sends pairs of conflicting appends to different nodes.
+	DoubleSpend = "double-spend"
 )
 
 // Mix describes the load of a run. A zero or nil field takes the default.
 type Mix struct {
+	// Kind is Append, the default, or DoubleSpend.
+	Kind string `yaml:"kind,omitempty" aka:"type,name"`
 	// Rate is operations a second over all nodes. Default: the system's.
 	Rate float64 `yaml:"rate,omitempty" want:"0.01 to 1000000 operations a second"`
 	// Concurrency is the number of readers, and of appenders, on each node. Default: the system's, or 2.
@@ -22,7 +34,7 @@ type Mix struct {
 // WithDefaults fills in every field, given the system's usual rate.
 func (m Mix) WithDefaults(rate float64) Mix {
 	return Mix{
-		Rate: cmp.Or(m.Rate, rate), Concurrency: cmp.Or(m.Concurrency, 2),
+		Kind: m.Kind, Rate: cmp.Or(m.Rate, rate), Concurrency: cmp.Or(m.Concurrency, 2),
 		Appends: cmp.Or(m.Appends, new(0.2)), Invalid: cmp.Or(m.Invalid, new(0.05)),
 	}
 }
@@ -39,7 +51,16 @@ func (m Mix) Validate() error {
 	case !(*m.Invalid >= 0 && *m.Invalid < 1):
 		return fmt.Errorf("invalid %v: want a share from 0 to below 1", *m.Invalid)
 	}
-	return nil
+	return suggest.OneOf("workload", cmp.Or(m.Kind, Append), []string{Append, DoubleSpend})
+}
+
+// PairRate is how many pairs of conflicting appends a valid Mix sends each second,
+// on top of its Rate: one for every five appends.
+func (m Mix) PairRate() float64 {
+	if m.Kind != DoubleSpend {
+		return 0
+	}
+	return m.Rate * *m.Appends / 5
 }
 
 // Client is one process of the history. It stays with one node, so a stuck node

@@ -29,13 +29,15 @@ func (system) Describe() cluster.Description {
 			{Name: "key-rounds", Default: "5000", Help: "for how many rounds the voting keys last"},
 		},
 		// Three of four equal stakes fall just short of a quorum; four of five do not.
-		Nodes: 5,
+		Nodes: 5, DoubleSpends: true,
 		Pace: cluster.Pace{
 			// A node dials a lost peer again only once a minute.
 			Recovery: 150 * time.Second,
 			// A peer may be silent for five minutes, and that is checked every three.
 			Detector: 8 * time.Minute,
 			Rate:     30,
+			// A block may be dated up to 25 s after its parent.
+			Skew: 25 * time.Second,
 		},
 	}
 }

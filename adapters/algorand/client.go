@@ -2,6 +2,7 @@ package algorand
 
 import (
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -112,11 +113,25 @@ func (c *client) Append(ctx context.Context, a cluster.Append) error {
 	if err != nil {
 		return cluster.Refused(err)
 	}
+	// Both payments of a pair last for the same rounds, so the lease of one always bars the other.
+	if a.Coin != "" {
+		if _, err := fmt.Sscan(a.Coin, &params.LastRound); err != nil {
+			return cluster.Unable(fmt.Errorf("%q is no coin of this client's", a.Coin))
+		}
+	}
 	_, err = c.Post(ctx, "/v2/transactions", "application/x-binary", payment(c.network.payer, params.GenesisHash, params.LastRound, a))
 	if neverPooled(err) {
 		return cluster.Refused(err)
 	}
 	return err
+}
+
+// Coin implements cluster.Spender. A coin is a lease, and the round in which it
+// begins: an early one, since the other node may be behind.
+func (c *client) Coin(ctx context.Context) (string, error) {
+	const behind = 100
+	status, err := c.ask(ctx, "/v2/status")
+	return fmt.Sprint(status.LastRound-min(status.LastRound, behind), " ", rand.Text()[:12]), err
 }
 
 // neverPooled knows the errors that come before the pool. Status 400 alone

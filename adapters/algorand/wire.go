@@ -64,10 +64,14 @@ func payment(key ed25519.PrivateKey, genesisHash []byte, round uint64, a cluster
 	// The canonical form has no zero values.
 	first := max(round, 1)
 	self := encode([]byte(key.Public().(ed25519.PublicKey)))
-	tx := object{
+	fields := object{
 		"type": encode("pay"), "snd": self, "rcv": self, "fee": encode(fee), "note": encode([]byte(a.Tag)),
 		"fv": encode(first), "lv": encode(first + lifetime), "gh": encode(genesisHash),
-	}.canonical()
+	}
+	if a.Coin != "" {
+		fields["lx"] = encode(digest("", []byte(a.Coin)))
+	}
+	tx := fields.canonical()
 	signed := slices.Concat([]byte("TX"), tx)
 	if a.Invalid {
 		signed = nil

@@ -115,7 +115,7 @@ func TestAppendOutcomes(t *testing.T) {
 		if (err != nil) != c.fails || errors.Is(err, cluster.ErrRefused) != c.refused {
 			t.Errorf("%#v gave %v", c.answer, err)
 		}
-		if left, ok := client.purse.take(); !ok || (left.value == 1e6) != c.fails {
+		if left, ok := client.purse.take(0); !ok || (left.value == 1e6) != c.fails {
 			t.Errorf("%#v left the coin %+v", c.answer, left)
 		}
 	}

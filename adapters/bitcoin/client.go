@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/btjepsen/btjepsen/cluster"
@@ -59,7 +60,10 @@ const (
 // Append spends a coin and puts the tag in an OP_RETURN output. An invalid
 // append has the wrong unlocking script.
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
-	spent, ok := c.purse.take()
+	if a.Coin != "" {
+		return c.spend(ctx, a)
+	}
+	spent, ok := c.purse.take(0)
 	if !ok {
 		return cluster.Unable(errors.New("it has no coin to spend"))
 	}
@@ -68,21 +72,49 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 		unlock = wrongUnlock
 	}
 	t, change := spent.spend(a.Tag, unlock)
-	var id string
-	err := c.rpc.Call(ctx, &id, "sendrawtransaction", hex.EncodeToString(t.encode()))
+	err := c.send(ctx, t)
 	if err == nil {
 		c.purse.put(change)
 		return nil
 	}
-	if e, ok := errors.AsType[*jsonrpc.Error](err); ok && (e.Code == codeMissingInputs || e.Code == codeRejected) {
-		err = cluster.Refused(err)
-		if !a.Invalid {
-			spent.refusals++
-		}
-	} else if errors.Is(err, jsonrpc.ErrNotSent) {
-		err = cluster.Refused(err)
+	if rejected(err) && !a.Invalid {
+		spent.refusals++
 	}
 	// If the transaction did arrive, the coin's next use is refused as a double spend.
 	c.purse.put(spent)
 	return err
+}
+
+func rejected(err error) bool {
+	e, ok := errors.AsType[*jsonrpc.Error](err)
+	return ok && (e.Code == codeMissingInputs || e.Code == codeRejected)
+}
+
+func (c *Client) send(ctx context.Context, t transaction) error {
+	var id string
+	err := c.rpc.Call(ctx, &id, "sendrawtransaction", hex.EncodeToString(t.encode()))
+	if rejected(err) || errors.Is(err, jsonrpc.ErrNotSent) {
+		return cluster.Refused(err)
+	}
+	return err
+}
+
+// Coin implements cluster.Spender. A coin is an output, which the client gives up for good.
+func (c *Client) Coin(context.Context) (string, error) {
+	spent, ok := c.purse.take(keptBack)
+	if !ok {
+		return "", cluster.Unable(errors.New("it needs its last coins for its other appends"))
+	}
+	return fmt.Sprintf("%x %d %d", spent.at.tx[:], spent.at.index, spent.value), nil
+}
+
+func (c *Client) spend(ctx context.Context, a cluster.Append) error {
+	var spent coin
+	var id []byte
+	if _, err := fmt.Sscanf(a.Coin, "%x %d %d", &id, &spent.at.index, &spent.value); err != nil {
+		return cluster.Unable(fmt.Errorf("%q is no coin of this client's", a.Coin))
+	}
+	copy(spent.at.tx[:], id)
+	t, _ := spent.spend(a.Tag, rightUnlock)
+	return c.send(ctx, t)
 }

@@ -16,6 +16,8 @@ const (
 	firstSubsidy = 50 * 100_000_000
 	// coinCount is large enough that a coin's change is mined before its next turn.
 	coinCount = 2000
+	// keptBack is how many of its coins a client does not give up for double spends.
+	keptBack = 50
 	// A coin that is refused this often in a row came from a lost transaction.
 	maxRefusals = 3
 )
@@ -66,10 +68,11 @@ type purse struct {
 	coins []coin
 }
 
-func (p *purse) take() (coin, bool) {
+// take leaves at least keep coins.
+func (p *purse) take(keep int) (coin, bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.coins) == 0 {
+	if len(p.coins) <= keep {
 		return coin{}, false
 	}
 	c := p.coins[0]

@@ -22,6 +22,8 @@ const (
 	rpcPort  = 18556
 	// The RPC listens on the node's loopback alone, but btcd insists on a login.
 	login = "btjepsen"
+	// skew lies within the two hours by which a block may be dated ahead.
+	skew = time.Hour
 )
 
 // miningAddress pays to the script OP_TRUE, in each network's spelling.
@@ -50,10 +52,10 @@ func (System) Describe() cluster.Description {
 		},
 		Nodes:    3,
 		Channels: map[string][]int{"p2p": {peerPort}},
-		HeadDips: true,
+		HeadDips: true, DoubleSpends: true,
 		// btcd gives up on a sync peer that has nothing for it only after three and
 		// a half minutes. A run ends as soon as the nodes agree.
-		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute},
+		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute, Skew: skew},
 	}
 }
 

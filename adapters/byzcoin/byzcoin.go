@@ -32,7 +32,7 @@ func (system) Describe() cluster.Description {
 		Nodes:    4,
 		MinNodes: 3,
 		Leader:   true,
-		Pace:     cluster.Pace{Rate: 30, Detector: time.Minute},
+		Pace:     cluster.Pace{Rate: 30, Detector: time.Minute, Skew: skew},
 	}
 }
 
@@ -48,6 +48,9 @@ func (system) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 	d.Quorum = d.Nodes - (d.Nodes-1)/3
 	return d, err
 }
+
+// skew lies within the 10 s by which the time of a block may be off.
+const skew = 5 * time.Second
 
 // signerCount is how many keys sign appends. A key's transactions are numbered,
 // so each has one in flight at a time.

@@ -22,6 +22,8 @@ const (
 	rpcPort  = 26657
 	// maxTxBytes is the largest transaction that the nodes take.
 	maxTxBytes = 1024
+	// skew lies within the default precision of proposer-based timestamps, 505 ms.
+	skew = 500 * time.Millisecond
 )
 
 // System is CometBFT.
@@ -47,7 +49,7 @@ func (System) Describe() cluster.Description {
 		Leader:     true,
 		Guarantees: []string{"durable_reads"},
 		// A dead connection is noticed after a ping period and a pong timeout.
-		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 2 * time.Minute, Detector: 105 * time.Second},
+		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 2 * time.Minute, Detector: 105 * time.Second, Skew: skew},
 	}
 }
 

@@ -30,6 +30,25 @@ type account struct {
 // Append implements cluster.Client. It sends one coin from the account to itself,
 // with the tag in the memo. An invalid append is signed for another chain.
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
+	if a.Coin != "" {
+		return c.spend(ctx, a)
+	}
+	return c.pay(ctx, func(own account) transfer {
+		tx := c.transfer(own, a.Tag)
+		if a.Invalid {
+			tx.chainID += "-other"
+		}
+		return tx
+	})
+}
+
+// transfer sends one coin from an account to itself.
+func (c *Client) transfer(from account, tag string) transfer {
+	return transfer{account: from, to: from.address, amount: coin{"1", c.cfg.Denom}, memo: tagPrefix + tag, fee: c.fee, gas: c.cfg.Gas}
+}
+
+// withAccount calls do while no other append of this client uses its account.
+func (c *Client) withAccount(ctx context.Context, do func(own *account) error) error {
 	if c.cfg.Key == nil {
 		return cluster.Unable(errors.New("this client has no key"))
 	}
@@ -43,38 +62,48 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	if err := c.lookUp(ctx, own); err != nil {
 		return cluster.Refused(err)
 	}
-	// Only the node knows what its pool holds. It names the right sequence number
-	// when it refuses a wrong one, and a refused transaction can never take effect.
-	for attempt := 1; ; attempt++ {
-		tx := transfer{account: *own, memo: tagPrefix + a.Tag, denom: c.cfg.Denom, fee: c.fee, gas: c.cfg.Gas}
-		if a.Invalid {
-			tx.chainID += "-other"
-		}
-		var check struct {
-			Code      uint32 `json:"code"`
-			Codespace string `json:"codespace"`
-			Log       string `json:"log"`
-		}
-		switch err := c.rpc.Call(ctx, &check, "broadcast_tx_sync", tx.sign(c.cfg.Key)); {
-		case errors.Is(err, jsonrpc.ErrNotSent):
-			return cluster.Refused(err)
-		case err != nil:
-			return err
-		case check.Code == 0:
-			own.sequence++
-			return nil
-		}
-		if expected := expectedSequence.FindStringSubmatch(check.Log); expected != nil {
-			if own.sequence, _ = strconv.ParseUint(expected[1], 10, 64); attempt == 1 {
-				continue
+	return do(own)
+}
+
+// pay sends a transfer from the client's own account.
+func (c *Client) pay(ctx context.Context, draft func(own account) transfer) error {
+	return c.withAccount(ctx, func(own *account) error {
+		// Only the node knows what its pool holds. It names the right sequence number
+		// when it refuses a wrong one, and a refused transaction can never take effect.
+		for attempt := 1; ; attempt++ {
+			err := c.send(ctx, draft(*own).sign(c.cfg.Key))
+			if err == nil {
+				own.sequence++
+				return nil
+			}
+			expected := expectedSequence.FindStringSubmatch(err.Error())
+			if expected == nil || !errors.Is(err, cluster.ErrRefused) {
+				return err
+			}
+			if own.sequence, _ = strconv.ParseUint(expected[1], 10, 64); attempt > 1 {
+				return err
 			}
 		}
-		refusal := fmt.Errorf("CheckTx gave code %d: %s", check.Code, check.Log)
-		if check.Codespace == "sdk" && slices.Contains(ourFault, check.Code) {
-			return cluster.Unable(refusal)
-		}
-		return cluster.Refused(refusal)
+	})
+}
+
+func (c *Client) send(ctx context.Context, tx []byte) error {
+	var check struct {
+		Code      uint32 `json:"code"`
+		Codespace string `json:"codespace"`
+		Log       string `json:"log"`
 	}
+	switch err := c.rpc.Call(ctx, &check, "broadcast_tx_sync", tx); {
+	case errors.Is(err, jsonrpc.ErrNotSent):
+		return cluster.Refused(err)
+	case err != nil || check.Code == 0:
+		return err
+	}
+	refusal := fmt.Errorf("CheckTx gave code %d: %s", check.Code, check.Log)
+	if check.Codespace == "sdk" && slices.Contains(ourFault, check.Code) {
+		return cluster.Unable(refusal)
+	}
+	return cluster.Refused(refusal)
 }
 
 // lookUp asks once for the chain's id and the account's numbers.
@@ -94,6 +123,11 @@ func (c *Client) lookUp(ctx context.Context, own *account) error {
 		return fmt.Errorf("%w: the chain id is set to %q, but the node is on %q", cluster.ErrUnable, own.chainID, status.Node.Network)
 	}
 	own.chainID = status.Node.Network
+	return c.numbers(ctx, own)
+}
+
+// numbers fills in an account as the node's chain has it. An unknown one is a cluster.ErrUnable.
+func (c *Client) numbers(ctx context.Context, own *account) error {
 	var query struct {
 		Response struct {
 			Code  uint32 `json:"code"`

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/adapters/cometbft"
+	"github.com/btjepsen/btjepsen/adapters/internal/purses"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
@@ -50,6 +51,7 @@ type Client struct {
 	comet   *cometbft.Client
 	rpc     jsonrpc.Client
 	account chan *account // holds the account while no append uses it
+	purses  purses.Set
 }
 
 var feeForm = regexp.MustCompile(`^(\d+)([a-zA-Z][a-zA-Z0-9/:._-]*)?$`)

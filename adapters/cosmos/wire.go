@@ -54,11 +54,11 @@ func numberAt(raw []byte, n protowire.Number) uint64 {
 // memoOf reads TxRaw.body_bytes, and then TxBody.memo.
 func memoOf(tx []byte) []byte { return bytesAt(bytesAt(tx, 1), 2) }
 
-// transfer is a bank send of one coin from an account to itself.
+// transfer is a bank send from an account.
 type transfer struct {
 	account
-	memo, denom string
-	fee         coin
+	to, memo    string
+	amount, fee coin
 	gas         uint64
 }
 
@@ -75,7 +75,7 @@ const signModeDirect = 1
 
 // sign returns the TxRaw.
 func (t transfer) sign(key *Key) []byte {
-	send := message(2, text(1, t.address), text(2, t.address), coin{"1", t.denom}.encode(3))
+	send := message(2, text(1, t.address), text(2, t.to), t.amount.encode(3))
 	body := slices.Concat(message(1, text(1, "/cosmos.bank.v1beta1.MsgSend"), send), text(2, t.memo))
 	signer := message(1,
 		message(1, text(1, "/cosmos.crypto.secp256k1.PubKey"), message(2, text(1, key.public()))),

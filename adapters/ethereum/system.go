@@ -48,12 +48,13 @@ func (system) Describe() cluster.Description {
 			{Name: "start-time", Default: "7s", Help: "how long each node adds to the wait for the first slot; raise it on a slow machine"},
 			{Name: "min-sync-peers", Default: "1", Help: "synced peers that a beacon node waits for when it starts behind the clock"},
 		},
-		Nodes: 4, MinNodes: 2, Twins: true,
+		Nodes: 4, MinNodes: 2, Twins: true, DoubleSpends: true,
 		Channels: map[string][]int{"consensus": {beaconPeerPort}, "execution": {gethnode.PeerPort}},
 		Pace: cluster.Pace{
 			// A fault must span some epochs to bear on finality.
 			Block: slot, Time: 8 * epoch, Hold: 3 * epoch, Recovery: 4 * time.Minute,
 			Startup: 2 * time.Minute, Detector: time.Minute, Rate: 20,
+			Skew: 500 * time.Millisecond, // MAXIMUM_GOSSIP_CLOCK_DISPARITY
 		},
 	}
 }

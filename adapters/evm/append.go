@@ -17,6 +17,8 @@ import (
 // nonces then would lose appends by our own doing. A crash loses them for good.
 const gapPatience = 3 * time.Second
 
+const gasLimit = 50_000
+
 // refusals are answers that a node gives before a transaction enters its pool.
 var refusals = []string{
 	"invalid sender", "invalid chain id", "nonce too low", "underpriced",
@@ -48,9 +50,19 @@ func (w *wallet) nonce(pending uint64) uint64 {
 // Append implements cluster.Client. The transaction goes from the account to
 // itself with the tag as its data; an invalid one is signed for another chain.
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
-	if c.cfg.Key == nil {
-		return cluster.Unable(errors.New("this client has no key"))
+	if a.Coin != "" {
+		return c.spend(ctx, a)
 	}
+	if c.cfg.Key == nil {
+		return cluster.Unable(errNoKey)
+	}
+	return c.pay(ctx, transaction{to: c.cfg.Key.address(), value: new(big.Int), input: []byte(tagPrefix + a.Tag)}, a.Invalid)
+}
+
+var errNoKey = errors.New("this client has no key")
+
+// withWallet calls do while no other append of this client runs, with the chain's id and the node's price.
+func (c *Client) withWallet(ctx context.Context, do func(*wallet, fee) error) error {
 	var w *wallet
 	select {
 	case w = <-c.wallet:
@@ -58,46 +70,55 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	case <-ctx.Done():
 		return cluster.Refused(ctx.Err())
 	}
-	raw, err := c.prepare(ctx, w, a)
-	if err != nil {
-		return cluster.Refused(err)
-	}
-	err = c.rpc.Call(ctx, nil, "eth_sendRawTransaction", raw.String())
-	switch {
-	case err == nil:
-		w.next++
-	case certain(err) && unaffordable(err):
-		return cluster.Unable(err)
-	case certain(err):
-		return cluster.Refused(err)
-	}
-	return err
-}
-
-func (c *Client) prepare(ctx context.Context, w *wallet, a cluster.Append) (data, error) {
 	if w.chainID == nil {
 		var id jsonrpc.Number
 		if err := c.rpc.Call(ctx, &id, "eth_chainId"); err != nil {
-			return nil, err
+			return cluster.Refused(err)
 		}
 		w.chainID = &id.Int
 	}
-	var pending jsonrpc.Number
-	if err := c.rpc.Call(ctx, &pending, "eth_getTransactionCount", c.cfg.Key.Address(), "pending"); err != nil {
-		return nil, err
-	}
 	price, err := c.price(ctx, w)
 	if err != nil {
-		return nil, err
+		return cluster.Refused(err)
 	}
-	chainID := w.chainID
-	if a.Invalid {
-		chainID = new(big.Int).Add(chainID, big.NewInt(1))
+	return do(w, price)
+}
+
+// pay sends a transaction from the client's own account.
+func (c *Client) pay(ctx context.Context, tx transaction, invalid bool) error {
+	return c.withWallet(ctx, func(w *wallet, price fee) error {
+		pending, err := c.count(ctx, c.cfg.Key)
+		if err != nil {
+			return cluster.Refused(err)
+		}
+		chainID := w.chainID
+		if invalid {
+			chainID = new(big.Int).Add(chainID, big.NewInt(1))
+		}
+		tx.nonce, tx.gas, tx.fee = w.nonce(pending), gasLimit, price
+		if err = c.send(ctx, c.cfg.Key.sign(tx, chainID)); err == nil {
+			w.next++
+		}
+		return err
+	})
+}
+
+// count is the account's next nonce, by what the node has in its chain and its pool.
+func (c *Client) count(ctx context.Context, account *Key) (uint64, error) {
+	var pending jsonrpc.Number
+	err := c.rpc.Call(ctx, &pending, "eth_getTransactionCount", account.Address(), "pending")
+	return pending.Uint64(), err
+}
+
+func (c *Client) send(ctx context.Context, raw data) error {
+	err := c.rpc.Call(ctx, nil, "eth_sendRawTransaction", raw.String())
+	switch {
+	case err == nil || !certain(err):
+		return err
+	case unaffordable(err):
+		return cluster.Unable(err)
 	}
-	return c.cfg.Key.sign(transaction{
-		nonce: w.nonce(pending.Uint64()), gas: 50_000, fee: price, value: new(big.Int),
-		to: c.cfg.Key.address(), input: []byte(tagPrefix + a.Tag),
-	}, chainID), nil
+	return cluster.Refused(err)
 }
 
 // unaffordable reports whether the account, or the fee that we chose, is at fault.

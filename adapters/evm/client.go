@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"sync/atomic"
 
+	"github.com/btjepsen/btjepsen/adapters/internal/purses"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
@@ -38,6 +39,7 @@ type Client struct {
 	cfg    Config
 	rpc    jsonrpc.Client
 	wallet chan *wallet // holds the wallet while no append uses it
+	purses purses.Set
 	// shown says that the node has named a head.
 	shown atomic.Bool
 }

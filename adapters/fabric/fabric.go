@@ -21,6 +21,9 @@ const (
 	rolePeer    = "peer"
 )
 
+// skew lies within the 15 minutes by which the time of a request may be off.
+const skew = 10 * time.Minute
+
 type system struct{ bft bool }
 
 func (s system) Describe() cluster.Description {
@@ -40,7 +43,7 @@ func (s system) Describe() cluster.Description {
 		MinNodes: 2,
 		Roles:    []string{roleOrderer, rolePeer},
 		Leader:   true,
-		Pace:     cluster.Pace{Block: 300 * time.Millisecond, Recovery: 90 * time.Second, Detector: 12 * time.Second},
+		Pace:     cluster.Pace{Block: 300 * time.Millisecond, Recovery: 90 * time.Second, Detector: 12 * time.Second, Skew: skew},
 	}
 	if s.bft {
 		d.Name = "fabric-bft"

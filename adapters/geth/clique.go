@@ -35,9 +35,9 @@ func (clique) Describe() cluster.Description {
 	return cluster.Description{
 		Name: "geth-clique", Summary: "go-ethereum with proof of authority",
 		Claim: cliqueClaim(signerCount), Guarantees: guarantees,
-		Source: source("v1.13.15", "v1.10.19", "v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true,
+		Source: source("v1.13.15", "v1.10.19", "v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true, DoubleSpends: true,
 		Options: []cluster.Option{gcMode, {Name: "period", Default: "1", Help: "seconds between blocks"}},
-		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery, Detector: detector},
+		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery, Detector: detector, Skew: skew},
 	}
 }
 

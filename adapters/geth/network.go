@@ -22,6 +22,8 @@ const (
 	recovery = 2 * time.Minute
 	// detector is the read timeout of a peer connection.
 	detector = 30 * time.Second
+	// skew is the drift from which geth warns of a wrong clock.
+	skew = 10 * time.Second
 )
 
 // A transaction's nonce is good once.

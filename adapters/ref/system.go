@@ -34,7 +34,7 @@ func (s system) Describe() cluster.Description {
 	d.Guarantees = []string{"no_duplicate", "durable_reads", "no_lost_append", "update_agreement", "light_reliable_communication"}
 	d.Channels = map[string][]int{"gossip": {refnode.GossipPort}}
 	d.ProbeChannel = "gossip"
-	d.MessageFaults = true
+	d.MessageFaults, d.DoubleSpends = true, true
 	if s.consume == refnode.ByRaft {
 		d.Channels["oracle"] = []int{refnode.OraclePort}
 		d.Leader = true
@@ -43,6 +43,7 @@ func (s system) Describe() cluster.Description {
 	d.Pace = cluster.Pace{
 		Block: defaultBlock, Time: 4 * time.Second, Hold: 800 * time.Millisecond,
 		Recovery: 15 * time.Second, Startup: 30 * time.Second, Append: time.Second, Rate: 100,
+		Skew: time.Hour, // it never looks at the wall clock
 	}
 	return d
 }

@@ -61,14 +61,16 @@ func (d doctor) examineEngine(ctx context.Context, host string) bool {
 	defer engine.Close()
 	d.report(engine.String(), nil, "")
 	site, err := engine.Runtime().Open(ctx, hosting.Request{
-		Source: cluster.Source{Self: true}, Progress: func(text string) { fmt.Fprintln(d.cmd.ErrOrStderr(), text) },
+		Source: cluster.Source{Self: true}, Disks: true, Clocks: true, Progress: func(text string) { fmt.Fprintln(d.cmd.ErrOrStderr(), text) },
 	})
-	if !d.report("A sidecar with NET_ADMIN, and an internal network", err, "The engine must let you build images, add that capability and create networks.") {
+	if !d.report("A sidecar with NET_ADMIN, DAC_OVERRIDE and SYS_PTRACE, and an internal network", err, "The engine must let you build images, add those capabilities and create networks.") {
 		return false
 	}
 	for _, kind := range nemesis.Kinds() {
 		if kind.OnLinks() {
 			d.report("The fault "+string(kind), site.Refuses(ctx, string(kind)), "Load those modules with modprobe on the engine's machine, or leave the fault out.")
+		} else if kind.OnHardware() {
+			d.report("The fault "+string(kind), site.Refuses(ctx, string(kind)), "Use an engine on another machine, or leave the fault out.")
 		}
 	}
 	for _, note := range site.Notes() {

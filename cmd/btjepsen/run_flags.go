@@ -20,6 +20,7 @@ type scenarioFlags struct {
 	scenario.Scenario
 	seed                       int64
 	faults, targets, processes []string
+	torn                       bool
 	settings                   []string
 }
 
@@ -27,12 +28,14 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.IntVar(&f.Nodes, "nodes", 0, "number of nodes (default: the system's)")
 	flags.IntVar(&f.Twins, "twins", 0, "run this many validators' keys on two nodes each")
-	flags.StringSliceVar(&f.faults, "nemesis", nil, "faults to mix: none, all, or some of "+strings.Trim(fmt.Sprint(nemesis.Kinds()), "[]")+" (default partition; all if thorough)")
+	flags.StringSliceVar(&f.faults, "nemesis", nil, "faults to mix: none, all, hardware, or some of "+strings.Trim(fmt.Sprint(nemesis.Kinds()), "[]")+" (default partition; all if thorough)")
 	flags.StringVar(&f.Profile, "profile", "", profileHelp)
 	flags.StringSliceVar(&f.targets, "target", nil, "whom faults hit: one, minority, majority, all, leader, or a role (default: any)")
 	flags.StringSliceVar(&f.processes, "process", nil, "processes that kill, stop and pause hit, such as geth (default: the whole node)")
 	flags.DurationVar(&f.Time, "time", 0, "length of the phase with faults (default: the system's)")
 	flags.DurationVar(&f.Recovery, "recovery", 0, "time allowed to converge after the last heal (default: the system's)")
+	flags.StringVar(&f.Workload.Kind, "workload", "", "append (the default), or double-spend, which adds pairs of conflicting transactions")
+	flags.BoolVar(&f.torn, "torn", false, "let each power cut keep a random part of what was not synced")
 	flags.Float64Var(&f.Workload.Rate, "rate", 0, "operations a second over all nodes (default: the system's)")
 	flags.IntVar(&f.Workload.Concurrency, "concurrency", 0, "readers, and appenders, on each node (default: the system's)")
 	flags.Int64Var(&f.seed, "seed", 0, "seed of the workload and the faults (default: drawn)")
@@ -70,6 +73,7 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 	s.Nodes, s.Time, s.Recovery = cmp.Or(f.Nodes, s.Nodes), cmp.Or(f.Time, s.Time), cmp.Or(f.Recovery, s.Recovery)
 	s.Workload.Rate, s.Workload.Concurrency = cmp.Or(f.Workload.Rate, s.Workload.Rate), cmp.Or(f.Workload.Concurrency, s.Workload.Concurrency)
 	s.Runtime = cmp.Or(f.Runtime, s.Runtime)
+	override(given("workload"), &s.Workload.Kind, f.Workload.Kind)
 	override(given("twins"), &s.Twins, f.Twins)
 	override(given("seed"), &s.Seed, &f.seed)
 	override(given("confirmations"), &s.Confirmations, f.Confirmations)
@@ -106,7 +110,7 @@ func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scen
 			s.Nemesis.Faults = nil
 		}
 	}
-	if !given("nemesis") && !given("target") && !given("process") {
+	if !given("nemesis") && !given("target") && !given("process") && !given("torn") {
 		return nil
 	}
 	if given("target") && len(f.targets) == 0 || given("process") && len(f.processes) == 0 {
@@ -114,6 +118,7 @@ func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scen
 	}
 	s.Nemesis = cmp.Or(s.Nemesis, &nemesis.Random{})
 	override(given("target"), &s.Nemesis.Targets, f.targets)
+	override(given("torn"), &s.Nemesis.Torn, f.torn)
 	override(given("process"), &s.Nemesis.Processes, f.processes)
 	if given("nemesis") {
 		if len(f.faults) == 0 {

@@ -22,6 +22,7 @@ func newUpCommand() *cobra.Command {
 		described scenarioFlags
 		options   runner.Options
 		port      int
+		hardware  bool
 	)
 	all := &cobra.Command{}
 	described.add(all)
@@ -41,6 +42,7 @@ faults of a scenario file are not applied. The orders:
 			if err != nil {
 				return err
 			}
+			s.Hardware = s.Hardware || hardware
 			if port < 0 || port > 65000 {
 				return fmt.Errorf("--port %d: want 1 to 65000, or 0 for any", port)
 			}
@@ -59,10 +61,11 @@ faults of a scenario file are not applied. The orders:
 	}
 	for _, name := range []string{
 		"nodes", "twins", "seed", "set", "runtime", "version", "bin-dir", "image",
-		"rate", "concurrency", "recovery", "expect", "require", "allow", "confirmations", "raw-reads",
+		"workload", "rate", "concurrency", "recovery", "expect", "require", "allow", "confirmations", "raw-reads",
 	} {
 		cmd.Flags().AddFlag(all.Flags().Lookup(name))
 	}
+	cmd.Flags().BoolVar(&hardware, "hardware", false, "get the nodes ready for power cuts, and for disk and clock faults")
 	cmd.Flags().IntVar(&port, "port", 0, "port of the first endpoint; the others follow it (default: any that are free)")
 	cmd.Flags().StringVar(&options.Dir, "out", "", "folder for this run (default store/SYSTEM/TIME)")
 	cmd.Flags().StringVar(&options.DockerHost, "docker-host", "", "engine to use (default: as the docker command)")

@@ -14,7 +14,6 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters"
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/base/suggest"
 	"github.com/btjepsen/btjepsen/internal/placement"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
@@ -106,16 +105,10 @@ func parseMixes(mixes []string) ([][]nemesis.Kind, error) {
 	for _, mix := range mixes {
 		var kinds []nemesis.Kind
 		for name := range strings.SplitSeq(mix, ",") {
-			kind := nemesis.Kind(strings.TrimSpace(name))
-			if err := suggest.OneOf("fault", kind, append(nemesis.Kinds(), nemesis.None, nemesis.All)); err != nil {
-				return nil, err
-			}
-			kinds = appendNew(kinds, kind)
+			kinds = appendNew(kinds, nemesis.Kind(strings.TrimSpace(name)))
 		}
-		for _, alone := range []nemesis.Kind{nemesis.None, nemesis.All} {
-			if len(kinds) > 1 && slices.Contains(kinds, alone) {
-				return nil, fmt.Errorf("the mix %q has %s beside a fault", mix, alone)
-			}
+		if err := nemesis.CheckMix(kinds); err != nil {
+			return nil, fmt.Errorf("the mix %q: %w", mix, err)
 		}
 		if !slices.ContainsFunc(parsed, func(other []nemesis.Kind) bool { return slices.Equal(other, kinds) }) {
 			parsed = append(parsed, kinds)

@@ -50,7 +50,7 @@ func TestBadCampaignFiles(t *testing.T) {
 		"format: 2\nnew: 1":                  "campaign format 2",
 		"systems: [btc]":                     "btcd",
 		"nemesis: [partiton]":                "partition",
-		"nemesis: ['none,kill']":             "none beside a fault",
+		"nemesis: ['none,kill']":             "cannot be mixed with the fault kill",
 		"seeds: -1":                          "-1 seeds",
 		"seeds: 0":                           "seeds 0: want at least 1",
 		"systems: []":                        "systems is empty",

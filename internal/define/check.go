@@ -20,7 +20,7 @@ func check(s scenario.Scenario, d *scenario.Definition) error {
 	c.unless(s.System != "", "system: give the defined system a name")
 	c.unless(claim == "SC" || claim == "EC", "define.claim is %q: choose sc or ec", d.Claim)
 	c.unless(d.K >= 0 && (claim != "SC" || d.K <= 1), "define.k is %d: it is 1 for sc, and at least 1 or absent for ec", d.K)
-	c.unless(min(d.BlockTime, d.Startup, d.AppendTimeout, d.Detector, d.Client.Timeout) >= 0, "define: a duration is negative")
+	c.unless(min(d.BlockTime, d.Startup, d.AppendTimeout, d.Detector, d.Skew, d.Client.Timeout) >= 0, "define: a duration is negative")
 	c.unless(d.Quorum >= 0, "define.quorum is negative")
 	c.unless(d.Package == "" || s.Version != "" || s.BinDir != "" || s.Image != "", "define.package needs a version beside system")
 	for i, step := range d.Setup {
@@ -102,8 +102,8 @@ func (c *complaints) client(d scenario.ClientDefinition) {
 	exec := d.Type == "exec"
 	c.unless(!exec || len(d.Command) > 0 && d.Command[0] != "" && !strings.Contains(d.Command[0], "{{"),
 		"define.client.command: want the program to run, such as [python3, client.py]")
-	c.unless(exec || len(d.Command)+len(d.Env) == 0 && d.Dir == "" && d.Timeout == 0 && !d.Mine && !d.Leader,
-		"define.client: command, dir, env, mine, leader and timeout are for exec only")
+	c.unless(exec || len(d.Command)+len(d.Env) == 0 && d.Dir == "" && d.Timeout == 0 && !d.Mine && !d.Leader && !d.DoubleSpends,
+		"define.client: command, dir, env, mine, leader, double_spends and timeout are for exec only")
 	c.unless(d.Type == "cosmos" || d.ChainID+d.Prefix+d.Denom+d.Fee == "" && d.Gas == 0, "define.client: chain_id, prefix, denom, fee and gas are for cosmos only")
 	c.unless(d.Gas >= 0, "define.client.gas is negative")
 	c.unless(!exec || d.Path+d.User+d.Password == "" && !d.VerifyHashes, "define.client: path, user, password and verify_hashes are not for exec")

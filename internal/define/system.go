@@ -75,7 +75,8 @@ func (s system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployme
 }
 
 func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
-	invalid := slices.Contains([]string{"evm", "bitcoin", "cosmos"}, d.Client.Type)
+	signs := slices.Contains([]string{"evm", "bitcoin", "cosmos"}, d.Client.Type)
+	invalid := signs
 	if d.Client.InvalidAppends != nil {
 		invalid = *d.Client.InvalidAppends
 	}
@@ -88,8 +89,9 @@ func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
 		Leader:           d.Client.Leader,
 		Channels:         d.Channels,
 		NoInvalidAppends: !invalid,
+		DoubleSpends:     signs || d.Client.DoubleSpends,
 		HeadDips:         d.HeadDips,
-		Pace:             cluster.Pace{Block: d.BlockTime, Startup: d.Startup, Append: d.AppendTimeout, Detector: d.Detector},
+		Pace:             cluster.Pace{Block: d.BlockTime, Startup: d.Startup, Append: d.AppendTimeout, Detector: d.Detector, Skew: d.Skew},
 		Quorum:           d.Quorum,
 	}
 	if out.Claim.Criterion == "SC" {

@@ -39,12 +39,13 @@ const (
 	keyFormat
 	keyCopy
 	keyMachine
+	keySpends
 	keyCount
 )
 
 var keyNames = [keyCount]string{
 	"type", "time", "process", "node", "f", "value", "id", "parent", "score", "tags", "valid", "origin",
-	"invalid", "error", "dip", "nodes", "evidence", "name", "contenders", "block", "format", "copy", "machine",
+	"invalid", "error", "dip", "nodes", "evidence", "name", "contenders", "block", "format", "copy", "machine", "spends",
 }
 
 // keysByInitial finds a key faster than a map does.

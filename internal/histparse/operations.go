@@ -1,5 +1,7 @@
 package histparse
 
+import "github.com/go-faster/jx"
+
 // openOperations holds each process's open operation. Most histories number
 // their processes from 0, and for those a slice spares two map updates an operation.
 type openOperations struct {
@@ -47,6 +49,10 @@ func (p *Parser) invoke() {
 			f.failf("tag %s is invoked twice: each append needs a tag of its own", quote(tag))
 		}
 		p.Appender[op.Tag] = op.Index
+		// Other writers may use the name for something else.
+		if f.kind[keySpends] == jx.String && len(f.text[keySpends]) > 0 {
+			p.spend(op.Tag, f.text[keySpends])
+		}
 	default:
 		f.failf("unknown operation %s: choose read or append", quote(name))
 	}

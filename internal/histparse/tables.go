@@ -56,7 +56,10 @@ type Tables struct {
 	Nodes, BlockIDs, Tags Names
 	Blocks                []Block
 	// Appender is the operation that appends each tag, or None.
-	Appender  []int32
+	Appender []int32
+	// Spends maps the tag of an append that has rivals to its number in Coins.
+	Spends    map[int32]int32
+	Coins     Names
 	blockTags []int32
 }
 
@@ -71,6 +74,17 @@ func (t *Tables) tag(name []byte) int32 {
 	}
 	t.Appender = append(t.Appender, None)
 	return t.Tags.add(string(name))
+}
+
+func (t *Tables) spend(tag int32, name []byte) {
+	coin := t.Coins.find(name)
+	if coin == None {
+		coin = t.Coins.add(string(name))
+	}
+	if t.Spends == nil {
+		t.Spends = map[int32]int32{}
+	}
+	t.Spends[tag] = coin
 }
 
 // ScoreRanks returns for each block a number that compares as its score does.

@@ -22,6 +22,7 @@ import (
 const Help = `  partition n1,n2 n3,n4      cut these groups apart; or a shape, such as halves, or one node
   kill n1                    also stop, pause and wipe; or a target, such as majority or leader
   delay n1 delay=300ms       also loss (share=0.5) and reset
+  power-cut n1               also disk-full, disk-error, disk-slow and clock offset=1h; these need --hardware
   kill n1 process=geth       any key of a scenario's step works, such as for=10s
   wait forked                or agreement, grown=3, height=20; with timeout=2m
   heal                       undo every fault

@@ -19,16 +19,27 @@ func seal(b blocktree.Block) blocktree.Block {
 	return b
 }
 
-// sign turns a tag into a transaction. A checksum stands in for a signature: the
+// sign turns a tag, or a TAG@COIN that spends a coin, into a transaction. A checksum stands in for a signature: the
 // node must tell valid from invalid, not withstand a forger.
 func sign(tag string) string { return fmt.Sprintf("%s/%08x", tag, crc32.ChecksumIEEE([]byte(tag))) }
 
 func tagOf(tx string) string {
-	tag, _, _ := strings.Cut(tx, "/")
+	tag, _, _ := strings.Cut(bodyOf(tx), "@")
 	return tag
 }
 
-func signed(tx string) bool { return tx == sign(tagOf(tx)) }
+// coinOf is empty for a transaction that has no rival.
+func coinOf(tx string) string {
+	_, coin, _ := strings.Cut(bodyOf(tx), "@")
+	return coin
+}
+
+func bodyOf(tx string) string {
+	body, _, _ := strings.Cut(tx, "/")
+	return body
+}
+
+func signed(tx string) bool { return tx == sign(bodyOf(tx)) }
 
 // validBlock is the paper's predicate P, given the test for one transaction.
 func validBlock(b blocktree.Block, validTx func(string) bool) bool {

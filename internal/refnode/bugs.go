@@ -30,6 +30,9 @@ type seams struct {
 	answers func() bool
 	// unheard is told of a token that consensus could not be asked about.
 	unheard func(blocktree.Block)
+	// coin is what a transaction spends, or empty.
+	coin func(tx string) string
+	sync func(file string) error
 }
 
 func same[T any](v T) T { return v }
@@ -68,6 +71,10 @@ var Bugs = []Bug{
 	{"mute-on-restart", "no_crash", "", muteOnRestart},
 	{"corrupt-copy", "same_blocks", "", corruptCopy},
 	{"no-quorum", "strong_prefix", ByRaft, noQuorum},
+	{"accept-both-spends", "block_validity", "", acceptBothSpends},
+	{"ack-before-sync", "durable_reads", Locally, ackBeforeSync},
+	{"torn-record", "no_crash", "", tornRecord},
+	{"trust-clock", "ever_growing_tree", "", trustClock},
 }
 
 func (n *node) plant() error {
@@ -76,6 +83,7 @@ func (n *node) plant() error {
 		choose: same[string], show: same[string], recall: same[[]record],
 		heard: func(int) {}, sends: always, receives: always, updates: always,
 		serve: same[blocktree.Block], answers: func() bool { return true }, unheard: func(blocktree.Block) {},
+		coin: coinOf, sync: n.env.Sync,
 	}
 	if n.Bug == "" {
 		return nil
@@ -89,6 +97,8 @@ func (n *node) plant() error {
 }
 
 func acceptInvalid(n *node) { n.seams.validTx = func(string) bool { return true } }
+
+func acceptBothSpends(n *node) { n.seams.coin = func(string) string { return "" } }
 
 func inventTag(n *node) {
 	n.seams.fill = func(pool []string) []string {

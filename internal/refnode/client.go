@@ -2,6 +2,7 @@ package refnode
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"math/big"
@@ -61,6 +62,9 @@ func inspect(b blocktree.Block) cluster.Block {
 // Append implements cluster.Client.
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	tx := sign(a.Tag)
+	if a.Coin != "" {
+		tx = sign(a.Tag + "@" + a.Coin)
+	}
 	if a.Invalid {
 		tx = a.Tag + "/unsigned"
 	}
@@ -70,6 +74,9 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	}
 	return err
 }
+
+// Coin implements cluster.Spender. Any new name is a coin.
+func (*Client) Coin(context.Context) (string, error) { return rand.Text()[:12], nil }
 
 // Events implements cluster.EventSource.
 func (c *Client) Events(ctx context.Context) ([]cluster.Event, error) {

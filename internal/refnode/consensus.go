@@ -44,7 +44,7 @@ type consensus struct {
 
 func newConsensus(n *node) (*consensus, error) {
 	c := &consensus{
-		n: n, journal: journal[raftRecord]{n.env, raftFile},
+		n: n, journal: journal[raftRecord]{n, raftFile},
 		storage: raft.NewMemoryStorage(), sets: oracle.NewSets(n.seams.places(n.K)),
 	}
 	err := c.restore()

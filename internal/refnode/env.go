@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"syscall"
+	"time"
 )
 
 // Env is everything outside a node: an operating system, or the embedded runtime.
@@ -25,6 +26,10 @@ type Env interface {
 	// AppendFile creates the file if need be. What it wrote survives a kill.
 	AppendFile(name string, data []byte) error
 	Truncate(name string, size int64) error
+	// Sync makes a file or folder survive a power cut too.
+	Sync(name string) error
+	// Now reads the wall clock.
+	Now() time.Time
 }
 
 // A Listener hands out the connections to one port.
@@ -69,7 +74,16 @@ func (system) ReadFile(name string) ([]byte, error) { return os.ReadFile(name) }
 
 func (system) Truncate(name string, size int64) error { return os.Truncate(name, size) }
 
-// AppendFile does not sync: the kernel outlives a kill, and no fault cuts the power.
+func (system) Now() time.Time { return time.Now().Round(0) }
+
+func (system) Sync(name string) error {
+	f, err := os.Open(name)
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.Sync(), f.Close())
+}
+
 func (system) AppendFile(name string, data []byte) error {
 	f, err := os.OpenFile(name, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {

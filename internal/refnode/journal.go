@@ -2,24 +2,26 @@ package refnode
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 )
 
-// A journal is a file of JSON lines that only grows. A node writes a record
-// before it acts on it, so whatever a peer or client has seen survives a kill.
+// A journal is a file of JSON lines that only grows. A node syncs a record
+// before it acts on it, so whatever a peer or client has seen survives a power cut.
 type journal[R any] struct {
-	env  Env
+	n    *node
 	name string
 }
 
-// load returns the records, and cuts off a last one that a kill left unfinished.
+// load returns the records, and cuts off a last one that a crash left unfinished.
 func (j journal[R]) load() ([]R, error) {
-	data, err := j.env.ReadFile(j.name)
+	data, err := j.n.env.ReadFile(j.name)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
+		// The folder is synced so that the file's name lasts too.
+		return nil, cmp.Or(j.n.env.AppendFile(j.name, nil), j.n.env.Sync("."))
 	} else if err != nil {
 		return nil, err
 	}
@@ -32,7 +34,8 @@ func (j journal[R]) load() ([]R, error) {
 		}
 		records = append(records, record)
 	}
-	return records, j.env.Truncate(j.name, int64(len(whole)))
+	// A kill may have come between the last write and its sync.
+	return records, cmp.Or(j.n.env.Truncate(j.name, int64(len(whole))), j.n.seams.sync(j.name))
 }
 
 func (j journal[R]) write(record R) error {
@@ -40,5 +43,8 @@ func (j journal[R]) write(record R) error {
 	if err != nil {
 		return err
 	}
-	return j.env.AppendFile(j.name, append(line, '\n'))
+	if err := j.n.env.AppendFile(j.name, append(line, '\n')); err != nil {
+		return err
+	}
+	return j.n.seams.sync(j.name)
 }

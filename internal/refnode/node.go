@@ -156,7 +156,8 @@ func (n *node) draw() {
 
 // receive takes in a block whose token was consumed, and sends it on if it is this node's.
 func (n *node) receive(b blocktree.Block) {
-	if n.replica.has(b.ID) || !n.seams.receives(b) || !n.replica.tree.Valid(b) {
+	// After a write has failed, another could bury half a record in the journal.
+	if n.ctx.Err() != nil || n.replica.has(b.ID) || !n.seams.receives(b) || !n.replica.tree.Valid(b) {
 		return
 	}
 	if err := n.replica.store(b); err != nil {

@@ -49,11 +49,13 @@ type replica struct {
 	tip, head string
 	// Every transaction known is either committed up to tip, or in the pool.
 	committed, pool map[string]bool
+	// spent has the coins that are spent up to tip.
+	spent map[string]bool
 }
 
 func openReplica(n *node) (*replica, error) {
 	r := &replica{
-		n: n, journal: journal[record]{n.env, blockFile},
+		n: n, journal: journal[record]{n, blockFile},
 		tree: blocktree.New(genesis, blocktree.Rules{
 			Valid:  func(b blocktree.Block) bool { return validBlock(b, n.seams.validTx) },
 			Score:  blocktree.Weight,
@@ -62,7 +64,7 @@ func openReplica(n *node) (*replica, error) {
 		received: map[string]blocktree.Block{genesis.ID: genesis},
 		orphans:  map[string][]blocktree.Block{},
 		tip:      genesis.ID, head: genesis.ID,
-		committed: map[string]bool{}, pool: map[string]bool{},
+		committed: map[string]bool{}, pool: map[string]bool{}, spent: map[string]bool{},
 	}
 	n.replica = r // the seams look at it during the replay
 	records, err := r.journal.load()
@@ -132,13 +134,14 @@ func (r *replica) moveTo(tip string) {
 	for _, b := range dropped {
 		for _, tx := range b.Payload {
 			delete(r.committed, tx)
+			delete(r.spent, coinOf(tx))
 			r.pool[tx] = true
 		}
 	}
 	for _, b := range added {
 		for _, tx := range b.Payload {
 			delete(r.pool, tx)
-			r.committed[tx] = true
+			r.committed[tx], r.spent[coinOf(tx)] = true, true
 		}
 	}
 	r.tip = tip
@@ -155,7 +158,18 @@ func (r *replica) offer(txs ...string) {
 	}
 }
 
-func (r *replica) pending() []string { return slices.Sorted(maps.Keys(r.pool)) }
+// pending returns what a block on tip may hold. The loser of a pair stays in the
+// pool, for a branch on which its coin is unspent. Nodes differ in which of two they prefer.
+func (r *replica) pending() []string {
+	txs := slices.Sorted(maps.Keys(r.pool))
+	taken := map[string]string{}
+	for _, tx := range txs {
+		if coin := r.n.seams.coin(tx); coin != "" && !r.spent[coin] && (taken[coin] == "" || r.n.Self%2 == 1) {
+			taken[coin] = tx
+		}
+	}
+	return slices.DeleteFunc(txs, func(tx string) bool { return r.n.seams.coin(tx) != "" && taken[coinOf(tx)] != tx })
+}
 
 // page returns at most limit items from a cursor on, and the cursor of the first.
 func page[T any](r *replica, items []T, from cursor, limit int) ([]T, cursor) {

@@ -79,6 +79,7 @@ type request struct {
 	Block   string `json:"block,omitempty"`
 	Tag     string `json:"tag,omitempty"`
 	Invalid bool   `json:"invalid,omitempty"`
+	Coin    string `json:"coin,omitempty"`
 }
 
 type answer struct {
@@ -86,6 +87,7 @@ type answer struct {
 	Head    string  `json:"head"`
 	Block   *block  `json:"block"`
 	Leader  string  `json:"leader"`
+	Coin    string  `json:"coin"`
 	OK      bool    `json:"ok"`
 	Error   *string `json:"error"`
 	Refused bool    `json:"refused"`
@@ -132,8 +134,14 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 
 // Append implements cluster.Client.
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
-	_, err := c.call(ctx, request{Op: "append", Tag: a.Tag, Invalid: a.Invalid})
+	_, err := c.call(ctx, request{Op: "append", Tag: a.Tag, Invalid: a.Invalid, Coin: a.Coin})
 	return err
+}
+
+// Coin implements cluster.Spender.
+func (c *Client) Coin(ctx context.Context) (string, error) {
+	a, err := c.call(ctx, request{Op: "coin"})
+	return a.Coin, err
 }
 
 // Mine asks for one block. It reports whether an error is a refusal, and not that of a node that is down.
@@ -240,7 +248,7 @@ func parse(line []byte, r request) (answer, error) {
 		return a, errors.New("want one JSON object on a line")
 	case a.ID != r.ID:
 		return a, fmt.Errorf(`want "id": %d`, r.ID)
-	case a.Error != nil && (a.OK || a.Head+a.Leader != "" || a.Block != nil):
+	case a.Error != nil && (a.OK || a.Head+a.Leader+a.Coin != "" || a.Block != nil):
 		return a, errors.New(`want a result or "error", not both`)
 	case a.Error != nil:
 		return a, nil
@@ -250,6 +258,8 @@ func parse(line []byte, r request) (answer, error) {
 		return a, errors.New(`want "head" or "error"`)
 	case r.Op == "leader" && a.Leader == "":
 		return a, errors.New(`want "leader" or "error"`)
+	case r.Op == "coin" && a.Coin == "":
+		return a, errors.New(`want "coin" or "error"`)
 	case (r.Op == "append" || r.Op == "mine") && !a.OK:
 		return a, errors.New(`want "ok": true or "error"`)
 	case r.Op == "block":

@@ -41,6 +41,9 @@ func (p *Plan) resolveClaim() error {
 	if c.Criterion == checker.SC {
 		promised = append(promised, checker.NoLostAppend)
 	}
+	if c.Criterion == checker.SC && p.Workload.PairRate() > 0 {
+		promised = append(promised, checker.NoDoubleSpend)
+	}
 	promised = append(promised, c.Require...)
 	c.Require = slices.DeleteFunc(checker.PropertyNames(), func(name checker.PropertyName) bool {
 		return !slices.Contains(promised, name) || slices.Contains(c.Allow, name)
@@ -51,7 +54,10 @@ func (p *Plan) resolveClaim() error {
 }
 
 func (p *Plan) bound(c checker.Claim) int {
-	own, kinds := p.About.Claim, p.kinds()
+	own := p.About.Claim
+	crashes := func(kind nemesis.Kind) bool {
+		return slices.Contains([]nemesis.Kind{nemesis.Kill, nemesis.Wipe, nemesis.PowerCut, nemesis.DiskFull, nemesis.DiskError}, kind)
+	}
 	switch {
 	// Whoever waits for confirmations, or allows conflicting reads, expects forks.
 	case c.Criterion == checker.SC && (p.Confirmations > 0 || !c.Needs(checker.StrongPrefix)):
@@ -60,7 +66,7 @@ func (p *Plan) bound(c checker.Claim) int {
 		return 1
 	case p.Expect != "":
 		return 0
-	case own.OneBlockEach && (slices.Contains(kinds, nemesis.Kill) || slices.Contains(kinds, nemesis.Wipe)):
+	case own.OneBlockEach && p.uses(crashes):
 		return 0
 	case own.OneBlockEach:
 		return own.K + p.Twins
@@ -93,7 +99,11 @@ func (p *Plan) Judge(r *checker.Result) checker.Verdict {
 		return judgeFinds(r, p.Claim, p.Finds)
 	}
 	v := r.Meets(p.Claim)
-	if why := tooLittle(r, p.Claim); v.Outcome == checker.Pass && why != "" {
+	why := tooLittle(r, p.Claim)
+	if spends := r.Figures.DoubleSpends; why == "" && p.Workload.PairRate() > 0 && (spends == nil || spends.Decided == 0) {
+		why = "no payment of a double spend was shown, so none was really tried"
+	}
+	if v.Outcome == checker.Pass && why != "" {
 		v.Outcome, v.Reason = checker.Inconclusive, "nothing that was required is violated, but "+why
 	}
 	return v

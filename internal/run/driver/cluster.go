@@ -110,6 +110,7 @@ func (c *Cluster) prepare(ctx context.Context) error {
 	c.Deployment, c.Nodes = deployment, deployment.Nodes()
 	c.topology = nemesis.Topology{
 		Roles: map[string][]string{}, Processes: map[string][]string{}, Channels: slices.Sorted(maps.Keys(p.About.Channels)), Leader: p.About.Leader,
+		Skew: p.About.Pace.Skew,
 	}
 	for _, n := range c.Nodes {
 		if n.Name == "" || c.Clients[n.Name] != nil {
@@ -176,6 +177,10 @@ func (c *Cluster) bringUp(ctx context.Context) error {
 		}
 	}
 	if err := c.awaitAll(ctx, c.answers); err != nil {
+		return err
+	}
+	// A machine in service has long written what its node made at the first start, such as keys.
+	if err := c.awaitAll(ctx, c.Site.Flush); err != nil {
 		return err
 	}
 	c.startMining(context.WithoutCancel(ctx))

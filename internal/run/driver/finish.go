@@ -13,6 +13,7 @@ import (
 
 // finish writes the final mark, and collects all that is judged after it.
 func (r *run) finish(ctx context.Context, stopEvents func()) error {
+	r.faults.EndExcuses()
 	r.recorder.MarkFinal()
 	r.enter("final reads", 0)
 	var stopping sync.WaitGroup

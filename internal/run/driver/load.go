@@ -40,6 +40,9 @@ func (l *load) start(ctx context.Context) {
 	for _, client := range l.clients {
 		l.running.Go(func() { l.drive(ctx, l.working, client) })
 	}
+	if rate := l.run.plan.Workload.PairRate(); rate > 0 {
+		l.running.Go(func() { l.sendPairs(rate) })
+	}
 }
 
 func (l *load) stop() {

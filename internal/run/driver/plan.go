@@ -18,7 +18,9 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
+	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 // UsageError is a run that was asked for wrongly. Nothing has failed.
@@ -83,7 +85,7 @@ func (p *Plan) resolveDefaults() error {
 		Block: cmp.Or(pace.Block, time.Second), Time: cmp.Or(pace.Time, 25*time.Second),
 		Hold: cmp.Or(pace.Hold, 5*time.Second), Recovery: cmp.Or(pace.Recovery, 45*time.Second),
 		Startup: cmp.Or(pace.Startup, time.Minute), Append: cmp.Or(pace.Append, 5*time.Second), Rate: cmp.Or(pace.Rate, 50),
-		Detector: cmp.Or(pace.Detector, 5*time.Minute), Concurrency: pace.Concurrency,
+		Detector: cmp.Or(pace.Detector, 5*time.Minute), Concurrency: pace.Concurrency, Skew: cmp.Or(pace.Skew, 250*time.Millisecond),
 	}
 	p.System = p.About.Name
 	p.Nodes = cmp.Or(p.Nodes, p.About.Nodes)
@@ -94,6 +96,9 @@ func (p *Plan) resolveDefaults() error {
 			return fmt.Errorf("the client of %s cannot make invalid appends", p.System)
 		}
 		p.Workload.Invalid = new(0.0)
+	}
+	if p.Workload.Kind == workload.DoubleSpend && !p.About.DoubleSpends {
+		return fmt.Errorf("%s cannot take the workload %s: its client has no way to make two transactions that conflict", p.System, workload.DoubleSpend)
 	}
 	p.Workload.Concurrency = cmp.Or(p.Workload.Concurrency, pace.Concurrency)
 	p.Workload = p.Workload.WithDefaults(pace.Rate)
@@ -143,5 +148,9 @@ func (p *Plan) checkSizes() error {
 
 // Request says which programs the run needs.
 func (p *Plan) Request(progress func(string)) hosting.Request {
-	return hosting.Request{Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Pinned: p.pinned, Seed: *p.Seed, Progress: progress}
+	return hosting.Request{
+		Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Pinned: p.pinned, Seed: *p.Seed, Progress: progress,
+		Disks:  p.Hardware || p.uses(nemesis.Kind.OnDisks) || p.uses(nemesis.PowerCut.Covers),
+		Clocks: p.Hardware || p.uses(nemesis.Clock.Covers),
+	}
 }

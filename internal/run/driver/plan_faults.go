@@ -40,13 +40,15 @@ func (p *Plan) resolveFaults() error {
 	switch {
 	case none && (thorough || len(random.Faults) > 1):
 		return errors.New(`"none" cannot be mixed with faults, nor with the thorough profile`)
-	case len(random.Faults) == 0 && thorough, slices.Equal(random.Faults, []nemesis.Kind{nemesis.All}):
-		random.Faults = p.possibleKinds()
-	case slices.Contains(random.Faults, nemesis.All):
-		return errors.New(`"all" cannot be mixed with single faults`)
+	case len(random.Faults) == 0 && thorough:
+		random.Faults = []nemesis.Kind{nemesis.All}
 	case len(random.Faults) == 0:
 		random.Faults = []nemesis.Kind{nemesis.Partition}
 	}
+	if err := nemesis.CheckMix(random.Faults); err != nil {
+		return err
+	}
+	random.Faults = p.expand(random.Faults...)
 	if thorough {
 		length *= 2
 	}
@@ -55,9 +57,20 @@ func (p *Plan) resolveFaults() error {
 	return nil
 }
 
-func (p *Plan) possibleKinds() []nemesis.Kind {
-	return slices.DeleteFunc(nemesis.Kinds(), func(kind nemesis.Kind) bool { return p.Refuses(kind) != nil })
+// expand replaces the name of a group by those of its faults that the system takes.
+func (p *Plan) expand(mix ...nemesis.Kind) (kinds []nemesis.Kind) {
+	for _, name := range mix {
+		if name != nemesis.All && name != nemesis.Hardware {
+			kinds = append(kinds, name)
+			continue
+		}
+		kinds = append(kinds, slices.DeleteFunc(nemesis.Kinds(), func(kind nemesis.Kind) bool { return !name.Covers(kind) || p.Refuses(kind) != nil })...)
+	}
+	return kinds
 }
+
+// uses reports whether the run has a fault of some sort.
+func (p *Plan) uses(sort func(nemesis.Kind) bool) bool { return slices.ContainsFunc(p.kinds(), sort) }
 
 // Refuses says why the system, at the size planned, cannot take a kind of fault, or returns nil.
 func (p *Plan) Refuses(kind nemesis.Kind) error {
@@ -83,7 +96,7 @@ func (p *Plan) unsupported(kind nemesis.Kind) error {
 // are known only once the system has planned them.
 func (p *Plan) checkFaults() error {
 	for _, kind := range p.kinds() {
-		if err := cmp.Or(suggest.OneOf("fault", kind, append(nemesis.Kinds(), nemesis.None, nemesis.All)), p.unsupported(kind)); err != nil {
+		if err := cmp.Or(suggest.OneOf("fault", kind, nemesis.Names()), p.unsupported(kind)); err != nil {
 			return err
 		}
 	}

@@ -96,7 +96,7 @@ func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
 	}
 	r.faults = injector.New(injector.Target{
 		Site: c.Site, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
-		Recorder: r.recorder, Nodes: r.nodes, Watch: r.watch,
+		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch,
 		LogTail: func(ctx context.Context, node, process string) string { return c.logTail(ctx, node, process, 3) },
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {
@@ -129,7 +129,8 @@ func (r *run) header() history.Header {
 	if p.Warning != "" {
 		h.Notes = append(h.Notes, p.Warning)
 	}
-	if p.Profile == scenario.Thorough && len(p.kinds()) < len(p.possibleKinds()) {
+	omitted := func(kind nemesis.Kind) bool { return !slices.Contains(p.kinds(), kind) }
+	if p.Profile == scenario.Thorough && slices.ContainsFunc(p.expand(nemesis.All), omitted) {
 		h.Notes = append(h.Notes, fmt.Sprintf("Of the faults that a thorough run has, only %v were asked for.", p.kinds()))
 	}
 	if _, paced := r.Deployment.(cluster.Miner); paced && !p.NoProbe && len(r.faulty) == 0 {
@@ -181,7 +182,9 @@ func (r *run) warmUp(ctx context.Context) error {
 	pace := r.plan.About.Pace
 	r.enter("first append", 0)
 	defer r.load.press(r.correct())()
-	if r.poll(ctx, max(2*pace.Append, intervalsForTheRest*pace.Block), func(context.Context) bool { return r.recorder.AnyAcked() }) {
+	patience := max(2*pace.Append, intervalsForTheRest*pace.Block)
+	r.awaitCoins(ctx, patience)
+	if r.poll(ctx, patience, func(context.Context) bool { return r.recorder.AnyAcked() }) {
 		return nil
 	}
 	return cmp.Or(ctx.Err(), r.ourPart(r.correct()))
@@ -253,7 +256,9 @@ func (r *run) watchExits(ctx context.Context, abort func(error)) {
 				abort(fmt.Errorf("the runtime lost node %s: its container was removed, or the engine went away", exit.Node))
 				return
 			}
-			r.faults.Exited(ctx, exit)
+			if err := r.faults.Exited(ctx, exit); err != nil {
+				abort(err)
+			}
 		}
 	}
 }

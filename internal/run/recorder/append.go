@@ -3,6 +3,7 @@ package recorder
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
@@ -16,13 +17,18 @@ const watchInterval = 100 * time.Millisecond
 func (n *Node) Append(ctx context.Context, process int, a cluster.Append) error {
 	r := n.recorder
 	r.mu.Lock()
-	r.InvokeAppend(process, n.name, a.Tag, a.Invalid)
+	if a.Coin == "" {
+		r.InvokeAppend(process, n.name, a.Tag, a.Invalid)
+	} else {
+		r.InvokeSpend(process, n.name, a.Tag, a.Coin)
+		r.coins[a.Tag], r.spends[a.Coin] = a.Coin, append(r.spends[a.Coin], a.Tag)
+	}
 	if !a.Invalid && !n.Faulty {
 		r.asked = append(r.asked, a.Tag)
 	}
 	r.mu.Unlock()
 	err := n.vet(n.client.Append(ctx, a))
-	if !a.Invalid && ctx.Err() == nil {
+	if !a.Invalid && a.Coin == "" && ctx.Err() == nil {
 		n.noteSubmission(err)
 	}
 	if errors.Is(err, cluster.ErrRefused) {
@@ -61,6 +67,27 @@ func (n *Node) Unable() error {
 	return n.unable
 }
 
+// Coin asks the client, which must be a cluster.Spender.
+func (n *Node) Coin(ctx context.Context) (string, error) {
+	spender, ok := n.client.(cluster.Spender)
+	if !ok {
+		return "", n.vet(fmt.Errorf("%w: the system claims double spends, but its client is no Spender", cluster.ErrClientBroken))
+	}
+	coin, err := spender.Coin(ctx)
+	return coin, n.vet(err)
+}
+
+// unlessBeaten ends the wait for an append whose rival stands in its place. That
+// is no failure, since a reorganisation may still turn the two around.
+func (r *Recorder) unlessBeaten(head *Block, tag string) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.has(head, tag) {
+		return errors.New("the other payment of its pair is in the node's chain")
+	}
+	return nil
+}
+
 // await leans on the readers' answers, and asks the node itself only when they are few.
 func (n *Node) await(ctx context.Context, tag string) error {
 	tick := time.NewTicker(watchInterval / 2)
@@ -70,7 +97,7 @@ func (n *Node) await(ctx context.Context, tag string) error {
 		head, moved, stale := n.latest, n.moved, time.Since(n.askedAt) >= watchInterval
 		r.mu.Unlock()
 		if head != nil && r.Holds(head, tag) {
-			return nil
+			return r.unlessBeaten(head, tag)
 		}
 		if stale {
 			_, _ = n.Head(ctx) // a node that is down may come back with the tag

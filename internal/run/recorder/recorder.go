@@ -41,6 +41,9 @@ type Recorder struct {
 	healedAt time.Duration
 	accepted bool
 	unplaced []event
+	// coins has what each contested tag spends, and spends the tags of each coin.
+	coins  map[string]string
+	spends map[string][]string
 }
 
 // New returns a Recorder. It calls broken with an error that wraps
@@ -49,7 +52,7 @@ func New(w *history.Writer, broken func(error)) *Recorder {
 	return &Recorder{
 		Writer: w, broken: broken,
 		blocks: map[string]*Block{}, fetched: map[string]cluster.Block{}, byTag: map[string][]*Block{},
-		received: map[receipt]bool{},
+		received: map[receipt]bool{}, coins: map[string]string{}, spends: map[string][]string{},
 	}
 }
 
@@ -85,11 +88,17 @@ func (r *Recorder) AnyAccepted() bool {
 	return r.accepted
 }
 
-// Holds reports whether the chain that ends in head has all the tags.
+// Holds reports whether the chain that ends in head has each of the tags, or a rival in its place.
 func (r *Recorder) Holds(head *Block, tags ...string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return !slices.ContainsFunc(tags, func(tag string) bool { return !slices.ContainsFunc(r.byTag[tag], head.Extends) })
+	has := func(tag string) bool { return r.has(head, tag) }
+	return !slices.ContainsFunc(tags, func(tag string) bool { return !has(tag) && !slices.ContainsFunc(r.spends[r.coins[tag]], has) })
+}
+
+// has needs the lock.
+func (r *Recorder) has(head *Block, tag string) bool {
+	return slices.ContainsFunc(r.byTag[tag], head.Extends)
 }
 
 // HoldsNew reports whether the chain that ends in head has a valid append that
@@ -97,7 +106,7 @@ func (r *Recorder) Holds(head *Block, tags ...string) bool {
 func (r *Recorder) HoldsNew(head *Block) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return slices.ContainsFunc(r.asked, func(tag string) bool { return slices.ContainsFunc(r.byTag[tag], head.Extends) })
+	return slices.ContainsFunc(r.asked, func(tag string) bool { return r.has(head, tag) })
 }
 
 // resolve records a block and its unknown ancestors, all from one client.

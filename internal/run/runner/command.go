@@ -30,7 +30,7 @@ func storedCommand(dir string) string {
 // machine, if they can say all that was asked for, and else the stored scenario.
 func command(s scenario.Scenario, plan driver.Plan, dir string) string {
 	r := s.Nemesis
-	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
+	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || s.Hardware || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
 		r != nil && (len(r.Shapes) > 0 || r.Hold != 0) {
 		return storedCommand(dir)
 	}
@@ -48,7 +48,9 @@ func command(s scenario.Scenario, plan driver.Plan, dir string) string {
 		flag("nemesis", strings.Join(faults, ","))
 		flag("target", strings.Join(r.Targets, ","))
 		flag("process", strings.Join(r.Processes, ","))
+		flag("torn", r.Torn)
 	}
+	flag("workload", s.Workload.Kind)
 	flag("nodes", s.Nodes)
 	flag("twins", s.Twins)
 	flag("time", s.Time)

@@ -69,8 +69,7 @@ func (*site) RunJob(context.Context, cluster.Job) (cluster.JobResult, error) {
 	return cluster.JobResult{}, errors.New("the embedded runtime runs no set-up jobs")
 }
 
-// Refuses has nothing to refuse: every fault on links and processes has its
-// counterpart in memory.
+// Refuses has nothing to refuse: every fault has its counterpart in memory.
 func (*site) Refuses(context.Context, string) error { return nil }
 
 func (*site) Notes() []string {

@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/refnode"
@@ -21,30 +22,25 @@ var (
 	errRefused = errors.New("connection refused")
 )
 
-// A machine is what outlives a node's process: its address, disk and log.
+// A machine is what outlives a node's process: its address, disk, clock and log.
 type machine struct {
 	cluster.Node
 	site    *site
 	address netip.Addr
 
 	// mu also guards the fields of the process. No one waits while holding it.
-	mu      sync.Mutex
-	disk    cluster.Files
-	log     []byte
-	process *process
+	mu       sync.Mutex
+	disk     disk
+	skew     hosting.Skew
+	skewedAt time.Time
+	log      []byte
+	process  *process
 }
 
 func newMachine(b *site, node cluster.Node, address netip.Addr) *machine {
 	m := &machine{Node: node, site: b, address: address}
-	m.format()
+	m.disk.format(m.Files)
 	return m
-}
-
-func (m *machine) format() {
-	m.disk = cluster.Files{}
-	for name, data := range m.Files {
-		m.disk[name] = slices.Clone(data)
-	}
 }
 
 func (m *machine) start() error {
@@ -55,7 +51,7 @@ func (m *machine) start() error {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	p := &process{
-		m: m, cancel: cancel, ended: make(chan struct{}),
+		m: m, cancel: cancel, ending: ctx.Done(), ended: make(chan struct{}),
 		listeners: map[int]*listener{}, sockets: map[*socket]bool{},
 	}
 	m.process = p
@@ -113,7 +109,7 @@ func (m *machine) wipe() error {
 	if m.process != nil {
 		return errUp
 	}
-	m.format()
+	m.disk.format(m.Files)
 	return nil
 }
 

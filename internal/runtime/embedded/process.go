@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"maps"
 	"net"
 	"net/netip"
@@ -25,6 +24,7 @@ var errKilled = errors.New("killed")
 type process struct {
 	m      *machine
 	cancel context.CancelFunc
+	ending <-chan struct{} // closed by cancel
 	ended  chan struct{}
 
 	dead bool
@@ -91,32 +91,6 @@ func (p *process) Write(text []byte) (int, error) {
 	}
 	p.m.log = append(p.m.log, text...)
 	return len(text), nil
-}
-
-func (p *process) ReadFile(name string) (data []byte, err error) {
-	err = p.syscall(func() error {
-		stored, ok := p.m.disk[name]
-		if !ok {
-			return fmt.Errorf("%s: %w", name, fs.ErrNotExist)
-		}
-		data = slices.Clone(stored)
-		return nil
-	})
-	return data, err
-}
-
-func (p *process) AppendFile(name string, data []byte) error {
-	return p.syscall(func() error {
-		p.m.disk[name] = append(p.m.disk[name], data...)
-		return nil
-	})
-}
-
-func (p *process) Truncate(name string, size int64) error {
-	return p.syscall(func() error {
-		p.m.disk[name] = p.m.disk[name][:size]
-		return nil
-	})
 }
 
 func (p *process) Listen(port int) (refnode.Listener, error) {

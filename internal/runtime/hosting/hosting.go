@@ -37,6 +37,8 @@ type Request struct {
 	// Pinned says that the user asked for that version.
 	Pinned bool
 	Seed   int64
+	// Disks and Clocks ask for the means to act on those. Without them a site need not pay for that.
+	Disks, Clocks bool
 	// Progress is told of slow steps. It is never nil.
 	Progress func(text string)
 }
@@ -47,6 +49,7 @@ type Site interface {
 	cluster.Host
 	Network
 	Processes
+	Hardware
 	// Launch starts the nodes, the i-th at Address(i).
 	Launch(ctx context.Context, nodes []cluster.Node) error
 	// Refuses says why this site cannot apply a kind of fault, or returns nil.

@@ -35,6 +35,7 @@ type service struct {
 	*filter
 	*surveyor
 	*publisher
+	*hardware
 }
 
 // serve returns when the harness hangs up or dies. The kernel then kills the
@@ -50,7 +51,7 @@ func serve() error {
 		return err
 	}
 	orders := rpc.NewServer()
-	if err := orders.RegisterName("Sidecar", &service{&filter{}, surveyor, &publisher{ports: map[int]int{}}}); err != nil {
+	if err := orders.RegisterName("Sidecar", &service{&filter{}, surveyor, &publisher{ports: map[int]int{}}, &hardware{}}); err != nil {
 		return err
 	}
 	session, err := yamux.Server(newBatched(struct {

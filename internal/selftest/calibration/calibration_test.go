@@ -34,7 +34,7 @@ var mix = workload.Mix{Rate: 60, Invalid: new(0.2)}
 // recovery is short, since a broken node uses all of it. Correct nodes get no more.
 const recovery = 4 * time.Second
 
-// others are all faults but partition, which every run has, and wipe, after
+// others are the faults of "all" but partition, which every run has, and wipe, after
 // which a correct node does lose what it showed.
 var others = []nemesis.Kind{
 	nemesis.Kill, nemesis.Loss, nemesis.MessageDrop, nemesis.Pause, nemesis.Delay, nemesis.MessageReorder,
@@ -115,13 +115,16 @@ func TestCorrectNodesRaiseNoFalseAlarm(t *testing.T) {
 		{"peercensus", system("model-peercensus"), checker.SC, frugal, 1},
 		{"redbelly", system("model-redbelly"), checker.SC, frugal, 1},
 		{"byzcoin-synchronous", calm(system("model-byzcoin", "delta=80ms"), 5), checker.SC, frugal, 1},
+		{"hardware-prodigal", failing(system("ref-prodigal")), checker.EC, prodigal, 0},
+		{"hardware-k1", failing(system("ref-frugal")), checker.SC, frugal, 1},
 		{"one-node", calm(system("ref-prodigal"), 1), checker.SC, frugal, 1},
 	} {
 		t.Run(row.name, func(t *testing.T) {
 			t.Parallel()
 			// Reads are local, so only a single node is linearizable.
 			mayBreak := map[checker.PropertyName]bool{
-				checker.StrongPrefix: row.criterion == checker.EC, checker.Linearizable: row.scenario.Nodes != 1,
+				checker.StrongPrefix: row.criterion == checker.EC, checker.NoDoubleSpend: row.criterion == checker.EC,
+				checker.Linearizable: row.scenario.Nodes != 1,
 			}
 			alarms, placed := 0, 0
 			eachSeed(t, row.scenario, func(seed int64, r runner.Outcome) bool {
@@ -180,6 +183,7 @@ func TestDefectsAreCaught(t *testing.T) {
 		{"stale-read-one-node", oneNode, checker.Linearizable},
 		{"stale-read-with-dips", under(system("ref-prodigal", "bug=stale-read", "dips=on"), nemesis.Partition), checker.LocalMonotonicRead},
 		{"double-token-k2", under(system("ref-frugal", "bug=double-token", "k=2"), nemesis.Partition), tooWide},
+		{"double-token-double-spend", spending(under(system("ref-frugal", "bug=double-token"), nemesis.Partition)), checker.NoDoubleSpend},
 		{"never-switch-young-split", young, checker.EventualPrefix},
 		{"byzcoin-partitioned", under(system("model-byzcoin"), nemesis.Partition), checker.StrongPrefix},
 	}
@@ -192,6 +196,15 @@ func TestDefectsAreCaught(t *testing.T) {
 		switch bug.Name {
 		case "forget-store", "exit-on-restart", "mute-on-restart":
 			s = under(s, nemesis.Kill)
+		case "accept-both-spends":
+			s = spending(s)
+		case "ack-before-sync":
+			s = under(s, nemesis.PowerCut)
+			s.Nemesis.Targets = []string{"all"}
+		case "torn-record":
+			s = torn(under(s, nemesis.PowerCut))
+		case "trust-clock":
+			s = under(s, nemesis.Clock)
 		case "slow-rejoin":
 			s = under(s, nemesis.Kill)
 			s.Recovery = 7 * time.Second

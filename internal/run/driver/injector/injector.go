@@ -28,6 +28,8 @@ type Target struct {
 	Channels   map[string][]int
 	Recorder   *recorder.Recorder
 	Nodes      map[string]*recorder.Node
+	// Seed decides what a torn power cut keeps.
+	Seed int64
 	// Ready returns once a restarted node answers, or ctx ends.
 	Ready func(ctx context.Context, node string) error
 	// LogTail returns the last lines that a process printed, or without one each of a node's.
@@ -37,7 +39,7 @@ type Target struct {
 }
 
 // Injector keeps track of the faults in force. One goroutine applies and undoes
-// them; Exited, Running, Settle and String may be called from any.
+// them; Exited, Running, Cut, Settle and String may be called from any.
 type Injector struct {
 	Target
 	lastID    int
@@ -45,7 +47,13 @@ type Injector struct {
 	// outlasted are the partitions that ended with no connection left across them.
 	outlasted []*Fault
 
+	// turn is held while nodes are struck or started. It is no mutex, since its holder
+	// may sleep, and a wait behind a mutex would stop a virtual clock.
+	turn chan struct{}
+
 	mu       sync.Mutex
+	ailing   map[string]*ailment
+	wiped    map[string]bool
 	active   []*Fault
 	states   map[string]state
 	starting map[string]*startup
@@ -61,11 +69,41 @@ type Fault struct {
 	// crossed is the most connections seen across it, and severed says that none is left.
 	crossed int
 	severed bool
+	// calls are the victims' counts when a fault on their disks began.
+	calls hosting.DiskCounts
 }
 
 // New returns an Injector for a healthy cluster.
 func New(target Target) *Injector {
-	return &Injector{Target: target, states: map[string]state{}, starting: map[string]*startup{}}
+	return &Injector{
+		Target: target, turn: make(chan struct{}, 1),
+		states: map[string]state{}, starting: map[string]*startup{}, ailing: map[string]*ailment{}, wiped: map[string]bool{},
+	}
+}
+
+func (in *Injector) takeTurn() (release func()) {
+	in.turn <- struct{}{}
+	return func() { <-in.turn }
+}
+
+// sort is how one sort of fault is applied and undone.
+type sort struct {
+	apply func(context.Context, *Fault) (evidence string, err error)
+	undo  func(context.Context, *Fault) error
+}
+
+func (in *Injector) sortOf(kind nemesis.Kind) sort {
+	switch {
+	case kind.OnLinks():
+		return sort{in.impair, in.restore}
+	case kind.OnProcesses():
+		return sort{in.strike, in.revive}
+	case kind.OnDisks():
+		return sort{in.breakDisks, in.mendDisks}
+	case kind == nemesis.Clock:
+		return sort{in.skewClocks, in.setClocksRight}
+	}
+	return sort{in.tamper, in.stopTampering}
 }
 
 // Effective counts the faults that demonstrably took effect, the probe aside.
@@ -82,15 +120,10 @@ func (in *Injector) Probe(ctx context.Context, cut nemesis.Fault) (*Fault, error
 }
 
 func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string) (*Fault, error) {
+	defer in.takeTurn()()
 	in.lastID++
 	f := &Fault{Fault: aimed.WithDefaults(), id: in.lastID, name: name}
-	apply := in.tamper
-	if f.Kind.OnLinks() {
-		apply = in.impair
-	} else if f.Kind.OnProcesses() {
-		apply = in.strike
-	}
-	evidence, err := apply(ctx, f)
+	evidence, err := in.sortOf(f.Kind).apply(ctx, f)
 	if err != nil {
 		return nil, fmt.Errorf("the fault %s did not take effect: %w", f, err)
 	}
@@ -106,16 +139,11 @@ func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string)
 
 // Undo ends a fault. It does not wait for the nodes that it starts: see Settle.
 func (in *Injector) Undo(ctx context.Context, f *Fault) error {
+	defer in.takeTurn()()
 	in.mu.Lock()
 	in.active = slices.DeleteFunc(in.active, func(other *Fault) bool { return other == f })
 	in.mu.Unlock()
-	undo := in.stopTampering
-	if f.Kind.OnLinks() {
-		undo = in.restore
-	} else if f.Kind.OnProcesses() {
-		undo = in.revive
-	}
-	if err := undo(ctx, f); err != nil {
+	if err := in.sortOf(f.Kind).undo(ctx, f); err != nil {
 		return fmt.Errorf("the fault %s could not be undone: %w", f, err)
 	}
 	return nil
@@ -128,6 +156,7 @@ func (in *Injector) HealAll(ctx context.Context) error {
 			return err
 		}
 	}
+	defer in.takeTurn()()
 	return in.restart(ctx, 0, in.inState(in.Topology.Nodes, exited))
 }
 
@@ -178,11 +207,18 @@ func (f *Fault) detail() json.RawMessage {
 		Process string      `json:"process,omitempty"`
 		Share   float64     `json:"share,omitempty"`
 		Delay   string      `json:"delay,omitempty"`
-	}{Groups: f.Groups, Links: f.Links, Channel: f.Channel, Process: f.Process}
+		Torn    bool        `json:"torn,omitempty"`
+		Offset  string      `json:"offset,omitempty"`
+		Strobe  string      `json:"strobe,omitempty"`
+	}{Groups: f.Groups, Links: f.Links, Channel: f.Channel, Process: f.Process, Torn: f.Torn}
 	switch f.Kind {
-	case nemesis.Loss, nemesis.MessageDrop:
+	case nemesis.Clock:
+		if settings.Offset = f.Offset.String(); f.Strobe > 0 {
+			settings.Strobe = f.Strobe.String()
+		}
+	case nemesis.Loss, nemesis.MessageDrop, nemesis.DiskError:
 		settings.Share = f.Share
-	case nemesis.Delay, nemesis.MessageDelay:
+	case nemesis.Delay, nemesis.MessageDelay, nemesis.DiskSlow:
 		settings.Delay = f.Delay.String()
 	}
 	if text, _ := json.Marshal(settings); len(text) > len("{}") {

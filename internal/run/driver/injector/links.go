@@ -37,6 +37,16 @@ func (in *Injector) rulebook(faults []*Fault) rulebook {
 	return book
 }
 
+// Cut lists the links that partitions cut, each as [from, to].
+func (in *Injector) Cut() (links [][2]string) {
+	for _, f := range in.inForce() {
+		if f.Kind == nemesis.Partition {
+			links = append(links, f.links...)
+		}
+	}
+	return links
+}
+
 // enforce sets the rules at the receiving ends of f's links, and returns how long that took.
 func (in *Injector) enforce(ctx context.Context, book rulebook, f *Fault) (time.Duration, error) {
 	start := time.Now()

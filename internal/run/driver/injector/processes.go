@@ -26,9 +26,14 @@ const (
 func (in *Injector) Running() []string { return in.inState(in.Topology.Nodes, running) }
 
 // Exited records a node that ended by itself. The next HealAll starts it again.
-func (in *Injector) Exited(ctx context.Context, exit hosting.Exit) {
+// One whose disk has failed is not blamed, and starts again once that works.
+func (in *Injector) Exited(ctx context.Context, exit hosting.Exit) error {
 	in.setState([]string{exit.Node}, exited)
+	if excused, err := in.excuse(ctx, exit); excused || err != nil {
+		return err
+	}
 	in.blame(ctx, exit.Node, exit.Process, fmt.Sprint(exit.Who(), " exited by itself with status ", exit.Status))
+	return nil
 }
 
 // GiveUp records a node that runs but does not answer. No later fault strikes it.
@@ -89,8 +94,16 @@ func (in *Injector) strike(ctx context.Context, f *Fault) (string, error) {
 		case err != nil || f.Kind != nemesis.Wipe:
 			return err
 		}
+		in.mu.Lock()
+		in.wiped[node] = true
+		in.mu.Unlock()
 		return in.Site.Wipe(ctx, node)
 	})
+	if f.Kind == nemesis.PowerCut && err == nil {
+		var lost string
+		lost, err = in.dropUnsynced(ctx, f)
+		evidence += lost
+	}
 	if abrupt.Load() {
 		evidence = " died of SIGTERM and was not seen to shut down, so this may have been as good as a kill"
 	}

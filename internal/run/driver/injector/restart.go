@@ -44,7 +44,7 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 			if err != nil {
 				return
 			}
-			switch err := in.Ready(waitCtx, node); {
+			switch err := in.ready(waitCtx, node); {
 			case err == nil:
 				evidence := fmt.Sprintf("%s answered %s after its start", node, time.Since(began).Round(time.Millisecond))
 				in.Recorder.Fault(history.Fault{F: "ready", Nodes: []string{node}, ID: id, Evidence: evidence})
@@ -54,6 +54,21 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 		}()
 		return err
 	})
+}
+
+// ready takes the start after a wipe for a first one, whose files count as synced.
+func (in *Injector) ready(ctx context.Context, node string) error {
+	if err := in.Ready(ctx, node); err != nil {
+		return err
+	}
+	in.mu.Lock()
+	first := in.wiped[node]
+	delete(in.wiped, node)
+	in.mu.Unlock()
+	if first {
+		return in.Site.Flush(ctx, node)
+	}
+	return nil
 }
 
 // Settle waits until every restarted node answers, and gives up those that have

@@ -1,0 +1,114 @@
+package docker
+
+import (
+	"archive/tar"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"time"
+
+	"github.com/docker/docker/api/types/container"
+	"github.com/docker/docker/api/types/mount"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
+	"github.com/btjepsen/btjepsen/internal/runtime/shim"
+)
+
+// hookCapabilities let a sidecar look into the processes of its own node, which are all that it sees.
+var hookCapabilities = []string{"DAC_OVERRIDE", "SYS_PTRACE"}
+
+var errNotReady = errors.New("the nodes were not started for it: give `up` the flag --hardware, or the scenario `hardware: true`")
+
+// wrapping is how a site's nodes are started, so that their disks and clocks can fail.
+type wrapping struct {
+	// hooks are those that were asked for and work. The errors say why one is missing.
+	hooks           shim.Hooks
+	noDisk, noClock error
+	loader          string
+}
+
+func (s *site) wrapperVolume(readOnly bool) mount.Mount {
+	return mount.Mount{
+		Type: mount.TypeVolume, Source: s.name("shim"), Target: shim.Dir, ReadOnly: readOnly,
+		VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
+	}
+}
+
+// prepareHooks tries each hook on the anchor, and then gives it the wrapper for the nodes to share.
+func (s *site) prepareHooks(ctx context.Context, req hosting.Request) error {
+	w := &s.wrapping
+	if w.noDisk, w.noClock = errNotReady, errNotReady; !w.hooks.Any() {
+		return nil
+	}
+	if err := s.anchor.Hook(ctx); err != nil {
+		return err
+	}
+	if w.hooks.Disk {
+		w.noDisk = s.anchor.TryHooks(ctx, shim.Hooks{Disk: true})
+	}
+	if w.hooks.Clock {
+		w.noClock = s.anchor.TryHooks(ctx, shim.Hooks{Clock: true})
+	}
+	if w.hooks = (shim.Hooks{Disk: w.noDisk == nil, Clock: w.noClock == nil}); !w.hooks.Any() {
+		return ctx.Err()
+	}
+	if err := s.copyWrapper(ctx, req); err != nil {
+		return fmt.Errorf("copying the wrapper for disk and clock faults: %w", err)
+	}
+	return nil
+}
+
+func (s *site) copyWrapper(ctx context.Context, req hosting.Request) error {
+	self, err := programs.Self(ctx, s.arch, req.Progress)
+	if err != nil {
+		return err
+	}
+	// A node's image may have other libraries than the wrapper needs, or none.
+	files, err := programs.Needs(ctx, self, s.arch)
+	if err != nil {
+		return err
+	}
+	for name := range files {
+		if path.Dir(name) != programs.LibraryDir {
+			s.wrapping.loader = path.Base(name)
+		}
+	}
+	files[shim.Program] = self
+	content, w := io.Pipe()
+	defer content.Close()
+	go func() {
+		archive := tar.NewWriter(w)
+		var err error
+		for name, source := range files {
+			err = errors.Join(err, addProgram(archive, path.Base(name), source))
+		}
+		_ = w.CloseWithError(errors.Join(err, archive.Close()))
+	}()
+	return s.api.CopyToContainer(ctx, s.anchor.id, shim.Dir, content, container.CopyToContainerOptions{})
+}
+
+func (s *site) Flush(ctx context.Context, name string) error {
+	if !s.wrapping.hooks.Disk {
+		return nil
+	}
+	return s.onNode(name, func(n *node) error { return n.side.Flush(ctx) })
+}
+
+func (s *site) DropUnsynced(ctx context.Context, name string, cut hosting.Cut) (hosting.Loss, error) {
+	return withNode(s, name, func(n *node) (hosting.Loss, error) { return n.side.DropUnsynced(ctx, cut) })
+}
+
+func (s *site) SetDisk(ctx context.Context, name string, f hosting.DiskFault) (hosting.DiskCounts, error) {
+	return withNode(s, name, func(n *node) (hosting.DiskCounts, error) { return n.side.SetDisk(ctx, f) })
+}
+
+func (s *site) DiskCounts(ctx context.Context, name string) (hosting.DiskCounts, error) {
+	return withNode(s, name, func(n *node) (hosting.DiskCounts, error) { return n.side.DiskCounts(ctx) })
+}
+
+func (s *site) SetClock(ctx context.Context, name string, skew hosting.Skew) (time.Duration, error) {
+	return withNode(s, name, func(n *node) (time.Duration, error) { return n.side.SetClock(ctx, skew) })
+}

@@ -1,0 +1,260 @@
+package docker_test
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
+)
+
+// scribes starts the nodes a, which runs behind a shell, and b.
+func scribes(t *testing.T, req hosting.Request, faults ...string) rig {
+	t.Helper()
+	if runtime.GOOS != "linux" {
+		t.Skip("needs programs for Linux")
+	}
+	req.BinDir, req.Progress = t.TempDir(), func(string) {}
+	req.Source = cluster.Source{Programs: []string{scribe, "bash"}, WholeFolder: true}
+	self, err := os.Executable()
+	for name, file := range map[string]string{scribe: self, "bash": "/bin/bash", "date": "/bin/date"} {
+		err = errors.Join(err, os.Symlink(file, filepath.Join(req.BinDir, name)))
+	}
+	rig{T: t}.must(err)
+	site, err := livetest.Engine(t).Runtime().Open(t.Context(), req)
+	r := rig{site, t}
+	r.must(err)
+	t.Cleanup(func() { r.must(site.Close(context.Background())) })
+	for _, fault := range faults {
+		if err := site.Refuses(t.Context(), fault); err != nil && os.Getenv(livetest.RequireVariable) == "" {
+			t.Skip(err)
+		} else {
+			r.must(err)
+		}
+	}
+	r.must(site.Launch(t.Context(), []cluster.Node{
+		{Name: "a", Command: []string{"bash", "-c", "scribe; exit"}, Files: cluster.Files{"given": []byte("from the start")}},
+		{Name: "b", Command: []string{scribe}},
+	}))
+	return r
+}
+
+func (r rig) chore(node string, c chore) (o outcome) {
+	r.Helper()
+	ctx, cancel := context.WithTimeout(r.Context(), time.Minute)
+	defer cancel()
+	r.must(clock.Retry(ctx, func(ctx context.Context) error {
+		conn, err := r.Dial(ctx, node, orderPort)
+		if err != nil {
+			return err
+		}
+		defer conn.Close()
+		return errors.Join(json.NewEncoder(conn).Encode(c), json.NewDecoder(conn).Decode(&o))
+	}))
+	return o
+}
+
+// have performs chores that must succeed, and returns the last one's text.
+func (r rig) have(node string, chores ...chore) (text string) {
+	r.Helper()
+	for _, c := range chores {
+		o := r.chore(node, c)
+		if text = o.Text; o.Error != "" {
+			r.Fatalf("%s %s: %s %s", c.Do, c.File, o.Error, o.Text)
+		}
+	}
+	return text
+}
+
+func (r rig) cutPower(cut hosting.Cut) hosting.Loss {
+	r.Helper()
+	r.must(r.Kill(r.Context(), "a"))
+	lost, err := r.DropUnsynced(r.Context(), "a", cut)
+	r.must(errors.Join(err, r.Start(r.Context(), "a")))
+	return lost
+}
+
+func TestAPowerCutLosesJustWhatWasNotSynced(t *testing.T) {
+	r := scribes(t, hosting.Request{Disks: true}, "power-cut")
+	sync := chore{Do: "sync"}
+	files := map[string]struct {
+		chores []chore
+		want   string
+	}{
+		"synced":      {[]chore{{Do: "append", Text: "one"}, sync}, "one"},
+		"never":       {[]chore{{Do: "append", Text: "one"}}, ""},
+		"tail":        {[]chore{{Do: "append", Text: "one"}, sync, {Do: "append", Text: "two"}}, "one"},
+		"osync":       {[]chore{{Do: "append-osync", Text: "one"}}, "one"},
+		"overwritten": {[]chore{{Do: "append", Text: "abcdef"}, sync, {Do: "write-at", At: 4, Text: "XYZ"}, {Do: "write-first", Text: "Q"}}, "abcdef"},
+		"replaced":    {[]chore{{Do: "append", Text: "old"}, sync, {Do: "append", Text: "er"}, {Do: "replace", Text: "a new text"}}, ""},
+		"given":       {[]chore{{Do: "append", Text: " and later"}}, "from the start"},
+		"/tmp/else":   {[]chore{{Do: "append", Text: "one"}}, "one"},
+	}
+	r.have("a", chore{Do: "append", File: "key", Text: "secret"})
+	r.must(r.Flush(t.Context(), "a"))
+	for name, f := range files {
+		for _, c := range f.chores {
+			c.File = name
+			r.have("a", c)
+			r.have("b", c)
+		}
+	}
+	r.have("a", chore{Do: "append", File: "draft", Text: "one"}, chore{Do: "sync", File: "draft"},
+		chore{Do: "append", File: "draft", Text: "two"}, chore{Do: "rename", File: "draft", Text: "renamed"})
+
+	// A kill loses nothing, but what it leaves is still not on the disk.
+	r.must(errors.Join(r.Kill(t.Context(), "a"), r.Start(t.Context(), "a")))
+	if got := r.have("a", chore{Do: "read", File: "tail"}); got != "onetwo" {
+		t.Errorf("after a kill the file holds %q", got)
+	}
+	if lost, want := r.cutPower(hosting.Cut{}), (hosting.Loss{Files: 6, Dropped: 3 + 3 + 4 + 10 + 10 + 3}); lost != want {
+		t.Errorf("lost %+v, want %+v", lost, want)
+	}
+	wants := map[string]string{"key": "secret", "renamed": "one"}
+	for name, f := range files {
+		wants[name] = f.want
+	}
+	for name, want := range wants {
+		if got := r.have("a", chore{Do: "read", File: name}); got != want {
+			t.Errorf("%s holds %q, want %q", name, got, want)
+		}
+	}
+	if got := r.have("b", chore{Do: "read", File: "tail"}); got != "onetwo" {
+		t.Errorf("the other node's file holds %q", got)
+	}
+
+	long := strings.Repeat("0123456789", 1000)
+	r.have("a", chore{Do: "append", File: "synced", Text: long})
+	lost := r.cutPower(hosting.Cut{Torn: true, Seed: 1})
+	if got := r.have("a", chore{Do: "read", File: "synced"}); lost.Kept == 0 || lost.Dropped == 0 || got != "one"+long[:lost.Kept] {
+		t.Errorf("a torn cut lost %+v, and left %d bytes", lost, len(got))
+	}
+
+	r.have("a", chore{Do: "append", File: "given", Text: "!"})
+	r.must(errors.Join(r.Kill(t.Context(), "a"), r.Wipe(t.Context(), "a"), r.Start(t.Context(), "a")))
+	r.have("a", chore{})
+	if lost := r.cutPower(hosting.Cut{}); lost.Files != 0 {
+		t.Errorf("a new disk lost %+v", lost)
+	}
+}
+
+func TestADiskFailsUntilItIsHealed(t *testing.T) {
+	r := scribes(t, hosting.Request{Disks: true}, "disk-full")
+	set := func(f hosting.DiskFault) hosting.DiskCounts {
+		counts, err := r.SetDisk(t.Context(), "a", f)
+		r.must(err)
+		return counts
+	}
+	fails := func(c chore, why string) {
+		t.Helper()
+		if o := r.chore("a", c); !strings.Contains(o.Error, why) {
+			t.Errorf("%s gave %+v, want %q", c.Do, o, why)
+		}
+		r.have("b", c)
+	}
+	long := chore{Do: "append", File: "log", Text: strings.Repeat("x", 5000)}
+	sync := chore{Do: "sync", File: "log"}
+	r.have("a", chore{Do: "append", File: "log", Text: "first"})
+
+	set(hosting.DiskFault{Full: true})
+	fails(long, "no space left")
+	if got := r.have("a", chore{Do: "write-first", File: "log", Text: "FIRST"}, sync, chore{Do: "read", File: "log"}); got != "FIRST"+long.Text[:4096-5] {
+		t.Errorf("a full disk left %d bytes, want its last block filled", len(got))
+	}
+	r.must(errors.Join(r.Kill(t.Context(), "a"), r.Start(t.Context(), "a")))
+	fails(long, "no space left")
+	r.have("a", chore{Do: "append", File: "/tmp/else", Text: long.Text})
+
+	set(hosting.DiskFault{Errors: 1})
+	fails(long, "input/output error")
+	fails(sync, "input/output error")
+
+	const delay = 400 * time.Millisecond
+	set(hosting.DiskFault{Delay: delay})
+	if o := r.chore("a", sync); o.Error != "" || o.Took < delay {
+		t.Errorf("a slow sync gave %+v", o)
+	}
+
+	counts := set(hosting.DiskFault{})
+	got := r.have("a", long, sync, chore{Do: "read", File: "log"})
+	if after := set(hosting.DiskFault{}); len(got) != 4096+5000 || after != counts || counts != (hosting.DiskCounts{NoSpace: 3, IOErrors: 2, Delayed: 1}) {
+		t.Errorf("after the heal: %d bytes, and the counts %+v, then %+v", len(got), counts, after)
+	}
+}
+
+func TestOnlyTheNodesWallClockMoves(t *testing.T) {
+	r := scribes(t, hosting.Request{Clocks: true}, "clock")
+	began := time.Now()
+	// Between them these call clock_gettime, gettimeofday and time, from Go and from C.
+	readings := []chore{{Do: "now"}, {Do: "shell", Text: "date +%s"}, {Do: "shell", Text: "echo ${EPOCHREALTIME%.*}"}, {Do: "shell", Text: "no-such-program 2>&-; printf '%(%s)T'"}}
+	offset := func(node string, c chore) time.Duration {
+		t.Helper()
+		seconds, err := strconv.ParseInt(r.have(node, c), 10, 64)
+		r.must(err)
+		return time.Until(time.Unix(seconds, 0)).Round(time.Hour)
+	}
+	set := func(skew hosting.Skew) {
+		t.Helper()
+		if seen, err := r.SetClock(t.Context(), "a", skew); err != nil || (seen-skew.Offset).Abs() > time.Millisecond {
+			t.Fatalf("%+v is seen as %s: %v", skew, seen, err)
+		}
+	}
+	r.have("a", chore{})
+	for _, want := range []time.Duration{0, 5 * time.Hour, -48 * time.Hour, 0} {
+		set(hosting.Skew{Offset: want})
+		for _, c := range readings {
+			if a, b := offset("a", c), offset("b", c); a != want || b != 0 {
+				t.Errorf("by %+v, a is off by %s and b by %s; want %s and 0", c, a, b, want)
+			}
+		}
+		if age, err := time.ParseDuration(r.have("a", chore{Do: "age"})); err != nil || age < 0 || age > time.Hour {
+			t.Errorf("the monotonic clock has moved: %s, %v", age, err)
+		}
+		if wall, monotonic := time.Since(began.Round(0)), time.Since(began); (wall - monotonic).Abs() > time.Minute {
+			t.Fatalf("this machine's clock has moved by %s", wall-monotonic)
+		}
+	}
+
+	r.must(r.Kill(t.Context(), "a"))
+	set(hosting.Skew{Offset: time.Hour})
+	r.must(r.Start(t.Context(), "a"))
+	if got := offset("a", chore{Do: "started"}); got != time.Hour {
+		t.Errorf("the first reading after a restart is off by %s", got)
+	}
+
+	set(hosting.Skew{Offset: -time.Hour, Strobe: 20 * time.Millisecond})
+	seen := map[time.Duration]int{}
+	for deadline := time.Now().Add(30 * time.Second); min(seen[0], seen[-time.Hour]) < 20 && time.Now().Before(deadline); {
+		seen[offset("a", readings[0])]++
+	}
+	if len(seen) != 2 || min(seen[0], seen[-time.Hour]) < 20 {
+		t.Errorf("a strobe showed %v", seen)
+	}
+	set(hosting.Skew{})
+	for range 100 {
+		if got := offset("a", readings[0]); got != 0 {
+			t.Fatalf("after the heal the clock is off by %s", got)
+		}
+	}
+}
+
+func TestOtherRunsPayNothing(t *testing.T) {
+	r := scribes(t, hosting.Request{})
+	const sidecar = `while read -r key value; do [ $key != CapEff: ] || echo $value; done </proc/1/status; [ ! -e /.btjepsen ]`
+	if got := r.have("a", chore{Do: "shell", Text: sidecar}); got != "0000000000001000" {
+		t.Errorf("the sidecar has the capabilities %s, want NET_ADMIN alone", got)
+	}
+	if err := r.Refuses(t.Context(), "power-cut"); err == nil || !strings.Contains(err.Error(), "--hardware") {
+		t.Errorf("got %v", err)
+	}
+}

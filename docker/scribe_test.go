@@ -1,0 +1,91 @@
+package docker_test
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"strings"
+	"time"
+)
+
+// The scribe is a node that writes, syncs and tells the time when asked, so that
+// the tests need not take the sidecar's word for anything.
+const scribe = "scribe"
+
+type chore struct {
+	Do, File, Text string
+	At             int64
+}
+
+type outcome struct {
+	Text, Error string
+	Took        time.Duration
+}
+
+var scribeStarted = time.Now()
+
+func serveScribe() {
+	listener, _ := net.Listen("tcp", fmt.Sprint(":", orderPort))
+	for {
+		conn, _ := listener.Accept()
+		var c chore
+		_ = json.NewDecoder(conn).Decode(&c)
+		began := time.Now()
+		text, err := c.perform()
+		o := outcome{Text: text, Took: time.Since(began)}
+		if err != nil {
+			o.Error = err.Error()
+		}
+		_ = json.NewEncoder(conn).Encode(o)
+		_ = conn.Close()
+	}
+}
+
+func (c chore) perform() (string, error) {
+	on := func(flags int, do func(*os.File) error) (string, error) {
+		f, err := os.OpenFile(c.File, os.O_CREATE|os.O_WRONLY|flags, 0o600)
+		if err != nil {
+			return "", err
+		}
+		return "", errors.Join(do(f), f.Close())
+	}
+	write := func(f *os.File) error {
+		_, err := f.WriteString(c.Text)
+		return err
+	}
+	switch c.Do {
+	case "append":
+		return on(os.O_APPEND, write)
+	case "append-osync":
+		return on(os.O_APPEND|os.O_SYNC, write)
+	case "replace":
+		return on(os.O_TRUNC, write)
+	case "write-first":
+		return on(0, write)
+	case "write-at":
+		return on(0, func(f *os.File) error {
+			_, err := f.WriteAt([]byte(c.Text), c.At)
+			return err
+		})
+	case "sync":
+		return on(0, (*os.File).Sync)
+	case "rename":
+		return "", os.Rename(c.File, c.Text)
+	case "read":
+		text, err := os.ReadFile(c.File)
+		return string(text), err
+	case "now":
+		return fmt.Sprint(time.Now().Unix()), nil
+	case "started":
+		return fmt.Sprint(scribeStarted.Unix()), nil
+	case "age":
+		return time.Since(scribeStarted).String(), nil
+	case "shell":
+		out, err := exec.Command("bash", "-c", c.Text).CombinedOutput()
+		return strings.TrimSpace(string(out)), err
+	}
+	return "", nil
+}

@@ -1,0 +1,145 @@
+package embedded
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"maps"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+)
+
+// A disk holds files that only grow or are cut short. Its machine's lock guards it.
+type disk struct {
+	files cluster.Files
+	// synced is the length that survives a power cut, for each file that has grown since.
+	synced map[string]int64
+	fault  hosting.DiskFault
+	counts hosting.DiskCounts
+}
+
+func (d *disk) format(first cluster.Files) {
+	d.files, d.synced = cluster.Files{}, map[string]int64{}
+	for name, data := range first {
+		d.files[name] = slices.Clone(data)
+	}
+}
+
+func (d *disk) fails(name string) error {
+	if !d.fault.Fails() {
+		return nil
+	}
+	d.counts.IOErrors++
+	return fmt.Errorf("%s: %w", name, syscall.EIO)
+}
+
+func (d *disk) dropUnsynced(cut hosting.Cut) (lost hosting.Loss) {
+	keep := cut.Keeper()
+	for _, name := range slices.Sorted(maps.Keys(d.synced)) {
+		if unsynced := int64(len(d.files[name])) - d.synced[name]; unsynced > 0 {
+			kept := keep(unsynced)
+			d.files[name] = d.files[name][:d.synced[name]+kept]
+			lost.Add(hosting.Loss{Files: 1, Dropped: unsynced - kept, Kept: kept})
+		}
+	}
+	clear(d.synced)
+	return lost
+}
+
+func (p *process) ReadFile(name string) (data []byte, err error) {
+	err = p.syscall(func() error {
+		stored, ok := p.m.disk.files[name]
+		if !ok {
+			return fmt.Errorf("%s: %w", name, fs.ErrNotExist)
+		}
+		data = slices.Clone(stored)
+		return nil
+	})
+	return data, err
+}
+
+func (p *process) AppendFile(name string, data []byte) error {
+	return p.syscall(func() error {
+		d := &p.m.disk
+		if err := d.fails(name); err != nil {
+			return err
+		}
+		size := int64(len(d.files[name]))
+		if _, dirty := d.synced[name]; !dirty {
+			d.synced[name] = size
+		}
+		room := d.fault.Room(size, size, int64(len(data)))
+		if d.files[name] = append(d.files[name], data[:room]...); room < int64(len(data)) {
+			d.counts.NoSpace++
+			return fmt.Errorf("%s: %w", name, syscall.ENOSPC)
+		}
+		return nil
+	})
+}
+
+func (p *process) Truncate(name string, size int64) error {
+	return p.syscall(func() error {
+		d := &p.m.disk
+		if d.files[name] = d.files[name][:size]; d.synced[name] > size {
+			d.synced[name] = size
+		}
+		return nil
+	})
+}
+
+func (p *process) Sync(name string) error {
+	d := &p.m.disk
+	var delay time.Duration
+	_ = p.syscall(func() error { // the second call reports a kill
+		if delay = d.fault.Delay; delay > 0 {
+			d.counts.Delayed++
+		}
+		return nil
+	})
+	if delay > 0 {
+		select {
+		case <-time.After(delay):
+		case <-p.ending:
+		}
+	}
+	return p.syscall(func() error {
+		err := d.fails(name)
+		if err == nil {
+			delete(d.synced, name)
+		}
+		return err
+	})
+}
+
+// locked calls do under the lock of a node's machine.
+func (s *site) locked(node string, do func(*machine)) error {
+	return s.on(node, func(m *machine) error {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		do(m)
+		return nil
+	})
+}
+
+func (s *site) Flush(_ context.Context, node string) error {
+	return s.locked(node, func(m *machine) { clear(m.disk.synced) })
+}
+
+func (s *site) DropUnsynced(_ context.Context, node string, cut hosting.Cut) (lost hosting.Loss, err error) {
+	err = s.locked(node, func(m *machine) { lost = m.disk.dropUnsynced(cut) })
+	return lost, err
+}
+
+func (s *site) SetDisk(_ context.Context, node string, f hosting.DiskFault) (counts hosting.DiskCounts, err error) {
+	err = s.locked(node, func(m *machine) { m.disk.fault, counts = f, m.disk.counts })
+	return counts, err
+}
+
+func (s *site) DiskCounts(_ context.Context, node string) (counts hosting.DiskCounts, err error) {
+	err = s.locked(node, func(m *machine) { counts = m.disk.counts })
+	return counts, err
+}

@@ -1,0 +1,147 @@
+package shim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+)
+
+// Disk follows a node's writes and syncs, and makes them fail or wait. Where in
+// doubt it takes data for synced: a real disk may always have written more.
+type Disk struct {
+	mu       sync.Mutex
+	fault    hosting.DiskFault
+	counts   hosting.DiskCounts
+	unsynced unsynced
+	// changed is closed when the fault is replaced.
+	changed chan struct{}
+	// blind is why a call could not be followed. No fault can be trusted after that.
+	blind error
+}
+
+// Set replaces the fault. Calls that it holds up go on.
+func (d *Disk) Set(f hosting.DiskFault) (hosting.DiskCounts, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.changed != nil {
+		close(d.changed)
+	}
+	d.fault, d.changed = f, make(chan struct{})
+	return d.counts, d.blind
+}
+
+// Counts returns the calls that were hit so far.
+func (d *Disk) Counts() hosting.DiskCounts {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.counts
+}
+
+// Flush takes everything for synced.
+func (d *Disk) Flush() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.unsynced.forgetAll()
+}
+
+// Drop undoes what is not synced. The node must have ended.
+func (d *Disk) Drop(cut hosting.Cut) (hosting.Loss, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	lost, err := d.unsynced.undo(cut)
+	return lost, cmp.Or(d.blind, err)
+}
+
+func (d *Disk) serve(c *call) {
+	switch c.number {
+	case unix.SYS_MSYNC, unix.SYS_SYNC, unix.SYS_SYNCFS, unix.SYS_IO_SUBMIT:
+		d.Flush()
+		c.proceed()
+		return
+	}
+	a := d.resolve(c)
+	if a == nil {
+		return
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !a.syncs || d.fault.Delay == 0 {
+		d.decide(c, a)
+		return
+	}
+	d.counts.Delayed++
+	go d.holdUp(c, time.After(d.fault.Delay), d.changed)
+}
+
+func (d *Disk) holdUp(c *call, due <-chan time.Time, changed <-chan struct{}) {
+	select {
+	case <-due:
+	case <-changed:
+	}
+	// The file may have grown meanwhile. A sync that the node did not live to finish has no effect.
+	if a := d.resolve(c); a != nil {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		if c.waiting() {
+			d.decide(c, a)
+		}
+	}
+}
+
+// resolve lets a call go on, and returns nil, if it is none of the disk's business.
+func (d *Disk) resolve(c *call) *access {
+	a, err := resolve(c)
+	if err != nil {
+		d.mu.Lock()
+		d.overlook(c, err)
+		d.mu.Unlock()
+	}
+	if a == nil || err != nil {
+		c.proceed()
+		return nil
+	}
+	return a
+}
+
+// overlook needs the lock. A bad descriptor or address is the caller's own affair, and so is its death.
+func (d *Disk) overlook(c *call, err error) {
+	callers := errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.EIO) || errors.Is(err, unix.ESRCH)
+	if err != nil && d.blind == nil && !callers && c.waiting() {
+		d.blind = fmt.Errorf("a call to the disk could not be followed: %w", err)
+	}
+}
+
+// decide answers a call. It needs the lock.
+func (d *Disk) decide(c *call, a *access) {
+	d.unsynced.noteSize(a.stat)
+	if (a.writes || a.syncs) && d.fault.Fails() {
+		d.counts.IOErrors++
+		c.fail(unix.EIO)
+		return
+	}
+	room := d.fault.Room(a.stat.Size, a.offset, a.length)
+	if a.syncs {
+		d.unsynced.forget(inodeOf(a.stat))
+	} else if a.writes && room > 0 {
+		d.overlook(c, d.unsynced.save(a, room))
+	}
+	if room == a.length {
+		c.proceed()
+		return
+	}
+	// Like a real file system, it fills the file's last block, and refuses the next write.
+	if d.counts.NoSpace++; room > 0 {
+		if n, err := a.writeFirst(c, room); err == nil {
+			c.answer(int64(n), 0, 0)
+			return
+		}
+	}
+	c.fail(unix.ENOSPC)
+}

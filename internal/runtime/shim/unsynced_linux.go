@@ -1,0 +1,164 @@
+package shim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+)
+
+type inode struct{ device, number uint64 }
+
+func inodeOf(stat unix.Stat_t) inode { return inode{uint64(stat.Dev), stat.Ino} } //nolint:unconvert // Its type depends on the architecture.
+
+// unsynced knows how to take each file back to its last sync.
+type unsynced struct {
+	files map[inode]*dirtyFile
+	// opened numbers the files, and sweepAt is the count at which removed ones are let go.
+	opened, sweepAt int
+}
+
+// dirtyFile is held open, which follows it through renames and keeps its inode from being used again.
+type dirtyFile struct {
+	*os.File
+	order int
+	// length is the synced one, and blocks has the synced content of what was overwritten, by offset.
+	length int64
+	blocks map[int64][]byte
+}
+
+// noteSize takes a file that has shrunk for having done so on disk too. That catches
+// O_TRUNC as well, since every call that could make it grow again comes here first.
+func (u *unsynced) noteSize(stat unix.Stat_t) {
+	if f := u.files[inodeOf(stat)]; f != nil {
+		f.length = min(f.length, stat.Size)
+	}
+}
+
+// save keeps what a write of n bytes is about to destroy.
+func (u *unsynced) save(a *access, n int64) error {
+	f := u.files[inodeOf(a.stat)]
+	if f == nil {
+		file, err := os.Open(a.path)
+		if err != nil {
+			return err
+		}
+		u.sweep()
+		u.opened++
+		f = &dirtyFile{file, u.opened, a.stat.Size, map[int64][]byte{}}
+		u.files[inodeOf(a.stat)] = f
+	}
+	for at := a.offset - a.offset%hosting.BlockSize; a.offset >= 0 && a.offset < f.length && at < min(a.offset+n, f.length); at += hosting.BlockSize {
+		if f.blocks[at] != nil {
+			continue
+		}
+		block := make([]byte, hosting.BlockSize)
+		read, err := f.ReadAt(block, at)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return err
+		}
+		f.blocks[at] = block[:read]
+	}
+	return nil
+}
+
+func (u *unsynced) sweep() {
+	if u.files == nil {
+		u.files = map[inode]*dirtyFile{}
+	}
+	if len(u.files) < u.sweepAt {
+		return
+	}
+	for key, f := range u.files {
+		if _, exists := f.size(); !exists {
+			u.forget(key)
+		}
+	}
+	u.sweepAt = 2*len(u.files) + 16
+}
+
+func (f *dirtyFile) size() (size int64, exists bool) {
+	var stat unix.Stat_t
+	err := unix.Fstat(int(f.Fd()), &stat)
+	return stat.Size, err == nil && stat.Nlink > 0
+}
+
+func (u *unsynced) forget(key inode) {
+	if f := u.files[key]; f != nil {
+		_ = f.Close() // it was only read
+		delete(u.files, key)
+	}
+}
+
+func (u *unsynced) forgetAll() {
+	for key := range u.files {
+		u.forget(key)
+	}
+}
+
+func (u *unsynced) undo(cut hosting.Cut) (total hosting.Loss, err error) {
+	defer u.forgetAll()
+	keep := cut.Keeper()
+	for _, f := range slices.SortedFunc(maps.Values(u.files), func(a, b *dirtyFile) int { return cmp.Compare(a.order, b.order) }) {
+		lost, err := f.undo(keep)
+		if err != nil {
+			return total, fmt.Errorf("undoing what was not synced: %w", err)
+		}
+		if lost.Dropped+lost.Kept > 0 {
+			lost.Files = 1
+		}
+		total.Add(lost)
+	}
+	return total, nil
+}
+
+// undo tears what was appended at any byte, but what was overwritten only between
+// blocks: logs that are written in place rightly rely on that.
+func (f *dirtyFile) undo(keep func(n int64) int64) (lost hosting.Loss, err error) {
+	size, exists := f.size()
+	if !exists {
+		return lost, nil
+	}
+	file, err := os.OpenFile(fmt.Sprint("/proc/self/fd/", f.Fd()), os.O_RDWR, 0)
+	if err != nil {
+		return lost, err
+	}
+	defer file.Close()
+	length := min(f.length, size)
+	offsets := slices.DeleteFunc(slices.Sorted(maps.Keys(f.blocks)), func(at int64) bool { return at >= length })
+	kept := keep(int64(len(offsets)))
+	for i, at := range offsets {
+		old := f.blocks[at][:min(int64(len(f.blocks[at])), length-at)]
+		now := make([]byte, len(old))
+		if _, err := file.ReadAt(now, at); err != nil {
+			return lost, err
+		}
+		if int64(i) < kept {
+			lost.Kept += differing(old, now)
+			continue
+		}
+		lost.Dropped += differing(old, now)
+		if _, err := file.WriteAt(old, at); err != nil {
+			return lost, err
+		}
+	}
+	tail := keep(size - length)
+	lost.Add(hosting.Loss{Dropped: size - length - tail, Kept: tail})
+	return lost, file.Truncate(length + tail)
+}
+
+func differing(a, b []byte) (count int64) {
+	for i := range a {
+		if a[i] != b[i] {
+			count++
+		}
+	}
+	return count
+}

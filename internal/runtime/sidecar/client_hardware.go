@@ -1,0 +1,47 @@
+package sidecar
+
+import (
+	"context"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/shim"
+)
+
+// Hook makes the sidecar answer for wrapped programs. Call it once, before any starts.
+func (c *Client) Hook(ctx context.Context) error {
+	_, err := order[bool](ctx, c, "Hook", true)
+	return err
+}
+
+// TryHooks starts a test program under them. Call it only on a sidecar without a node.
+func (c *Client) TryHooks(ctx context.Context, hooks shim.Hooks) error {
+	_, err := order[bool](ctx, c, "TryHooks", hooks)
+	return err
+}
+
+// Flush takes all that the node has written for synced.
+func (c *Client) Flush(ctx context.Context) error {
+	_, err := order[bool](ctx, c, "Flush", true)
+	return err
+}
+
+// DropUnsynced undoes the rest.
+func (c *Client) DropUnsynced(ctx context.Context, cut hosting.Cut) (hosting.Loss, error) {
+	return order[hosting.Loss](ctx, c, "DropUnsynced", cut)
+}
+
+// SetDisk replaces the fault on the disk.
+func (c *Client) SetDisk(ctx context.Context, f hosting.DiskFault) (hosting.DiskCounts, error) {
+	return order[hosting.DiskCounts](ctx, c, "SetDisk", f)
+}
+
+// DiskCounts counts the calls that faults have hit.
+func (c *Client) DiskCounts(ctx context.Context) (hosting.DiskCounts, error) {
+	return order[hosting.DiskCounts](ctx, c, "DiskCounts", true)
+}
+
+// SetClock replaces the skew, and returns the offset that a program on the node reads.
+func (c *Client) SetClock(ctx context.Context, skew hosting.Skew) (time.Duration, error) {
+	return order[time.Duration](ctx, c, "SetClock", skew)
+}

@@ -1,0 +1,63 @@
+package sidecar
+
+import (
+	"errors"
+	"fmt"
+	"syscall"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/shim"
+)
+
+// hardware takes the orders for the node's disk and clock.
+type hardware struct{ server shim.Server }
+
+func (h *hardware) Hook(_ bool, _ *bool) error { return h.server.Listen() }
+
+func (h *hardware) TryHooks(hooks shim.Hooks, _ *bool) error {
+	if !hooks.Clock {
+		_, err := shim.Witness(hooks)
+		return err
+	}
+	seen, err := h.server.Clock.Set(hosting.Skew{Offset: time.Hour})
+	if err == nil && seen.Round(time.Second) != time.Hour {
+		err = fmt.Errorf("a test program's clock was off by %s, and not by an hour", seen)
+	}
+	return err
+}
+
+func (h *hardware) Flush(_ bool, _ *bool) error {
+	h.server.Disk.Flush()
+	return nil
+}
+
+// DropUnsynced first makes sure that no child of the node's programs is left to write.
+func (h *hardware) DropUnsynced(cut hosting.Cut, lost *hosting.Loss) (err error) {
+	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); time.Sleep(2 * time.Millisecond) {
+		left := processesOf("")
+		if len(left) == 0 {
+			*lost, err = h.server.Disk.Drop(cut)
+			return err
+		}
+		for _, p := range left {
+			_ = syscall.Kill(p.pid, syscall.SIGKILL) // it may have ended
+		}
+	}
+	return errors.New("a process of the node outlives its kill")
+}
+
+func (h *hardware) SetDisk(f hosting.DiskFault, counts *hosting.DiskCounts) (err error) {
+	*counts, err = h.server.Disk.Set(f)
+	return err
+}
+
+func (h *hardware) DiskCounts(_ bool, counts *hosting.DiskCounts) error {
+	*counts = h.server.Disk.Counts()
+	return nil
+}
+
+func (h *hardware) SetClock(skew hosting.Skew, seen *time.Duration) (err error) {
+	*seen, err = h.server.Clock.Set(skew)
+	return err
+}

@@ -1,0 +1,24 @@
+format: 1
+description: The power cut of geth-power-cut, on a geth that syncs the history before the state.
+system: geth-path
+version: v1.17.10
+nodes: 1
+define:
+  claim: ec
+  package: github.com/ethereum/go-ethereum/cmd/geth
+  setup:
+    # A development chain funds the first account of its keystore.
+    - each_node: true
+      files: {key: "{{.Key}}", password: test}
+      command: [geth, account, import, --datadir=/data, --lightkdf, --password=password, key]
+  node:
+    # Each append makes a block. Without a buffer the state is written from block 129 on; on mainnet it is when the buffer is full.
+    command: [geth, --dev, --datadir=/data, --password=password, --state.scheme=path, --cache=64, --cache.gc=0, --ipcdisable, --http]
+  client: {type: evm, port: 8545}
+workload: {rate: 150}
+steps:
+  - until: {height: 160, timeout: 2m}
+  - {fault: power-cut, for: 200ms}
+recovery: 15s
+finds:
+  holds: [no_crash]
