@@ -148,13 +148,14 @@ func (d *drawing) step() {
 
 func (d *drawing) invoke(process int, node string, isAppend bool) {
 	op := &sampleOp{process: process, node: node, outcome: history.TypeInfo}
-	if isAppend && d.spends && d.oneIn(2) {
+	switch {
+	case isAppend && d.spends && d.oneIn(2):
 		op.tag, op.coin = fmt.Sprint("t", len(d.ops)), pick(d, []string{"x", "y"})
 		d.writer.InvokeSpend(process, node, op.tag, op.coin)
-	} else if isAppend {
+	case isAppend:
 		op.tag, op.invalid = fmt.Sprint("t", len(d.ops)), d.oneIn(8)
 		d.writer.InvokeAppend(process, node, op.tag, op.invalid)
-	} else {
+	default:
 		d.writer.InvokeRead(process, node)
 	}
 	op.invoke = d.line()

@@ -78,6 +78,9 @@ type Fault struct {
 	Nth int `yaml:"nth,omitempty" want:"at least 1"`
 	// Torn lets a power cut keep a random part of what was not synced.
 	Torn bool `yaml:"torn,omitempty"`
+	// Restart ends a disk-full or disk-error as an operator would: each victim that had
+	// a call fail, and still runs, is killed and started again.
+	Restart bool `yaml:"restart,omitempty"`
 	// Offset is how far a clock jumps; a negative one goes back. Default: the system's tolerance.
 	Offset time.Duration `yaml:"offset,omitempty" want:"a duration such as 1h or -30s" aka:"skew,jump,by"`
 	// Strobe makes the clock jump to and fro by Offset, this often.
@@ -148,6 +151,8 @@ type Random struct {
 	Processes []string `yaml:"processes,omitempty,flow" split:"," want:"at least one process"`
 	// Torn makes every power cut a torn one.
 	Torn bool `yaml:"torn,omitempty"`
+	// Restart gives that setting to every disk-full and disk-error.
+	Restart bool `yaml:"restart,omitempty"`
 	// Hold is the mean length of a fault. Default: the system's.
 	Hold time.Duration `yaml:"hold,omitempty" want:"a duration above zero" aka:"duration,for"`
 }

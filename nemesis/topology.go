@@ -51,7 +51,10 @@ func (k Kind) OnProcesses() bool {
 }
 
 // OnDisks reports whether the fault makes calls to a disk fail or wait.
-func (k Kind) OnDisks() bool { return k == DiskFull || k == DiskError || k == DiskSlow }
+func (k Kind) OnDisks() bool { return k.failsCalls() || k == DiskSlow }
+
+// failsCalls reports whether the fault makes calls to a disk return errors.
+func (k Kind) failsCalls() bool { return k == DiskFull || k == DiskError }
 
 // OnHardware reports whether the fault acts on a node's power, disk or clock.
 func (k Kind) OnHardware() bool { return k == PowerCut || k.OnDisks() || k == Clock }

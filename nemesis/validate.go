@@ -49,6 +49,9 @@ func (r Random) Validate(t Topology) error {
 	if r.Torn && !slices.Contains(r.Faults, PowerCut) {
 		errs = append(errs, errors.New("only a power-cut can be torn, and none is asked for"))
 	}
+	if r.Restart && !slices.ContainsFunc(r.Faults, Kind.failsCalls) {
+		errs = append(errs, errors.New("restart is for disk-full and disk-error, and neither is asked for"))
+	}
 	if r.Hold < 0 {
 		errs = append(errs, errors.New("hold must not be negative"))
 	}
@@ -129,8 +132,9 @@ func (t Topology) checkSettings(f Fault) error {
 	delayed := slices.Contains([]Kind{Delay, MessageDelay, MessageReorder, DiskSlow}, f.Kind)
 	switch {
 	case f.Share != 0 && !shared, f.Nth != 0 && f.Kind != MessageDropOne, f.Channel != "" && !f.Kind.OnLinks(),
-		f.Jitter != 0 && f.Kind != Delay, f.Delay != 0 && !delayed, f.Torn && f.Kind != PowerCut, (f.Offset != 0 || f.Strobe != 0) && f.Kind != Clock:
-		return fmt.Errorf("%s does not take one of the settings given (share, delay, jitter, nth, channel, torn, offset, strobe)", f.Kind)
+		f.Jitter != 0 && f.Kind != Delay, f.Delay != 0 && !delayed, f.Torn && f.Kind != PowerCut,
+		f.Restart && !f.Kind.failsCalls(), (f.Offset != 0 || f.Strobe != 0) && f.Kind != Clock:
+		return fmt.Errorf("%s does not take one of the settings given (share, delay, jitter, nth, channel, torn, restart, offset, strobe)", f.Kind)
 	case f.Offset.Abs() > maxOffset:
 		return fmt.Errorf("offset %s: want at most %s either way", f.Offset, maxOffset)
 	case f.Strobe != 0 && f.Strobe < minStrobe:

@@ -62,7 +62,7 @@ func TestMistakesGiveTheirLine(t *testing.T) {
 		"system: x\nsteps:\n  - until:\n      heigth: 1":  `line 4: unknown key "heigth"; the nearest valid key is "height"`,
 		"system: x\ntime: 30":                             "line 2: time must be a duration with its unit",
 		"system: x\nnodes: 3.5":                           "line 2: nodes must be a whole number",
-		"system: x\nworkload: 5":                          "line 2: workload must be keys with values, from: appends, concurrency",
+		"system: x\nfinds: 5":                             "line 2: finds must be keys with values, from: holds, max_finality_depth",
 		"system: x\nrate: 50":                             "line 2: unknown key \"rate\"; rate belongs under workload",
 		"system: x\nfaults: [kill]":                       "faults belongs under nemesis",
 		"system: x\nworkload: {seed: 1}":                  "seed belongs at the top level",

@@ -1,5 +1,5 @@
 format: 1
-description: The power cut of geth-power-cut, on a geth that syncs the history before the state.
+description: The faults of geth-power-cut, on a geth that syncs its database before it shortens the flat files.
 system: geth-path
 version: v1.17.10
 nodes: 1
@@ -17,8 +17,9 @@ define:
   client: {type: evm, port: 8545}
 workload: {rate: 150}
 steps:
-  - until: {height: 160, timeout: 2m}
+  - until: {height: 200, timeout: 2m}
+  - {fault: kill, for: 200ms}
   - {fault: power-cut, for: 200ms}
-recovery: 15s
+recovery: 8s
 finds:
   holds: [no_crash]

@@ -1,9 +1,9 @@
 format: 1
 description: >-
-  With the path scheme geth v1.14.7 syncs its state, but not the history of that state. After
-  a power cut the two do not match, and it cannot start again.
+  After a crash geth v1.15.5 rolls its chain back. It shortens its flat files for good, but does not
+  sync its database. After a power cut the two do not match, and it cannot start again.
 system: geth-path
-version: v1.14.7
+version: v1.15.5
 nodes: 1
 define:
   claim: ec
@@ -19,8 +19,9 @@ define:
   client: {type: evm, port: 8545}
 workload: {rate: 150}
 steps:
-  - until: {height: 160, timeout: 2m}
+  - until: {height: 200, timeout: 2m}
+  - {fault: kill, for: 200ms}
   - {fault: power-cut, for: 200ms}
-recovery: 15s
+recovery: 8s
 finds:
   violated: [no_crash]

@@ -8,6 +8,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 // One run with k = 2 uses all of the node: gossip, Raft, forks and the store.
@@ -23,5 +24,15 @@ func TestFrugalOnDocker(t *testing.T) {
 		if p := r.Properties[name]; p.Status != checker.Holds {
 			t.Errorf("%s: %+v", name, p)
 		}
+	}
+}
+
+func TestHardwareFaultsOnDocker(t *testing.T) {
+	o := livetest.Run(t, scenario.Scenario{
+		System: "ref-frugal", Runtime: "docker", Nodes: 3, Time: 6 * time.Second, Workload: workload.Mix{Kind: workload.DoubleSpend},
+		Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.Hardware}, Targets: []string{"majority"}, Torn: true},
+	})
+	if o.ExitCode() != 0 || o.Criterion != checker.SC || o.Properties[checker.NoDoubleSpend].Status != checker.Holds {
+		t.Errorf("%s; %+v", o.Reason(), o.Faults)
 	}
 }

@@ -38,9 +38,9 @@ func TestInitThenValidate(t *testing.T) {
 		t.Fatal(err)
 	}
 	livetest.Need(t, s)
-	expectExit(t, runner.ExitPass, "No step failed", "validate", file)
+	expectExit(t, runner.ExitPass, "No step failed", "validate", file, "--out", t.TempDir())
 	change("--p2p.pex=false", "--no-such-flag")
-	expectExit(t, runner.ExitFailure, "unknown flag: --no-such-flag", "validate", file, "--nodes", "1")
+	expectExit(t, runner.ExitFailure, "unknown flag: --no-such-flag", "validate", file, "--nodes", "1", "--out", t.TempDir())
 }
 
 func TestObserveUsage(t *testing.T) {

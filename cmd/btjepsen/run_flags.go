@@ -20,7 +20,7 @@ type scenarioFlags struct {
 	scenario.Scenario
 	seed                       int64
 	faults, targets, processes []string
-	torn                       bool
+	torn, restart              bool
 	settings                   []string
 }
 
@@ -36,6 +36,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.DurationVar(&f.Recovery, "recovery", 0, "time allowed to converge after the last heal (default: the system's)")
 	flags.StringVar(&f.Workload.Kind, "workload", "", "append (the default), or double-spend, which adds pairs of conflicting transactions")
 	flags.BoolVar(&f.torn, "torn", false, "let each power cut keep a random part of what was not synced")
+	flags.BoolVar(&f.restart, "restart", false, "after disk-full and disk-error, restart the nodes that had a call fail and did not exit")
 	flags.Float64Var(&f.Workload.Rate, "rate", 0, "operations a second over all nodes (default: the system's)")
 	flags.IntVar(&f.Workload.Concurrency, "concurrency", 0, "readers, and appenders, on each node (default: the system's)")
 	flags.Int64Var(&f.seed, "seed", 0, "seed of the workload and the faults (default: drawn)")
@@ -51,7 +52,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.Image, "image", "", "local image that holds them, or program=image pairs joined by commas")
 }
 
-const profileHelp = "quick (the default), or thorough: every fault, for twice the time, and a partition that outlasts the nodes' connections"
+const profileHelp = "quick (the default), or thorough: every fault but those on hardware, for twice the time, and a partition that outlasts the nodes' connections"
 
 func addGuaranteeFlags(cmd *cobra.Command, require, allow *[]string) {
 	cmd.Flags().StringSliceVar(require, "require", nil, "more properties that must hold, such as no_lost_append,durable_reads")
@@ -110,7 +111,7 @@ func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scen
 			s.Nemesis.Faults = nil
 		}
 	}
-	if !given("nemesis") && !given("target") && !given("process") && !given("torn") {
+	if !given("nemesis") && !given("target") && !given("process") && !given("torn") && !given("restart") {
 		return nil
 	}
 	if given("target") && len(f.targets) == 0 || given("process") && len(f.processes) == 0 {
@@ -118,6 +119,7 @@ func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scen
 	}
 	s.Nemesis = cmp.Or(s.Nemesis, &nemesis.Random{})
 	override(given("target"), &s.Nemesis.Targets, f.targets)
+	override(given("restart"), &s.Nemesis.Restart, f.restart)
 	override(given("torn"), &s.Nemesis.Torn, f.torn)
 	override(given("process"), &s.Nemesis.Processes, f.processes)
 	if given("nemesis") {

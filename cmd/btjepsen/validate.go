@@ -70,8 +70,8 @@ client says nothing about the chain, but could make a run blame it.`,
 			return failure(err)
 		},
 	}
-	// Of a run's flags, only those that shape the cluster apply.
-	for _, name := range []string{"nodes", "seed", "set", "runtime", "version", "bin-dir", "image"} {
+	// Of a run's flags, only those that shape the cluster and its clients apply.
+	for _, name := range []string{"nodes", "seed", "set", "workload", "runtime", "version", "bin-dir", "image"} {
 		cmd.Flags().AddFlag(all.Flags().Lookup(name))
 	}
 	cmd.Flags().StringVar(&dockerHost, "docker-host", "", "engine to use (default: as the docker command)")

@@ -197,3 +197,15 @@ func TestMineAndLeader(t *testing.T) {
 		t.Errorf("an answer without a leader gave %v", err)
 	}
 }
+
+func TestACoinIsNamedAndSpent(t *testing.T) {
+	c := start(t, time.Minute, nil, `{"id":1,"coin":"key 7"}`, "echo", `{"id":3,"ok":true}`)
+	coin, err := c.Coin(t.Context())
+	sent := c.Append(t.Context(), cluster.Append{Tag: "d1", Coin: coin})
+	if want := `{"id":2,"op":"append","tag":"d1","coin":"key 7"}`; err != nil || sent.Error() != want {
+		t.Errorf("got %v, and sent %v", err, sent)
+	}
+	if _, err := c.Coin(t.Context()); !errors.Is(err, cluster.ErrClientBroken) {
+		t.Errorf("an answer without a coin gave %v", err)
+	}
+}

@@ -18,6 +18,8 @@ type subject struct {
 	Description cluster.Description
 	Deployment  cluster.Deployment
 	Clients     map[string]cluster.Client
+	// DoubleSpends says that the workload has some.
+	DoubleSpends bool
 }
 
 // Result is the outcome of one step.
@@ -43,6 +45,7 @@ var steps = []step{
 	{"append", "a tag appended at a node shows up in that node's chain", (*test).appends},
 	{"spread", "appended tags reach every node", (*test).spread},
 	{"invalid", "an invalid append never shows up", (*test).invalid},
+	{"conflict", "of two appends that spend one coin, just one shows up", (*test).conflict},
 	{"tags", "blocks hold only tags that were appended and not refused, once each", (*test).tags},
 	{"content", "a block has the same content on every node and at every call", (*test).content},
 	{"concurrency", "a client serves several calls at once", (*test).concurrency},
@@ -129,6 +132,11 @@ func (t *test) each(check func(*view) error) error {
 
 // send appends a new tag.
 func (t *test) send(ctx context.Context, v *view, f fate) (string, error) {
+	return t.spend(ctx, v, f, "")
+}
+
+// spend is send with a coin.
+func (t *test) spend(ctx context.Context, v *view, f fate, coin string) (string, error) {
 	t.mu.Lock()
 	tag := fmt.Sprint("c", len(t.sent))
 	if len(t.sent)%2 == 1 {
@@ -138,7 +146,7 @@ func (t *test) send(ctx context.Context, v *view, f fate) (string, error) {
 	t.mu.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, t.Description.Pace.Append)
 	defer cancel()
-	err := v.client.Append(ctx, cluster.Append{Tag: tag, Invalid: f == invalid})
+	err := v.client.Append(ctx, cluster.Append{Tag: tag, Invalid: f == invalid, Coin: coin})
 	if errors.Is(err, cluster.ErrRefused) && f == mayLand {
 		t.mu.Lock()
 		defer t.mu.Unlock()

@@ -1,6 +1,7 @@
 package conformance_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/btjepsen/btjepsen/adapters"
@@ -10,6 +11,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/runtime/embedded"
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 func TestEveryRegisteredSystemConforms(t *testing.T) {
@@ -17,6 +19,9 @@ func TestEveryRegisteredSystemConforms(t *testing.T) {
 		about := system.Describe()
 		t.Run(about.Name, func(t *testing.T) {
 			s := scenario.Scenario{System: about.Name}
+			if about.DoubleSpends {
+				s.Workload.Kind = workload.DoubleSpend
+			}
 			plan, err := runner.Prepare(s)
 			if err != nil {
 				t.Fatal(err)
@@ -36,5 +41,17 @@ func TestEveryRegisteredSystemConforms(t *testing.T) {
 				t.Errorf("seed %d: %v", *plan.Seed, err)
 			}
 		})
+	}
+}
+
+func TestAppendsThatDoNotConflictAreNamed(t *testing.T) {
+	plan, err := runner.Prepare(scenario.Scenario{
+		System: "ref-frugal", Options: map[string]string{"bug": "accept-both-spends"}, Workload: workload.Mix{Kind: workload.DoubleSpend},
+	})
+	if err == nil {
+		err = conformance.Run(t.Context(), plan, driver.Env{Runtime: embedded.New()}, func(conformance.Result) {})
+	}
+	if err == nil || !strings.Contains(err.Error(), "does not make them conflict") {
+		t.Errorf("got %v", err)
 	}
 }

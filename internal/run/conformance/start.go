@@ -20,7 +20,7 @@ func Run(ctx context.Context, plan driver.Plan, env driver.Env, report func(Resu
 	if err != nil {
 		return fmt.Errorf("step start: %w", err)
 	}
-	if err = check(ctx, subject{plan.About, c.Deployment, c.Clients}, report); err != nil && ctx.Err() == nil {
+	if err = check(ctx, subject{plan.About, c.Deployment, c.Clients, plan.Workload.PairRate() > 0}, report); err != nil && ctx.Err() == nil {
 		err = c.WithLog(ctx, err)
 	}
 	return plan.Secrets.Error(errors.Join(err, c.Close(ctx)))

@@ -137,6 +137,44 @@ func (t *test) invalid(ctx context.Context) error {
 	})
 }
 
+// conflict spends each node's coin at the next node first, whose client must understand it too.
+func (t *test) conflict(ctx context.Context) error {
+	if !t.DoubleSpends {
+		return skip("the workload has no double spends")
+	}
+	return t.each(func(v *view) error {
+		spender, ok := v.client.(cluster.Spender)
+		if !ok {
+			return errors.New("the system declares double spends, but its client is no Spender")
+		}
+		var coin string
+		if err := eventually(ctx, func(ctx context.Context) (err error) {
+			coin, err = spender.Coin(ctx)
+			return err
+		}); err != nil {
+			return fmt.Errorf("asked for a coin: %w", err)
+		}
+		first, refusal := t.spend(ctx, t.nodes[(slices.Index(t.nodes, v)+1)%len(t.nodes)], mayLand, coin)
+		second, err := t.spend(ctx, v, mayLand, coin)
+		refusal = errors.Join(refusal, err)
+		if err := eventually(ctx, func(ctx context.Context) error {
+			if err := v.read(ctx); err != nil || v.shows(first) || v.shows(second) {
+				return err
+			}
+			return errors.Join(fmt.Errorf("the chain holds neither append that spends %q", coin), refusal)
+		}); err != nil {
+			return err
+		}
+		if err := t.land(ctx, v); err != nil {
+			return fmt.Errorf("after a double spend: %w", err)
+		}
+		if v.shows(first) && v.shows(second) {
+			return fmt.Errorf("the chain holds both %q and %q, so spending %q does not make them conflict", first, second, coin)
+		}
+		return nil
+	})
+}
+
 func (t *test) tags(ctx context.Context) error {
 	return t.each(func(v *view) error {
 		if err := eventually(ctx, v.read); err != nil {

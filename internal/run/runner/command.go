@@ -49,6 +49,7 @@ func command(s scenario.Scenario, plan driver.Plan, dir string) string {
 		flag("target", strings.Join(r.Targets, ","))
 		flag("process", strings.Join(r.Processes, ","))
 		flag("torn", r.Torn)
+		flag("restart", r.Restart)
 	}
 	flag("workload", s.Workload.Kind)
 	flag("nodes", s.Nodes)

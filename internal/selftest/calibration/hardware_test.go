@@ -73,3 +73,15 @@ func TestADoubleSpendNeedsAFork(t *testing.T) {
 		}
 	}
 }
+
+// The planted bug leaves a failed write unnoticed, so the node runs on with half a record.
+func TestANodeThatRunsOnIsRestartedOnlyIfAsked(t *testing.T) {
+	for restart, want := range map[bool]int{true: 1, false: 0} {
+		s := system("ref-prodigal", "bug=torn-record", "merits=0,0,0,0,1", "block=1m")
+		s.Steps = onDisks(nemesis.DiskFull)
+		s.Steps[0].Restart = restart
+		if r := run(t, s); r.Figures.Nodes[0].Restarts < want || restart != (r.Properties[checker.NoCrash].Status == checker.Violated) {
+			t.Errorf("restart: %t gave %s; %+v", restart, r.Reason(), r.Figures.Nodes[0])
+		}
+	}
+}

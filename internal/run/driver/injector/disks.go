@@ -124,7 +124,39 @@ func (in *Injector) mendDisks(ctx context.Context, f *Fault) error {
 		}
 	}
 	in.mu.Unlock()
-	return in.restart(ctx, f.id, in.inState(mended, exited))
+	gone := in.inState(mended, exited)
+	if f.Restart {
+		killed, err := in.killHurt(ctx, in.inState(mended, running))
+		if gone = append(gone, killed...); err != nil {
+			return err
+		}
+	}
+	return in.restart(ctx, f.id, gone)
+}
+
+// killHurt ends those of the ailing nodes that have had a call fail.
+func (in *Injector) killHurt(ctx context.Context, nodes []string) (killed []string, err error) {
+	for _, node := range nodes {
+		counts, err := in.Site.DiskCounts(ctx, node)
+		if err != nil {
+			return nil, err
+		}
+		in.mu.Lock()
+		a := in.ailing[node]
+		in.mu.Unlock()
+		if counts.Failed() == a.failed {
+			continue
+		}
+		in.setState([]string{node}, down)
+		if err := in.Site.Kill(ctx, node); err != nil {
+			return nil, err
+		}
+		in.mu.Lock()
+		delete(in.ailing, node) // its new life has met no failure
+		in.mu.Unlock()
+		killed = append(killed, node)
+	}
+	return killed, nil
 }
 
 // excuse reports whether an exit is the doing of a failed disk. It then notes

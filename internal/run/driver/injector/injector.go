@@ -208,9 +208,10 @@ func (f *Fault) detail() json.RawMessage {
 		Share   float64     `json:"share,omitempty"`
 		Delay   string      `json:"delay,omitempty"`
 		Torn    bool        `json:"torn,omitempty"`
+		Restart bool        `json:"restart,omitempty"`
 		Offset  string      `json:"offset,omitempty"`
 		Strobe  string      `json:"strobe,omitempty"`
-	}{Groups: f.Groups, Links: f.Links, Channel: f.Channel, Process: f.Process, Torn: f.Torn}
+	}{Groups: f.Groups, Links: f.Links, Channel: f.Channel, Process: f.Process, Torn: f.Torn, Restart: f.Restart}
 	switch f.Kind {
 	case nemesis.Clock:
 		if settings.Offset = f.Offset.String(); f.Strobe > 0 {
