@@ -171,6 +171,31 @@ func (n naive) noDoubleSpend() checker.Status {
 	return violatedIf(somePair(func(a, b *sampleOp) bool { return shown(a) && shown(b) }))
 }
 
+// replaced is the most blocks on top of a payment that did not win, or -1.
+func (n naive) replaced() int {
+	seen := func(op *sampleOp) (last, depth int) {
+		depth = -1
+		for _, read := range n.reads {
+			chain := chainOf(read.head)
+			if i := slices.IndexFunc(chain, func(b *sampleBlock) bool { return slices.Contains(b.Tags, op.tag) }); i >= 0 {
+				last, depth = max(last, read.end), max(depth, len(chain)-1-i)
+			}
+		}
+		return last, depth
+	}
+	most := -1
+	for _, op := range n.appends {
+		last, depth := seen(op)
+		if some(n.appends, func(other *sampleOp) bool {
+			otherLast, otherDepth := seen(other)
+			return rivals(op, other) && (otherLast > last || otherLast == last && otherDepth >= depth)
+		}) {
+			most = max(most, depth)
+		}
+	}
+	return most
+}
+
 func (n naive) falls(a, b *sampleOp) bool {
 	return a.node == b.node && a.end < b.invoke && n.score(b).Cmp(n.score(a)) < 0
 }

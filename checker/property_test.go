@@ -52,12 +52,8 @@ func TestAgreesWithTheDefinitions(t *testing.T) {
 		if r.Criterion != criterionOf(want) || r.Oracle.Kind != kind || r.Oracle.K != k || r.Measures != n.measures() {
 			t.Fatalf("got %s %+v %+v, want %s %s %d %+v", r.Criterion, r.Oracle, r.Measures, criterionOf(want), kind, k, n.measures())
 		}
-		if d := r.Figures.DoubleSpends; d != nil && d.Succeeded > 0 {
-			if newNaive(s, d.Confirmations).noDoubleSpend() != checker.Violated || newNaive(s, d.Confirmations+1).noDoubleSpend() == checker.Violated {
-				t.Fatalf("%+v is not the deepest double spend", d)
-			}
-		} else if newNaive(s, 0).noDoubleSpend() == checker.Violated {
-			t.Fatalf("%+v misses a double spend", d)
+		if d, want := r.Figures.DoubleSpends, newNaive(s, 0).replaced(); (d != nil && d.Succeeded > 0) != (want >= 0) || want >= 0 && d.Confirmations != want {
+			t.Fatalf("the double spends are %+v, want %d confirmations", d, want)
 		}
 		reached[string(r.Criterion)]++
 		reached[string(kind)]++

@@ -82,8 +82,8 @@ type DoubleSpends struct {
 	// Decided counts those of which reads showed a spend, and Succeeded those of which they showed two.
 	Decided   int `json:"decided"`
 	Succeeded int `json:"succeeded"`
-	// Confirmations is the most blocks that both spends of a coin were seen to have on
-	// top. Whoever waited for one more was never deceived. It is 0 if none succeeded.
+	// Confirmations is the most blocks that a spend was seen to have on top, when a rival was
+	// shown after it. Whoever waited for one more was never deceived. It is 0 if none succeeded.
 	Confirmations int `json:"confirmations"`
 	// Deepest shows that case.
 	Deepest *Witness `json:"deepest,omitempty"`

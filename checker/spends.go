@@ -44,59 +44,57 @@ func (v *view) bothSpends(p *proof) {
 	})
 }
 
-// payment is a spend where it was buried deepest: the read has depth blocks on top of its block.
-type payment struct{ tag, block, read, depth int32 }
+// payment is a spend where it was buried deepest: the read has depth blocks on top
+// of its block. Last is the line of the last read that has the spend anywhere.
+type payment struct{ tag, block, read, depth, last int32 }
 
-// contest is a coin with its two deepest payments. One that no read showed has the depth none.
-type contest struct {
-	coin, spends  int32
-	first, second payment
-}
-
-// contests returns the coins that several appends spend, the deepest double spend first.
-func (v *view) contests() []contest {
+// contests returns, for each coin that several appends spend, the payments that reads showed, the deepest first.
+func (v *view) contests() [][]payment {
 	if len(v.Spends) == 0 {
 		return nil
 	}
-	all := make([]contest, len(v.Coins.List))
-	for coin := range all {
-		all[coin] = contest{int32(coin), 0, payment{tag: none, depth: none}, payment{tag: none, depth: none}}
+	deepest, last := slices.Clone(v.firstRead), make([]int32, len(v.Blocks))
+	for _, read := range v.reads {
+		last[v.head(read)] = v.ops.at(read).end
 	}
-	for _, coin := range v.Spends {
-		all[coin].spends++
-	}
-	deepest := slices.Clone(v.firstRead)
+	shown := map[int32]payment{}
 	for b := int32(len(deepest)) - 1; b >= 0; b-- {
 		read := deepest[b]
 		if read == none {
 			continue
 		}
 		height := v.height[v.head(read)]
-		if parent := v.parent[b]; parent != none && (deepest[parent] == none || height > v.height[v.head(deepest[parent])]) {
-			deepest[parent] = read
-		}
-		for _, tag := range v.TagsOf(b) {
-			if coin, ok := v.Spends[tag]; ok {
-				all[coin].add(payment{tag, b, read, height - v.height[b]})
+		if parent := v.parent[b]; parent != none {
+			if last[parent] = max(last[parent], last[b]); deepest[parent] == none || height > v.height[v.head(deepest[parent])] {
+				deepest[parent] = read
 			}
 		}
+		for _, tag := range v.TagsOf(b) {
+			if _, spends := v.Spends[tag]; !spends {
+				continue
+			}
+			p, known := shown[tag]
+			if depth := height - v.height[b]; !known || depth > p.depth {
+				p = payment{tag, b, read, depth, p.last}
+			}
+			p.last = max(p.last, last[b])
+			shown[tag] = p
+		}
 	}
-	all = slices.DeleteFunc(all, func(c contest) bool { return c.spends < 2 })
-	slices.SortStableFunc(all, func(a, b contest) int {
-		return cmp.Or(cmp.Compare(b.second.depth, a.second.depth), cmp.Compare(b.first.depth, a.first.depth))
-	})
-	return all
-}
-
-func (c *contest) add(p payment) {
-	switch {
-	case p.depth > c.first.depth && p.tag != c.first.tag:
-		c.first, c.second = p, c.first
-	case p.depth > c.first.depth:
-		c.first = p
-	case p.depth > c.second.depth && p.tag != c.first.tag:
-		c.second = p
+	spends, byCoin := make([]int, len(v.Coins.List)), make([][]payment, len(v.Coins.List))
+	for tag, coin := range v.Spends {
+		if spends[coin]++; shown[tag].last != 0 {
+			byCoin[coin] = append(byCoin[coin], shown[tag])
+		}
 	}
+	var contests [][]payment
+	for coin, payments := range byCoin {
+		if spends[coin] > 1 {
+			slices.SortFunc(payments, func(a, b payment) int { return cmp.Or(cmp.Compare(b.depth, a.depth), cmp.Compare(a.tag, b.tag)) })
+			contests = append(contests, payments)
+		}
+	}
+	return contests
 }
 
 // noDoubleSpend needs whole reads, since it counts the blocks on top by itself.
@@ -105,21 +103,22 @@ func (v *view) noDoubleSpend(confirmations int) Property {
 	if len(contests) == 0 {
 		return unknown("no two appends tried to spend one coin")
 	}
-	var p proof
-	confirmed := false
-	for _, c := range contests {
-		confirmed = confirmed || int(c.first.depth) >= confirmations
-		if int(c.second.depth) >= confirmations && p.wants(c.coin) {
-			p.add(v.spendWitness(c))
-		}
+	confirmed := func(n int) func([]payment) bool {
+		return func(shown []payment) bool { return len(shown) >= n && int(shown[n-1].depth) >= confirmations }
 	}
-	if !confirmed {
+	if !slices.ContainsFunc(contests, confirmed(1)) {
 		return unknown("no read showed a spend of a contested coin with enough blocks on top")
+	}
+	contests = slices.DeleteFunc(contests, func(shown []payment) bool { return !confirmed(2)(shown) })
+	slices.SortStableFunc(contests, func(a, b []payment) int { return cmp.Compare(b[1].depth, a[1].depth) })
+	var p proof
+	for _, shown := range contests[:min(len(contests), MaxWitnesses)] {
+		p.add(v.spendWitness(shown[1], shown[0]))
 	}
 	return p.property()
 }
 
-func (v *view) spendWitness(c contest) Witness {
+func (v *view) spendWitness(a, b payment) Witness {
 	var points []Point
 	show := func(p payment) string {
 		read := v.point(p.read)
@@ -127,26 +126,30 @@ func (v *view) spendWitness(c contest) Witness {
 		points = append(points, v.blockPoint(p.block, p.tag), read)
 		return fmt.Sprintf("%s has %s with %s on top", v.describe(p.read), v.tagName(p.tag), count(p.depth, "block"))
 	}
-	text := fmt.Sprintf("%s, and %s, but both spend %s", show(c.second), show(c.first), label(v.Coins.List[c.coin]))
+	text := fmt.Sprintf("%s, and %s, but both spend %s", show(a), show(b), label(v.Coins.List[v.Spends[a.tag]]))
 	return witness(DoubleSpend, text, points...)
 }
 
+// doubleSpends takes the payment that was shown last for the winner. That need not be
+// the deeper one: it may have entered its chain just before the history ends.
 func (v *view) doubleSpends() *DoubleSpends {
 	contests := v.contests()
 	if len(contests) == 0 {
 		return nil
 	}
 	d := &DoubleSpends{Tried: len(contests)}
-	for _, c := range contests {
-		if c.first.depth != none {
-			d.Decided++
+	for _, shown := range contests {
+		if d.Decided += min(len(shown), 1); len(shown) < 2 {
+			continue
 		}
-		if c.second.depth != none {
-			d.Succeeded++
+		d.Succeeded++
+		winner, replaced := slices.MaxFunc(shown, func(a, b payment) int { return cmp.Compare(a.last, b.last) }), shown[0]
+		if replaced == winner {
+			replaced = shown[1]
 		}
-	}
-	if d.Succeeded > 0 {
-		d.Confirmations, d.Deepest = int(contests[0].second.depth), new(v.spendWitness(contests[0]))
+		if d.Deepest == nil || int(replaced.depth) > d.Confirmations {
+			d.Confirmations, d.Deepest = int(replaced.depth), new(v.spendWitness(replaced, winner))
+		}
 	}
 	return d
 }
