@@ -54,7 +54,7 @@ func (system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 				"--execution-endpoint", "http://127.0.0.1:8551", "--jwt-secret", "jwt.hex",
 				"--no-discovery", "--bootstrap-node=", "--disable-quic", "--p2p-local-ip", setup.Address(i).String(), "--p2p-priv-key", "beacon.key",
 				"--min-sync-peers", setup.Options["min-sync-peers"], "--minimum-peers-per-subnet", "0", "--subscribe-all-subnets",
-			}, d.peers(i), prysm)},
+			}, startFlags(setup.Options), d.peers(i), prysm)},
 			{Name: "validator", Command: append([]string{
 				"validator", "--datadir", "validator", "--beacon-rpc-provider", "127.0.0.1:4000",
 				"--interop-num-validators", strconv.Itoa(validatorsPerNode), "--interop-start-index", strconv.Itoa(m.Original * validatorsPerNode),
@@ -62,6 +62,14 @@ func (system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 		}})
 	}
 	return d, nil
+}
+
+// startFlags are empty for Prysm's own default.
+func startFlags(options cluster.Options) []string {
+	if options["sync-from"] == "head" {
+		return []string{"--sync-from", "head"}
+	}
+	return nil
 }
 
 func beaconKey(m *gethnode.Member) *secp256k1.PrivateKey {

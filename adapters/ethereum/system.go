@@ -47,6 +47,7 @@ func (system) Describe() cluster.Description {
 			{Name: "gcmode", Default: "full", Choices: []string{"full", "archive"}, Help: "full keeps geth's recent state in memory only; archive writes all of it"},
 			{Name: "start-time", Default: "7s", Help: "how long each node adds to the wait for the first slot; raise it on a slow machine"},
 			{Name: "min-sync-peers", Default: "1", Help: "synced peers that a beacon node waits for when it starts behind the clock"},
+			{Name: "sync-from", Default: "justified", Choices: []string{"justified", "head"}, Help: "the block that a restarted beacon node takes for its head"},
 		},
 		Nodes: 4, MinNodes: 2, Twins: true, DoubleSpends: true,
 		Channels: map[string][]int{"consensus": {beaconPeerPort}, "execution": {gethnode.PeerPort}},
