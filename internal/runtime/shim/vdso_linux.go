@@ -93,7 +93,9 @@ func (p *patch) apply(pid int, offset time.Duration) error {
 // shift sets the offset of a process, if it is patched, and reports whether that changed anything.
 func (p *patch) shift(pid int, offset time.Duration) (changed bool, err error) {
 	v, err := openVDSO(pid)
-	if err != nil || v == nil {
+	if errors.Is(err, fs.ErrPermission) {
+		return false, nil // we cannot have patched it, as with the engine's own starter of a container
+	} else if err != nil || v == nil {
 		return false, err
 	}
 	defer v.Close()
