@@ -179,11 +179,14 @@ func TestDefectsAreCaught(t *testing.T) {
 	oneNode.Require = []string{"linearizable"}
 	young := calm(system("ref-prodigal", "bug=never-switch", "block=500ms", "delta=60ms"), 5)
 	young.Time = 500 * time.Millisecond
+	// A partition of all traffic leaves one side without a leader, and so without a block for its payment.
+	rivals := spending(system("ref-frugal", "bug=double-token"))
+	rivals.Steps = []nemesis.Step{{Fault: nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.Apart, Channel: "gossip"}, For: 4 * time.Second}}
 	rows := []row{
 		{"stale-read-one-node", oneNode, checker.Linearizable},
 		{"stale-read-with-dips", under(system("ref-prodigal", "bug=stale-read", "dips=on"), nemesis.Partition), checker.LocalMonotonicRead},
 		{"double-token-k2", under(system("ref-frugal", "bug=double-token", "k=2"), nemesis.Partition), tooWide},
-		{"double-token-double-spend", spending(under(system("ref-frugal", "bug=double-token"), nemesis.Partition)), checker.NoDoubleSpend},
+		{"double-token-double-spend", rivals, checker.NoDoubleSpend},
 		{"never-switch-young-split", young, checker.EventualPrefix},
 		{"byzcoin-partitioned", under(system("model-byzcoin"), nemesis.Partition), checker.StrongPrefix},
 	}
