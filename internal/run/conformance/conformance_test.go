@@ -128,3 +128,39 @@ func TestEachDefectFailsItsOwnStep(t *testing.T) {
 		})
 	}
 }
+
+// mint hands out coins that a fork has taken back, and then good ones.
+type mint struct {
+	*fake
+	lost, given int
+}
+
+func (m *mint) Coin(context.Context) (string, error) {
+	if m.given++; m.given <= m.lost {
+		return "lost", nil
+	}
+	return fmt.Sprintf("%p/%d", m, m.given), nil
+}
+
+func TestACoinThatAForkTookBackIsNoDefect(t *testing.T) {
+	for lost, want := range map[int]string{1: "<nil>", 1000: `neither append that spends "lost"`} {
+		synctest.Test(t, func(t *testing.T) {
+			var spent sync.Map
+			node := &fake{ledger: &ledger{}, onAppend: func(a cluster.Append) (bool, error) {
+				if _, again := spent.LoadOrStore(a.Coin, true); a.Coin == "lost" || a.Coin != "" && again {
+					return false, cluster.ErrRefused
+				}
+				return !a.Invalid, nil
+			}}
+			err := check(t.Context(), subject{
+				Description:  cluster.Description{Pace: cluster.Pace{Block: time.Second, Append: 5 * time.Second}},
+				Deployment:   pair{},
+				Clients:      map[string]cluster.Client{"n1": &mint{fake: node, lost: lost}, "n2": &mint{fake: node}},
+				DoubleSpends: true,
+			}, func(Result) {})
+			if !strings.Contains(fmt.Sprint(err), want) {
+				t.Errorf("with %d lost coins: got %v, want %s", lost, err, want)
+			}
+		})
+	}
+}

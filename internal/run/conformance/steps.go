@@ -143,36 +143,52 @@ func (t *test) conflict(ctx context.Context) error {
 		return skip("the workload has no double spends")
 	}
 	return t.each(func(v *view) error {
-		spender, ok := v.client.(cluster.Spender)
-		if !ok {
-			return errors.New("the system declares double spends, but its client is no Spender")
-		}
-		var coin string
-		if err := eventually(ctx, func(ctx context.Context) (err error) {
-			coin, err = spender.Coin(ctx)
-			return err
-		}); err != nil {
-			return fmt.Errorf("asked for a coin: %w", err)
-		}
-		first, refusal := t.spend(ctx, t.nodes[(slices.Index(t.nodes, v)+1)%len(t.nodes)], mayLand, coin)
-		second, err := t.spend(ctx, v, mayLand, coin)
-		refusal = errors.Join(refusal, err)
-		if err := eventually(ctx, func(ctx context.Context) error {
-			if err := v.read(ctx); err != nil || v.shows(first) || v.shows(second) {
-				return err
-			}
-			return errors.Join(fmt.Errorf("the chain holds neither append that spends %q", coin), refusal)
-		}); err != nil {
+		pairs, err := t.decidePair(ctx, v)
+		if err != nil {
 			return err
 		}
 		if err := t.land(ctx, v); err != nil {
 			return fmt.Errorf("after a double spend: %w", err)
 		}
-		if v.shows(first) && v.shows(second) {
-			return fmt.Errorf("the chain holds both %q and %q, so spending %q does not make them conflict", first, second, coin)
+		for _, p := range pairs {
+			if v.shows(p.first) && v.shows(p.second) {
+				return fmt.Errorf("the chain holds both %q and %q, so spending %q does not make them conflict", p.first, p.second, p.coin)
+			}
 		}
 		return nil
 	})
+}
+
+// rivals are the tags of two appends that spend one coin.
+type rivals struct{ coin, first, second string }
+
+// decidePair sends pairs until the node shows a payment, and returns them all. One
+// is not enough: a fork may take back the block in which the client found its coin.
+func (t *test) decidePair(ctx context.Context, v *view) (pairs []rivals, err error) {
+	spender, ok := v.client.(cluster.Spender)
+	if !ok {
+		return nil, errors.New("the system declares double spends, but its client is no Spender")
+	}
+	var refusal error
+	var due time.Time
+	err = eventually(ctx, func(ctx context.Context) error {
+		if !time.Now().Before(due) {
+			coin, err := spender.Coin(ctx)
+			if err != nil {
+				return fmt.Errorf("asked for a coin: %w", err)
+			}
+			first, there := t.spend(ctx, t.nodes[(slices.Index(t.nodes, v)+1)%len(t.nodes)], mayLand, coin)
+			second, here := t.spend(ctx, v, mayLand, coin)
+			pairs, refusal = append(pairs, rivals{coin, first, second}), errors.Join(there, here)
+			due = time.Now().Add(t.Description.Pace.Append)
+		}
+		shown := func(p rivals) bool { return v.shows(p.first) || v.shows(p.second) }
+		if err := v.read(ctx); err != nil || slices.ContainsFunc(pairs, shown) {
+			return err
+		}
+		return errors.Join(fmt.Errorf("the chain holds neither append that spends %q", pairs[len(pairs)-1].coin), refusal)
+	})
+	return pairs, err
 }
 
 func (t *test) tags(ctx context.Context) error {
