@@ -45,10 +45,12 @@ func Check(in io.Reader, options Options) (*Result, error) {
 	if r.Confirmations > 0 {
 		judged = rec.view(r.Confirmations)
 	}
-	r.Properties = properties(judged, whole)
+	contests := whole.contests()
+	r.Properties = properties(judged, whole, contests)
 	r.Criterion = classify(r)
 	r.Oracle, r.Probes, r.Counts.Forks = rec.oracle()
 	whole.measure(r)
+	r.Figures.DoubleSpends = whole.doubleSpends(contests)
 	if options.Porcupine {
 		r.Porcupine = judged.secondOpinion(r.Properties[Linearizable].Status, options)
 	}
@@ -56,7 +58,7 @@ func Check(in io.Reader, options Options) (*Result, error) {
 }
 
 // properties judges every property on v. Whole is v with nothing dropped.
-func properties(v, whole *view) map[PropertyName]Property {
+func properties(v, whole *view, contests [][]payment) map[PropertyName]Property {
 	all := map[PropertyName]Property{}
 	if len(v.reads) == 0 {
 		for _, name := range PropertyNames() {
@@ -69,7 +71,7 @@ func properties(v, whole *view) map[PropertyName]Property {
 	all[StrongPrefix] = v.strongPrefix()
 	all[Linearizable] = v.linearizable()
 	all[NoDuplicate], all[NoCrash], all[SameBlocks] = v.noDuplicate(), v.noCrash(), whole.sameBlocks()
-	all[NoDoubleSpend] = whole.noDoubleSpend(v.confirmations)
+	all[NoDoubleSpend] = whole.noDoubleSpend(contests, v.confirmations)
 	all[UpdateAgreement], all[LightReliableCommunication] = v.communication()
 	for name, judge := range map[PropertyName]func(*view) Property{
 		EventualPrefix: (*view).eventualPrefix, EverGrowingTree: (*view).everGrowingTree, NoLostAppend: (*view).noLostAppend,

@@ -20,7 +20,6 @@ func (v *view) measure(r *Result) {
 	v.orphans(&r.Figures)
 	r.Faults = v.episodes()
 	v.stalls(r)
-	r.Figures.DoubleSpends = v.doubleSpends()
 	r.Recovery = v.recovery()
 	r.Figures.CalmAppends, r.Figures.Errors = v.calmAppends(), v.errors.commonest()
 	if m := v.machine; m != nil {

@@ -98,8 +98,7 @@ func (v *view) contests() [][]payment {
 }
 
 // noDoubleSpend needs whole reads, since it counts the blocks on top by itself.
-func (v *view) noDoubleSpend(confirmations int) Property {
-	contests := v.contests()
+func (v *view) noDoubleSpend(contests [][]payment, confirmations int) Property {
 	if len(contests) == 0 {
 		return unknown("no two appends tried to spend one coin")
 	}
@@ -109,7 +108,7 @@ func (v *view) noDoubleSpend(confirmations int) Property {
 	if !slices.ContainsFunc(contests, confirmed(1)) {
 		return unknown("no read showed a spend of a contested coin with enough blocks on top")
 	}
-	contests = slices.DeleteFunc(contests, func(shown []payment) bool { return !confirmed(2)(shown) })
+	contests = slices.DeleteFunc(slices.Clone(contests), func(shown []payment) bool { return !confirmed(2)(shown) })
 	slices.SortStableFunc(contests, func(a, b []payment) int { return cmp.Compare(b[1].depth, a[1].depth) })
 	var p proof
 	for _, shown := range contests[:min(len(contests), MaxWitnesses)] {
@@ -132,8 +131,7 @@ func (v *view) spendWitness(a, b payment) Witness {
 
 // doubleSpends takes the payment that was shown last for the winner. That need not be
 // the deeper one: it may have entered its chain just before the history ends.
-func (v *view) doubleSpends() *DoubleSpends {
-	contests := v.contests()
+func (v *view) doubleSpends(contests [][]payment) *DoubleSpends {
 	if len(contests) == 0 {
 		return nil
 	}

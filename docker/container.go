@@ -38,10 +38,7 @@ func (s *site) create(ctx context.Context, name, disk string, side *companion, j
 	if err = errors.Join(err, ctx.Err()); err != nil {
 		return "", err
 	}
-	command, mounts := job.Command, []mount.Mount{{
-		Type: mount.TypeVolume, Source: disk, Target: cluster.DataDir,
-		VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
-	}}
+	command, mounts := job.Command, []mount.Mount{s.volume(disk, cluster.DataDir, false)}
 	if w := s.wrapping; w.hooks.Any() && side != s.anchor {
 		command, mounts = w.hooks.Wrap(w.loader, command), append(mounts, s.wrapperVolume(true))
 	}
@@ -60,6 +57,14 @@ func (s *site) create(ctx context.Context, name, disk string, side *companion, j
 		return created.ID, err
 	}
 	return created.ID, s.api.CopyToContainer(ctx, created.ID, cluster.DataDir, archive, container.CopyToContainerOptions{})
+}
+
+// volume mounts a volume of the run's, which the engine makes if need be.
+func (s *site) volume(name, target string, readOnly bool) mount.Mount {
+	return mount.Mount{
+		Type: mount.TypeVolume, Source: name, Target: target, ReadOnly: readOnly,
+		VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
+	}
 }
 
 // start starts a container and returns the news of its end.

@@ -31,10 +31,7 @@ type wrapping struct {
 }
 
 func (s *site) wrapperVolume(readOnly bool) mount.Mount {
-	return mount.Mount{
-		Type: mount.TypeVolume, Source: s.name("shim"), Target: shim.Dir, ReadOnly: readOnly,
-		VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
-	}
+	return s.volume(s.name("shim"), shim.Dir, readOnly)
 }
 
 // prepareHooks tries each hook on the anchor, and then gives it the wrapper for the nodes to share.

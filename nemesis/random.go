@@ -165,7 +165,7 @@ func (d drawer) skew(f *Fault) {
 }
 
 func (d drawer) fault(kind Kind) Fault {
-	f := Fault{Kind: kind, Restart: d.Restart && kind.failsCalls()}
+	f := Fault{Kind: kind, Restart: d.Restart && kind.FailsCalls()}
 	if len(d.Processes) > 0 && kind.divisible() {
 		f.Process = d.Processes[d.rng.IntN(len(d.Processes))]
 	}

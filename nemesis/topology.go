@@ -3,6 +3,7 @@ package nemesis
 import (
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -51,13 +52,16 @@ func (k Kind) OnProcesses() bool {
 }
 
 // OnDisks reports whether the fault makes calls to a disk fail or wait.
-func (k Kind) OnDisks() bool { return k.failsCalls() || k == DiskSlow }
+func (k Kind) OnDisks() bool { return k.FailsCalls() || k == DiskSlow }
 
-// failsCalls reports whether the fault makes calls to a disk return errors.
-func (k Kind) failsCalls() bool { return k == DiskFull || k == DiskError }
+// FailsCalls reports whether the fault makes calls to a disk return errors.
+func (k Kind) FailsCalls() bool { return k == DiskFull || k == DiskError }
 
 // OnHardware reports whether the fault acts on a node's power, disk or clock.
 func (k Kind) OnHardware() bool { return k == PowerCut || k.OnDisks() || k == Clock }
+
+// OnMessages reports whether the fault acts on whole messages, which takes the node's help.
+func (k Kind) OnMessages() bool { return strings.HasPrefix(string(k), "msg-") }
 
 // divisible reports whether the fault can hit one process of several. A node has one disk.
 func (k Kind) divisible() bool { return k.OnProcesses() && k != Wipe && k != PowerCut }

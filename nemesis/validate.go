@@ -28,10 +28,10 @@ func (t Topology) targets() []string {
 // Validate says what is wrong with drawing these faults on a topology.
 func (r Random) Validate(t Topology) error {
 	var errs []error
+	if slices.Contains(r.Faults, None) {
+		errs = append(errs, CheckMix(r.Faults))
+	}
 	for _, kind := range r.Faults {
-		if kind == None && len(r.Faults) > 1 {
-			errs = append(errs, errors.New(`"none" cannot be mixed with faults`))
-		}
 		errs = append(errs, suggest.OneOf("fault", kind, append(Kinds(), None)), t.checkSize(kind))
 	}
 	for _, shape := range r.Shapes {
@@ -49,7 +49,7 @@ func (r Random) Validate(t Topology) error {
 	if r.Torn && !slices.Contains(r.Faults, PowerCut) {
 		errs = append(errs, errors.New("only a power-cut can be torn, and none is asked for"))
 	}
-	if r.Restart && !slices.ContainsFunc(r.Faults, Kind.failsCalls) {
+	if r.Restart && !slices.ContainsFunc(r.Faults, Kind.FailsCalls) {
 		errs = append(errs, errors.New("restart is for disk-full and disk-error, and neither is asked for"))
 	}
 	if r.Hold < 0 {
@@ -133,7 +133,7 @@ func (t Topology) checkSettings(f Fault) error {
 	switch {
 	case f.Share != 0 && !shared, f.Nth != 0 && f.Kind != MessageDropOne, f.Channel != "" && !f.Kind.OnLinks(),
 		f.Jitter != 0 && f.Kind != Delay, f.Delay != 0 && !delayed, f.Torn && f.Kind != PowerCut,
-		f.Restart && !f.Kind.failsCalls(), (f.Offset != 0 || f.Strobe != 0) && f.Kind != Clock:
+		f.Restart && !f.Kind.FailsCalls(), (f.Offset != 0 || f.Strobe != 0) && f.Kind != Clock:
 		return fmt.Errorf("%s does not take one of the settings given (share, delay, jitter, nth, channel, torn, restart, offset, strobe)", f.Kind)
 	case f.Offset.Abs() > maxOffset:
 		return fmt.Errorf("offset %s: want at most %s either way", f.Offset, maxOffset)

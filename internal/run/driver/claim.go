@@ -56,7 +56,7 @@ func (p *Plan) resolveClaim() error {
 func (p *Plan) bound(c checker.Claim) int {
 	own := p.About.Claim
 	crashes := func(kind nemesis.Kind) bool {
-		return slices.Contains([]nemesis.Kind{nemesis.Kill, nemesis.Wipe, nemesis.PowerCut, nemesis.DiskFull, nemesis.DiskError}, kind)
+		return kind == nemesis.Kill || kind == nemesis.Wipe || kind == nemesis.PowerCut || kind.FailsCalls()
 	}
 	switch {
 	// Whoever waits for confirmations, or allows conflicting reads, expects forks.

@@ -72,8 +72,6 @@ func (r *run) awaitCoins(ctx context.Context, patience time.Duration) {
 	if r.plan.Workload.PairRate() == 0 {
 		return
 	}
-	ctx, cancel := r.watch.WithTimeout(ctx, patience)
-	defer cancel()
 	var all sync.WaitGroup
 	for _, node := range r.correct() {
 		all.Go(func() {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"strings"
 
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -38,8 +37,8 @@ func (p *Plan) resolveFaults() error {
 	random, length := *cmp.Or(p.Nemesis, &nemesis.Random{}), p.About.Pace.Time
 	none := slices.Contains(random.Faults, nemesis.None)
 	switch {
-	case none && (thorough || len(random.Faults) > 1):
-		return errors.New(`"none" cannot be mixed with faults, nor with the thorough profile`)
+	case none && thorough:
+		return errors.New(`"none" cannot be mixed with the thorough profile`)
 	case len(random.Faults) == 0 && thorough:
 		random.Faults = []nemesis.Kind{nemesis.All}
 	case len(random.Faults) == 0:
@@ -84,7 +83,7 @@ func (p *Plan) unsupported(kind nemesis.Kind) error {
 	reason := p.About.Unsupported[string(kind)]
 	switch {
 	case reason != "":
-	case strings.HasPrefix(string(kind), "msg-") && !p.About.MessageFaults:
+	case kind.OnMessages() && !p.About.MessageFaults:
 		reason = "btjepsen does not speak its protocol; loss and reset act on its packets"
 	default:
 		return nil

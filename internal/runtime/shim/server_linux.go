@@ -126,11 +126,7 @@ func (c *call) proc(format string, args ...any) string {
 
 // memory reads from the caller's.
 func (c *call) memory(address, length int64) ([]byte, error) {
-	return readMemory(int(c.thread), address, length)
-}
-
-func readMemory(pid int, address, length int64) ([]byte, error) {
-	memory, err := os.Open(fmt.Sprintf("/proc/%d/mem", pid))
+	memory, err := os.Open(fmt.Sprintf("/proc/%d/mem", c.thread))
 	if err != nil {
 		return nil, err
 	}

@@ -81,7 +81,7 @@ func (in *Injector) breakDisks(ctx context.Context, f *Fault) (_ string, err err
 }
 
 func (in *Injector) ail(ctx context.Context, node string, f *Fault) error {
-	if f.Kind == nemesis.DiskSlow {
+	if !f.Kind.FailsCalls() {
 		return nil // that is no reason to exit
 	}
 	counts, err := in.Site.DiskCounts(ctx, node)
@@ -112,7 +112,7 @@ func (in *Injector) mendDisks(ctx context.Context, f *Fault) error {
 		line.Evidence = fmt.Sprintf("%s: %d", what, hit)
 		in.effective++
 	}
-	if in.note(f, line); f.Kind == nemesis.DiskSlow {
+	if in.note(f, line); !f.Kind.FailsCalls() {
 		return nil
 	}
 	var mended []string

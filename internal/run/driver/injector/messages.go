@@ -18,7 +18,7 @@ func (in *Injector) tamper(ctx context.Context, f *Fault) (string, error) {
 	f.Nodes = in.inState(f.Nodes, running)
 	for _, other := range in.inForce() {
 		overlaps := slices.ContainsFunc(other.Nodes, func(node string) bool { return slices.Contains(f.Nodes, node) })
-		if overlaps && !other.Kind.OnLinks() && !other.Kind.OnProcesses() && !other.Kind.OnHardware() {
+		if overlaps && other.Kind.OnMessages() {
 			return "", fmt.Errorf("a node takes one message fault at a time, and %s is in force", other)
 		}
 	}
