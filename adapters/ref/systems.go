@@ -3,6 +3,8 @@
 package ref
 
 import (
+	"slices"
+
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/refnode"
 )
@@ -70,7 +72,7 @@ func Systems() []cluster.System {
 
 func bugOption(consume refnode.Consume) cluster.Option {
 	option := cluster.Option{Name: "bug", Default: "none", Help: "a planted bug", Choices: []string{"none"}}
-	for _, bug := range refnode.Bugs {
+	for _, bug := range slices.Concat(refnode.Bugs, refnode.RareBugs) {
 		if bug.Needs == "" || bug.Needs == consume {
 			option.Choices = append(option.Choices, bug.Name)
 		}

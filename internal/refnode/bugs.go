@@ -33,6 +33,11 @@ type seams struct {
 	// coin is what a transaction spends, or empty.
 	coin func(tx string) string
 	sync func(file string) error
+	// switched is told of each reorganisation, lags of blocks that a peer has and
+	// the node lacks, and leads of each change of its role in Raft.
+	switched func(dropped, added []blocktree.Block)
+	lags     func(blocks int)
+	leads    func(leading bool)
 }
 
 func same[T any](v T) T { return v }
@@ -49,7 +54,7 @@ type Bug struct {
 	plant func(n *node)
 }
 
-// Bugs lists the values of Config.Bug.
+// Bugs lists those that show in nearly every run with the right fault.
 var Bugs = []Bug{
 	{"accept-invalid", "block_validity", "", acceptInvalid},
 	{"invent-tag", "block_validity", "", inventTag},
@@ -84,15 +89,17 @@ func (n *node) plant() error {
 		heard: func(int) {}, sends: always, receives: always, updates: always,
 		serve: same[blocktree.Block], answers: func() bool { return true }, unheard: func(blocktree.Block) {},
 		coin: coinOf, sync: n.env.Sync,
+		switched: func(_, _ []blocktree.Block) {}, lags: func(int) {}, leads: func(bool) {},
 	}
 	if n.Bug == "" {
 		return nil
 	}
-	i := slices.IndexFunc(Bugs, func(b Bug) bool { return b.Name == n.Bug })
+	all := slices.Concat(Bugs, RareBugs)
+	i := slices.IndexFunc(all, func(b Bug) bool { return b.Name == n.Bug })
 	if i < 0 {
 		return fmt.Errorf("unknown bug %q", n.Bug)
 	}
-	Bugs[i].plant(n)
+	all[i].plant(n)
 	return nil
 }
 
@@ -121,13 +128,15 @@ func doubleToken(n *node) { n.seams.places = func(k int) int { return k + 1 } }
 
 // neverSwitch follows only blocks that extend the node's own chain.
 func neverSwitch(n *node) {
-	n.seams.choose = func(string) string {
-		tree, tip := n.replica.tree, n.replica.tip
-		for children := tree.Children(tip); children != nil; children = tree.Children(tip) {
-			tip = children[0].ID
-		}
-		return tip
+	n.seams.choose = func(string) string { return endOfBranch(n.replica) }
+}
+
+func endOfBranch(r *replica) string {
+	tip := r.tip
+	for children := r.tree.Children(tip); children != nil; children = r.tree.Children(tip) {
+		tip = children[0].ID
 	}
+	return tip
 }
 
 // afterHeal calls strike when a peer that fell silent speaks again.

@@ -54,7 +54,7 @@ type Config struct {
 	Delta time.Duration
 	// CatchUp lets the node ask its peers for the blocks that it missed.
 	CatchUp bool
-	// Bug is the name of one of Bugs, or empty.
+	// Bug is the name of one of Bugs or RareBugs, or empty.
 	Bug string
 }
 

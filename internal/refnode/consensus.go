@@ -150,6 +150,9 @@ func (c *consensus) advance() {
 
 // carryOut stores, then sends, then applies: the order that Raft's safety needs.
 func (c *consensus) carryOut(ready raft.Ready) error {
+	if ready.SoftState != nil {
+		c.n.seams.leads(ready.RaftState == raft.StateLeader)
+	}
 	record := raftRecord{Entries: ready.Entries}
 	if !raft.IsEmptyHardState(ready.HardState) {
 		record.State = ready.HardState

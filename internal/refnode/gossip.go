@@ -110,6 +110,7 @@ func (g *gossip) compare(m message) {
 	}
 	g.synced[m.From] = at
 	if want != nil {
+		g.n.seams.lags(len(want))
 		g.send(m.From, message{Want: want})
 	}
 }

@@ -97,7 +97,8 @@ func (r *replica) store(b blocktree.Block) error {
 	}
 	before := r.tip
 	r.apply(b)
-	if dropped, _ := r.tree.Route(before, r.tip); len(dropped) > 0 {
+	if dropped, added := r.tree.Route(before, r.tip); len(dropped) > 0 {
+		r.n.seams.switched(dropped, added)
 		r.n.log.Printf("switched from %s to %s, dropping %d blocks", before, r.tip, len(dropped))
 	}
 	return nil

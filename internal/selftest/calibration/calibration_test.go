@@ -166,6 +166,13 @@ func falseAlarm(r runner.Outcome, mayBreak map[checker.PropertyName]bool, k int)
 	return ""
 }
 
+func hostOf(bug refnode.Bug) string {
+	if bug.Needs == refnode.ByRaft {
+		return "ref-frugal"
+	}
+	return "ref-prodigal"
+}
+
 // tooWide stands in place of a property for a defect that must put k above the claim.
 const tooWide = "k"
 
@@ -191,11 +198,7 @@ func TestDefectsAreCaught(t *testing.T) {
 		{"byzcoin-partitioned", under(system("model-byzcoin"), nemesis.Partition), checker.StrongPrefix},
 	}
 	for _, bug := range refnode.Bugs {
-		name := "ref-prodigal"
-		if bug.Needs == refnode.ByRaft {
-			name = "ref-frugal"
-		}
-		s := under(system(name, "bug="+bug.Name), nemesis.Partition)
+		s := under(system(hostOf(bug), "bug="+bug.Name), nemesis.Partition)
 		switch bug.Name {
 		case "forget-store", "exit-on-restart", "mute-on-restart":
 			s = under(s, nemesis.Kill)
