@@ -17,6 +17,7 @@ import (
 	"github.com/docker/docker/pkg/stdcopy"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/lines"
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
@@ -88,6 +89,24 @@ func (s *site) start(ctx context.Context, id string) (<-chan int, error) {
 		}
 	}()
 	return status, nil
+}
+
+// follow passes on what a container prints in its next life, if the run wants that.
+func (s *site) follow(node, id string) error {
+	if s.printed == nil {
+		return nil
+	}
+	stream, err := s.api.ContainerAttach(s.alive, id, container.AttachOptions{Stream: true, Stdout: true, Stderr: true})
+	if err != nil {
+		return err
+	}
+	go func() {
+		defer stream.Close()
+		defer context.AfterFunc(s.alive, stream.Close)()
+		each := func(line string) { s.printed(node, line) }
+		_, _ = stdcopy.StdCopy(&lines.Writer{Each: each}, &lines.Writer{Each: each}, stream.Reader) // it ends with the life
+	}()
+	return nil
 }
 
 func (s *site) output(ctx context.Context, id string, w io.Writer) error {

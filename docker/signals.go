@@ -40,6 +40,9 @@ func (s *site) Start(ctx context.Context, name string) error {
 			if p.life != nil && !p.life.over() {
 				continue
 			}
+			if err := s.follow(name, p.id); err != nil {
+				return fmt.Errorf("following the output of node %s: %w", name, err)
+			}
 			status, err := s.start(ctx, p.id)
 			if err != nil {
 				return fmt.Errorf("starting node %s: %w", name, err)

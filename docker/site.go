@@ -54,6 +54,7 @@ type site struct {
 	wrapping wrapping
 	subnet   netip.Prefix
 	exits    chan hosting.Exit
+	printed  func(node, line string)
 	surveys  atomic.Uint64
 	alive    context.Context // ends with Close
 	end      context.CancelFunc
@@ -69,7 +70,7 @@ func (r runtime) Open(ctx context.Context, req hosting.Request) (hosting.Site, e
 	}
 	s := &site{
 		Engine: r.Engine, run: strings.ToLower(rand.Text()[:10]), sidecarImage: own, images: images,
-		nodes: map[string]*node{}, exits: make(chan hosting.Exit),
+		nodes: map[string]*node{}, exits: make(chan hosting.Exit), printed: req.Printed,
 		wrapping: wrapping{hooks: shim.Hooks{Disk: req.Disks, Clock: req.Clocks}},
 	}
 	s.alive, s.end = context.WithCancel(context.WithoutCancel(ctx))

@@ -35,12 +35,13 @@ const (
 	Clock     Kind = "clock"
 )
 
-// Step is one entry of a schedule. It waits After, then applies its Fault or
-// heals, then waits Until a condition holds, then waits For. A fault with Until
-// or For is undone at the end of its step; one with neither stays in force
-// until a Heal step or the end of the schedule.
+// Step is one entry of a schedule. It waits After, and for the event When. Then it
+// applies its Fault or heals, waits Until a condition holds, and waits For. A fault
+// with Until or For is undone at the end of its step; one with neither stays in
+// force until a Heal step or the end of the schedule.
 type Step struct {
 	After time.Duration `yaml:"after,omitempty" aka:"wait,sleep,at"`
+	When  *Trigger      `yaml:"when,omitempty,flow" short:"event" aka:"on,trigger,event"`
 	Fault `yaml:",inline"`
 	// Heal undoes every fault in force.
 	Heal  bool          `yaml:"heal,omitempty"`
@@ -49,13 +50,16 @@ type Step struct {
 	// Attempts is how often to apply the fault afresh when Until times out.
 	// Default 1.
 	Attempts int `yaml:"attempts,omitempty" want:"at least 1" aka:"tries,retries"`
+	// Optional lets the run go on if what the step waits for does not come. Without
+	// its event or its leader the step is left out.
+	Optional bool `yaml:"optional,omitempty"`
 }
 
 // Fault says what to break. Without a Kind there is no fault.
 type Fault struct {
 	Kind Kind `yaml:"fault,omitempty" aka:"kind,type,nemesis"`
 	// Nodes are the victims. Without them Target chooses: one (the default),
-	// minority, majority, all, leader, or a role.
+	// minority, majority, all, leader, trigger, or a role.
 	Nodes  []string `yaml:"nodes,omitempty,flow" split:"," want:"at least one node"`
 	Target string   `yaml:"target,omitempty"`
 	// Shape is a partition's shape, drawn over all nodes.

@@ -199,6 +199,21 @@ func (t Topology) Links(f Fault) [][2]string {
 	return links
 }
 
+// Victims returns the nodes that an aimed fault singles out. For groups those are
+// the ones outside the largest, and for links their receiving ends.
+func (f Fault) Victims() []string {
+	victims := slices.Clone(f.Nodes)
+	for _, link := range f.Links {
+		victims = append(victims, link[1])
+	}
+	if len(f.Groups) > 0 {
+		largest := slices.MaxFunc(f.Groups, func(a, b []string) int { return len(a) - len(b) })
+		victims = slices.DeleteFunc(slices.Concat(f.Groups...), func(node string) bool { return slices.Contains(largest, node) })
+	}
+	slices.Sort(victims)
+	return slices.Compact(victims)
+}
+
 func grouped(groups [][]string, a, b string) bool {
 	return slices.ContainsFunc(groups, func(g []string) bool { return slices.Contains(g, a) && slices.Contains(g, b) })
 }

@@ -71,6 +71,14 @@ func (s Step) Validate(t Topology) error {
 		return errors.New("the step describes a fault but does not name one: add `fault:`")
 	case reflect.DeepEqual(s, Step{}):
 		return errors.New("the step is empty")
+	case s.Target == TargetTrigger && s.When == nil && t.Roles[s.Target] == nil:
+		return errors.New("the target trigger needs `when:` in the same step")
+	}
+	if err := t.checkTrigger(s.When); err != nil {
+		return err
+	}
+	if s.AtTrigger() {
+		s.Target = targetOne
 	}
 	if c := s.Until; c != nil {
 		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked && !c.Disconnected {

@@ -8,12 +8,14 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/run/lookout"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -22,6 +24,8 @@ import (
 type Env struct {
 	Runtime hosting.Runtime
 	History io.Writer
+	// Trace, if set, gets what the run sees of the nodes, as lookout.Entry lines.
+	Trace io.Writer
 	// Command, if set, is recorded as the way to repeat the run.
 	Command string
 	// Log, if set, opens the place for the output of NODE or NODE.PROCESS, at the end of the run.
@@ -64,6 +68,8 @@ type Cluster struct {
 	steps      []nemesis.Step
 	launched   bool
 	stopMining func()
+	// lookout is set once the nodes are under load, if anything needs it.
+	lookout atomic.Pointer[lookout.Lookout]
 }
 
 // Start brings a system up without faults. Close the Cluster.
@@ -71,11 +77,15 @@ func Start(ctx context.Context, plan Plan, env Env) (*Cluster, error) {
 	if plan.Warning != "" {
 		env.tell("warning: " + plan.Warning)
 	}
-	site, err := env.Runtime.Open(ctx, plan.Request(env.tell))
-	if err != nil {
+	c := &Cluster{Clients: map[string]cluster.Client{}, plan: plan, env: env, stopMining: func() {}}
+	request := plan.Request(env.tell)
+	if c.watches(nemesis.EventLog) {
+		request.Printed = c.printed
+	}
+	var err error
+	if c.Site, err = env.Runtime.Open(ctx, request); err != nil {
 		return nil, err
 	}
-	c := &Cluster{Site: site, Clients: map[string]cluster.Client{}, plan: plan, env: env, stopMining: func() {}}
 	if err = c.prepare(ctx); err == nil {
 		err = c.launch(ctx)
 	}

@@ -19,6 +19,9 @@ func (p *Plan) checkLimits() error {
 	var waits float64 // in seconds, since durations could overflow
 	for _, step := range p.Steps {
 		waits += step.After.Seconds() + step.For.Seconds()
+		if step.When != nil {
+			waits += step.When.Lag.Seconds()
+		}
 	}
 	seconds := max(p.Time.Seconds(), waits)
 	if max(seconds, p.Recovery.Seconds()) > maxTime.Seconds() {

@@ -66,13 +66,13 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 	if err := c.check(ctx, step); err != nil {
 		return &UsageError{err}
 	}
-	if step.Kind != "" {
+	if r.sights.Forget(); step.Kind != "" && !step.AtTrigger() {
 		step.Fault = r.topology.Aim(step.Fault, c.rng)
 	}
 	idle := time.Since(c.last)
 	err := r.takeUntil(c.alive, ctx, &step)
 	unmet := Unmet(err)
-	if err == nil || unmet && step.Kind != "" && step.Target != nemesis.TargetLeader {
+	if err == nil || unmet && step.Kind != "" && !errors.Is(err, errNoEvent) && step.Target != nemesis.TargetLeader {
 		step.After += idle.Round(10 * time.Millisecond)
 		r.steps, c.last = append(r.steps, step), time.Now()
 	}

@@ -139,7 +139,7 @@ func (p *Plan) script(t nemesis.Topology) ([]nemesis.Step, error) {
 		if err := step.Validate(t); err != nil {
 			return nil, &UsageError{fmt.Errorf("step %d: %w", i+1, err)}
 		}
-		if step.Kind != "" {
+		if step.Kind != "" && !step.AtTrigger() {
 			steps[i].Fault = t.Aim(step.Fault, rng)
 		}
 	}

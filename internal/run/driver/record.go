@@ -15,6 +15,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/run/lookout"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -35,6 +36,7 @@ type run struct {
 	faulty   []string
 	faults   *injector.Injector
 	load     *load
+	sights   *lookout.Lookout
 	watch    *stopwatch.Watch
 	phase    atomic.Pointer[phase]
 }
@@ -62,6 +64,7 @@ func (c *Cluster) record(ctx context.Context) error {
 	var background sync.WaitGroup
 	background.Go(func() { r.watchExits(ctx, abort) })
 	background.Go(func() { r.watchProgress(ctx, abort) })
+	background.Go(func() { r.followLeader(ctx, r.plan.About.Pace.Block/2) })
 	stopEvents := r.followEvents(ctx)
 
 	err := r.phases(ctx, stopEvents)
@@ -73,6 +76,7 @@ func (c *Cluster) record(ctx context.Context) error {
 	stopEvents()
 	r.faults.Close()
 	background.Wait()
+	r.sights.Close()
 
 	if reason, ok := errors.AsType[untested](err); ok {
 		r.finding("%s, so the run cannot pass", reason)
@@ -89,14 +93,21 @@ func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
 	r.recorder = recorder.New(history.NewWriter(c.env.History, r.header()), abort)
 	r.watch, stop = stopwatch.Start(c.Site.CPUWait, r.recorder.Stalled)
 	r.recorder.Watch, r.recorder.Secrets = r.watch, c.plan.Secrets
+	if c.watches(nemesis.Events()...) {
+		r.sights = lookout.New(r.recorder.Elapsed, c.env.Trace)
+		r.sights.Note(lookout.Entry{Topology: &c.topology})
+		c.lookout.Store(r.sights)
+	}
 	for name, client := range c.Clients {
 		r.nodes[name] = r.recorder.Node(name, client, recorder.NodeOptions{
 			Faulty: slices.Contains(r.faulty, name), Patient: c.plan.About.HeadDips && !c.plan.RawReads,
+			Saw:   func(head *recorder.Block) { r.sights.Saw(name, head) },
+			Acked: func() { r.sights.Note(lookout.Entry{Event: nemesis.EventAck, Node: name}) },
 		})
 	}
 	r.faults = injector.New(injector.Target{
 		Site: c.Site, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
-		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch,
+		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Lookout: r.sights,
 		LogTail: func(ctx context.Context, node, process string) string { return c.logTail(ctx, node, process, 3) },
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {

@@ -1,16 +1,13 @@
 package driver
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
-	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
-	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/run/lookout"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -29,6 +26,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 	if len(r.steps) == 0 {
 		r.enter("no faults", r.plan.Time)
 	}
+	r.sights.Forget()
 	for i := range r.steps {
 		var left time.Duration
 		for _, step := range r.steps[i:] {
@@ -36,6 +34,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 				left += r.plan.About.Pace.Detector
 			}
 		}
+		r.sights.Note(lookout.Entry{Step: i + 1})
 		r.enter("faults", max(left, time.Until(end)))
 		if err := r.take(ctx, &r.steps[i]); err != nil {
 			return nil, fmt.Errorf("step %d: %w", i+1, err)
@@ -45,6 +44,10 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 				rest = func(ctx context.Context) error { return r.idle(ctx, later, end) }
 			}
 			return rest, r.healAll(ctx)
+		}
+		// What a node does while it starts may be the very event that comes next.
+		if i+1 < len(r.steps) && r.steps[i+1].When != nil && r.steps[i+1].After == 0 {
+			continue
 		}
 		if err := r.settle(ctx); err != nil {
 			return nil, err
@@ -86,93 +89,4 @@ func (r *run) idle(ctx context.Context, steps []nemesis.Step, end time.Time) err
 	}
 	clock.Sleep(ctx, time.Until(end))
 	return ctx.Err()
-}
-
-var errCalledOff = errors.New("the step was called off")
-
-func (r *run) take(ctx context.Context, step *nemesis.Step) error { return r.takeUntil(ctx, ctx, step) }
-
-// takeUntil cuts the step's waits short when waiting ends, and still undoes its fault.
-func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step) error {
-	if !clock.Sleep(waiting, step.After) {
-		return cmp.Or(ctx.Err(), errCalledOff)
-	}
-	if step.Heal {
-		if err := r.faults.HealAll(ctx); err != nil {
-			return err
-		}
-	}
-	for attempt := 1; ; attempt++ {
-		fault, err := r.apply(ctx, step)
-		if err != nil {
-			return err
-		}
-		met, err := r.until(waiting, step.Until, fault)
-		if err != nil && waiting.Err() == nil {
-			return err
-		}
-		if met {
-			clock.Sleep(waiting, step.For)
-		}
-		if err = nil; fault != nil && (step.Until != nil || step.For > 0) {
-			err = r.faults.Undo(ctx, fault)
-		}
-		if err != nil || met {
-			return err
-		}
-		if waiting.Err() != nil {
-			return cmp.Or(ctx.Err(), errCalledOff)
-		}
-		if attempt >= step.Attempts {
-			return untested(fmt.Sprintf("a step's condition did not come true in %d attempt(s) of %s", attempt, r.patience(step.Until)))
-		}
-		if err := r.settle(ctx); err != nil {
-			return err
-		}
-		// The next attempt starts from a common chain, if one is to be had.
-		r.await(ctx, nemesis.Condition{Grown: 1, Agreement: true, Timeout: r.plan.Recovery})
-	}
-}
-
-// apply leaves the step as it was applied: a leader is replaced by its name.
-func (r *run) apply(ctx context.Context, step *nemesis.Step) (*injector.Fault, error) {
-	if step.Kind == "" {
-		return nil, nil
-	}
-	if step.Target == nemesis.TargetLeader {
-		timeout := conditionTimeout
-		if r.plan.Nemesis != nil {
-			timeout = leaderTimeout
-		}
-		leader, err := r.leader(ctx, timeout)
-		if err != nil && r.plan.Nemesis == nil {
-			return nil, untested("no leader could be named (" + err.Error() + ")")
-		} else if err != nil {
-			// Another fault may have left none, and a random schedule is as good with any victim.
-			leader = r.topology.Nodes[0]
-		}
-		step.Target, step.Nodes = "", []string{leader}
-	}
-	if step.Until != nil && step.Until.Disconnected {
-		r.awaitConnections(ctx, step.Fault)
-	}
-	fault, err := r.faults.Apply(ctx, step.Fault)
-	r.report()
-	return fault, err
-}
-
-func (r *run) leader(ctx context.Context, timeout time.Duration) (leader string, err error) {
-	namer, ok := r.Deployment.(cluster.LeaderNamer)
-	if !ok || !r.plan.About.Leader {
-		return "", errors.New("the deployment is no LeaderNamer")
-	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	err = clock.Retry(ctx, func(ctx context.Context) (err error) {
-		if leader, err = namer.Leader(ctx); err == nil && r.nodes[leader] == nil {
-			err = fmt.Errorf("%q is no node", leader)
-		}
-		return err
-	})
-	return leader, err
 }

@@ -42,6 +42,9 @@ func (n *Node) Append(ctx context.Context, process int, a cluster.Append) error 
 		r.Info(process, err)
 		return err
 	}
+	if n.Acked != nil {
+		defer n.Acked()
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.OK(process)

@@ -17,6 +17,9 @@ type NodeOptions struct {
 	Faulty bool
 	// Patient reads ask again when the score falls.
 	Patient bool
+	// Saw and Acked, unless nil, are told of each head that the node names and each append that it acknowledges.
+	Saw   func(*Block)
+	Acked func()
 }
 
 // Node records the operations at one node.
@@ -75,6 +78,9 @@ func (n *Node) Head(ctx context.Context) (*Block, error) {
 	head, err := r.resolve(ctx, n.client, id)
 	if err != nil {
 		return nil, n.vet(err)
+	}
+	if n.Saw != nil {
+		n.Saw(head)
 	}
 	now := r.Watch.Now()
 	r.mu.Lock()

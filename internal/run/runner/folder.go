@@ -26,6 +26,7 @@ type Folder struct {
 	History *os.File
 	made    bool // by us
 	inStore bool
+	traced  bool
 }
 
 // NewFolder makes a run's folder and its empty history.
@@ -85,6 +86,7 @@ func (f Folder) Discard() {
 	_ = f.History.Close()
 	_ = os.Remove(f.History.Name())
 	_ = os.Remove(filepath.Join(f.Dir, ScenarioFile))
+	_ = os.Remove(filepath.Join(f.Dir, TraceFile))
 	if f.made {
 		_ = os.Remove(f.Dir)
 	}
@@ -110,6 +112,10 @@ func (f Folder) Judge(judge func(*checker.Result) checker.Verdict, failure error
 		o.Failure = "the run was interrupted before its nodes had started"
 	}
 	o.Err = errors.Join(o.Err, atomicfile.Write(filepath.Join(f.Dir, ResultFile), o.Write))
+	defer f.makeLatest()
+	if f.traced && o.ExitCode() == ExitPass {
+		return o
+	}
 	err = atomicfile.Write(filepath.Join(f.Dir, ReportFile), func(w io.Writer) error {
 		return reports.HTML(w, f.History.Name(), o.Result, reports.Options{Verdict: o.Verdict, Failure: o.Failure})
 	})
@@ -118,7 +124,6 @@ func (f Folder) Judge(judge func(*checker.Result) checker.Verdict, failure error
 		o.Warnings = append(o.Warnings, "the report could not be written: "+err.Error())
 	}
 	o.Reported, o.Err = err == nil, oneFullDisk(o.Err, f.Dir)
-	f.makeLatest()
 	return o
 }
 

@@ -3,6 +3,7 @@
 package runner
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -36,6 +37,8 @@ type Options struct {
 	Progress   func(driver.Status)
 	// Operator, if set, gives the faults in place of the scenario.
 	Operator func(context.Context, *driver.Controls)
+	// Trace also stores what the run saw of the nodes, and leaves out the report of a run that passed.
+	Trace bool
 }
 
 // Outcome is how a run ended.
@@ -108,6 +111,7 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 	if options.Operator != nil {
 		env.Command = storedCommand(folder.Dir)
 	}
+	folder.traced = options.Trace
 	applied, err := record(ctx, plan, folder, env)
 	if taken, err := plan.Taken(applied); options.Operator != nil && err == nil {
 		plan = taken
@@ -139,13 +143,22 @@ func Scratch(ctx context.Context, s scenario.Scenario, options Options) Outcome 
 	return outcome
 }
 
-func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env) ([]nemesis.Step, error) {
+func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env) (applied []nemesis.Step, err error) {
 	// The scenario is stored first, for a run that is killed.
 	if err := storeScenario(plan, nil, folder.Dir); err != nil {
 		return nil, err
 	}
 	env.History, env.Log = folder.Writer(), LogsIn(filepath.Join(folder.Dir, "logs"))
-	applied, err := driver.Record(ctx, plan, env)
+	if folder.traced {
+		file, failure := os.Create(filepath.Join(folder.Dir, TraceFile))
+		if failure != nil {
+			return nil, failure
+		}
+		trace := bufio.NewWriter(file)
+		defer func() { err = errors.Join(err, trace.Flush(), file.Close()) }()
+		env.Trace = trace
+	}
+	applied, err = driver.Record(ctx, plan, env)
 	return applied, errors.Join(err, storeScenario(plan, applied, folder.Dir))
 }
 

@@ -18,6 +18,7 @@ const (
 	ResultFile   = "result.json"
 	ReportFile   = "report.html"
 	ScenarioFile = "scenario.yaml"
+	TraceFile    = "trace.jsonl"
 )
 
 // HistoryIn returns the history in a run's folder, which its owner may have

@@ -46,13 +46,14 @@ func (r runtime) Open(_ context.Context, req hosting.Request) (hosting.Site, err
 	if req.BinDir != "" || req.Image != "" {
 		return nil, errors.New("the embedded runtime cannot take programs from a folder or an image; those need Docker")
 	}
-	return &site{runtime: r, network: newNetwork(req.Seed), exits: make(chan hosting.Exit, 64)}, nil
+	return &site{runtime: r, network: newNetwork(req.Seed), printed: req.Printed, exits: make(chan hosting.Exit, 64)}, nil
 }
 
 type site struct {
 	runtime
 	*network
-	exits chan hosting.Exit
+	exits   chan hosting.Exit
+	printed func(node, line string)
 
 	mu       sync.Mutex
 	machines []*machine

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/lines"
 	"github.com/btjepsen/btjepsen/internal/refnode"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
@@ -34,13 +35,22 @@ type machine struct {
 	skew     hosting.Skew
 	skewedAt time.Time
 	log      []byte
+	follower lines.Writer
 	process  *process
 }
 
 func newMachine(b *site, node cluster.Node, address netip.Addr) *machine {
 	m := &machine{Node: node, site: b, address: address}
+	m.follower.Each = func(line string) { b.printed(node.Name, line) }
 	m.disk.format(m.Files)
 	return m
+}
+
+// print needs the lock.
+func (m *machine) print(text []byte) {
+	if m.log = append(m.log, text...); m.site.printed != nil {
+		_, _ = m.follower.Write(text)
+	}
 }
 
 func (m *machine) start() error {
@@ -64,7 +74,7 @@ func (m *machine) start() error {
 		defer m.mu.Unlock()
 		m.process = nil
 		if unasked {
-			m.log = fmt.Appendf(m.log, "%s: %v\n", refnode.Program, cause)
+			m.print(fmt.Appendf(nil, "%s: %v\n", refnode.Program, cause))
 			select {
 			case m.site.exits <- hosting.Exit{Node: m.Name, Status: status}:
 			default: // no one is listening

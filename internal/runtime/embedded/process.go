@@ -89,7 +89,7 @@ func (p *process) Write(text []byte) (int, error) {
 	if p.dead {
 		return 0, errKilled
 	}
-	p.m.log = append(p.m.log, text...)
+	p.m.print(text)
 	return len(text), nil
 }
 

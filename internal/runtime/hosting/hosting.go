@@ -39,6 +39,8 @@ type Request struct {
 	Seed   int64
 	// Disks and Clocks ask for the means to act on those. Without them a site need not pay for that.
 	Disks, Clocks bool
+	// Printed, unless nil, gets each line of a node's output as it comes. It must not block.
+	Printed func(node, line string)
 	// Progress is told of slow steps. It is never nil.
 	Progress func(text string)
 }

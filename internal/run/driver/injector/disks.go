@@ -29,6 +29,9 @@ type ailment struct {
 func (in *Injector) dropUnsynced(ctx context.Context, f *Fault) (string, error) {
 	var lost hosting.Loss
 	for i, node := range f.Nodes {
+		if err := in.endFirstStart(ctx, node); err != nil {
+			return "", err
+		}
 		loss, err := in.Site.DropUnsynced(ctx, node, hosting.Cut{Torn: f.Torn, Seed: uint64(in.Seed) + uint64(f.id<<8+i)<<32})
 		if err != nil {
 			return "", err

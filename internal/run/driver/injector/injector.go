@@ -15,6 +15,7 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/run/lookout"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -34,8 +35,9 @@ type Target struct {
 	Ready func(ctx context.Context, node string) error
 	// LogTail returns the last lines that a process printed, or without one each of a node's.
 	LogTail func(ctx context.Context, node, process string) string
-	// Watch may be nil.
-	Watch *stopwatch.Watch
+	// Watch and Lookout may be nil.
+	Watch   *stopwatch.Watch
+	Lookout *lookout.Lookout
 }
 
 // Injector keeps track of the faults in force. One goroutine applies and undoes
@@ -123,6 +125,7 @@ func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string)
 	defer in.takeTurn()()
 	in.lastID++
 	f := &Fault{Fault: aimed.WithDefaults(), id: in.lastID, name: name}
+	in.Lookout.Note(lookout.Entry{Applied: f.traced()})
 	evidence, err := in.sortOf(f.Kind).apply(ctx, f)
 	if err != nil {
 		return nil, fmt.Errorf("the fault %s did not take effect: %w", f, err)
@@ -143,6 +146,7 @@ func (in *Injector) Undo(ctx context.Context, f *Fault) error {
 	in.mu.Lock()
 	in.active = slices.DeleteFunc(in.active, func(other *Fault) bool { return other == f })
 	in.mu.Unlock()
+	in.Lookout.Note(lookout.Entry{Undone: f.traced()})
 	if err := in.sortOf(f.Kind).undo(ctx, f); err != nil {
 		return fmt.Errorf("the fault %s could not be undone: %w", f, err)
 	}
@@ -192,6 +196,10 @@ func (f *Fault) String() string {
 		parts = append(parts, link[0]+">"+link[1])
 	}
 	return strings.TrimSpace(f.name+" "+f.Process) + " " + strings.Join(f.Nodes, ",") + strings.Join(parts, "|")
+}
+
+func (f *Fault) traced() *lookout.Fault {
+	return &lookout.Fault{ID: f.id, Kind: f.Kind, Victims: f.Victims()}
 }
 
 // detail is the value of the fault's line: a partition's groups, or else its settings.

@@ -38,6 +38,7 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 		in.states[node], in.starting[node] = running, wait
 		in.mu.Unlock()
 		err := in.Site.Start(ctx, node)
+		in.Lookout.Restarted(node)
 		go func() {
 			defer close(wait.done)
 			defer cancel(nil)
@@ -56,11 +57,15 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 	})
 }
 
-// ready takes the start after a wipe for a first one, whose files count as synced.
 func (in *Injector) ready(ctx context.Context, node string) error {
 	if err := in.Ready(ctx, node); err != nil {
 		return err
 	}
+	return in.endFirstStart(ctx, node)
+}
+
+// endFirstStart takes the start after a wipe for a first one, whose files count as synced.
+func (in *Injector) endFirstStart(ctx context.Context, node string) error {
 	in.mu.Lock()
 	first := in.wiped[node]
 	delete(in.wiped, node)

@@ -1,0 +1,58 @@
+package driver
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// watches reports whether the run may need to know of one of the events.
+func (c *Cluster) watches(events ...nemesis.Event) bool {
+	return c.env.Trace != nil || c.env.Operator != nil ||
+		slices.ContainsFunc(c.plan.Steps, func(s nemesis.Step) bool { return s.When != nil && slices.Contains(events, s.When.Event) })
+}
+
+func (c *Cluster) printed(node, line string) {
+	c.lookout.Load().Note(lookout.Entry{Event: nemesis.EventLog, Node: node, Line: c.plan.Secrets.Text(line)})
+}
+
+// followLeader keeps asking who leads, since a change shows only against the leader before.
+func (r *run) followLeader(ctx context.Context, every time.Duration) {
+	for r.plan.About.Leader && r.watches(nemesis.EventLeader) {
+		if leader, err := r.leader(ctx, leaderTimeout); err == nil {
+			r.sights.Leads(leader)
+		}
+		if !clock.Sleep(ctx, every) {
+			return
+		}
+	}
+}
+
+// awaitEvent returns the node at which the event came. Meanwhile it looks at the
+// nodes far more often than the load does, so that the fault follows closely.
+func (r *run) awaitEvent(ctx context.Context, t nemesis.Trigger) (node string, came bool) {
+	var looking sync.WaitGroup
+	defer looking.Wait()
+	ctx, cancel := r.watch.WithTimeout(ctx, cmp.Or(t.Timeout, conditionTimeout))
+	defer cancel()
+	every := min(max(r.plan.About.Pace.Block/25, 5*time.Millisecond), 100*time.Millisecond)
+	switch t.Event {
+	case nemesis.EventLeader:
+		looking.Go(func() { r.followLeader(ctx, every) })
+	case nemesis.EventBlock, nemesis.EventReorg, nemesis.EventCatchUp:
+		for _, name := range r.faults.Running() {
+			looking.Go(func() {
+				for clock.Sleep(ctx, every) {
+					r.oneHead(ctx, []string{name})
+				}
+			})
+		}
+	}
+	return r.sights.Await(ctx, t)
+}

@@ -1,0 +1,111 @@
+// Package lookout turns what a run sees of its nodes into events. Steps wait
+// for them, and a hunt reads them from the run's trace.
+package lookout
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"regexp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// mostRecent bounds the events that are kept for a step that has not begun to wait.
+const mostRecent = 4096
+
+// Lookout is safe for concurrent use. A nil one sees nothing.
+type Lookout struct {
+	elapsed func() time.Duration
+
+	mu      sync.Mutex
+	trace   *json.Encoder
+	recent  []Entry
+	waiting *wait
+	leader  string
+	chains
+}
+
+type wait struct {
+	nemesis.Trigger
+	line  *regexp.Regexp
+	fired chan string
+}
+
+func (w *wait) takes(e Entry) bool {
+	return e.Event == w.Event && e.Blocks >= w.Blocks && w.line.MatchString(e.Line) && (len(w.Nodes) == 0 || slices.Contains(w.Nodes, e.Node))
+}
+
+// New returns a Lookout that takes its times from elapsed. The trace may be nil, and must keep its own errors.
+func New(elapsed func() time.Duration, trace io.Writer) *Lookout {
+	l := &Lookout{elapsed: elapsed, chains: chains{nodes: map[string]*chain{}, shown: map[*recorder.Block]bool{}}}
+	if trace != nil {
+		l.trace = json.NewEncoder(trace)
+	}
+	return l
+}
+
+func (l *Lookout) locked(do func()) {
+	if l != nil {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		do()
+	}
+}
+
+// Note takes in an entry.
+func (l *Lookout) Note(e Entry) { l.locked(func() { l.note(e) }) }
+
+func (l *Lookout) note(e Entry) {
+	if e.Time = l.elapsed(); l.trace != nil {
+		_ = l.trace.Encode(e)
+	}
+	switch w := l.waiting; {
+	case e.Event == "":
+	case w == nil:
+		l.recent = append(l.recent[max(0, len(l.recent)-mostRecent):], e)
+	case w.takes(e):
+		w.fired <- e.Node
+		l.waiting = nil
+	}
+}
+
+// Leads takes in who the leader is.
+func (l *Lookout) Leads(node string) {
+	l.locked(func() {
+		if l.leader != "" && l.leader != node {
+			l.note(Entry{Event: nemesis.EventLeader, Node: node})
+		}
+		l.leader = node
+	})
+}
+
+// Forget makes the next wait ignore all that has happened so far.
+func (l *Lookout) Forget() { l.locked(func() { l.recent = nil }) }
+
+// Await returns the node of the first event that a valid trigger takes, or false if ctx ends first.
+func (l *Lookout) Await(ctx context.Context, t nemesis.Trigger) (node string, came bool) {
+	w := &wait{t, regexp.MustCompile(t.Match), make(chan string, 1)}
+	l.locked(func() {
+		if i := slices.IndexFunc(l.recent, w.takes); i >= 0 {
+			w.fired <- l.recent[i].Node
+			l.recent = l.recent[i+1:]
+		} else {
+			l.waiting, l.recent = w, nil
+		}
+	})
+	defer l.locked(func() { l.waiting = nil })
+	select {
+	case node := <-w.fired:
+		return node, true
+	case <-ctx.Done():
+		return "", false
+	}
+}
+
+// Close ends the trace.
+func (l *Lookout) Close() { l.locked(func() { l.trace = nil }) }

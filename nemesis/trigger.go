@@ -1,0 +1,81 @@
+package nemesis
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
+)
+
+// Event is something that happens at one node.
+type Event string
+
+// The events that a step can wait for.
+const (
+	// EventBlock is a head that no node has shown before.
+	EventBlock Event = "block"
+	// EventAck is an append that is acknowledged.
+	EventAck Event = "ack"
+	// EventLeader is a node that has replaced another as the leader.
+	EventLeader Event = "leader"
+	// EventReorg is a head that moves to another branch.
+	EventReorg Event = "reorg"
+	// EventCatchUp is a head that moves after it was two blocks or more behind.
+	EventCatchUp Event = "catch-up"
+	// EventRestart is a node that has been started again, and need not answer yet.
+	EventRestart Event = "restart"
+	// EventLog is a line that a node prints.
+	EventLog Event = "log"
+)
+
+// Events lists every event.
+func Events() []Event {
+	return []Event{EventBlock, EventAck, EventLeader, EventReorg, EventCatchUp, EventRestart, EventLog}
+}
+
+// TargetTrigger aims a step's fault at the node where its event happened.
+const TargetTrigger = "trigger"
+
+// Trigger is the event that a step waits for. Events count from the moment at
+// which the step before began its last action, or from the end of the step's own After.
+type Trigger struct {
+	Event Event `yaml:"event" aka:"on,kind,type"`
+	// Nodes are where it must happen. Default: anywhere.
+	Nodes []string `yaml:"nodes,omitempty,flow" split:"," want:"at least one node"`
+	// Blocks is how many blocks a reorg must drop, or a node that catches up must have lacked.
+	Blocks int `yaml:"blocks,omitempty" want:"at least 1" aka:"depth"`
+	// Match is a regular expression that the line of a log event must hold.
+	Match string `yaml:"match,omitempty" want:"a regular expression" aka:"line,pattern,regexp,contains"`
+	// Lag is how long the step waits after the event.
+	Lag time.Duration `yaml:"lag,omitempty" aka:"after,delay"`
+	// Timeout bounds the wait. Default 30s.
+	Timeout time.Duration `yaml:"timeout,omitempty" want:"a duration above zero"`
+}
+
+// AtTrigger reports whether the step's victim is known only once its event has come.
+func (s Step) AtTrigger() bool { return s.When != nil && s.Target == TargetTrigger }
+
+func (t Topology) checkTrigger(w *Trigger) error {
+	if w == nil {
+		return nil
+	}
+	if err := suggest.OneOf("event", w.Event, Events()); err != nil {
+		return err
+	}
+	switch {
+	case w.Blocks < 0 || w.Lag < 0 || w.Timeout < 0:
+		return errors.New("blocks, lag and timeout must not be negative")
+	case w.Blocks > 0 && w.Event != EventReorg && w.Event != EventCatchUp:
+		return errors.New("only the events reorg and catch-up take blocks")
+	case (w.Match != "") != (w.Event == EventLog):
+		return errors.New("the event log needs a match, and no other takes one")
+	case w.Event == EventLeader && !t.Leader:
+		return errors.New("the system cannot name its leader, so no change of leader can be seen")
+	}
+	if _, err := regexp.Compile(w.Match); err != nil {
+		return fmt.Errorf("match: %w", err)
+	}
+	return t.checkNodes(w.Nodes)
+}
