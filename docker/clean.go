@@ -95,6 +95,9 @@ func (e *Engine) list(ctx context.Context, label string) ([]resource, error) {
 		found = append(found, resource{"container", c.ID, run, anchor && (c.State == container.StateRunning || starting)})
 	}
 	for _, n := range networks {
+		if n.Scope == "swarm" && !e.manages(ctx) {
+			continue // it goes from a worker with its last container
+		}
 		found = append(found, resource{kind: "network", id: n.ID, run: n.Labels[runLabel]})
 	}
 	for _, v := range volumes.Volumes {

@@ -23,7 +23,7 @@ import (
 
 // create makes a container for one of the system's programs inside a sidecar's
 // namespaces, with its files in a volume. Without a name that is its own.
-func (s *site) create(ctx context.Context, name, disk string, side *companion, job cluster.Job) (string, error) {
+func (s *berth) create(ctx context.Context, name, disk string, side *companion, job cluster.Job) (string, error) {
 	if len(job.Command) == 0 {
 		return "", errors.New("there is no command to run")
 	}
@@ -61,7 +61,7 @@ func (s *site) create(ctx context.Context, name, disk string, side *companion, j
 }
 
 // volume mounts a volume of the run's, which the engine makes if need be.
-func (s *site) volume(name, target string, readOnly bool) mount.Mount {
+func (s *berth) volume(name, target string, readOnly bool) mount.Mount {
 	return mount.Mount{
 		Type: mount.TypeVolume, Source: name, Target: target, ReadOnly: readOnly,
 		VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
@@ -69,7 +69,7 @@ func (s *site) volume(name, target string, readOnly bool) mount.Mount {
 }
 
 // start starts a container and returns the news of its end.
-func (s *site) start(ctx context.Context, id string) (<-chan int, error) {
+func (s *berth) start(ctx context.Context, id string) (<-chan int, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -92,7 +92,7 @@ func (s *site) start(ctx context.Context, id string) (<-chan int, error) {
 }
 
 // follow passes on what a container prints in its next life, if the run wants that.
-func (s *site) follow(node, id string) error {
+func (s *berth) follow(node, id string) error {
 	if s.printed == nil {
 		return nil
 	}
@@ -109,7 +109,7 @@ func (s *site) follow(node, id string) error {
 	return nil
 }
 
-func (s *site) output(ctx context.Context, id string, w io.Writer) error {
+func (s *berth) output(ctx context.Context, id string, w io.Writer) error {
 	logs, err := s.api.ContainerLogs(ctx, id, container.LogsOptions{ShowStdout: true, ShowStderr: true})
 	if err != nil {
 		return err
@@ -119,7 +119,12 @@ func (s *site) output(ctx context.Context, id string, w io.Writer) error {
 	return err
 }
 
+// RunJob uses the first engine.
 func (s *site) RunJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
+	return s.berths[0].runJob(ctx, job)
+}
+
+func (s *berth) runJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
 	id, err := s.create(ctx, "", "", s.anchor, job)
 	if err != nil {
 		return cluster.JobResult{}, err

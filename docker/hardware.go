@@ -30,12 +30,12 @@ type wrapping struct {
 	loader          string
 }
 
-func (s *site) wrapperVolume(readOnly bool) mount.Mount {
+func (s *berth) wrapperVolume(readOnly bool) mount.Mount {
 	return s.volume(s.name("shim"), shim.Dir, readOnly)
 }
 
 // prepareHooks tries each hook on the anchor, and then gives it the wrapper for the nodes to share.
-func (s *site) prepareHooks(ctx context.Context, req hosting.Request) error {
+func (s *berth) prepareHooks(ctx context.Context, req hosting.Request) error {
 	w := &s.wrapping
 	if w.noDisk, w.noClock = errNotReady, errNotReady; !w.hooks.Any() {
 		return nil
@@ -58,7 +58,7 @@ func (s *site) prepareHooks(ctx context.Context, req hosting.Request) error {
 	return nil
 }
 
-func (s *site) copyWrapper(ctx context.Context, req hosting.Request) error {
+func (s *berth) copyWrapper(ctx context.Context, req hosting.Request) error {
 	self, err := programs.Self(ctx, s.arch, req.Progress)
 	if err != nil {
 		return err
@@ -88,7 +88,7 @@ func (s *site) copyWrapper(ctx context.Context, req hosting.Request) error {
 }
 
 func (s *site) Flush(ctx context.Context, name string) error {
-	if !s.wrapping.hooks.Disk {
+	if !s.berths[0].wrapping.hooks.Disk {
 		return nil
 	}
 	return s.onNode(name, func(n *node) error { return n.side.Flush(ctx) })

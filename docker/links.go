@@ -24,7 +24,7 @@ func (s *site) SetRules(ctx context.Context, name string, rules []hosting.Rule) 
 		if err != nil {
 			return err
 		}
-		orders[i] = sidecar.Rule{From: from, Ports: r.Ports, Drop: r.Drop, Delay: r.Delay, Jitter: r.Jitter, Reset: r.Reset}
+		orders[i] = sidecar.Rule{From: from, Ports: r.Ports, Drop: r.Drop, Delay: r.Delay, Jitter: r.Jitter, Reset: r.Reset, Standing: r.Standing}
 	}
 	return s.onNode(name, func(n *node) error { return n.side.SetRules(ctx, orders) })
 }
@@ -49,10 +49,10 @@ func (s *site) Connections(ctx context.Context, name string) ([]hosting.Connecti
 }
 
 func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.Duration) ([]hosting.Sample, error) {
-	survey := s.surveys.Add(1)
+	survey, echo := s.surveys.Add(1), len(s.berths) > 1
 	samples := make([]hosting.Sample, len(tests))
-	err := s.byNode(tests, func(p hosting.LinkTest) string { return p.From }, func(n *node, mine []int) error {
-		burst := sidecar.Burst{Survey: survey}
+	err := s.byNode(tests, sender, func(n *node, mine []int) error {
+		burst := sidecar.Burst{Survey: survey, Echo: echo}
 		for _, i := range mine {
 			to, err := s.addressOf(tests[i].To)
 			if err != nil {
@@ -70,7 +70,11 @@ func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.D
 		return nil, err
 	}
 	deadline := time.Now().Add(wait)
-	return samples, s.byNode(tests, func(p hosting.LinkTest) string { return p.To }, func(n *node, mine []int) error {
+	counter, peer := receiver, sender
+	if echo {
+		counter, peer = sender, receiver
+	}
+	return samples, s.byNode(tests, counter, func(n *node, mine []int) error {
 		for pause := 2 * time.Millisecond; ; pause *= 2 {
 			arrivals, err := n.side.Arrivals(ctx, survey)
 			if err != nil {
@@ -78,7 +82,7 @@ func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.D
 			}
 			complete := true
 			for _, i := range mine {
-				from, _ := s.addressOf(tests[i].From) // it has sent
+				from, _ := s.addressOf(peer(tests[i])) // both ends were looked up for the sending
 				transits := slices.Sorted(slices.Values(arrivals[from]))
 				if samples[i].Received = len(transits); len(transits) > 0 {
 					samples[i].Transit = transits[len(transits)/2]
@@ -92,6 +96,10 @@ func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.D
 		}
 	})
 }
+
+func sender(test hosting.LinkTest) string { return test.From }
+
+func receiver(test hosting.LinkTest) string { return test.To }
 
 // byNode calls do, for all nodes at once, with the indexes of the tests that have the node at one end.
 func (s *site) byNode(tests []hosting.LinkTest, end func(hosting.LinkTest) string, do func(n *node, mine []int) error) error {

@@ -24,6 +24,7 @@ type node struct {
 	spec    cluster.Node
 	index   int
 	address netip.Addr
+	berth   *berth
 	side    *companion
 
 	mu        sync.Mutex
@@ -38,8 +39,8 @@ type process struct {
 	wipedLog bytes.Buffer // output of the containers that wipes have replaced
 }
 
-func newNode(spec cluster.Node, index int, address netip.Addr, side *companion) *node {
-	n := &node{spec: spec, index: index, address: address, side: side}
+func newNode(spec cluster.Node, index int, address netip.Addr, b *berth, side *companion) *node {
+	n := &node{spec: spec, index: index, address: address, berth: b, side: side}
 	for _, p := range spec.Processes {
 		n.processes = append(n.processes, &process{Process: p})
 	}
@@ -54,7 +55,7 @@ func (n *node) named(name string) []*process {
 	return slices.DeleteFunc(slices.Clone(n.processes), func(p *process) bool { return name != "" && p.Name != name })
 }
 
-func (s *site) nodeName(n *node, part string) string {
+func (s *berth) nodeName(n *node, part string) string {
 	name := fmt.Sprintf("%d-%s", n.index+1, n.spec.Name)
 	if part != "" {
 		name += "-" + part
@@ -62,7 +63,7 @@ func (s *site) nodeName(n *node, part string) string {
 	return s.name(notInName.ReplaceAllString(name, "_"))
 }
 
-func (s *site) createNode(ctx context.Context, n *node) error {
+func (s *berth) createNode(ctx context.Context, n *node) error {
 	making, cancel := uncut(ctx)
 	defer cancel()
 	disk, err := s.api.VolumeCreate(making, volume.CreateOptions{Name: s.nodeName(n, ""), Labels: s.labels()})
@@ -96,17 +97,17 @@ func (s *site) Wipe(ctx context.Context, name string) error {
 	}
 	return s.locked(name, func(n *node) error {
 		for _, p := range n.processes {
-			if err := s.output(ctx, p.id, &p.wipedLog); err != nil {
+			if err := n.berth.output(ctx, p.id, &p.wipedLog); err != nil {
 				return err
 			}
-			if err := s.api.ContainerRemove(ctx, p.id, container.RemoveOptions{RemoveVolumes: true}); err != nil {
+			if err := n.berth.api.ContainerRemove(ctx, p.id, container.RemoveOptions{RemoveVolumes: true}); err != nil {
 				return err
 			}
 		}
-		if err := s.remove(ctx, []resource{{kind: "volume", id: s.nodeName(n, "")}}); err != nil {
+		if err := n.berth.remove(ctx, []resource{{kind: "volume", id: n.berth.nodeName(n, "")}}); err != nil {
 			return err
 		}
-		return s.createNode(ctx, n)
+		return n.berth.createNode(ctx, n)
 	})
 }
 
@@ -117,11 +118,14 @@ func (s *site) Log(ctx context.Context, name string, w io.Writer) error {
 // ProcessLog implements hosting.Divided.
 func (s *site) ProcessLog(ctx context.Context, name, process string, w io.Writer) error {
 	return s.locked(name, func(n *node) error {
+		if n.berth.lost.Load() {
+			return fmt.Errorf("the engine at %s has gone away", n.berth.host)
+		}
 		for _, p := range n.named(process) {
 			if _, err := w.Write(p.wipedLog.Bytes()); err != nil || p.id == "" {
 				return err
 			}
-			if err := s.output(ctx, p.id, w); err != nil {
+			if err := n.berth.output(ctx, p.id, w); err != nil {
 				return err
 			}
 		}

@@ -25,7 +25,7 @@ type companion struct {
 }
 
 // startSidecar starts the sidecar of a node or, without an address, the run's anchor.
-func (s *site) startSidecar(ctx context.Context, node string, addr netip.Addr) (*companion, error) {
+func (s *berth) startSidecar(ctx context.Context, node string, addr netip.Addr) (*companion, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -71,7 +71,7 @@ func (s *site) startSidecar(ctx context.Context, node string, addr netip.Addr) (
 }
 
 // attach starts a created sidecar and returns once it takes orders.
-func (s *site) attach(ctx context.Context, id string) (*sidecar.Client, error) {
+func (s *berth) attach(ctx context.Context, id string) (*sidecar.Client, error) {
 	stream, err := s.api.ContainerAttach(s.alive, id, container.AttachOptions{Stream: true, Stdin: true, Stdout: true, Stderr: true})
 	if err != nil {
 		// Podman prepares a container when it is attached to, but tells only a start why that fails.

@@ -40,10 +40,10 @@ func (s *site) Start(ctx context.Context, name string) error {
 			if p.life != nil && !p.life.over() {
 				continue
 			}
-			if err := s.follow(name, p.id); err != nil {
+			if err := n.berth.follow(name, p.id); err != nil {
 				return fmt.Errorf("following the output of node %s: %w", name, err)
 			}
-			status, err := s.start(ctx, p.id)
+			status, err := n.berth.start(ctx, p.id)
 			if err != nil {
 				return fmt.Errorf("starting node %s: %w", name, err)
 			}
@@ -62,12 +62,11 @@ func (s *site) watch(n *node, process string, l *life, status <-chan int) {
 	if ordered {
 		return
 	}
-	exit := hosting.Exit{Node: n.spec.Name, Process: process, Status: l.status, Lost: l.status < 0}
-	select {
-	case <-n.side.Gone():
-		exit.Lost = true
-	default:
-	}
+	// An engine that shuts down ends its containers first, which is no crash of theirs.
+	s.report(hosting.Exit{Node: n.spec.Name, Process: process, Status: l.status, Lost: !n.berth.answers(n.side) || l.status < 0})
+}
+
+func (s *site) report(exit hosting.Exit) {
 	select {
 	case s.exits <- exit:
 	case <-s.alive.Done():
@@ -118,7 +117,7 @@ func (s striker) end(name string, do func(*node, *process) error) error {
 }
 
 func (s striker) Kill(ctx context.Context, name string) error {
-	return s.end(name, func(_ *node, p *process) error { return s.signal(ctx, p, "KILL") })
+	return s.end(name, func(n *node, p *process) error { return n.berth.signal(ctx, p, "KILL") })
 }
 
 func (s striker) Stop(ctx context.Context, name string) error {
@@ -131,7 +130,7 @@ func (s striker) Stop(ctx context.Context, name string) error {
 		if outcome.Wrapped {
 			signal = "KILL" // only the wrapper is left
 		}
-		if err = s.signal(ctx, p, signal); err == nil && (outcome.Wrapped && !outcome.Handled || p.life.status == diedOfTerm) {
+		if err = n.berth.signal(ctx, p, signal); err == nil && (outcome.Wrapped && !outcome.Handled || p.life.status == diedOfTerm) {
 			return hosting.ErrAbrupt
 		}
 		return err
@@ -156,7 +155,7 @@ func (p *process) selector() string {
 	return p.id
 }
 
-func (s *site) signal(ctx context.Context, p *process, signal string) error {
+func (s *berth) signal(ctx context.Context, p *process, signal string) error {
 	// An error may only mean that the process has just ended by itself.
 	refusal := s.api.ContainerKill(ctx, p.id, signal)
 	select {

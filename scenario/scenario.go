@@ -39,6 +39,10 @@ type Scenario struct {
 	// Twins is the number of validators whose key runs on two nodes.
 	Twins   int               `yaml:"twins,omitempty"`
 	Options map[string]string `yaml:"options,omitempty" aka:"set,settings"`
+	// Latency is the standing delay, each way, between two regions, by keys such as eu/us.
+	Latency map[string]time.Duration `yaml:"latency,omitempty" want:"some delays, such as {eu/us: 40ms}"`
+	// Regions lists the nodes of each region. The nodes that it leaves out are dealt to the regions in turn.
+	Regions map[string][]string `yaml:"regions,omitempty,flow" want:"some regions, such as {eu: [n1, n2]}"`
 	// Seed decides the workload and the faults. Nil draws one.
 	Seed *int64 `yaml:"seed,omitempty"`
 

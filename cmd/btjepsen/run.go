@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -18,10 +19,11 @@ const defaultSystem = "ref-prodigal"
 
 func newRunCommand() *cobra.Command {
 	var (
-		described scenarioFlags
-		repeats   repeatFlags
-		options   runner.Options
-		asJSON    bool
+		described      scenarioFlags
+		repeats        repeatFlags
+		options        runner.Options
+		hosts          []string
+		asJSON, spread bool
 	)
 	cmd := &cobra.Command{
 		Use:   "run [SYSTEM | FILE.yaml]",
@@ -38,6 +40,14 @@ an argument the system is ` + defaultSystem + `; "btjepsen systems" lists the ot
 			if err != nil {
 				return err
 			}
+			switch {
+			case spread && len(hosts) < 2:
+				return errors.New("--spread needs a --docker-host for each engine of the swarm, and two at least")
+			case spread:
+				options.Spread = hosts
+			case len(hosts) > 0:
+				options.DockerHost = hosts[len(hosts)-1]
+			}
 			if repeats.wanted(cmd) {
 				return repeats.run(cmd, s, options, asJSON)
 			}
@@ -48,7 +58,8 @@ an argument the system is ` + defaultSystem + `; "btjepsen systems" lists the ot
 	described.add(cmd)
 	repeats.add(cmd)
 	cmd.Flags().StringVar(&options.Dir, "out", "", "folder for this run (default store/SYSTEM/TIME)")
-	cmd.Flags().StringVar(&options.DockerHost, "docker-host", "", "engine to use (default: as the docker command)")
+	cmd.Flags().StringArrayVar(&hosts, "docker-host", nil, "engine to use (default: as the docker command); repeat it for --spread")
+	cmd.Flags().BoolVar(&spread, "spread", false, "deal the nodes to all the engines given, which must form a swarm")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
 	return cmd
 }

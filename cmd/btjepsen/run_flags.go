@@ -7,6 +7,7 @@ import (
 	"maps"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -21,7 +22,7 @@ type scenarioFlags struct {
 	seed                       int64
 	faults, targets, processes []string
 	torn, restart              bool
-	settings                   []string
+	settings, latency, regions []string
 }
 
 func (f *scenarioFlags) add(cmd *cobra.Command) {
@@ -41,6 +42,8 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.IntVar(&f.Workload.Concurrency, "concurrency", 0, "readers, and appenders, on each node (default: the system's)")
 	flags.Int64Var(&f.seed, "seed", 0, "seed of the workload and the faults (default: drawn)")
 	flags.StringArrayVar(&f.settings, "set", nil, "set an option of the system, as key=value")
+	flags.StringSliceVar(&f.latency, "latency", nil, "standing delays between regions, each way, such as eu/us=40ms,eu/asia=110ms,us/asia=75ms")
+	flags.StringArrayVar(&f.regions, "region", nil, "put nodes in a region, as eu=n1,n2 (default: they are dealt out in turn)")
 	flags.StringVar(&f.Expect, "expect", "", "criterion to pass: sc or ec; it replaces the claimed one and its bound on k")
 	addGuaranteeFlags(cmd, &f.Require, &f.Allow)
 	flags.IntVar(&f.Confirmations, "confirmations", 0, "judge each read without its last N blocks")
@@ -95,7 +98,32 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 	if err := f.overrideFaults(given, &s); err != nil {
 		return s, err
 	}
-	return s, f.overrideOptions(&s)
+	return s, cmp.Or(f.overrideOptions(&s), f.overrideLatency(&s))
+}
+
+func (f *scenarioFlags) overrideLatency(s *scenario.Scenario) error {
+	if len(f.latency) > 0 {
+		s.Latency = map[string]time.Duration{}
+	}
+	for _, setting := range f.latency {
+		regions, text, _ := strings.Cut(setting, "=")
+		delay, err := time.ParseDuration(text)
+		if _, again := s.Latency[regions]; err != nil || again {
+			return fmt.Errorf("--latency %q: give each pair of regions once, as in eu/us=40ms", setting)
+		}
+		s.Latency[regions] = delay
+	}
+	if len(f.regions) > 0 {
+		s.Regions = map[string][]string{}
+	}
+	for _, setting := range f.regions {
+		region, nodes, ok := strings.Cut(setting, "=")
+		if !ok {
+			return fmt.Errorf("--region %q: write its name and its nodes, as in eu=n1,n2", setting)
+		}
+		s.Regions[region] = append(s.Regions[region], strings.Split(nodes, ",")...)
+	}
+	return nil
 }
 
 func override[T any](given bool, field *T, value T) {

@@ -13,20 +13,24 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/run/virtual"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
 // mostFailuresInARow ends a series whose environment is evidently broken.
 const mostFailuresInARow = 3
 
+const realTimeHelp = "on the embedded runtime, keep to the real clock and not a virtual one"
+
 type repeatFlags struct {
-	count        int
-	untilFailure bool
+	count                  int
+	untilFailure, realTime bool
 }
 
 func (f *repeatFlags) add(cmd *cobra.Command) {
 	cmd.Flags().IntVar(&f.count, "repeat", 0, "run N times and report the rate; without a seed, each run draws its own")
 	cmd.Flags().BoolVar(&f.untilFailure, "until-failure", false, "repeat until a run does not pass, at most --repeat times")
+	cmd.Flags().BoolVar(&f.realTime, "real-time", false, realTimeHelp)
 }
 
 func (f *repeatFlags) wanted(cmd *cobra.Command) bool {
@@ -56,12 +60,16 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options runne
 		return errors.New("--repeat must be at least 1")
 	}
 	all, parent := series{Format: 1, Violations: map[checker.PropertyName]int{}, Runs: []seriesRun{}}, options.Dir
+	perform := runner.Run
+	if !f.realTime && len(options.Spread) == 0 {
+		perform, _ = virtual.Choose(cmd.Context(), s, options.DockerHost)
+	}
 	for n, failures := 1, 0; (f.count == 0 || n <= f.count) && failures < mostFailuresInARow; n++ {
 		if parent != "" {
 			options.Dir = filepath.Join(parent, strconv.Itoa(n))
 		}
 		options.Progress = newProgress(cmd.ErrOrStderr()).show
-		o := runner.Run(cmd.Context(), s, options)
+		o := perform(cmd.Context(), s, options)
 		if o.ExitCode() == runner.ExitUsage {
 			return o.Err
 		}

@@ -60,7 +60,7 @@ faults of a scenario file are not applied. The orders:
 		},
 	}
 	for _, name := range []string{
-		"nodes", "twins", "seed", "set", "runtime", "version", "bin-dir", "image",
+		"nodes", "twins", "seed", "set", "latency", "region", "runtime", "version", "bin-dir", "image",
 		"workload", "rate", "concurrency", "recovery", "expect", "require", "allow", "confirmations", "raw-reads",
 	} {
 		cmd.Flags().AddFlag(all.Flags().Lookup(name))

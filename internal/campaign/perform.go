@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/docker"
 	"github.com/btjepsen/btjepsen/internal/placement"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -25,15 +24,7 @@ type outside struct {
 	sweep func(ctx context.Context, host string) error
 }
 
-var realOutside = outside{runner.Lacks, runner.Run, func(ctx context.Context, host string) error {
-	engine, err := docker.Connect(ctx, host)
-	if err != nil {
-		return err
-	}
-	defer engine.Close()
-	_, err = engine.Clean(ctx)
-	return err
-}}
+var realOutside = outside{runner.Lacks, runner.Run, runner.Sweep}
 
 // perform does one job from an empty folder. It is Pending if ctx ended it early.
 func (c *campaign) perform(ctx context.Context, j job, host string) placement.Run {

@@ -1,4 +1,4 @@
-// Package lines splits a stream into its lines.
+// Package lines splits output into its lines, and sorts those into kinds.
 package lines
 
 import "bytes"

@@ -64,6 +64,8 @@ type Cluster struct {
 	plan     Plan
 	env      Env
 	topology nemesis.Topology
+	// homes has the nodes of each region.
+	homes map[string][]string
 	// steps are the script, or the random schedule once it has been gone through.
 	steps      []nemesis.Step
 	launched   bool
@@ -103,6 +105,11 @@ func (c *Cluster) prepare(ctx context.Context) error {
 		}
 		if err := c.Site.Refuses(ctx, string(kind)); err != nil {
 			return &UsageError{fmt.Errorf("the fault %s cannot be applied here: %w", kind, err)}
+		}
+	}
+	if len(p.Latency) > 0 {
+		if err := c.Site.Refuses(ctx, string(nemesis.Delay)); err != nil {
+			return &UsageError{fmt.Errorf("a latency cannot be applied here: %w", err)}
 		}
 	}
 	c.env.tell("making keys and genesis")
@@ -146,6 +153,9 @@ func (c *Cluster) prepare(ctx context.Context) error {
 	}
 	if len(c.Nodes) == 0 {
 		return fmt.Errorf("%s plans no node", p.System)
+	}
+	if c.homes, err = p.settleNodes(c.topology.Nodes); err != nil {
+		return &UsageError{err}
 	}
 	c.steps, err = p.script(c.topology)
 	return err

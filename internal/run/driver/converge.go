@@ -51,6 +51,7 @@ func (r *run) recover(ctx context.Context, rest func(context.Context) error) err
 	if err != nil || p.recovered {
 		return err
 	}
+	r.late = true
 	if err := r.ourPart(r.correct()); err != nil {
 		return err
 	}

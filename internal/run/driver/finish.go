@@ -22,11 +22,17 @@ func (r *run) finish(ctx context.Context, stopEvents func()) error {
 		return r.load.perform(ctx, r.load.newProcess(), node, workload.Op{})
 	})
 	stopping.Wait()
+	if r.late {
+		// This comes after the mark, since no wait may add to the recovery time. A later healed mark takes it back.
+		if err := r.faults.CheckLinks(ctx); err != nil {
+			r.recorder.MarkHealed()
+			return err
+		}
+	}
 	r.blameSilence(ctx, answered)
 	stopEvents()
 	if err := r.lastEvents(ctx); err != nil {
-		// An event that was merely not fetched would look like one that never
-		// happened. A later healed mark takes the final one back.
+		// An event that was merely not fetched would look like one that never happened.
 		r.recorder.MarkHealed()
 		return err
 	}

@@ -39,9 +39,10 @@ type Plan struct {
 	// Warning is set if the programs' version lies outside those known to work.
 	Warning string
 	// Secrets are kept out of all that is stored or printed.
-	Secrets redact.Secrets
-	pinned  bool
-	system  cluster.System
+	Secrets   redact.Secrets
+	pinned    bool
+	geography geography
+	system    cluster.System
 }
 
 // Resolve checks a scenario against its system. Its error is a *UsageError.
@@ -50,7 +51,7 @@ func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
 	if keeper, ok := system.(interface{ Secrets() redact.Secrets }); ok {
 		p.Secrets = keeper.Secrets()
 	}
-	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveClaim, p.checkFinds} {
+	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveClaim, p.checkFinds} {
 		if err := step(); err != nil {
 			return Plan{}, &UsageError{err}
 		}

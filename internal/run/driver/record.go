@@ -39,6 +39,8 @@ type run struct {
 	sights   *lookout.Lookout
 	watch    *stopwatch.Watch
 	phase    atomic.Pointer[phase]
+	// late says that the recovery time ran out.
+	late bool
 }
 
 type phase struct {
@@ -108,6 +110,7 @@ func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
 	r.faults = injector.New(injector.Target{
 		Site: c.Site, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
 		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Lookout: r.sights,
+		Latency: c.plan.geography.links(c.homes),
 		LogTail: func(ctx context.Context, node, process string) string { return c.logTail(ctx, node, process, 3) },
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {
@@ -140,6 +143,9 @@ func (r *run) header() history.Header {
 	if p.Warning != "" {
 		h.Notes = append(h.Notes, p.Warning)
 	}
+	if len(p.Latency) > 0 {
+		h.Notes = append(h.Notes, r.latencyNote())
+	}
 	omitted := func(kind nemesis.Kind) bool { return !slices.Contains(p.kinds(), kind) }
 	if p.Profile == scenario.Thorough && slices.ContainsFunc(p.expand(nemesis.All), omitted) {
 		h.Notes = append(h.Notes, fmt.Sprintf("Of the faults that a thorough run has, only %v were asked for.", p.kinds()))
@@ -154,6 +160,9 @@ func (r *run) header() history.Header {
 }
 
 func (r *run) phases(ctx context.Context, stopEvents func()) error {
+	if err := r.faults.SetLatency(ctx); err != nil {
+		return err
+	}
 	if err := r.agreeOnRoot(ctx); err != nil {
 		return err
 	}

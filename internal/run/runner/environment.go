@@ -3,6 +3,7 @@ package runner
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -62,6 +63,38 @@ func OpenRuntime(ctx context.Context, plan driver.Plan, dockerHost string) (Runt
 	return Runtime{}, err
 }
 
+func (o Options) runtime(ctx context.Context, plan driver.Plan) (Runtime, error) {
+	switch {
+	case o.Virtual:
+		return Runtime{embedded.Virtual(), "the embedded runtime", func() {}}, nil
+	case len(o.Spread) > 0:
+		return openSwarm(ctx, plan, o.Spread)
+	}
+	return OpenRuntime(ctx, plan, o.DockerHost)
+}
+
+// openSwarm connects to the engines over which one cluster is spread.
+func openSwarm(ctx context.Context, plan driver.Plan, hosts []string) (Runtime, error) {
+	if plan.Runtime == "embedded" {
+		return Runtime{}, &driver.UsageError{Err: errors.New("the embedded runtime cannot be spread over engines")}
+	}
+	var engines []*docker.Engine
+	closeAll := func() {
+		for _, engine := range engines {
+			_ = engine.Close()
+		}
+	}
+	for _, host := range hosts {
+		engine, err := docker.Connect(ctx, host)
+		if err != nil {
+			closeAll()
+			return Runtime{}, err
+		}
+		engines = append(engines, engine)
+	}
+	return Runtime{docker.Spread(engines), fmt.Sprintf("a swarm of %d engines", len(engines)), closeAll}, nil
+}
+
 // Lacks says what a scenario needs that is not here, or returns nil. It starts
 // and builds nothing.
 func Lacks(ctx context.Context, s scenario.Scenario, dockerHost string) error {
@@ -89,4 +122,15 @@ func IsFile(name string) bool {
 // CheckRuntime refuses an unknown runtime. Empty leaves the choice to OpenRuntime.
 func CheckRuntime(name string) error {
 	return suggest.OneOf("runtime", cmp.Or(name, "docker"), []string{"docker", "embedded"})
+}
+
+// Sweep removes what killed runs left on an engine.
+func Sweep(ctx context.Context, dockerHost string) error {
+	engine, err := docker.Connect(ctx, dockerHost)
+	if err != nil {
+		return err
+	}
+	defer engine.Close()
+	_, err = engine.Clean(ctx)
+	return err
 }

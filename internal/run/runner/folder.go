@@ -49,12 +49,17 @@ func NewFolder(options Options, system string) (Folder, error) {
 
 // Stamped returns the path STORE/SYSTEM/TIME for this moment.
 func Stamped(store, system string) string {
+	return filepath.Join(FolderOf(cmp.Or(store, "store"), system), time.Now().UTC().Format("20060102T150405Z"))
+}
+
+// FolderOf returns the path STORE/SYSTEM.
+func FolderOf(store, system string) string {
 	// The escape keeps a user's name for a system to one folder inside the store.
 	name := url.PathEscape(system)
 	if name == "." || name == ".." {
 		name = "system"
 	}
-	return filepath.Join(cmp.Or(store, "store"), name, time.Now().UTC().Format("20060102T150405Z"))
+	return filepath.Join(store, name)
 }
 
 // LogsIn returns a driver.Env.Log that writes into a folder, which it makes when needed.

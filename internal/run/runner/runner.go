@@ -34,11 +34,15 @@ type Options struct {
 	Store string
 	// DockerHost is empty for the engine that the docker command would use.
 	DockerHost string
-	Progress   func(driver.Status)
+	// Spread, in its place, lists the engines of a swarm that share the nodes.
+	Spread   []string
+	Progress func(driver.Status)
 	// Operator, if set, gives the faults in place of the scenario.
 	Operator func(context.Context, *driver.Controls)
 	// Trace also stores what the run saw of the nodes, and leaves out the report of a run that passed.
 	Trace bool
+	// Virtual says that the caller is on a virtual clock. The runtime is then the embedded one.
+	Virtual bool
 }
 
 // Outcome is how a run ended.
@@ -97,7 +101,7 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 			options.Progress(driver.Status{Phase: phase})
 		}
 	}
-	runtime, err := OpenRuntime(ctx, plan, options.DockerHost)
+	runtime, err := options.runtime(ctx, plan)
 	if err != nil {
 		return Outcome{Err: err}
 	}

@@ -26,9 +26,15 @@ var subnet = netip.MustParsePrefix("10.0.0.0/16")
 func New() hosting.Runtime { return runtime{} }
 
 // WithGauge returns the embedded runtime, which reports the load that gauge measures.
-func WithGauge(gauge stopwatch.Gauge) hosting.Runtime { return runtime{gauge} }
+func WithGauge(gauge stopwatch.Gauge) hosting.Runtime { return runtime{gauge: gauge} }
 
-type runtime struct{ gauge stopwatch.Gauge }
+// Virtual returns the embedded runtime for a caller on a virtual clock, and says so in its notes.
+func Virtual() hosting.Runtime { return runtime{virtual: true} }
+
+type runtime struct {
+	gauge   stopwatch.Gauge
+	virtual bool
+}
 
 func (r runtime) CPUWait(ctx context.Context) (time.Duration, error) {
 	if r.gauge == nil {
@@ -73,8 +79,12 @@ func (*site) RunJob(context.Context, cluster.Job) (cluster.JobResult, error) {
 // Refuses has nothing to refuse: every fault has its counterpart in memory.
 func (*site) Refuses(context.Context, string) error { return nil }
 
-func (*site) Notes() []string {
-	return []string{"The nodes ran inside the harness, on a simulated network and disks in memory."}
+func (s *site) Notes() []string {
+	notes := []string{"The nodes ran inside the harness, on a simulated network and disks in memory."}
+	if s.virtual {
+		notes = append(notes, "The clock was virtual: it moved on whenever all were waiting, so computing took no time.")
+	}
+	return notes
 }
 
 func (s *site) Exits() <-chan hosting.Exit { return s.exits }

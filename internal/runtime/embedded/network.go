@@ -56,9 +56,13 @@ func newNetwork(seed int64) *network {
 func (n *network) transmit(p path) fate {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	f := fate{transit: latency}
+	f, standing := fate{transit: latency}, time.Duration(0)
 	for _, rule := range n.rules[p.to] {
 		if rule.From != p.from || p.port != surveyPort && len(rule.Ports) > 0 && !slices.Contains(rule.Ports, p.port) {
+			continue
+		}
+		if rule.Standing {
+			standing += rule.Delay
 			continue
 		}
 		f.lost = f.lost || n.random.Float64() < rule.Drop
@@ -68,6 +72,7 @@ func (n *network) transmit(p path) fate {
 	if p.port != surveyPort && f != (fate{transit: latency}) {
 		n.touched[p.to]++
 	}
+	f.transit += standing
 	return f
 }
 

@@ -150,6 +150,8 @@ type Rule struct {
 	Delay, Jitter time.Duration
 	// Reset breaks TCP connections and refuses new ones.
 	Reset bool
+	// Standing says that the rule is no fault, so Touched does not count for it.
+	Standing bool
 }
 
 // LinkTest asks for a measurement of one direction of a link.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"net/rpc"
 	"time"
 
@@ -113,6 +114,18 @@ func (c *Client) Send(ctx context.Context, b Burst) ([]bool, error) {
 // Arrivals lists the packets of a survey that have arrived so far.
 func (c *Client) Arrivals(ctx context.Context, survey uint64) (Arrivals, error) {
 	return order[Arrivals](ctx, c, "Arrivals", survey)
+}
+
+// Identify returns the hardware address that goes with the node's own.
+func (c *Client) Identify(ctx context.Context, own netip.Addr) (Neighbour, error) {
+	return order[Neighbour](ctx, c, "Identify", own)
+}
+
+// Pin enters the neighbours of the first for good. Such entries do not count against
+// the limit of the kernel's table, which all containers of a machine share.
+func (c *Client) Pin(ctx context.Context, all []Neighbour) error {
+	_, err := order[bool](ctx, c, "Pin", all)
+	return err
 }
 
 // Freeze returns once it has seen the effect.

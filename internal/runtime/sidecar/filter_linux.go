@@ -108,6 +108,7 @@ func (f *filter) SetRules(rules []Rule, _ *bool) error {
 	add := func(chain *nftables.Chain, parts ...exprs) {
 		conn.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: slices.Concat(parts...)})
 	}
+	add(nodePath, port(sourcePort, echoPort), port(destinationPort, echoPort), exprs{&expr.Verdict{Kind: expr.VerdictAccept}})
 	for _, end := range []uint32{sourcePort, destinationPort} {
 		add(nodePath, port(end, surveyPort), exprs{&expr.Verdict{Kind: expr.VerdictGoto, Chain: surveyPath.Name}})
 	}
@@ -120,8 +121,11 @@ func (f *filter) SetRules(rules []Rule, _ *bool) error {
 			}
 			from := field(expr.PayloadBaseNetworkHeader, sourceAddress, r.From.AsSlice())
 			add(surveyPath, from, when, then)
+			if !r.Standing {
+				when = append(when, &expr.Counter{})
+			}
 			for _, traffic := range channel(r.Ports) {
-				add(nodePath, from, traffic, when, exprs{&expr.Counter{}}, then)
+				add(nodePath, from, traffic, when, then)
 			}
 		}
 	}

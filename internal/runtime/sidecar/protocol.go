@@ -6,6 +6,7 @@ package sidecar
 
 import (
 	"io"
+	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -19,6 +20,9 @@ const Program = "btjepsen-sidecar"
 // surveyPort lies above the ephemeral range, so that no node uses it by chance.
 const surveyPort = 65001
 
+// echoPort carries the answers to test packets, which no rule touches.
+const echoPort = surveyPort - 1
+
 // firstPublicPort is where the ports begin that lead to a node's loopback.
 const firstPublicPort = surveyPort + 1
 
@@ -29,6 +33,8 @@ type Rule struct {
 	Drop          float64
 	Delay, Jitter time.Duration
 	Reset         bool
+	// Standing rules are not counted.
+	Standing bool
 }
 
 // Features says why the kernel cannot do a thing; empty means that it can.
@@ -42,6 +48,8 @@ type Features struct {
 type Burst struct {
 	Survey  uint64
 	Targets []Target
+	// Echo has each packet that arrives sent back, and counted by its sender. Two machines share no clock.
+	Echo bool
 }
 
 // Target is one destination of a Burst.
@@ -55,6 +63,12 @@ type Target struct {
 type Connection struct {
 	LocalPort int
 	Peer      netip.AddrPort
+}
+
+// Neighbour is the hardware address of a node.
+type Neighbour struct {
+	Address  netip.Addr
+	Hardware net.HardwareAddr
 }
 
 // Freeze stops or continues the processes of a container, or without one those of the whole node.

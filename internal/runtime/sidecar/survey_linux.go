@@ -11,24 +11,37 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// surveyor sends and counts test packets. Each holds its survey's number and
-// the time it left, which all sidecars of a run read from one kernel's clock.
+// packetSize is that of a survey's number, the time at which the packet left, and whether it wants an echo.
+const packetSize = 17
+
+// surveyor sends and counts test packets.
 type surveyor struct {
-	udp *net.UDPConn
+	udp, echoes *net.UDPConn
 
 	mu       sync.Mutex
 	survey   uint64 // the latest seen; older ones are forgotten
 	arrivals Arrivals
 }
 
-func listenForSurveys() (*surveyor, error) {
-	udp, err := net.ListenUDP("udp4", &net.UDPAddr{Port: surveyPort})
+func listenUDP(port int) (*net.UDPConn, error) {
+	udp, err := net.ListenUDP("udp4", &net.UDPAddr{Port: port})
 	if err != nil {
 		return nil, err
 	}
 	if raw, err := udp.SyscallConn(); err == nil {
 		// A full buffer would look like loss. Where this is refused, the survey is repeated.
 		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 16<<20) })
+	}
+	return udp, nil
+}
+
+func listenForSurveys() (s *surveyor, err error) {
+	s = &surveyor{}
+	if s.udp, err = listenUDP(surveyPort); err != nil {
+		return nil, err
+	}
+	if s.echoes, err = listenUDP(echoPort); err != nil {
+		return nil, err
 	}
 	tcp, err := net.ListenTCP("tcp4", &net.TCPAddr{Port: surveyPort})
 	if err != nil {
@@ -39,16 +52,20 @@ func listenForSurveys() (*surveyor, error) {
 			_ = conn.Close()
 		}
 	}()
-	s := &surveyor{udp: udp}
-	go s.receive()
+	go s.receive(s.udp)
+	go s.receive(s.echoes)
 	return s, nil
 }
 
-func (s *surveyor) receive() {
-	packet := make([]byte, 16)
+func (s *surveyor) receive(udp *net.UDPConn) {
+	packet := make([]byte, packetSize)
 	for {
-		n, from, err := s.udp.ReadFromUDPAddrPort(packet)
+		n, from, err := udp.ReadFromUDPAddrPort(packet)
 		if err != nil || n != len(packet) {
+			continue
+		}
+		if packet[packetSize-1] != 0 && udp != s.echoes {
+			_, _ = s.echoes.WriteToUDPAddrPort(packet, netip.AddrPortFrom(from.Addr(), echoPort)) // its sender sees the loss
 			continue
 		}
 		survey, left := binary.BigEndian.Uint64(packet), int64(binary.BigEndian.Uint64(packet[8:]))
@@ -72,6 +89,9 @@ func (s *surveyor) Send(b Burst, connected *[]bool) error {
 		to := netip.AddrPortFrom(t.To, surveyPort)
 		for range t.Packets {
 			packet := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, b.Survey), uint64(time.Now().UnixNano()))
+			if packet = append(packet, 0); b.Echo {
+				packet[packetSize-1] = 1
+			}
 			if _, err := s.udp.WriteToUDPAddrPort(packet, to); err != nil {
 				return err
 			}

@@ -72,13 +72,13 @@ func TestAnEventThatNeverComesCannotPassUnlessItIsOptional(t *testing.T) {
 
 func TestBadTriggersAreRefused(t *testing.T) {
 	for step, want := range map[string]string{
-		"{when: fork}":                           "valid: block, ack",
-		"{when: log}":                            "needs a match",
-		"{when: {event: log, match: '('}}":       "missing closing )",
-		"{when: {event: ack, blocks: 2}}":        "only the events reorg and catch-up",
-		"{when: {event: ack, nodes: n9}}":        "n9",
-		"{when: leader}":                         "cannot name its leader",
-		"{fault: kill, target: trigger}":         "needs `when:`",
+		"{when: fork}":                     "valid: block, ack",
+		"{when: log}":                      "needs a match",
+		"{when: {event: log, match: '('}}": "missing closing )",
+		"{when: {event: ack, blocks: 2}}":  "only the events reorg and catch-up",
+		"{when: {event: ack, nodes: n9}}":  "n9",
+		"{when: leader}":                   "cannot name its leader",
+		"{fault: kill, target: trigger}":   "needs `when:`",
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			o := runner.Scratch(t.Context(), parse(t, "ref-prodigal", step), runner.Options{})

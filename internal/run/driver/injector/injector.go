@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -29,6 +30,8 @@ type Target struct {
 	Channels   map[string][]int
 	Recorder   *recorder.Recorder
 	Nodes      map[string]*recorder.Node
+	// Latency is the standing delay of each link that has one, by [from, to].
+	Latency map[[2]string]time.Duration
 	// Seed decides what a torn power cut keeps.
 	Seed int64
 	// Ready returns once a restarted node answers, or ctx ends.

@@ -3,6 +3,7 @@ package injector
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -34,7 +35,30 @@ func (in *Injector) rulebook(faults []*Fault) rulebook {
 			book[link] = append(book[link], rule)
 		}
 	}
+	// These come last, so that a packet which a fault delays as well is counted.
+	for link, delay := range in.Latency {
+		book[link] = append(book[link], hosting.Rule{From: link[0], Delay: delay, Standing: true})
+	}
 	return book
+}
+
+// SetLatency puts the standing delays in force, and confirms them.
+func (in *Injector) SetLatency(ctx context.Context) error {
+	if len(in.Latency) == 0 {
+		return nil
+	}
+	if _, err := in.enforce(ctx, in.rulebook(nil), &Fault{links: slices.Collect(maps.Keys(in.Latency))}); err != nil {
+		return fmt.Errorf("setting the latency: %w", err)
+	}
+	return in.CheckLinks(ctx)
+}
+
+// CheckLinks confirms that the links do what they were told to, lest the system be blamed for a broken network.
+func (in *Injector) CheckLinks(ctx context.Context) error {
+	if _, err := in.survey(ctx, in.rulebook(in.inForce()), &Fault{}); err != nil {
+		return fmt.Errorf("the network between the nodes is not as it should be: %w", err)
+	}
+	return nil
 }
 
 // Cut lists the links that partitions cut, each as [from, to].

@@ -38,6 +38,10 @@ func (in *Injector) Exited(ctx context.Context, exit hosting.Exit) error {
 
 // GiveUp records a node that runs but does not answer. No later fault strikes it.
 func (in *Injector) GiveUp(ctx context.Context, node, why string) {
+	// The silence may be that of the node's engine, which ends the run in another way.
+	if _, err := in.Site.Touched(ctx, node); err != nil {
+		return
+	}
 	in.setState([]string{node}, silent)
 	in.blame(ctx, node, "", node+" "+why)
 }

@@ -1,0 +1,98 @@
+package docker
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"sync/atomic"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// These settings cap TCP's back-off, which would otherwise be most of the
+// recovery time, and keep connections alive through a cut all the same.
+var fastRetransmit = map[string]string{"net.ipv4.tcp_rto_max_ms": "1000", "net.ipv4.tcp_retries2": "255"}
+
+// berth is what a run has on one engine.
+type berth struct {
+	*Engine
+	*venture
+	sidecarImage string
+	images       map[string]string // by program
+	// anchor is a sidecar without a node. It lives exactly as long as the
+	// harness does, which tells any machine that the run is not to be swept.
+	anchor   *companion
+	features sidecar.Features
+	wrapping wrapping
+	// waited is the machine's CPUWait when it was last asked.
+	waited atomic.Int64
+	lost   atomic.Bool
+}
+
+func (s *berth) open(ctx context.Context, req hosting.Request) (err error) {
+	if s.anchor, err = s.startSidecar(ctx, "", netip.Addr{}); err != nil {
+		return err
+	}
+	if s.features, err = s.anchor.Features(ctx); err != nil {
+		return err
+	}
+	return s.prepareHooks(ctx, req)
+}
+
+func (s *berth) refuses(kind string) error {
+	switch fault := nemesis.Kind(kind); {
+	case fault == nemesis.Clock:
+		return s.wrapping.noClock
+	case fault.OnHardware():
+		return s.wrapping.noDisk
+	}
+	filter := [2]string{s.features.Filter, "nftables (module nf_tables)"}
+	need := map[string][2]string{
+		"partition": filter, "loss": filter,
+		"delay": {s.features.Delay, "NFQUEUE (modules nft_compat, xt_NFQUEUE and nfnetlink_queue)"},
+		"reset": {s.features.Reset, "nftables' reject (module nft_reject_ipv4)"},
+	}[kind]
+	if need[0] == "" {
+		return nil
+	}
+	return fmt.Errorf("the engine's kernel lacks %s: %s", need[1], need[0])
+}
+
+func (s *berth) note() string {
+	backOff := "which cannot cap TCP's back-off (it has no tcp_rto_max_ms), so recovery times include it."
+	if s.features.FastRetransmit {
+		backOff = "with TCP's back-off capped at 1 s (tcp_rto_max_ms=1000, tcp_retries2=255)."
+	}
+	return fmt.Sprintf("%s %s on Linux %s, %s", s.product, s.version, s.kernel, backOff)
+}
+
+// answers reports whether the engine and one of its sidecars are still there.
+func (s *berth) answers(side *companion) bool {
+	// The harness itself may have been frozen through the first try.
+	var err error
+	for range 2 {
+		ctx, cancel := context.WithTimeout(s.alive, heartbeatPatience/2)
+		_, err = s.api.Ping(ctx)
+		there := err == nil && side.Ping(ctx) == nil
+		if cancel(); there {
+			return true
+		}
+	}
+	if err != nil && s.alive.Err() == nil {
+		s.lost.Store(true)
+	}
+	return false
+}
+
+func (s *berth) close(ctx context.Context) error {
+	if s.anchor != nil {
+		_ = s.anchor.Close()
+	}
+	left, err := s.list(ctx, runLabel+"="+s.run)
+	if err != nil {
+		return err
+	}
+	return s.remove(ctx, left)
+}
