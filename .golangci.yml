@@ -54,6 +54,7 @@ linters:
         floor-2:
           list-mode: lax
           files:
+            - "${config-path}/internal/findings/**"
             - "${config-path}/internal/placement/**"
             - "${config-path}/internal/refnode/**"
             - "!$test"
@@ -69,6 +70,7 @@ linters:
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
+            - github.com/btjepsen/btjepsen/internal/findings
             - github.com/btjepsen/btjepsen/internal/placement
             - github.com/btjepsen/btjepsen/internal/refnode
         floor-3:
@@ -94,6 +96,7 @@ linters:
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
+            - github.com/btjepsen/btjepsen/internal/findings
             - github.com/btjepsen/btjepsen/internal/placement
             - github.com/btjepsen/btjepsen/internal/refnode
             - github.com/btjepsen/btjepsen/adapters
@@ -119,6 +122,7 @@ linters:
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
+            - github.com/btjepsen/btjepsen/internal/findings
             - github.com/btjepsen/btjepsen/internal/placement
             - github.com/btjepsen/btjepsen/internal/refnode
             - github.com/btjepsen/btjepsen/adapters

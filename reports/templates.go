@@ -33,6 +33,7 @@ var templates = template.Must(template.New("").Funcs(template.FuncMap{
 	"faultTitle":  faultTitle,
 	"faultEffect": faultEffect,
 	"symbol":      symbol,
+	"pathURL":     pathURL,
 }).ParseFS(assets, "assets/*.html"))
 
 // asset returns one of our own files as trusted content.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -96,7 +95,6 @@ func (f *mapFlags) check(cmd *cobra.Command) (err error) {
 	if err := refuseZero(cmd, "time", "budget"); err != nil {
 		return err
 	}
-	hosts := f.options.Hosts
 	switch {
 	case f.options.Dir == "":
 		return errors.New("--out needs a folder")
@@ -104,8 +102,9 @@ func (f *mapFlags) check(cmd *cobra.Command) (err error) {
 		return errors.New("--seeds, --tries and --parallel must be at least 1")
 	case f.options.Budget < 0 || f.prune < 0:
 		return errors.New("--budget and --prune must not be negative")
-	case len(slices.Compact(slices.Sorted(slices.Values(hosts)))) < len(hosts):
-		return errors.New("a --docker-host is given twice; --parallel puts more runs on each engine")
+	}
+	if err := refuseRepeats(f.options.Hosts); err != nil {
+		return err
 	}
 	if cmd.Flags().Changed("prune") {
 		f.options.Prune = &f.prune

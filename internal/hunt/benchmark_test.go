@@ -1,0 +1,85 @@
+package hunt
+
+import (
+	"flag"
+	"io"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/findings"
+	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
+)
+
+var (
+	trials   = flag.Int("trials", 10, "hunts for each bug and each way")
+	first    = flag.Int64("first", 1, "seed of the first trial")
+	mostRuns = flag.Int("most-runs", 400, "runs after which a trial gives up")
+)
+
+// reference has the load and the recovery time of the calibration.
+func reference(system, bug string, seed int64) scenario.Scenario {
+	return scenario.Scenario{
+		System: system, Runtime: "embedded", Options: map[string]string{"bug": bug}, Seed: &seed,
+		Workload: workload.Mix{Rate: 60}, Recovery: 4 * time.Second,
+		Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.All, nemesis.Hardware}},
+	}
+}
+
+func median(efforts []findings.Effort, of func(findings.Effort) float64) float64 {
+	var values []float64
+	for _, e := range efforts {
+		values = append(values, of(e))
+	}
+	slices.Sort(values)
+	return (values[len(values)/2] + values[(len(values)-1)/2]) / 2
+}
+
+// BenchmarkTimeToFind gives each rare bug to a hunt and to random faults, one run at a
+// time. A trial that gives up counts with the time that it had, which flatters it.
+func BenchmarkTimeToFind(b *testing.B) {
+	for i, bug := range refnode.RareBugs {
+		half, system := "tuning", "ref-prodigal"
+		if i >= len(refnode.RareBugs)/2 {
+			half = "held-out"
+		}
+		if bug.Needs == refnode.ByRaft {
+			system = "ref-frugal"
+		}
+		for _, way := range []string{"hunt", "random"} {
+			b.Run(half+"/"+bug.Name+"/"+way, func(b *testing.B) {
+				var efforts []findings.Effort
+				var found, runs float64
+				for seed := *first; seed < *first+int64(*trials); seed++ {
+					h, err := Run(b.Context(), reference(system, bug.Name, seed), Options{
+						Dir: b.TempDir(), Runs: *mostRuns, Parallel: 1, UntilFinding: true, Blind: way == "random", Progress: io.Discard, Summary: io.Discard,
+					})
+					if err != nil {
+						b.Fatal(err)
+					}
+					for _, failure := range h.Failures {
+						b.Logf("seed %d: the harness failed: %s", seed, failure.Reason)
+					}
+					efforts, runs = append(efforts, h.Effort), runs+float64(h.Runs)
+					for _, f := range h.Findings {
+						found++
+						// fresh-leader may make a rival block that no read shows.
+						if !slices.Contains(f.Broken, checker.PropertyName(bug.Property)) && len(f.Broken) > 0 {
+							b.Logf("seed %d found it by another property: %s", seed, f.Signature)
+						}
+					}
+				}
+				b.ReportMetric(0, "ns/op")
+				b.ReportMetric(found, "found")
+				b.ReportMetric(100*found/runs, "%-of-runs")
+				b.ReportMetric(median(efforts, func(e findings.Effort) float64 { return float64(e.Runs) }), "runs")
+				b.ReportMetric(median(efforts, func(e findings.Effort) float64 { return e.Tested.Seconds() }), "simulated-s")
+				b.ReportMetric(median(efforts, func(e findings.Effort) float64 { return e.Spent.Seconds() }), "wall-s")
+			})
+		}
+	}
+}

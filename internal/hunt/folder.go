@@ -1,0 +1,127 @@
+package hunt
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/findings"
+	"github.com/btjepsen/btjepsen/internal/hunt/search"
+	"github.com/btjepsen/btjepsen/reports"
+)
+
+const (
+	memoryFile = "search.json"
+	lockFile   = ".lock"
+	// workDir holds the runs in progress.
+	workDir = "work"
+)
+
+// folder is a hunt's output, locked against other hunts.
+type folder struct {
+	dir    string
+	lock   *flock.Flock
+	record *findings.Hunt
+	memory search.Memory
+	// killed says that the last hunt here did not end by itself.
+	killed bool
+}
+
+type storedMemory struct {
+	Format int `json:"format"`
+	search.Memory
+}
+
+// openFolder takes up the hunt that a folder holds, or begins one in an empty folder.
+func openFolder(dir string, p plan) (*folder, error) {
+	f := &folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
+	entries, _ := os.ReadDir(dir)
+	if _, err := os.Stat(f.path(findings.File)); err != nil && (len(entries) > 1 || len(entries) == 1 && entries[0].Name() != lockFile) {
+		return nil, usage("%s is not empty, and holds no hunt: choose another folder", dir)
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return nil, err
+	}
+	if locked, err := f.lock.TryLock(); err != nil {
+		return nil, err
+	} else if !locked {
+		return nil, usage("another hunt is running in %s", dir)
+	}
+	if err := f.load(p); err != nil {
+		return nil, errors.Join(err, f.lock.Unlock())
+	}
+	_, err := os.Stat(f.path(workDir))
+	f.killed = err == nil
+	return f, nil
+}
+
+func (f *folder) load(p plan) (err error) {
+	switch f.record, err = findings.Load(f.path(findings.File)); {
+	case errors.Is(err, fs.ErrNotExist):
+		f.record = &findings.Hunt{Format: findings.Format, System: p.system, Plan: p.digest, Seed: p.seed, Progress: []findings.Point{}, Findings: []*findings.Finding{}}
+		for _, kind := range p.rules.Faults.Faults {
+			f.record.Faults = append(f.record.Faults, string(kind))
+		}
+		return nil
+	case err != nil:
+		return usage("%w", err)
+	case f.record.Plan != p.digest:
+		return usage("%s holds a hunt of %s with other settings: give the same ones to resume it, or choose another folder", f.dir, f.record.System)
+	}
+	for _, finding := range f.record.Findings {
+		if !filepath.IsLocal(finding.Dir) {
+			return usage("%s names the folder %q, which is not within the hunt's", f.path(findings.File), finding.Dir)
+		}
+	}
+	text, err := os.ReadFile(f.path(memoryFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	var stored storedMemory
+	if err := json.Unmarshal(text, &stored); err != nil || stored.Format != findings.Format {
+		return usage("%s is not this release's memory of a search: remove it to keep the findings and search afresh", f.path(memoryFile))
+	}
+	f.memory = stored.Memory
+	return nil
+}
+
+func (f *folder) path(name string) string { return filepath.Join(f.dir, filepath.FromSlash(name)) }
+
+// publish stores the hunt with its page, and writes its summary to w.
+func (f *folder) publish(w io.Writer) error {
+	f.record.Updated = time.Now().UTC()
+	if err := atomicfile.WriteJSON(f.path(findings.File), f.record); err != nil {
+		return err
+	}
+	err := atomicfile.Write(f.path(memoryFile), func(w io.Writer) error { return json.NewEncoder(w).Encode(storedMemory{findings.Format, f.memory}) })
+	return errors.Join(err, reports.Hunt(w, f.dir))
+}
+
+// keep moves a run's folder to a place in the hunt's, in place of what is there.
+func (f *folder) keep(run, name string) error {
+	to := f.path(name)
+	if err := errors.Join(os.RemoveAll(to), os.MkdirAll(filepath.Dir(to), 0o755)); err != nil {
+		return err
+	}
+	return os.Rename(run, to)
+}
+
+func (f *folder) close() error { return errors.Join(os.RemoveAll(f.path(workDir)), f.lock.Unlock()) }
+
+// discard removes a hunt that made no run, which would stand in the way of the corrected command.
+func (f *folder) discard() error {
+	err := f.close()
+	for _, name := range []string{findings.File, memoryFile, "index.html", lockFile, ""} {
+		_ = os.Remove(f.path(name)) // whatever else is there stays
+	}
+	return err
+}

@@ -1,0 +1,189 @@
+package search
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/lines"
+	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// The sorts of behaviour that are no event. Each event is a sort too.
+const (
+	sortHeads   = "heads"
+	sortOverlap = "overlap"
+	sortTiming  = "timing"
+)
+
+// Cue is a moment of a play at which another fault could strike.
+type Cue struct {
+	// It comes after this move, or with Inside while that is in force.
+	Move   int
+	Inside bool `json:",omitempty"`
+	When   nemesis.Trigger
+}
+
+// sighting is a behaviour in one play of a run.
+type sighting struct {
+	sort, name string
+	play       int
+	cue        *Cue
+}
+
+// place is where a step comes from. The rest between two plays has no move.
+type place struct{ play, move int }
+
+const noMove = -1
+
+// reader goes through the trace of a run.
+type reader struct {
+	places []place
+	// close is how soon after something a fault counts as having hit that moment.
+	close time.Duration
+
+	now     time.Duration
+	step    place
+	last    place // of the latest action on a fault, which began at
+	acted   time.Duration
+	inForce []heldFault
+	// lately has the last time of each thing that happened at each node.
+	lately map[string]map[string]time.Duration
+	seen   []sighting
+	// index finds a sighting by its play and name, since each counts once.
+	index map[string]int
+}
+
+type heldFault struct {
+	lookout.Fault
+	place
+}
+
+func sightings(trace []lookout.Entry, places []place, block time.Duration) []sighting {
+	r := reader{
+		places: places, close: block / 2, step: place{0, noMove}, last: place{0, noMove},
+		lately: map[string]map[string]time.Duration{}, index: map[string]int{},
+	}
+	for _, e := range trace {
+		switch r.now = e.Time; {
+		case e.Step > 0 && e.Step <= len(places):
+			r.step = places[e.Step-1]
+		case e.Applied != nil:
+			r.applied(*e.Applied)
+		case e.Undone != nil:
+			r.undone(*e.Undone)
+		case e.Heads != nil:
+			r.heads(*e.Heads)
+		case e.Rewound > 0:
+			r.sizes(sortHeads, "a restart loses %d+ blocks", e.Rewound)
+		case e.Event != "":
+			r.event(e)
+		}
+	}
+	return r.seen
+}
+
+func (r *reader) see(sort string, cue *Cue, format string, args ...any) {
+	s := sighting{sort, fmt.Sprintf(format, args...), r.last.play, cue}
+	key := fmt.Sprint(s.play, " ", s.name)
+	if at, again := r.index[key]; !again {
+		r.index[key], r.seen = len(r.seen), append(r.seen, s)
+	} else if r.seen[at].cue == nil {
+		r.seen[at] = s
+	}
+}
+
+// scale lists the sizes that count as different, up to n: 1, 2, 3, 4, 6, 8, 12, 16 and so on.
+func scale(n int) (sizes []int) {
+	for size := 1; size <= n; size *= 2 {
+		if sizes = append(sizes, size); size > 1 && size*3/2 <= n {
+			sizes = append(sizes, size*3/2)
+		}
+	}
+	return sizes
+}
+
+func (r *reader) sizes(sort, format string, n int) {
+	for _, size := range scale(n) {
+		r.see(sort, nil, format, size)
+	}
+}
+
+func (r *reader) heads(s lookout.Standing) {
+	r.sizes(sortHeads, "a node is %d+ blocks behind", s.Lag)
+	r.sizes(sortHeads, "a fork is %d+ blocks deep", s.Depth)
+	for _, depth := range scale(s.Depth) {
+		if r.see(sortHeads, nil, "%d branches, one %d+ blocks deep", min(s.Branches, 8), depth); s.Tied {
+			r.see(sortHeads, nil, "%d branches, one %d+ blocks deep, with a tie", min(s.Branches, 8), depth)
+		}
+	}
+}
+
+func (r *reader) happened(node, what string) {
+	if r.lately[node] == nil {
+		r.lately[node] = map[string]time.Duration{}
+	}
+	r.lately[node][what] = r.now
+}
+
+func (r *reader) applied(f lookout.Fault) {
+	r.last, r.acted = r.step, r.now
+	for _, other := range r.inForce {
+		where := "elsewhere"
+		if slices.ContainsFunc(f.Victims, func(node string) bool { return slices.Contains(other.Victims, node) }) {
+			where = "at the same node"
+		}
+		r.see(sortOverlap, nil, "%s during %s %s", familyOf(f.Kind), familyOf(other.Kind), where)
+	}
+	for _, node := range f.Victims {
+		for what, at := range r.lately[node] {
+			if r.now-at <= r.close {
+				r.see(sortTiming, nil, "%s just after %s", familyOf(f.Kind), what)
+			}
+		}
+	}
+	r.inForce = append(r.inForce, heldFault{f, r.step})
+}
+
+func (r *reader) undone(f lookout.Fault) {
+	at := slices.IndexFunc(r.inForce, func(held heldFault) bool { return held.ID == f.ID })
+	if at < 0 {
+		return
+	}
+	r.last, r.acted = r.inForce[at].place, r.now
+	r.inForce = slices.Delete(r.inForce, at, at+1)
+	for _, node := range f.Victims {
+		r.happened(node, fmt.Sprint("the end of ", familyOf(f.Kind)))
+	}
+}
+
+// cue is for this moment. Its trigger has time to spare, since the next run will differ.
+func (r *reader) cue(when nemesis.Trigger) *Cue {
+	if r.last.move == noMove {
+		return nil
+	}
+	when.Timeout = round(3*(r.now-r.acted)/2 + 4*r.close)
+	inside := slices.ContainsFunc(r.inForce, func(held heldFault) bool { return held.place == r.last })
+	return &Cue{Move: r.last.move, Inside: inside, When: when}
+}
+
+func (r *reader) event(e lookout.Entry) {
+	sort := string(e.Event)
+	switch e.Event {
+	case nemesis.EventLog:
+		if kind := lines.Kind(e.Line); kind != "" {
+			r.see(sort, r.cue(nemesis.Trigger{Event: e.Event, Match: lines.Pattern(kind)}), "log: %s", kind)
+		}
+	case nemesis.EventReorg, nemesis.EventCatchUp:
+		for _, size := range scale(e.Blocks) {
+			what := fmt.Sprintf("a %s of %d+ blocks", e.Event, size)
+			r.happened(e.Node, what)
+			r.see(sort, r.cue(nemesis.Trigger{Event: e.Event, Blocks: (3*size + 3) / 4}), "%s", what)
+		}
+	default:
+		what := fmt.Sprint("the event ", e.Event)
+		r.happened(e.Node, what)
+		r.see(sort, r.cue(nemesis.Trigger{Event: e.Event}), "%s", what)
+	}
+}

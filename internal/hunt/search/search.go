@@ -1,0 +1,169 @@
+// Package search chooses the faults of a hunt's next run. It keeps the plays that
+// reached a behaviour, and varies those whose behaviour is rare. It knows no system and no bug.
+package search
+
+import (
+	"cmp"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+const (
+	// mostBehaviours bounds the memory for a node whose every line is of a new kind.
+	mostBehaviours = 20_000
+	// Other sizes of cluster are tried once the usual one has had this many runs, in this share of them.
+	settledRuns = 10
+	otherSizes  = 0.3
+)
+
+// Rules say what a search may do.
+type Rules struct {
+	// Faults has the kinds listed one by one, and Hold set.
+	Faults nemesis.Random
+	// Pace is the system's, with Time as the length of a run's faults.
+	Pace cluster.Pace
+	// Sizes are the numbers of nodes, the usual one first.
+	Sizes []int
+}
+
+// Memory is all that a search has learnt. It can be stored as JSON.
+type Memory struct {
+	Runs int
+	// Clusters has an entry for each size that has been run.
+	Clusters map[int]*Cluster
+	// Unfit are the sizes that the system has refused.
+	Unfit []int `json:",omitempty"`
+}
+
+// Cluster is what is known of the system at one size.
+type Cluster struct {
+	Topology   nemesis.Topology
+	Behaviours map[string]*Behaviour
+	// Tried counts how often a family of faults has struck at each moment, by MOMENT: FAMILY.
+	Tried map[string]int
+	// Passed and Failed count the runs that had each family of faults.
+	Passed, Failed map[family]int
+	// Spent is the length of the plays that each way has made.
+	Spent map[string]time.Duration
+}
+
+// Behaviour is something that the nodes were seen to do.
+type Behaviour struct {
+	Sort string
+	// Count is how many plays have reached it. Play is drawn from them, the short ones
+	// rather than the long, and Weight is the sum of their chances.
+	Count  int
+	Play   Play    `json:",omitempty"`
+	Cue    *Cue    `json:",omitempty"`
+	Weight float64 `json:",omitempty"`
+}
+
+// Trial is one run to make. Without Steps it has random faults, and shows what the cluster is like.
+type Trial struct {
+	Nodes  int
+	Steps  []nemesis.Step
+	plays  []Play
+	places []place
+}
+
+// Next draws a trial.
+func (m *Memory) Next(rules Rules, rng *rand.Rand) Trial {
+	t := Trial{Nodes: rules.Sizes[0]}
+	others := slices.DeleteFunc(slices.Clone(rules.Sizes[1:]), func(n int) bool { return slices.Contains(m.Unfit, n) })
+	if m.Runs >= settledRuns && len(others) > 0 && rng.Float64() < otherSizes {
+		t.Nodes = others[rng.IntN(len(others))]
+	}
+	c := m.Clusters[t.Nodes]
+	if c == nil {
+		return t
+	}
+	rules.Faults.Faults = c.spare(rules.Faults.Faults, rng)
+	composer := composer{Rules: rules, Cluster: c, rng: rng}
+	wiped := false
+	for length := time.Duration(0); length < rules.Pace.Time; {
+		play := composer.play()
+		// A node has lost its votes with its disk, and a second would be more than a protocol bears.
+		wipes := slices.DeleteFunc(slices.Clone(play), func(m Move) bool { return m.Kind != nemesis.Wipe })
+		if len(wipes) > 1 || len(wipes) > 0 && wiped {
+			length += rules.Faults.Hold / 4
+			continue
+		}
+		wiped = wiped || len(wipes) > 0
+		t.add(play, rules)
+		length += play.length(rules.Pace.Detector)
+	}
+	return t
+}
+
+func (t *Trial) add(play Play, rules Rules) {
+	if len(t.plays) > 0 {
+		// What a play sets off must have time to show.
+		t.Steps, t.places = append(t.Steps, nemesis.Step{For: round(rules.Faults.Hold / 3)}), append(t.places, place{len(t.plays) - 1, noMove})
+	}
+	steps, moves := play.steps(rules.Pace.Detector)
+	for _, move := range moves {
+		t.places = append(t.places, place{len(t.plays), move})
+	}
+	t.Steps, t.plays = append(t.Steps, steps...), append(t.plays, play)
+}
+
+// Learn takes in the trace of a trial, and returns the behaviours that are new at its size. The plays of a
+// run that failed are not kept: varied, they would mostly fail in the same way again.
+func (m *Memory) Learn(t Trial, trace []lookout.Entry, failed bool, rules Rules, rng *rand.Rand) (fresh []string) {
+	if m.Runs++; len(trace) == 0 || trace[0].Topology == nil {
+		return nil
+	}
+	if m.Clusters == nil {
+		m.Clusters = map[int]*Cluster{}
+	}
+	c := cmp.Or(m.Clusters[t.Nodes], &Cluster{
+		Topology: *trace[0].Topology, Behaviours: map[string]*Behaviour{}, Tried: map[string]int{}, Spent: map[string]time.Duration{},
+		Passed: map[family]int{}, Failed: map[family]int{},
+	})
+	m.Clusters[t.Nodes] = c
+	c.tally(t, failed)
+	for _, s := range sightings(trace, t.places, rules.Pace.Block) {
+		b := c.Behaviours[s.name]
+		if b == nil && len(c.Behaviours) >= mostBehaviours {
+			continue
+		} else if b == nil {
+			b = &Behaviour{Sort: s.sort}
+			c.Behaviours[s.name], fresh = b, append(fresh, s.name)
+		}
+		if b.Count++; failed || len(t.plays) == 0 || b.Cue != nil && s.cue == nil {
+			continue
+		}
+		chance := 1 / t.plays[s.play].length(rules.Pace.Detector).Seconds()
+		if b.Weight += chance; b.Cue == nil && s.cue != nil || rng.Float64()*b.Weight <= chance {
+			b.Play, b.Cue = t.plays[s.play], s.cue
+		}
+	}
+	return fresh
+}
+
+func (c *Cluster) tally(t Trial, failed bool) {
+	counts := c.Passed
+	if failed {
+		counts = c.Failed
+	}
+	for f := range promise {
+		if slices.ContainsFunc(t.Steps, func(s nemesis.Step) bool { return s.Kind != "" && familyOf(s.Kind) == f }) {
+			counts[f]++
+		}
+	}
+}
+
+// Known counts the different behaviours over all sizes.
+func (m *Memory) Known() int {
+	names := map[string]*Behaviour{}
+	for _, c := range m.Clusters {
+		maps.Copy(names, c.Behaviours)
+	}
+	return len(names)
+}

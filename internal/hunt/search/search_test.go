@@ -1,0 +1,111 @@
+package search
+
+import (
+	"encoding/json"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+var topology = nemesis.Topology{Nodes: []string{"n1", "n2", "n3", "n4", "n5"}, Leader: true, Skew: time.Second}
+
+func rules(kinds ...nemesis.Kind) Rules {
+	return Rules{
+		Faults: nemesis.Random{Faults: kinds, Hold: time.Second}, Sizes: []int{5},
+		Pace: cluster.Pace{Block: time.Second, Time: 5 * time.Second, Detector: 5 * time.Second},
+	}
+}
+
+// imagine is the trace of a system that has a reorganisation after each partition, one block deep for each second of it.
+func imagine(t Trial) []lookout.Entry {
+	trace := []lookout.Entry{{Topology: &topology}}
+	var now time.Duration
+	for i, step := range t.Steps {
+		if trace = append(trace, lookout.Entry{Time: now, Step: i + 1}); step.Kind == "" || step.For == 0 {
+			continue
+		}
+		fault := &lookout.Fault{ID: i, Kind: step.Kind, Victims: step.Victims()}
+		trace = append(trace, lookout.Entry{Time: now, Applied: fault}, lookout.Entry{Time: now + step.For, Undone: fault})
+		if now += step.For; step.Kind == nemesis.Partition {
+			trace = append(trace, lookout.Entry{Time: now, Event: nemesis.EventReorg, Node: "n1", Blocks: int(step.For / time.Second)})
+		}
+	}
+	return trace
+}
+
+func searchFor(runs int, r Rules, fails func(Trial) bool) (m Memory, trials []Trial) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for range runs {
+		t := m.Next(r, rng)
+		m.Learn(t, imagine(t), fails(t), r, rng)
+		trials = append(trials, t)
+	}
+	return m, trials
+}
+
+func never(Trial) bool { return false }
+
+func TestEveryTrialIsValidAndAsksNoMoreThanASystemMustBear(t *testing.T) {
+	_, trials := searchFor(2000, rules(nemesis.Kinds()...), never)
+	for _, trial := range trials {
+		wipes, open := 0, false
+		for _, step := range trial.Steps {
+			if step.Kind == nemesis.Wipe {
+				wipes++
+			}
+			stays := step.Kind != "" && step.For == 0 && step.Until == nil
+			open = (open || stays) && !step.Heal
+			loses := step.Kind == nemesis.Wipe || step.Kind == nemesis.PowerCut
+			if err := step.Validate(topology); err != nil || wipes > 1 || loses && len(step.Nodes) > 1 || step.Offset.Abs() > topology.Skew || stays && step.Kind.OnMessages() {
+				t.Fatalf("%v: %+v", err, step)
+			}
+		}
+		if open {
+			t.Fatalf("a fault is left in force: %+v", trial.Steps)
+		}
+	}
+}
+
+func TestTheSearchGoesDeeperThanItDrawsAndStrikesThere(t *testing.T) {
+	_, trials := searchFor(60, rules(nemesis.Partition, nemesis.Kill), never)
+	// No fault is drawn for more than 6 s.
+	deep := func(s nemesis.Step) bool { return s.Kind == nemesis.Kill && s.AtTrigger() && s.When.Blocks > 6 }
+	if !slices.ContainsFunc(trials, func(t Trial) bool { return slices.ContainsFunc(t.Steps, deep) }) {
+		t.Error("no node was killed in a deep reorganisation")
+	}
+}
+
+func TestTheSearchTurnsAwayFromAFaultThatKeepsFailing(t *testing.T) {
+	kills := func(t Trial) bool {
+		return slices.ContainsFunc(t.Steps, func(s nemesis.Step) bool { return s.Kind == nemesis.Kill })
+	}
+	share := func(fails func(Trial) bool) int {
+		_, trials := searchFor(100, rules(nemesis.Partition, nemesis.Kill, nemesis.Pause), fails)
+		return len(slices.DeleteFunc(trials, func(t Trial) bool { return !kills(t) }))
+	}
+	if failing, harmless := share(kills), share(never); failing*3 > harmless {
+		t.Errorf("%d runs had kills when those failed, and %d when they did not", failing, harmless)
+	}
+}
+
+func TestAStoredSearchGoesOnInTheSameWay(t *testing.T) {
+	r := rules(nemesis.Kinds()...)
+	m, _ := searchFor(50, r, never)
+	var restored Memory
+	text, err := json.Marshal(m)
+	if err != nil || json.Unmarshal(text, &restored) != nil {
+		t.Fatal(err)
+	}
+	for seed := range uint64(20) {
+		if diff := cmp.Diff(m.Next(r, rand.New(rand.NewPCG(seed, 0))).Steps, restored.Next(r, rand.New(rand.NewPCG(seed, 0))).Steps); diff != "" {
+			t.Fatal(diff)
+		}
+	}
+}

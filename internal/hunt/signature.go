@@ -1,0 +1,71 @@
+package hunt
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/base/lines"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+)
+
+// cause is the part of a violation from which the rest most likely follows.
+type cause struct {
+	signature string
+	broken    []checker.PropertyName
+	witness   checker.Witness
+}
+
+// precedence puts causes before their usual effects: a crash stalls a chain, and a fork loses appends.
+var precedence = []checker.PropertyName{
+	checker.NoCrash, checker.BlockValidity, checker.SameBlocks, checker.StrongPrefix, checker.DurableReads, checker.LocalMonotonicRead,
+	checker.NoDuplicate, checker.EventualPrefix, checker.EverGrowingTree, checker.CommitsAfterHeal,
+}
+
+// causeOf is for a run that violated its claim.
+func causeOf(o runner.Stored) cause {
+	c := cause{broken: o.Broken(*o.Verdict.Claim)}
+	if len(c.broken) == 0 {
+		c.signature, c.witness.Text = "k: above the bound", o.Verdict.Reason
+		return c
+	}
+	first := c.broken[0]
+	if at := slices.IndexFunc(precedence, func(name checker.PropertyName) bool { return slices.Contains(c.broken, name) }); at >= 0 {
+		first = precedence[at]
+	}
+	c.witness = o.Properties[first].Witnesses[0]
+	c.signature = string(first) + ": " + c.witness.Kind
+	switch {
+	case first == checker.NoCrash:
+		c.signature = string(first) + ": " + crashKind(o.Findings)
+	case first.HasDeadline() && halted(o.Result):
+		c.signature += ", and no node grows"
+	}
+	return c
+}
+
+// halted says that the whole chain stood still, and not just some nodes.
+func halted(r *checker.Result) bool {
+	return r.Properties[checker.CommitsAfterHeal].Status == checker.Violated && r.Figures.LongestStall >= (r.Recovery.Final-r.Recovery.Healed)*3/4
+}
+
+var alarming = regexp.MustCompile(`(?i)panic|fatal|crit|error|fail|bug`)
+
+// crashKind tells a hang from an exit, and exits apart by the words of their last complaint.
+func crashKind(all []checker.Finding) string {
+	at := slices.IndexFunc(all, func(f checker.Finding) bool { return f.Kind == "exit" })
+	if at < 0 {
+		return "exit"
+	}
+	what, log, _ := strings.Cut(all[at].Text, "\n")
+	if !strings.Contains(what, "exited") {
+		return "no answer"
+	}
+	for _, line := range slices.Backward(strings.Split(log, "\n")) {
+		if alarming.MatchString(line) {
+			return "exit with " + lines.Kind(line)
+		}
+	}
+	return "exit"
+}

@@ -1,0 +1,120 @@
+package hunt
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/findings"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/run/shrink"
+	"github.com/btjepsen/btjepsen/scenario"
+)
+
+// The files and folders of a finding, beside its scenario.
+const (
+	firstRun    = "first"
+	smallestRun = "smallest"
+	draftFile   = "report.md"
+)
+
+const (
+	shrinkTries = 2
+	repeats     = 5
+)
+
+// group adds a violation to the finding that has its signature, or makes it a new one. It needs the lock.
+func (w *worker) group(asked scenario.Scenario, o runner.Outcome) error {
+	c := causeOf(o.Stored)
+	if at := slices.IndexFunc(w.record.Findings, func(f *findings.Finding) bool { return f.Signature == c.signature }); at >= 0 {
+		w.record.Findings[at].Seen++
+		return nil
+	}
+	property, _, _ := strings.Cut(c.signature, ":")
+	f := &findings.Finding{
+		Signature: c.signature, Dir: fmt.Sprintf("findings/%s-%.4x", property, sha256.Sum256([]byte(c.signature))),
+		Broken: c.broken, Witness: c.witness.Text, Known: w.known(c.signature), Seen: 1, First: w.record.Effort,
+	}
+	if err := w.keep(o.Dir, path.Join(f.Dir, firstRun)); err != nil {
+		return err
+	}
+	s, err := scenario.Load(w.path(path.Join(f.Dir, firstRun, runner.ScenarioFile)))
+	if err != nil {
+		return err
+	}
+	// The stored steps name the leader of that one run.
+	if len(asked.Steps) > 0 {
+		s.Steps = asked.Steps
+	}
+	f.Faults = shrink.Faults(s)
+	if err := w.describe(f, s, firstRun); err != nil {
+		return err
+	}
+	if w.record.Findings = append(w.record.Findings, f); f.Known {
+		w.say("Known finding: %s", f.Signature)
+		return w.publish(io.Discard)
+	}
+	w.say("New finding, in run %d: %s (%s)", w.record.Runs, f.Signature, w.path(f.Dir))
+	if w.unshrunk = append(w.unshrunk, f); w.UntilFinding {
+		w.endSearch()
+	}
+	return w.publish(io.Discard)
+}
+
+// shrink goes on from the finding's smallest scenario so far.
+func (w *worker) shrink(ctx context.Context, f *findings.Finding) error {
+	s, err := scenario.Load(w.path(path.Join(f.Dir, runner.ScenarioFile)))
+	if err != nil {
+		return err
+	}
+	budget := w.Shrink
+	if deadline, ok := ctx.Deadline(); ok {
+		budget = min(budget, time.Until(deadline))
+	}
+	tell := func(text string) { w.locked(func() { w.say("  %s: %s", path.Base(f.Dir), text) }) }
+	tell("shrinking for up to " + display.Duration(budget))
+	// A candidate's run takes the place of the one that is shown only once it has been repeated.
+	candidate := fmt.Sprint(workDir, "/", path.Base(f.Dir))
+	result, err := shrink.Shrink(ctx, s, shrink.Options{
+		Tries: shrinkTries, Confirm: repeats, Budget: budget, Progress: tell,
+		Breaks: func(ctx context.Context, s scenario.Scenario) (bool, error) {
+			o, err := w.run(ctx, s)
+			if !o.Violated() || causeOf(o.Stored).signature != f.Signature {
+				return false, err
+			}
+			return true, w.keep(o.Dir, candidate)
+		},
+	})
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	switch {
+	case result.Reproduced > 0:
+		f.Faults, f.Reproduced, f.Repeats, f.Shrunk = shrink.Faults(result.Scenario), result.Reproduced, result.Runs, result.Complete
+		return errors.Join(err, w.keep(w.path(candidate), path.Join(f.Dir, smallestRun)), w.describe(f, result.Scenario, smallestRun))
+	case result.Runs == repeats && f.Reproduced == 0 && shrink.Faults(result.Scenario) == f.Faults:
+		f.Repeats, f.Shrunk = f.Repeats+repeats, result.Complete
+		return errors.Join(err, w.describe(f, s, firstRun))
+	}
+	return err
+}
+
+// describe writes a finding's scenario, and its draft from the run in one of its folders.
+func (w *worker) describe(f *findings.Finding, s scenario.Scenario, run string) error {
+	s.Name, s.Description = "", fmt.Sprintf("Found by a hunt: %s. Its rate: %s.", f.Signature, f.Rate())
+	if err := atomicfile.Write(w.path(path.Join(f.Dir, runner.ScenarioFile)), s.Write); err != nil {
+		return err
+	}
+	d, err := newDraft(f, s, w.path(path.Join(f.Dir, run)))
+	if err != nil {
+		return err
+	}
+	return atomicfile.Write(w.path(path.Join(f.Dir, draftFile)), d.write)
+}
