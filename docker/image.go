@@ -39,8 +39,13 @@ func (e *Engine) pack(ctx context.Context, kind string, files map[string]string,
 		content["bin/"+name] = file
 	}
 	digest := sha256.New()
-	if err := writeContext(digest, content); err != nil {
-		return "", err
+	fmt.Fprintln(digest, dockerfile)
+	for _, name := range slices.Sorted(maps.Keys(content)) {
+		sum, err := programs.Digest(content[name])
+		if err != nil {
+			return "", err
+		}
+		fmt.Fprintf(digest, "%q %x\n", name, sum)
 	}
 	tag := fmt.Sprintf("btjepsen-%s:%.8x", kind, digest.Sum(nil))
 	if _, err := e.api.ImageInspect(ctx, tag); err == nil {
@@ -78,7 +83,7 @@ func (s scratchImage) BuildOptions() (build.ImageBuildOptions, error) {
 	}, nil
 }
 
-// writeContext writes the same archive for the same content.
+// writeContext writes the archive to build from. Change the dockerfile with it, or old images keep their tag.
 func writeContext(w io.Writer, content map[string]string) error {
 	archive := tar.NewWriter(w)
 	if err := addFile(archive, "Dockerfile", []byte(dockerfile), 0o644); err != nil {
