@@ -24,7 +24,7 @@ func hunted(t *testing.T, dir string) *findings.Hunt {
 func TestAHuntShrinksWhatItFindsAndABaselineExcusesIt(t *testing.T) {
 	t.Chdir(t.TempDir())
 	hunt := func(more ...string) ended {
-		return invoke(t, append(strings.Fields("hunt ref-prodigal --runtime=embedded --set=bug=exit-on-restart --nemesis=partition,kill,delay --recovery=2s --seed=1"), more...)...)
+		return invoke(t, append(strings.Fields("hunt ref-prodigal --runtime=embedded --set=bug=exit-on-restart --nemesis=partition,kill,delay --recovery=2s --seed=1 --parallel=2"), more...)...)
 	}
 	hunt("--until-finding", "--out=first").want(t, runner.ExitViolation, "New: no_crash: exit with", "planted bug")
 	f := hunted(t, "first").Findings[0]
@@ -54,7 +54,7 @@ func TestAHuntShrinksWhatItFindsAndABaselineExcusesIt(t *testing.T) {
 func TestAHuntResumesOnlyItself(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const dir = "store/hunt/ref-frugal"
-	args := strings.Fields("hunt ref-frugal --runtime=embedded --nemesis=all,hardware --runs=8")
+	args := strings.Fields("hunt ref-frugal --runtime=embedded --nemesis=all,hardware --runs=8 --parallel=2")
 	invoke(t, args...).want(t, runner.ExitPass, "no new finding")
 	before := hunted(t, dir)
 	invoke(t, args...).want(t, runner.ExitPass, "Resuming")
