@@ -5,7 +5,7 @@ options: {head: latest}
 no_probe: true
 steps:
   - until: {height: 10, timeout: 1m}
-  - {fault: stop, process: geth, nodes: [n4], for: 4s}
+  - {fault: stop, nodes: [n4], for: 8s}
 recovery: 70s
 finds:
   holds: [ever_growing_tree]
