@@ -39,7 +39,7 @@ func (e *Engine) pack(ctx context.Context, kind string, files map[string]string,
 		content["bin/"+name] = file
 	}
 	digest := sha256.New()
-	fmt.Fprintln(digest, dockerfile)
+	fmt.Fprint(digest, dockerfile)
 	for _, name := range slices.Sorted(maps.Keys(content)) {
 		sum, err := programs.Digest(content[name])
 		if err != nil {
