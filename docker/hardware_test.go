@@ -192,6 +192,18 @@ func TestADiskFailsUntilItIsHealed(t *testing.T) {
 	}
 }
 
+func TestAFullDiskHasNoRoomInAHole(t *testing.T) {
+	r := scribes(t, hosting.Request{Disks: true}, "disk-full")
+	at := func(offset int64) chore { return chore{Do: "write-at", File: "db", Text: "page", At: offset} }
+	r.have("a", chore{Do: "lengthen", File: "db", At: 16 << 20}, at(0), at(8<<20), chore{Do: "sync", File: "db"})
+	_, err := r.SetDisk(t.Context(), "a", hosting.DiskFault{Full: true})
+	r.must(err)
+	r.have("a", at(100), at(8<<20+100))
+	if o := r.chore("a", at(4<<20+100)); !strings.Contains(o.Error, "no space left") {
+		t.Errorf("a write into a hole gave %+v", o)
+	}
+}
+
 func TestOnlyTheNodesWallClockMoves(t *testing.T) {
 	r := scribes(t, hosting.Request{Clocks: true}, "clock")
 	began := time.Now()

@@ -70,6 +70,8 @@ func (c chore) perform() (string, error) {
 			_, err := f.WriteAt([]byte(c.Text), c.At)
 			return err
 		})
+	case "lengthen":
+		return on(0, func(f *os.File) error { return f.Truncate(c.At) })
 	case "sync":
 		return on(0, (*os.File).Sync)
 	case "rename":

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 // access is what a call is about to do to a file of the node's volume.
@@ -91,6 +92,24 @@ func (a *access) locateWrite(c *call) error {
 	a.length = int64(min(uint64(a.length), mostPerCall))
 	a.syncs = flags&unix.O_DSYNC != 0 || extra&(unix.RWF_DSYNC|unix.RWF_SYNC) != 0 // O_SYNC has that bit too
 	return err
+}
+
+// allocated returns where the file's space ends, from the offset on. A file that was made longer
+// by truncation, as bbolt's is, has holes that need new space. Space that was reserved looks
+// like a hole too, so only a file that takes up less than its size counts as having any.
+func (a *access) allocated() int64 {
+	if a.offset >= a.stat.Size || a.stat.Blocks*512 >= a.stat.Size {
+		return a.stat.Size
+	}
+	file, err := os.Open(a.path) // the caller's own position must not move
+	if err != nil {
+		return a.stat.Size
+	}
+	defer file.Close()
+	if hole, err := file.Seek(a.offset/hosting.BlockSize*hosting.BlockSize, unix.SEEK_HOLE); err == nil {
+		return hole
+	}
+	return a.stat.Size
 }
 
 func vectorLength(c *call) (total int64, err error) {

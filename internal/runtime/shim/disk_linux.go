@@ -126,7 +126,10 @@ func (d *Disk) decide(c *call, a *access) {
 		c.fail(unix.EIO)
 		return
 	}
-	room := d.fault.Room(a.stat.Size, a.offset, a.length)
+	room := a.length
+	if d.fault.Full && room > 0 {
+		room = d.fault.Room(a.allocated(), a.offset, a.length)
+	}
 	if a.syncs {
 		d.unsynced.forget(inodeOf(a.stat))
 	} else if a.writes && room > 0 {
