@@ -64,7 +64,7 @@ func (c composer) invent() Play {
 // chain has short faults follow each other at the same nodes, so that each meets what the last has left unfinished.
 func (c composer) chain() Play {
 	// What a fault leaves behind is as likely to matter whatever it is, so the first is dealt evenly.
-	first, _ := pick(c.rng, c.Faults.Faults, func(kind nemesis.Kind) float64 { return math.Pow(1+float64(c.followed(kind)), -4) })
+	first := pick(c.rng, c.Faults.Faults, func(kind nemesis.Kind) float64 { return math.Pow(1+float64(c.followed(kind)), -4) })
 	p := Play{{Fault: c.draw(first), For: c.between(1.0/8, 1.0/2)}}
 	for len(p) < 3 {
 		last := p[len(p)-1]
@@ -135,8 +135,8 @@ func (c composer) rare(fits func(*Behaviour) bool, weight func(sort string, name
 			bySort[b.Sort] = append(bySort[b.Sort], name)
 		}
 	}
-	sort, _ := pick(c.rng, slices.Sorted(maps.Keys(bySort)), func(sort string) float64 { return weight(sort, bySort[sort]) })
-	name, _ := pick(c.rng, bySort[sort], func(name string) float64 {
+	sort := pick(c.rng, slices.Sorted(maps.Keys(bySort)), func(sort string) float64 { return weight(sort, bySort[sort]) })
+	name := pick(c.rng, bySort[sort], func(name string) float64 {
 		b := c.Behaviours[name]
 		cost := 1 + b.Play.length(c.Pace.Detector).Seconds()/c.Pace.Time.Seconds()
 		size := 1
@@ -161,7 +161,7 @@ func (c composer) vary() Play {
 	}
 	p := slices.Clone(b.Play)
 	// The longest fault has most likely had the most effect.
-	i, _ := pick(c.rng, c.rng.Perm(len(p)), func(i int) float64 { return p[i].For.Seconds() })
+	i := pick(c.rng, c.rng.Perm(len(p)), func(i int) float64 { return p[i].For.Seconds() })
 	switch change := c.rng.Float64(); {
 	case change < 0.15 && c.outlast(p):
 	case change < 0.5:

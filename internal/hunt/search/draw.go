@@ -39,7 +39,7 @@ func (c *Cluster) spare(kinds []nemesis.Kind, rng *rand.Rand) []nemesis.Kind {
 
 // move draws a fault for a moment, and counts it as tried.
 func (c composer) move(moment string, length time.Duration) Move {
-	kind, _ := pick(c.rng, c.Faults.Faults, func(kind nemesis.Kind) float64 { return c.weight(moment, kind) })
+	kind := pick(c.rng, c.Faults.Faults, func(kind nemesis.Kind) float64 { return c.weight(moment, kind) })
 	c.Tried[attempt(moment, familyOf(kind))]++
 	return Move{Fault: c.draw(kind), For: length}
 }
@@ -77,8 +77,8 @@ func round(d time.Duration) time.Duration {
 	return max(10*time.Millisecond, d.Round(10*time.Millisecond))
 }
 
-// pick draws one of the items, each by its weight. It reports false if none has any.
-func pick[T any](rng *rand.Rand, items []T, weight func(T) float64) (chosen T, ok bool) {
+// pick draws one of the items, each by its weight. It returns the zero value if none has any.
+func pick[T any](rng *rand.Rand, items []T, weight func(T) float64) (chosen T) {
 	var total float64
 	for _, item := range items {
 		if w := weight(item); w > 0 {
@@ -87,7 +87,7 @@ func pick[T any](rng *rand.Rand, items []T, weight func(T) float64) (chosen T, o
 			}
 		}
 	}
-	return chosen, total > 0
+	return chosen
 }
 
 func (c composer) chance(p float64) bool { return c.rng.Float64() < p }

@@ -36,9 +36,6 @@ func NewClient(conn io.ReadWriteCloser) (*Client, error) {
 // Close ends the sidecar, and with it the node.
 func (c *Client) Close() error { return c.session.Close() }
 
-// Gone is closed when the connection to the sidecar has ended.
-func (c *Client) Gone() <-chan struct{} { return c.session.CloseChan() }
-
 // Dial connects to a port on the node's loopback.
 func (c *Client) Dial(ctx context.Context, port int) (net.Conn, error) {
 	stream, err := c.session.Open()
