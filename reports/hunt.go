@@ -63,7 +63,7 @@ func newHuntPage(h *findings.Hunt) huntPage {
 	switch {
 	case h.New() > 0:
 		p.Outcome, p.Headline = "violated", display.Count(h.New(), "new finding")
-	case h.Passed == 0 || h.Failed > h.Runs/2:
+	case !h.Telling():
 		p.Outcome, p.Headline = "inconclusive", "no new finding, but too few runs passed for that to mean anything"
 	}
 	x := func(spent time.Duration) float64 {

@@ -70,6 +70,30 @@ func TestAHuntResumesOnlyItself(t *testing.T) {
 	invoke(t, append(args, "--out=store")...).want(t, runner.ExitUsage, "holds no hunt")
 }
 
+func TestAKilledHuntResumesAndKeepsOthersOutUntilThen(t *testing.T) {
+	t.Chdir(t.TempDir())
+	args := strings.Fields("hunt ref-prodigal --runtime=embedded --set=bug=exit-on-restart --nemesis=kill,delay --recovery=2s --seed=1 --parallel=1 --out=h")
+	cmd, _ := startUntil(t, "shrinking for", args...)
+	invoke(t, args...).want(t, runner.ExitUsage, "another hunt is running")
+	_ = cmd.Process.Kill()
+	_ = cmd.Wait()
+	invoke(t, append(args, "--runs=1")...).want(t, runner.ExitViolation, "Resuming")
+	if f := hunted(t, "h").Findings; len(f) == 0 || !f[0].Shrunk || f[0].First.Runs != 1 {
+		t.Errorf("the finding was not taken up: %+v", f)
+	}
+}
+
+func TestABlindHuntKeepsNoPlay(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for flag, plays := range map[string]bool{"--blind": false, "--blind=false": true} {
+		dir := t.TempDir()
+		invoke(t, "hunt", "ref-frugal", "--runtime=embedded", "--runs=3", "--parallel=1", "--out", dir, flag).want(t, runner.ExitPass, "3 runs")
+		if strings.Contains(string(readFile(t, filepath.Join(dir, "search.json"))), `"Play"`) != plays {
+			t.Errorf("with %s, want plays: %t", flag, plays)
+		}
+	}
+}
+
 func TestWrongUsageOfHunt(t *testing.T) {
 	t.Chdir(t.TempDir())
 	writeFile(t, "other.json", `{"format": 1, "runs": []}`)

@@ -42,7 +42,7 @@ The same command resumes a campaign that was interrupted.`,
   btjepsen map --merge shard-* --baseline known.json --out site`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			m, err := f.run(cmd, args)
-			if _, usage := errors.AsType[*driver.UsageError](err); usage {
+			if driver.IsUsage(err) {
 				return err
 			} else if err != nil {
 				return failure(err)

@@ -34,6 +34,18 @@ func TestCometBFTOnTwoEnginesIsSC(t *testing.T) {
 	}
 }
 
+func TestAHuntUsesEveryEngineThatAnswers(t *testing.T) {
+	engines := swarmtest.Start(t)
+	invoke(t, "hunt", "ref-frugal", "--runtime=docker", "--nodes=3", "--nemesis=pause", "--time=1s", "--runs=2", "--out", t.TempDir(),
+		"--docker-host", engines[0].Host, "--docker-host=unix://"+t.TempDir()+"/none", "--docker-host", engines[1].Host,
+	).want(t, runner.ExitPass, "An engine is left out", "2 passed")
+	for _, e := range engines {
+		if e.Docker("images", "--quiet") == "" || e.Docker("ps", "--all", "--quiet") != "" {
+			t.Errorf("%s made no run, or has something left of it", e.Host)
+		}
+	}
+}
+
 // spoil does something to the second engine once a run has a fault in force.
 func spoil(t *testing.T, do func(*swarmtest.Engine), want string) {
 	engines := swarmtest.Start(t)

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -60,7 +59,7 @@ client says nothing about the chain, but could make a run blame it.`,
 			if _, absent := os.Stat(logs); absent == nil {
 				defer fmt.Fprintln(out, "Logs:", display.Text(logs))
 			}
-			if _, usage := errors.AsType[*driver.UsageError](err); usage {
+			if driver.IsUsage(err) {
 				return err
 			} else if err != nil && cmd.Context().Err() != nil {
 				return exit(runner.ExitInconclusive, fmt.Errorf("interrupted: %w", err))

@@ -3,7 +3,6 @@ package campaign
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -15,6 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/placement"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
 )
 
@@ -32,30 +32,18 @@ type folder struct {
 	lock *flock.Flock
 }
 
-func usage(format string, args ...any) error {
-	return &driver.UsageError{Err: fmt.Errorf(format, args...)}
-}
-
 func openFolder(dir string) (folder, error) {
 	if _, err := placement.Load(filepath.Join(dir, placement.File)); errors.Is(err, fs.ErrNotExist) {
 		for _, name := range []string{"index.html", "junit.xml", "summary.md"} {
 			if _, err := os.Stat(filepath.Join(dir, name)); err == nil {
-				return folder{}, usage("%s has a file %s that is not a campaign's: choose another folder", dir, name)
+				return folder{}, driver.Usagef("%s has a file %s that is not a campaign's: choose another folder", dir, name)
 			}
 		}
 	} else if err != nil {
-		return folder{}, usage("%w: choose another folder", err)
+		return folder{}, driver.Usagef("%w: choose another folder", err)
 	}
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return folder{}, err
-	}
-	f := folder{dir, flock.New(filepath.Join(dir, ".lock"))}
-	if locked, err := f.lock.TryLock(); err != nil {
-		return folder{}, err
-	} else if !locked {
-		return folder{}, usage("another campaign is running in %s", dir)
-	}
-	return f, nil
+	lock, err := runner.Lock(dir, "campaign")
+	return folder{dir, lock}, err
 }
 
 func (f folder) close() { _ = f.lock.Unlock() }
@@ -73,7 +61,7 @@ func (f folder) finished(id string) (placement.Run, bool, error) {
 	}
 	var r record
 	if err := json.Unmarshal(text, &r); err != nil || r.ID != id || r.Format != placement.Format {
-		return placement.Run{}, false, usage("%s is not this release's record of that run: remove it to repeat the run", file)
+		return placement.Run{}, false, driver.Usagef("%s is not this release's record of that run: remove it to repeat the run", file)
 	}
 	return r.Run, true, nil
 }

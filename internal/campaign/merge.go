@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
 )
 
 // Merge copies the shards of one campaign, each a folder, into dir and maps them
@@ -53,7 +54,7 @@ func Merge(w io.Writer, dir string, shards []string, baseline *placement.Map) (*
 
 func loadShards(into string, shards []string) ([]*placement.Map, error) {
 	if len(shards) == 0 {
-		return nil, usage("name the folders of the shards to merge")
+		return nil, driver.Usagef("name the folders of the shards to merge")
 	}
 	var parts []*placement.Map
 	holder := map[int]string{}
@@ -61,24 +62,24 @@ func loadShards(into string, shards []string) ([]*placement.Map, error) {
 		part, err := placement.Load(filepath.Join(dir, placement.File))
 		switch {
 		case err != nil:
-			return nil, usage("%w", err)
+			return nil, driver.Usagef("%w", err)
 		case SameFile(dir, into):
-			return nil, usage("%s is one of the shards: merge into another folder", into)
+			return nil, driver.Usagef("%s is one of the shards: merge into another folder", into)
 		case part.ShardCount == 0:
-			return nil, usage("%s is a whole campaign, not a shard", dir)
+			return nil, driver.Usagef("%s is a whole campaign, not a shard", dir)
 		case len(parts) > 0 && (part.Plan != parts[0].Plan || part.ShardCount != parts[0].ShardCount):
-			return nil, usage("%s and %s are shards of different campaigns", shards[0], dir)
+			return nil, driver.Usagef("%s and %s are shards of different campaigns", shards[0], dir)
 		}
 		for _, index := range part.Shards {
 			if other, taken := holder[index]; taken {
-				return nil, usage("%s and %s both hold shard %d", other, dir, index)
+				return nil, driver.Usagef("%s and %s both hold shard %d", other, dir, index)
 			}
 			holder[index] = dir
 		}
 		// A run's folder is replaced, so its name must not stand for more than a run.
 		for _, run := range part.Runs {
 			if ok, _ := path.Match(runsDir+"/*/*", run.ID); !ok || path.Clean(run.ID) != run.ID {
-				return nil, usage("%s: %q is not the folder of a run", dir, run.ID)
+				return nil, driver.Usagef("%s: %q is not the folder of a run", dir, run.ID)
 			}
 		}
 		parts = append(parts, part)
@@ -99,7 +100,7 @@ func (f folder) copyRun(shard string, run placement.Run) error {
 	}
 	from := filepath.Join(shard, filepath.FromSlash(run.ID))
 	if _, err := os.Stat(from); errors.Is(err, fs.ErrNotExist) {
-		return usage("%s is missing from its shard", from)
+		return driver.Usagef("%s is missing from its shard", from)
 	}
 	if err := os.RemoveAll(f.path(run.ID)); err != nil {
 		return err

@@ -100,6 +100,12 @@ func (h *Hunt) New() (n int) {
 	return n
 }
 
+// Broken reports whether the harness failed in most runs.
+func (h *Hunt) Broken() bool { return h.Failed > h.Runs/2 }
+
+// Telling reports whether the lack of a finding means anything.
+func (h *Hunt) Telling() bool { return h.Passed > 0 && !h.Broken() }
+
 // Load reads a hunt.json.
 func Load(file string) (*Hunt, error) {
 	text, err := os.ReadFile(file)

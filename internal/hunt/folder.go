@@ -14,12 +14,13 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/hunt/search"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
 )
 
 const (
 	memoryFile = "search.json"
-	lockFile   = ".lock"
 	// workDir holds the runs in progress.
 	workDir = "work"
 )
@@ -41,23 +42,19 @@ type storedMemory struct {
 
 // openFolder takes up the hunt that a folder holds, or begins one in an empty folder.
 func openFolder(dir string, p plan) (*folder, error) {
-	f := &folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
+	f := &folder{dir: dir}
 	entries, _ := os.ReadDir(dir)
-	if _, err := os.Stat(f.path(findings.File)); err != nil && (len(entries) > 1 || len(entries) == 1 && entries[0].Name() != lockFile) {
-		return nil, usage("%s is not empty, and holds no hunt: choose another folder", dir)
+	if _, err := os.Stat(f.path(findings.File)); err != nil && (len(entries) > 1 || len(entries) == 1 && entries[0].Name() != runner.LockFile) {
+		return nil, driver.Usagef("%s is not empty, and holds no hunt: choose another folder", dir)
 	}
-	if err := os.MkdirAll(dir, 0o755); err != nil {
+	var err error
+	if f.lock, err = runner.Lock(dir, "hunt"); err != nil {
 		return nil, err
-	}
-	if locked, err := f.lock.TryLock(); err != nil {
-		return nil, err
-	} else if !locked {
-		return nil, usage("another hunt is running in %s", dir)
 	}
 	if err := f.load(p); err != nil {
 		return nil, errors.Join(err, f.lock.Unlock())
 	}
-	_, err := os.Stat(f.path(workDir))
+	_, err = os.Stat(f.path(workDir))
 	f.killed = err == nil
 	return f, nil
 }
@@ -71,13 +68,13 @@ func (f *folder) load(p plan) (err error) {
 		}
 		return nil
 	case err != nil:
-		return usage("%w", err)
+		return driver.Usagef("%w", err)
 	case f.record.Plan != p.digest:
-		return usage("%s holds a hunt of %s with other settings: give the same ones to resume it, or choose another folder", f.dir, f.record.System)
+		return driver.Usagef("%s holds a hunt of %s with other settings: give the same ones to resume it, or choose another folder", f.dir, f.record.System)
 	}
 	for _, finding := range f.record.Findings {
 		if !filepath.IsLocal(finding.Dir) {
-			return usage("%s names the folder %q, which is not within the hunt's", f.path(findings.File), finding.Dir)
+			return driver.Usagef("%s names the folder %q, which is not within the hunt's", f.path(findings.File), finding.Dir)
 		}
 	}
 	text, err := os.ReadFile(f.path(memoryFile))
@@ -88,7 +85,7 @@ func (f *folder) load(p plan) (err error) {
 	}
 	var stored storedMemory
 	if err := json.Unmarshal(text, &stored); err != nil || stored.Format != findings.Format {
-		return usage("%s is not this release's memory of a search: remove it to keep the findings and search afresh", f.path(memoryFile))
+		return driver.Usagef("%s is not this release's memory of a search: remove it to keep the findings and search afresh", f.path(memoryFile))
 	}
 	f.memory = stored.Memory
 	return nil
@@ -120,7 +117,7 @@ func (f *folder) close() error { return errors.Join(os.RemoveAll(f.path(workDir)
 // discard removes a hunt that made no run, which would stand in the way of the corrected command.
 func (f *folder) discard() error {
 	err := f.close()
-	for _, name := range []string{findings.File, memoryFile, "index.html", lockFile, ""} {
+	for _, name := range []string{findings.File, memoryFile, "index.html", runner.LockFile, ""} {
 		_ = os.Remove(f.path(name)) // whatever else is there stays
 	}
 	return err

@@ -17,6 +17,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/findings"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/virtual"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -90,7 +91,7 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) (*findings.H
 	if err = h.resume(ctx); err == nil {
 		err = h.work(ctx)
 	}
-	if h.record.Runs == 0 && isUsage(err) {
+	if h.record.Runs == 0 && driver.IsUsage(err) {
 		return nil, errors.Join(err, h.discard())
 	}
 	h.record.Spent = time.Since(h.origin)
@@ -207,11 +208,11 @@ func ExitCode(record *findings.Hunt, err error) int {
 	switch {
 	case record != nil && record.New() > 0:
 		return runner.ExitViolation
-	case isUsage(err):
+	case driver.IsUsage(err):
 		return runner.ExitUsage
-	case err != nil || record.Failed > record.Runs/2:
+	case err != nil || record.Broken():
 		return runner.ExitFailure
-	case record.Passed == 0:
+	case !record.Telling():
 		return runner.ExitInconclusive
 	}
 	return runner.ExitPass

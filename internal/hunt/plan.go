@@ -3,7 +3,6 @@ package hunt
 import (
 	"cmp"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -24,10 +23,6 @@ type plan struct {
 	digest string
 }
 
-func usage(format string, args ...any) error {
-	return &driver.UsageError{Err: fmt.Errorf(format, args...)}
-}
-
 // newPlan keeps a scenario's system, load and claim, and of its faults only what they may be drawn from.
 func newPlan(s scenario.Scenario) (plan, error) {
 	random := *cmp.Or(s.Nemesis, &nemesis.Random{})
@@ -35,7 +30,7 @@ func newPlan(s scenario.Scenario) (plan, error) {
 		random.Faults = []nemesis.Kind{nemesis.All}
 	}
 	if slices.Contains(random.Faults, nemesis.None) {
-		return plan{}, &driver.UsageError{Err: errors.New("a hunt needs faults: name some, or leave the nemesis out")}
+		return plan{}, driver.Usagef("a hunt needs faults: name some, or leave the nemesis out")
 	}
 	if len(s.Steps) > 0 {
 		s.Time = 0 // it was the least length of the script

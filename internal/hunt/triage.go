@@ -102,6 +102,10 @@ func (w *worker) shrink(ctx context.Context, f *findings.Finding) error {
 	case result.Runs == repeats && f.Reproduced == 0 && shrink.Faults(result.Scenario) == f.Faults:
 		f.Repeats, f.Shrunk = f.Repeats+repeats, result.Complete
 		return errors.Join(err, w.describe(f, s, firstRun))
+	case result.Runs == 0 && f.Repeats == 0:
+		// No time was left for a rate. The next call goes on from here.
+		f.Faults = shrink.Faults(result.Scenario)
+		return errors.Join(err, w.describe(f, result.Scenario, firstRun))
 	}
 	return err
 }

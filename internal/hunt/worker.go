@@ -32,11 +32,6 @@ type worker struct {
 	failures  int
 }
 
-func isUsage(err error) bool {
-	_, is := errors.AsType[*driver.UsageError](err)
-	return is
-}
-
 // work returns an error if it had to give up its engine.
 func (w *worker) work(ctx, searching context.Context) error {
 	for ctx.Err() == nil {
@@ -113,7 +108,7 @@ func (w *worker) try(ctx context.Context, t search.Trial, rng *rand.Rand) error 
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if isUsage(o.Err) {
+	if driver.IsUsage(o.Err) {
 		if t.Nodes == w.rules.Sizes[0] {
 			return o.Err
 		}

@@ -37,7 +37,7 @@ const Quit = "quit"
 func (s *Session) Obey(ctx context.Context, words []string) (string, error) {
 	switch verb := words[0]; {
 	case slices.Contains([]string{"help", "status", "heal", Quit}, verb) && len(words) > 1:
-		return "", &driver.UsageError{Err: fmt.Errorf("%s takes nothing after it", verb)}
+		return "", driver.Usagef("%s takes nothing after it", verb)
 	case verb == "help":
 		return Help, nil
 	case verb == "status":

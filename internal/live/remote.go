@@ -31,7 +31,7 @@ type Reply struct {
 
 // ReplyTo puts the outcome of Obey in words.
 func ReplyTo(text string, err error) Reply {
-	if _, usage := errors.AsType[*driver.UsageError](err); usage {
+	if driver.IsUsage(err) {
 		return Reply{err.Error(), runner.ExitUsage}
 	} else if driver.Unmet(err) {
 		return Reply{err.Error(), runner.ExitInconclusive}
@@ -117,7 +117,7 @@ func Send(ctx context.Context, id string, words []string) (Reply, error) {
 	case len(ids) == 0:
 		return Reply{}, errors.New("no cluster is up: start one with `btjepsen up`")
 	case id == "" && len(ids) > 1:
-		return Reply{}, &driver.UsageError{Err: fmt.Errorf("several clusters are up: choose one of %s with --id", strings.Join(ids, ", "))}
+		return Reply{}, driver.Usagef("several clusters are up: choose one of %s with --id", strings.Join(ids, ", "))
 	case id == "":
 		id = ids[0]
 	case !slices.Contains(ids, id):

@@ -4,7 +4,6 @@ package search
 
 import (
 	"cmp"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -39,6 +38,9 @@ type Memory struct {
 	Clusters map[int]*Cluster
 	// Unfit are the sizes that the system has refused.
 	Unfit []int `json:",omitempty"`
+
+	// known has the names of the behaviours, once they have been asked for.
+	known map[string]bool
 }
 
 // Cluster is what is known of the system at one size.
@@ -134,7 +136,7 @@ func (m *Memory) Learn(t Trial, trace []lookout.Entry, failed bool, rules Rules,
 			continue
 		} else if b == nil {
 			b = &Behaviour{Sort: s.sort}
-			c.Behaviours[s.name], fresh = b, append(fresh, s.name)
+			m.names()[s.name], c.Behaviours[s.name], fresh = true, b, append(fresh, s.name)
 		}
 		if b.Count++; failed || len(t.plays) == 0 || b.Cue != nil && s.cue == nil {
 			continue
@@ -160,10 +162,16 @@ func (c *Cluster) tally(t Trial, failed bool) {
 }
 
 // Known counts the different behaviours over all sizes.
-func (m *Memory) Known() int {
-	names := map[string]*Behaviour{}
-	for _, c := range m.Clusters {
-		maps.Copy(names, c.Behaviours)
+func (m *Memory) Known() int { return len(m.names()) }
+
+func (m *Memory) names() map[string]bool {
+	if m.known == nil {
+		m.known = map[string]bool{}
+		for _, c := range m.Clusters {
+			for name := range c.Behaviours {
+				m.known[name] = true
+			}
+		}
 	}
-	return len(names)
+	return m.known
 }

@@ -13,7 +13,7 @@ import (
 func Run(ctx context.Context, plan driver.Plan, env driver.Env, report func(Result)) error {
 	plan.Steps, plan.Nemesis = nil, &nemesis.Random{Faults: []nemesis.Kind{nemesis.None}}
 	c, err := driver.Start(ctx, plan, env)
-	if _, usage := errors.AsType[*driver.UsageError](err); usage || err != nil && ctx.Err() != nil {
+	if driver.IsUsage(err) || err != nil && ctx.Err() != nil {
 		return err
 	}
 	report(Result{Step: "start", Wants: "the set-up succeeds, and every node comes up and answers", Err: err})

@@ -104,12 +104,12 @@ func (c *Cluster) prepare(ctx context.Context) error {
 			continue
 		}
 		if err := c.Site.Refuses(ctx, string(kind)); err != nil {
-			return &UsageError{fmt.Errorf("the fault %s cannot be applied here: %w", kind, err)}
+			return Usagef("the fault %s cannot be applied here: %w", kind, err)
 		}
 	}
 	if len(p.Latency) > 0 {
 		if err := c.Site.Refuses(ctx, string(nemesis.Delay)); err != nil {
-			return &UsageError{fmt.Errorf("a latency cannot be applied here: %w", err)}
+			return Usagef("a latency cannot be applied here: %w", err)
 		}
 	}
 	c.env.tell("making keys and genesis")

@@ -199,6 +199,29 @@ func TestARunWhoseReadsFailNeverPasses(t *testing.T) {
 	}
 }
 
+// vanishingSite loses n2 without a word, once the first fault is applied.
+type vanishingSite struct{ muteSite }
+
+func (b vanishingSite) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
+	if node == "n2" {
+		return b.muteSite.Dial(ctx, node, port)
+	}
+	return b.Site.Dial(ctx, node, port)
+}
+
+func (b vanishingSite) Touched(ctx context.Context, node string) (uint64, error) {
+	if node == "n2" && b.mute.Load() {
+		return 0, net.ErrClosed
+	}
+	return b.Site.Touched(ctx, node)
+}
+
+func TestANodeThatTheRuntimeCannotReachIsNotBlamedForItsSilence(t *testing.T) {
+	o := record(t, "system: ref-frugal\nno_probe: true\nsteps: [{fault: partition, groups: [[n1], [n3]], for: 1s}]",
+		func(b hosting.Site) hosting.Site { return vanishingSite{muteSite{b, &atomic.Bool{}}} })
+	o.wantInconclusive(t, "cannot reach it either")
+}
+
 func TestWrongScenariosAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
 		"system: ref-frugal\noptions: {kk: 2}":                                    `did you mean "k"`,

@@ -29,10 +29,10 @@ func (r *run) finish(ctx context.Context, stopEvents func()) error {
 			return err
 		}
 	}
-	r.blameSilence(ctx, answered)
+	unreachable := r.blameSilence(ctx, answered)
 	stopEvents()
-	if err := r.lastEvents(ctx); err != nil {
-		// An event that was merely not fetched would look like one that never happened.
+	if err := cmp.Or(unreachable, r.lastEvents(ctx)); err != nil {
+		// A read or an event that we merely could not fetch would look like one that never came.
 		r.recorder.MarkHealed()
 		return err
 	}
@@ -70,13 +70,16 @@ func (r *run) retryAll(ctx context.Context, nodes []string, try func(ctx context
 
 // blameSilence records the nodes that hang. If none answers, the fault may as
 // well lie with the client, and liveness stays unknown.
-func (r *run) blameSilence(ctx context.Context, answered []string) {
+func (r *run) blameSilence(ctx context.Context, answered []string) error {
 	if ctx.Err() != nil || len(answered) == 0 {
-		return
+		return nil
 	}
 	for _, node := range r.faults.Running() {
 		if silence := r.nodes[node].Silence(); !slices.Contains(answered, node) && silence >= r.plan.Recovery/2 {
-			r.faults.GiveUp(ctx, node, fmt.Sprintf("still runs, but has answered no read for %.0f s while others did", silence.Seconds()))
+			if err := r.faults.GiveUp(ctx, node, fmt.Sprintf("still runs, but has answered no read for %.0f s while others did", silence.Seconds())); err != nil {
+				return err
+			}
 		}
 	}
+	return nil
 }

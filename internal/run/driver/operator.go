@@ -66,7 +66,7 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 	if err := c.check(ctx, step); err != nil {
 		return &UsageError{err}
 	}
-	if r.sights.Forget(); step.Kind != "" && !step.AtTrigger() {
+	if r.sights().Forget(); step.Kind != "" && !step.AtTrigger() {
 		step.Fault = r.topology.Aim(step.Fault, c.rng)
 	}
 	idle := time.Since(c.last)

@@ -137,7 +137,7 @@ func (p *Plan) script(t nemesis.Topology) ([]nemesis.Step, error) {
 	steps, rng := slices.Clone(p.Steps), p.dice()
 	for i, step := range steps {
 		if err := step.Validate(t); err != nil {
-			return nil, &UsageError{fmt.Errorf("step %d: %w", i+1, err)}
+			return nil, Usagef("step %d: %w", i+1, err)
 		}
 		if step.Kind != "" && !step.AtTrigger() {
 			steps[i].Fault = t.Aim(step.Fault, rng)

@@ -36,7 +36,6 @@ type run struct {
 	faulty   []string
 	faults   *injector.Injector
 	load     *load
-	sights   *lookout.Lookout
 	watch    *stopwatch.Watch
 	phase    atomic.Pointer[phase]
 	// late says that the recovery time ran out.
@@ -78,7 +77,7 @@ func (c *Cluster) record(ctx context.Context) error {
 	stopEvents()
 	r.faults.Close()
 	background.Wait()
-	r.sights.Close()
+	r.sights().Close()
 
 	if reason, ok := errors.AsType[untested](err); ok {
 		r.finding("%s, so the run cannot pass", reason)
@@ -96,20 +95,19 @@ func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
 	r.watch, stop = stopwatch.Start(c.Site.CPUWait, r.recorder.Stalled)
 	r.recorder.Watch, r.recorder.Secrets = r.watch, c.plan.Secrets
 	if c.watches(nemesis.Events()...) {
-		r.sights = lookout.New(r.recorder.Elapsed, c.env.Trace)
-		r.sights.Note(lookout.Entry{Topology: &c.topology})
-		c.lookout.Store(r.sights)
+		c.lookout.Store(lookout.New(r.recorder.Elapsed, c.env.Trace))
+		c.sights().Note(lookout.Entry{Topology: &c.topology})
 	}
 	for name, client := range c.Clients {
 		r.nodes[name] = r.recorder.Node(name, client, recorder.NodeOptions{
 			Faulty: slices.Contains(r.faulty, name), Patient: c.plan.About.HeadDips && !c.plan.RawReads,
-			Saw:   func(head *recorder.Block) { r.sights.Saw(name, head) },
-			Acked: func() { r.sights.Note(lookout.Entry{Event: nemesis.EventAck, Node: name}) },
+			Saw:   func(head *recorder.Block) { r.sights().Saw(name, head) },
+			Acked: func() { r.sights().Note(lookout.Entry{Event: nemesis.EventAck, Node: name}) },
 		})
 	}
 	r.faults = injector.New(injector.Target{
 		Site: c.Site, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
-		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Lookout: r.sights,
+		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Lookout: r.sights(),
 		Latency: c.plan.geography.links(c.homes),
 		LogTail: func(ctx context.Context, node, process string) string { return c.logTail(ctx, node, process, 3) },
 		Ready: func(ctx context.Context, node string) error {

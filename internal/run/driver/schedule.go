@@ -26,7 +26,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 	if len(r.steps) == 0 {
 		r.enter("no faults", r.plan.Time)
 	}
-	r.sights.Forget()
+	r.sights().Forget()
 	for i := range r.steps {
 		var left time.Duration
 		for _, step := range r.steps[i:] {
@@ -34,7 +34,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 				left += r.plan.About.Pace.Detector
 			}
 		}
-		r.sights.Note(lookout.Entry{Step: i + 1})
+		r.sights().Note(lookout.Entry{Step: i + 1})
 		r.enter("faults", max(left, time.Until(end)))
 		if err := r.take(ctx, &r.steps[i]); err != nil {
 			return nil, fmt.Errorf("step %d: %w", i+1, err)

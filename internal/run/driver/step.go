@@ -25,7 +25,7 @@ func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step) error 
 		return cmp.Or(ctx.Err(), errCalledOff)
 	}
 	if step.After > 0 {
-		r.sights.Forget()
+		r.sights().Forget()
 	}
 	step, err := r.triggered(waiting, step)
 	switch {
@@ -60,7 +60,7 @@ func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step,
 }
 
 func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step) error {
-	if r.sights.Forget(); step.Heal {
+	if r.sights().Forget(); step.Heal {
 		if err := r.faults.HealAll(ctx); err != nil {
 			return err
 		}
@@ -78,7 +78,7 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step) error {
 			clock.Sleep(waiting, step.For)
 		}
 		if err = nil; step.Until != nil || step.For > 0 {
-			if r.sights.Forget(); fault != nil {
+			if r.sights().Forget(); fault != nil {
 				err = r.faults.Undo(ctx, fault)
 			}
 		}

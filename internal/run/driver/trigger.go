@@ -18,15 +18,18 @@ func (c *Cluster) watches(events ...nemesis.Event) bool {
 		slices.ContainsFunc(c.plan.Steps, func(s nemesis.Step) bool { return s.When != nil && slices.Contains(events, s.When.Event) })
 }
 
+// sights is nil, which ignores all, if nothing is watched.
+func (c *Cluster) sights() *lookout.Lookout { return c.lookout.Load() }
+
 func (c *Cluster) printed(node, line string) {
-	c.lookout.Load().Note(lookout.Entry{Event: nemesis.EventLog, Node: node, Line: c.plan.Secrets.Text(line)})
+	c.sights().Note(lookout.Entry{Event: nemesis.EventLog, Node: node, Line: c.plan.Secrets.Text(line)})
 }
 
 // followLeader keeps asking who leads, since a change shows only against the leader before.
 func (r *run) followLeader(ctx context.Context, every time.Duration) {
 	for r.plan.About.Leader && r.watches(nemesis.EventLeader) {
 		if leader, err := r.leader(ctx, leaderTimeout); err == nil {
-			r.sights.Leads(leader)
+			r.sights().Leads(leader)
 		}
 		if !clock.Sleep(ctx, every) {
 			return
@@ -54,5 +57,5 @@ func (r *run) awaitEvent(ctx context.Context, t nemesis.Trigger) (node string, c
 			})
 		}
 	}
-	return r.sights.Await(ctx, t)
+	return r.sights().Await(ctx, t)
 }

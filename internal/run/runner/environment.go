@@ -3,7 +3,6 @@ package runner
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -76,7 +75,7 @@ func (o Options) runtime(ctx context.Context, plan driver.Plan) (Runtime, error)
 // openSwarm connects to the engines over which one cluster is spread.
 func openSwarm(ctx context.Context, plan driver.Plan, hosts []string) (Runtime, error) {
 	if plan.Runtime == "embedded" {
-		return Runtime{}, &driver.UsageError{Err: errors.New("the embedded runtime cannot be spread over engines")}
+		return Runtime{}, driver.Usagef("the embedded runtime cannot be spread over engines")
 	}
 	var engines []*docker.Engine
 	closeAll := func() {

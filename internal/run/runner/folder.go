@@ -34,7 +34,7 @@ func NewFolder(options Options, system string) (Folder, error) {
 	if options.Dir != "" {
 		f, err := claim(options.Dir)
 		if errors.Is(err, fs.ErrExist) {
-			err = &driver.UsageError{Err: fmt.Errorf("%s holds a run already: choose another folder", options.Dir)}
+			err = driver.Usagef("%s holds a run already: choose another folder", options.Dir)
 		}
 		return f, err
 	}

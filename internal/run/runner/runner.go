@@ -60,7 +60,7 @@ type Outcome struct {
 
 // ExitCode is the outcome as one of the exit codes.
 func (o Outcome) ExitCode() int {
-	if _, usage := errors.AsType[*driver.UsageError](o.Err); usage {
+	if driver.IsUsage(o.Err) {
 		return ExitUsage
 	}
 	switch {
@@ -120,7 +120,7 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 	if taken, err := plan.Taken(applied); options.Operator != nil && err == nil {
 		plan = taken
 	}
-	if _, usage := errors.AsType[*driver.UsageError](err); usage {
+	if driver.IsUsage(err) {
 		folder.Discard()
 		return Outcome{Err: err}
 	}

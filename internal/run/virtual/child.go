@@ -3,7 +3,6 @@ package virtual
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"io"
 	"os"
 	"os/signal"
@@ -60,7 +59,7 @@ func obey(t *testing.T) {
 	a := answer{Dir: outcome.Dir, Stored: outcome.Stored, Reported: outcome.Reported, Interrupted: outcome.Interrupted}
 	if outcome.Err != nil {
 		a.Err = outcome.Err.Error()
-		_, a.Usage = errors.AsType[*driver.UsageError](outcome.Err)
+		a.Usage = driver.IsUsage(outcome.Err)
 	}
 	if err := json.NewEncoder(os.Stdout).Encode(a); err != nil {
 		t.Fatal(err)

@@ -36,14 +36,15 @@ func (in *Injector) Exited(ctx context.Context, exit hosting.Exit) error {
 	return nil
 }
 
-// GiveUp records a node that runs but does not answer. No later fault strikes it.
-func (in *Injector) GiveUp(ctx context.Context, node, why string) {
-	// The silence may be that of the node's engine, which ends the run in another way.
+// GiveUp records a node that runs but does not answer. No later fault strikes it. The error
+// says that its place does not answer either, so that the silence may not be the node's.
+func (in *Injector) GiveUp(ctx context.Context, node, why string) error {
 	if _, err := in.Site.Touched(ctx, node); err != nil {
-		return
+		return fmt.Errorf("node %s does not answer, and the runtime cannot reach it either: %w", node, err)
 	}
 	in.setState([]string{node}, silent)
 	in.blame(ctx, node, "", node+" "+why)
+	return nil
 }
 
 func (in *Injector) blame(ctx context.Context, node, process, what string) {

@@ -88,7 +88,7 @@ func (in *Injector) Settle(ctx context.Context, limit time.Duration) error {
 		case errors.Is(err, cluster.ErrClientBroken):
 			return err
 		case err != nil:
-			in.GiveUp(ctx, node, fmt.Sprintf("did not answer after its restart, although it had %s without a fault (%v)", limit, err))
+			return in.GiveUp(ctx, node, fmt.Sprintf("did not answer after its restart, although it had %s without a fault (%v)", limit, err))
 		}
 		return nil
 	})
