@@ -39,47 +39,65 @@ func median(efforts []findings.Effort, of func(findings.Effort) float64) float64
 	return (values[len(values)/2] + values[(len(values)-1)/2]) / 2
 }
 
-// BenchmarkTimeToFind gives each rare bug to a hunt and to random faults, one run at a
-// time. A trial that gives up counts with the time that it had, which flatters it.
+func simulated(e findings.Effort) float64 { return e.Tested.Seconds() }
+
+func wall(e findings.Effort) float64 { return e.Spent.Seconds() }
+
+// timeToFind makes the trials of one bug, one run at a time. A trial that gives up
+// counts with the time that it had, which flatters it.
+func timeToFind(b *testing.B, bug refnode.Bug, blind bool) (efforts []findings.Effort) {
+	system := "ref-prodigal"
+	if bug.Needs == refnode.ByRaft {
+		system = "ref-frugal"
+	}
+	var found, runs float64
+	for seed := *first; seed < *first+int64(*trials); seed++ {
+		h, err := Run(b.Context(), reference(system, bug.Name, seed), Options{
+			Dir: b.TempDir(), Runs: *mostRuns, Parallel: 1, UntilFinding: true, Blind: blind, Progress: io.Discard, Summary: io.Discard,
+		})
+		if err != nil {
+			b.Fatal(err)
+		}
+		for _, failure := range h.Failures {
+			b.Logf("seed %d: the harness failed: %s", seed, failure.Reason)
+		}
+		efforts, runs = append(efforts, h.Effort), runs+float64(h.Runs)
+		for _, f := range h.Findings {
+			found++
+			// fresh-leader may make a rival block that no read shows.
+			if !slices.Contains(f.Broken, checker.PropertyName(bug.Property)) && len(f.Broken) > 0 {
+				b.Logf("seed %d found it by another property: %s", seed, f.Signature)
+			}
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(found, "found")
+	b.ReportMetric(100*found/runs, "%-of-runs")
+	b.ReportMetric(median(efforts, func(e findings.Effort) float64 { return float64(e.Runs) }), "runs")
+	b.ReportMetric(median(efforts, simulated), "simulated-s")
+	b.ReportMetric(median(efforts, wall), "wall-s")
+	return efforts
+}
+
+// BenchmarkTimeToFind gives each rare bug to hunts and to random faults. For each half
+// of the bugs it then compares the medians of all their trials.
 func BenchmarkTimeToFind(b *testing.B) {
-	for i, bug := range refnode.RareBugs {
-		half, system := "tuning", "ref-prodigal"
-		if i >= len(refnode.RareBugs)/2 {
-			half = "held-out"
+	halves := slices.Collect(slices.Chunk(refnode.RareBugs, len(refnode.RareBugs)/2))
+	for i, half := range []string{"tuning", "held-out"} {
+		var hunts, random []findings.Effort
+		for _, bug := range halves[i] {
+			b.Run(half+"/"+bug.Name+"/hunt", func(b *testing.B) { hunts = append(hunts, timeToFind(b, bug, false)...) })
+			b.Run(half+"/"+bug.Name+"/random", func(b *testing.B) { random = append(random, timeToFind(b, bug, true)...) })
 		}
-		if bug.Needs == refnode.ByRaft {
-			system = "ref-frugal"
+		if len(hunts) == 0 || len(hunts) != len(random) {
+			continue // -bench chose only some
 		}
-		for _, way := range []string{"hunt", "random"} {
-			b.Run(half+"/"+bug.Name+"/"+way, func(b *testing.B) {
-				var efforts []findings.Effort
-				var found, runs float64
-				for seed := *first; seed < *first+int64(*trials); seed++ {
-					h, err := Run(b.Context(), reference(system, bug.Name, seed), Options{
-						Dir: b.TempDir(), Runs: *mostRuns, Parallel: 1, UntilFinding: true, Blind: way == "random", Progress: io.Discard, Summary: io.Discard,
-					})
-					if err != nil {
-						b.Fatal(err)
-					}
-					for _, failure := range h.Failures {
-						b.Logf("seed %d: the harness failed: %s", seed, failure.Reason)
-					}
-					efforts, runs = append(efforts, h.Effort), runs+float64(h.Runs)
-					for _, f := range h.Findings {
-						found++
-						// fresh-leader may make a rival block that no read shows.
-						if !slices.Contains(f.Broken, checker.PropertyName(bug.Property)) && len(f.Broken) > 0 {
-							b.Logf("seed %d found it by another property: %s", seed, f.Signature)
-						}
-					}
-				}
-				b.ReportMetric(0, "ns/op")
-				b.ReportMetric(found, "found")
-				b.ReportMetric(100*found/runs, "%-of-runs")
-				b.ReportMetric(median(efforts, func(e findings.Effort) float64 { return float64(e.Runs) }), "runs")
-				b.ReportMetric(median(efforts, func(e findings.Effort) float64 { return e.Tested.Seconds() }), "simulated-s")
-				b.ReportMetric(median(efforts, func(e findings.Effort) float64 { return e.Spent.Seconds() }), "wall-s")
-			})
-		}
+		b.Run(half+"/all", func(b *testing.B) {
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(median(hunts, simulated), "hunt-simulated-s")
+			b.ReportMetric(median(random, simulated), "random-simulated-s")
+			b.ReportMetric(median(hunts, simulated)/median(random, simulated), "simulated-ratio")
+			b.ReportMetric(median(hunts, wall)/median(random, wall), "wall-ratio")
+		})
 	}
 }

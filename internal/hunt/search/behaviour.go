@@ -30,7 +30,17 @@ type sighting struct {
 	sort, name string
 	play       int
 	cue        *Cue
+	extent     Extent
 }
+
+// Extent places a behaviour among those that differ from it only in size.
+type Extent struct {
+	// Series is the name with a %d for the size.
+	Series string `json:",omitempty"`
+	Size   int    `json:",omitempty"`
+}
+
+func (e Extent) name() string { return fmt.Sprintf(e.Series, e.Size) }
 
 // place is where a step comes from. The rest between two plays has no move.
 type place struct{ play, move int }
@@ -85,7 +95,11 @@ func sightings(trace []lookout.Entry, places []place, block time.Duration) []sig
 }
 
 func (r *reader) see(sort string, cue *Cue, format string, args ...any) {
-	s := sighting{sort, fmt.Sprintf(format, args...), r.last.play, cue}
+	r.add(sighting{sort: sort, name: fmt.Sprintf(format, args...), cue: cue})
+}
+
+func (r *reader) add(s sighting) {
+	s.play = r.last.play
 	key := fmt.Sprint(s.play, " ", s.name)
 	if at, again := r.index[key]; !again {
 		r.index[key], r.seen = len(r.seen), append(r.seen, s)
@@ -104,9 +118,10 @@ func scale(n int) (sizes []int) {
 	return sizes
 }
 
-func (r *reader) sizes(sort, format string, n int) {
+func (r *reader) sizes(sort, series string, n int) {
 	for _, size := range scale(n) {
-		r.see(sort, nil, format, size)
+		extent := Extent{series, size}
+		r.add(sighting{sort: sort, name: extent.name(), extent: extent})
 	}
 }
 
@@ -127,6 +142,9 @@ func (r *reader) happened(node, what string) {
 	r.lately[node][what] = r.now
 }
 
+// timing names a fault that comes at a moment.
+func timing(moment string, f family) string { return fmt.Sprint(f, " just after ", moment) }
+
 func (r *reader) applied(f lookout.Fault) {
 	r.last, r.acted = r.step, r.now
 	for _, other := range r.inForce {
@@ -139,7 +157,7 @@ func (r *reader) applied(f lookout.Fault) {
 	for _, node := range f.Victims {
 		for what, at := range r.lately[node] {
 			if r.now-at <= r.close {
-				r.see(sortTiming, nil, "%s just after %s", familyOf(f.Kind), what)
+				r.add(sighting{sort: sortTiming, name: timing(what, familyOf(f.Kind))})
 			}
 		}
 	}
@@ -154,7 +172,7 @@ func (r *reader) undone(f lookout.Fault) {
 	r.last, r.acted = r.inForce[at].place, r.now
 	r.inForce = slices.Delete(r.inForce, at, at+1)
 	for _, node := range f.Victims {
-		r.happened(node, fmt.Sprint("the end of ", familyOf(f.Kind)))
+		r.happened(node, endOf(familyOf(f.Kind)))
 	}
 }
 
@@ -177,9 +195,9 @@ func (r *reader) event(e lookout.Entry) {
 		}
 	case nemesis.EventReorg, nemesis.EventCatchUp:
 		for _, size := range scale(e.Blocks) {
-			what := fmt.Sprintf("a %s of %d+ blocks", e.Event, size)
-			r.happened(e.Node, what)
-			r.see(sort, r.cue(nemesis.Trigger{Event: e.Event, Blocks: (3*size + 3) / 4}), "%s", what)
+			extent := Extent{fmt.Sprint("a ", e.Event, " of %d+ blocks"), size}
+			r.happened(e.Node, extent.name())
+			r.add(sighting{sort: sort, name: extent.name(), extent: extent, cue: r.cue(nemesis.Trigger{Event: e.Event, Blocks: size})})
 		}
 	default:
 		what := fmt.Sprint("the event ", e.Event)

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"time"
 
@@ -14,6 +14,8 @@ import (
 
 // mostMoves keeps a play short enough to tell which of its faults did what.
 const mostMoves = 5
+
+const theStart = "the start"
 
 // composer makes plays for one size of cluster.
 type composer struct {
@@ -31,10 +33,14 @@ type way struct {
 
 // play takes the way that is furthest behind its share.
 func (c composer) play() Play {
-	ways := []way{{"invent", 0.15, c.invent}, {"chain", 0.2, c.chain}, {"strike", 0.45, c.strike}, {"vary", 0.2, c.vary}}
+	ways := append([]way{{"chain", 0.25, c.chain}, {"invent", 0.1, c.invent}, {"push", 0.15, c.push}, {"vary", 0.1, c.vary}}, c.strikes(0.4)...)
 	slices.SortStableFunc(ways, func(a, b way) int {
 		return cmp.Compare(c.Spent[a.name].Seconds()/a.share, c.Spent[b.name].Seconds()/b.share)
 	})
+	// All else builds on what a long partition and a long crash show.
+	if slices.ContainsFunc(c.families(), func(f family) bool { return (f == cut || f == crash) && c.tries(theStart, f) == 0 }) {
+		return c.invent()
+	}
 	for _, w := range ways {
 		p := w.make()
 		// The first moves give way, since the last are what is being tried.
@@ -51,7 +57,7 @@ func (c composer) play() Play {
 
 // invent draws a long fault, at times with a second within it.
 func (c composer) invent() Play {
-	p := Play{c.move("the start", c.between(1, 6))}
+	p := Play{c.move(theStart, c.between(1, 6))}
 	if c.chance(0.3) {
 		p = c.join(p, 0, true)
 	}
@@ -63,89 +69,69 @@ func (c composer) invent() Play {
 
 // chain has short faults follow each other at the same nodes, so that each meets what the last has left unfinished.
 func (c composer) chain() Play {
-	// What a fault leaves behind is as likely to matter whatever it is, so the first is dealt evenly.
-	first := pick(c.rng, c.Faults.Faults, func(kind nemesis.Kind) float64 { return math.Pow(1+float64(c.followed(kind)), -4) })
-	p := Play{{Fault: c.draw(first), For: c.between(1.0/8, 1.0/2)}}
-	for len(p) < 3 {
+	// What a fault leaves behind is as likely to matter whatever it is.
+	first := best(c.rng, c.families(), func(first family) (most float64) {
+		for _, next := range c.families() {
+			most = max(most, c.due(endOf(first), next))
+		}
+		return most
+	})
+	p := Play{{Fault: c.drawOf(first), For: c.between(1.0/8, 1.0/2)}}
+	for len(p) < 2 || len(p) < mostMoves && c.chance(0.4) {
 		last := p[len(p)-1]
-		m := c.move(fmt.Sprint("the end of ", familyOf(last.Kind)), c.between(1.0/8, 1.0/2))
+		m := c.move(endOf(familyOf(last.Kind)), c.between(1.0/8, 1.0/2))
 		c.aimLike(&m, last)
 		p = append(p, m)
 	}
 	return p
 }
 
-// followed counts the faults that have come right after one of this kind's family.
-func (c composer) followed(kind nemesis.Kind) (n int) {
-	for f := range promise {
-		n += c.Tried[attempt(fmt.Sprint("the end of ", familyOf(kind)), f)]
+func endOf(f family) string { return fmt.Sprint("the end of ", f) }
+
+// push holds the longest fault twice as long in a play that has set a record, such as the deepest
+// fork. Each record is pushed once, the cheap ones first.
+func (c composer) push() Play {
+	records := map[string]*Behaviour{}
+	for _, b := range c.Behaviours {
+		if top := records[b.Series]; b.Size > 0 && b.Play != nil && (top == nil || b.Size > top.Size) {
+			records[b.Series] = b
+		}
 	}
-	return n
-}
-
-// interest weighs the sorts of behaviour as moments to strike at.
-var interest = map[string]float64{
-	string(nemesis.EventReorg): 3, string(nemesis.EventCatchUp): 3, string(nemesis.EventLeader): 2, string(nemesis.EventRestart): 1,
-	string(nemesis.EventLog): 1, string(nemesis.EventBlock): 0.3, string(nemesis.EventAck): 0.3,
-}
-
-// strike repeats a play up to a cue, and there adds a fault that has seldom been tried at it.
-func (c composer) strike() Play {
-	name, b := c.rare(func(b *Behaviour) bool { return b.Cue != nil }, func(sort string, names []string) float64 {
-		return interest[sort] * c.untried(slices.MinFunc(names, func(a, b string) int { return c.Behaviours[a].Count - c.Behaviours[b].Count }))
-	})
+	b := records[best(c.rng, slices.Sorted(maps.Keys(records)), func(series string) float64 {
+		b := records[series]
+		if length := b.Play.length(c.Pace.Detector); c.Tried[b.name()] == 0 && length < c.longestHold() {
+			return 1 / length.Seconds()
+		}
+		return 0
+	})]
 	if b == nil {
 		return nil
 	}
-	m := c.move(name, c.between(1.0/8, 3))
-	if m.When = new(b.Cue.When); len(c.Faults.Targets) == 0 {
-		m.Fault = aimed(m.Fault, nil)
-		m.Target = nemesis.TargetTrigger
-	}
-	at := b.Cue.Move
-	p := slices.Clone(b.Play[:at+1])
-	switch {
-	case b.Cue.Inside:
-		m.Inside, p[at].Stays = true, true
-	case p[at].Inside && !p[at].Stays:
-		m.Inside = true
-	default:
-		p = slices.Clone(b.Play[:b.Play.end(at)])
-		// The play may have reached that size by luck.
-		if m.When.Blocks > 0 {
-			c.stretch(&p[p.outer(at)], 1, 1.5)
+	for _, other := range records {
+		if reflect.DeepEqual(other.Play, b.Play) {
+			c.Tried[other.name()]++
 		}
 	}
-	return append(p, m)
+	p := slices.Clone(b.Play)
+	longest := &p[best(c.rng, c.rng.Perm(len(p)), func(i int) float64 { return p[i].For.Seconds() })]
+	longest.For = max(longest.For, c.Faults.Hold)
+	c.stretch(longest, 2, 2.5)
+	return p
 }
 
-// untried is how much promise is left in the faults that could strike at a moment.
-func (c composer) untried(moment string) (left float64) {
-	for _, kind := range c.Faults.Faults {
-		left += c.weight(moment, kind)
-	}
-	return left
-}
-
-// rare draws a sort of behaviour by its weight, and of that sort one that few plays have reached.
-func (c composer) rare(fits func(*Behaviour) bool, weight func(sort string, names []string) float64) (string, *Behaviour) {
-	bySort := map[string][]string{}
+// rare draws a sort of behaviour by its novelty, and of that sort one that few plays have reached.
+func (c composer) rare() *Behaviour {
+	bySort := map[string][]*Behaviour{}
 	for _, name := range slices.Sorted(maps.Keys(c.Behaviours)) {
-		if b := c.Behaviours[name]; b.Play != nil && fits(b) {
-			bySort[b.Sort] = append(bySort[b.Sort], name)
+		if b := c.Behaviours[name]; b.Play != nil {
+			bySort[b.Sort] = append(bySort[b.Sort], b)
 		}
 	}
-	sort := pick(c.rng, slices.Sorted(maps.Keys(bySort)), func(sort string) float64 { return weight(sort, bySort[sort]) })
-	name := pick(c.rng, bySort[sort], func(name string) float64 {
-		b := c.Behaviours[name]
+	sort := pick(c.rng, slices.Sorted(maps.Keys(bySort)), func(sort string) float64 { return novelty[sort] })
+	return pick(c.rng, bySort[sort], func(b *Behaviour) float64 {
 		cost := 1 + b.Play.length(c.Pace.Detector).Seconds()/c.Pace.Time.Seconds()
-		size := 1
-		if b.Cue != nil {
-			size += b.Cue.When.Blocks // a fault at a large event tries the smaller ones too
-		}
-		return float64(size*size) / (float64(b.Count*b.Count) * cost * cost)
+		return 1 / (float64(b.Count*b.Count) * cost * cost)
 	})
-	return name, c.Behaviours[name]
 }
 
 // novelty weighs the sorts of behaviour as reasons to vary a play.
@@ -155,7 +141,7 @@ var novelty = map[string]float64{
 
 // vary changes one thing in a play that has reached something rare.
 func (c composer) vary() Play {
-	_, b := c.rare(func(*Behaviour) bool { return true }, func(sort string, _ []string) float64 { return novelty[sort] })
+	b := c.rare()
 	if b == nil {
 		return nil
 	}
@@ -180,8 +166,10 @@ func (c composer) vary() Play {
 }
 
 func (c composer) stretch(m *Move, least, most float64) {
-	m.For = round(min(time.Duration(float64(m.For)*(least+(most-least)*c.rng.Float64())), 4*c.Pace.Time))
+	m.For = round(min(time.Duration(float64(m.For)*(least+(most-least)*c.rng.Float64())), c.longestHold()))
 }
+
+func (c composer) longestHold() time.Duration { return 4 * c.Pace.Time }
 
 // join adds a fault inside the i-th move or right after it, mostly at the same nodes.
 func (c composer) join(p Play, i int, inside bool) Play {

@@ -1,7 +1,6 @@
 package search
 
 import (
-	"fmt"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -11,17 +10,37 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-func attempt(moment string, f family) string { return fmt.Sprint(moment, ": ", f) }
+// tries counts how often a family has hit a moment. An attempt that may have missed counts too, for less.
+func (c composer) tries(moment string, f family) float64 {
+	name := timing(moment, f)
+	n := float64(c.Tried[name])
+	if b := c.Behaviours[name]; b != nil {
+		return max(n, n/2+float64(b.Count)/2)
+	}
+	return n
+}
 
-// weight is a kind's part of the promise of its family, which fades as that is tried at the moment.
-func (c composer) weight(moment string, kind nemesis.Kind) float64 {
-	f, members := familyOf(kind), 0.0
-	for _, other := range c.Faults.Faults {
-		if familyOf(other) == f {
-			members++
+// due is what a family promises at a moment. Taking the highest shares the tries out in proportion to the promise.
+func (c composer) due(moment string, f family) float64 { return promise[f] / (1 + c.tries(moment, f)) }
+
+func (c composer) families() (all []family) {
+	for _, kind := range c.Faults.Faults {
+		if !slices.Contains(all, familyOf(kind)) {
+			all = append(all, familyOf(kind))
 		}
 	}
-	return promise[f] * promise[f] / members / math.Pow(1+float64(c.Tried[attempt(moment, f)])/promise[f], 2)
+	return all
+}
+
+// best returns the item that is worth most, give or take a little.
+func best[T any](rng *rand.Rand, items []T, worth func(T) float64) (chosen T) {
+	most := 0.0
+	for _, item := range items {
+		if w := worth(item) * (1 + rng.Float64()/2); w > most {
+			chosen, most = item, w
+		}
+	}
+	return chosen
 }
 
 // spare leaves a family out of one run about as often as its runs have failed. That
@@ -37,11 +56,16 @@ func (c *Cluster) spare(kinds []nemesis.Kind, rng *rand.Rand) []nemesis.Kind {
 	return []nemesis.Kind{kinds[rng.IntN(len(kinds))]}
 }
 
-// move draws a fault for a moment, and counts it as tried.
+// move draws the fault that is most due at a moment, and counts it as tried.
 func (c composer) move(moment string, length time.Duration) Move {
-	kind := pick(c.rng, c.Faults.Faults, func(kind nemesis.Kind) float64 { return c.weight(moment, kind) })
-	c.Tried[attempt(moment, familyOf(kind))]++
-	return Move{Fault: c.draw(kind), For: length}
+	f := best(c.rng, c.families(), func(f family) float64 { return c.due(moment, f) })
+	c.Tried[timing(moment, f)]++
+	return Move{Fault: c.drawOf(f), For: length}
+}
+
+func (c composer) drawOf(f family) nemesis.Fault {
+	kinds := slices.DeleteFunc(slices.Clone(c.Faults.Faults), func(kind nemesis.Kind) bool { return familyOf(kind) != f })
+	return c.draw(kinds[c.rng.IntN(len(kinds))])
 }
 
 // draw leaves the victims and the strength to the random nemesis, which knows what a system can be asked to bear.

@@ -19,6 +19,9 @@ type Move struct {
 	// after it. With Stays the two end together.
 	Inside bool `json:",omitempty"`
 	Stays  bool `json:",omitempty"`
+
+	// aim is the behaviour that a new strike waits for.
+	aim string
 }
 
 // Play is a few faults that belong together. None is in force before or after it.

@@ -47,7 +47,7 @@ type Memory struct {
 type Cluster struct {
 	Topology   nemesis.Topology
 	Behaviours map[string]*Behaviour
-	// Tried counts how often a family of faults has struck at each moment, by MOMENT: FAMILY.
+	// Tried counts how often a family of faults was aimed at each moment, and how often each record was pushed.
 	Tried map[string]int
 	// Passed and Failed count the runs that had each family of faults.
 	Passed, Failed map[family]int
@@ -58,6 +58,7 @@ type Cluster struct {
 // Behaviour is something that the nodes were seen to do.
 type Behaviour struct {
 	Sort string
+	Extent
 	// Count is how many plays have reached it. Play is drawn from them, the short ones
 	// rather than the long, and Weight is the sum of their chances.
 	Count  int
@@ -72,11 +73,13 @@ type Trial struct {
 	Steps  []nemesis.Step
 	plays  []Play
 	places []place
+	// aims has the behaviour that each new strike waits for.
+	aims map[place]string
 }
 
 // Next draws a trial.
 func (m *Memory) Next(rules Rules, rng *rand.Rand) Trial {
-	t := Trial{Nodes: rules.Sizes[0]}
+	t := Trial{Nodes: rules.Sizes[0], aims: map[place]string{}}
 	others := slices.DeleteFunc(slices.Clone(rules.Sizes[1:]), func(n int) bool { return slices.Contains(m.Unfit, n) })
 	if m.Runs >= settledRuns && len(others) > 0 && rng.Float64() < otherSizes {
 		t.Nodes = others[rng.IntN(len(others))]
@@ -108,6 +111,9 @@ func (t *Trial) add(play Play, rules Rules) {
 		// What a play sets off must have time to show.
 		t.Steps, t.places = append(t.Steps, nemesis.Step{For: round(rules.Faults.Hold / 3)}), append(t.places, place{len(t.plays) - 1, noMove})
 	}
+	for i := range play {
+		t.aims[place{len(t.plays), i}], play[i].aim = play[i].aim, ""
+	}
 	steps, moves := play.steps(rules.Pace.Detector)
 	for _, move := range moves {
 		t.places = append(t.places, place{len(t.plays), move})
@@ -130,12 +136,13 @@ func (m *Memory) Learn(t Trial, trace []lookout.Entry, failed bool, rules Rules,
 	})
 	m.Clusters[t.Nodes] = c
 	c.tally(t, failed)
+	c.dropMisses(t, trace)
 	for _, s := range sightings(trace, t.places, rules.Pace.Block) {
 		b := c.Behaviours[s.name]
 		if b == nil && len(c.Behaviours) >= mostBehaviours {
 			continue
 		} else if b == nil {
-			b = &Behaviour{Sort: s.sort}
+			b = &Behaviour{Sort: s.sort, Extent: s.extent}
 			m.names()[s.name], c.Behaviours[s.name], fresh = true, b, append(fresh, s.name)
 		}
 		if b.Count++; failed || len(t.plays) == 0 || b.Cue != nil && s.cue == nil {
@@ -147,6 +154,23 @@ func (m *Memory) Learn(t Trial, trace []lookout.Entry, failed bool, rules Rules,
 		}
 	}
 	return fresh
+}
+
+// dropMisses forgets a play whose moment did not come again: it had that by luck, or from the play before it.
+func (c *Cluster) dropMisses(t Trial, trace []lookout.Entry) {
+	step, missed := 0, map[int]bool{}
+	for _, e := range trace {
+		if e.Step > 0 {
+			step, missed[e.Step] = e.Step, true
+		} else if e.Applied != nil {
+			delete(missed, step)
+		}
+	}
+	for i, at := range t.places {
+		if b := c.Behaviours[t.aims[at]]; b != nil && missed[i+1] && t.Steps[i].When != nil {
+			b.Play, b.Cue, b.Weight = nil, nil, 0
+		}
+	}
 }
 
 func (c *Cluster) tally(t Trial, failed bool) {

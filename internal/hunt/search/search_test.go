@@ -82,6 +82,28 @@ func TestTheSearchGoesDeeperThanItDrawsAndStrikesThere(t *testing.T) {
 	}
 }
 
+func TestAPlayWhoseEventDoesNotComeAgainIsDropped(t *testing.T) {
+	r := rules(nemesis.Partition, nemesis.Kill)
+	m, _ := searchFor(20, r, never)
+	rng := rand.New(rand.NewPCG(3, 4))
+	for range 100 {
+		trial := m.Next(r, rng)
+		at := slices.IndexFunc(trial.places, func(p place) bool { return trial.aims[p] != "" })
+		if at < 0 {
+			continue
+		}
+		aim := m.Clusters[5].Behaviours[trial.aims[trial.places[at]]]
+		if m.Learn(trial, []lookout.Entry{{Topology: &topology}, {Step: at + 1}, {Applied: &lookout.Fault{Kind: nemesis.Kill}}}, false, r, rng); aim.Play == nil {
+			t.Error("a strike that landed lost its play")
+		}
+		if m.Learn(trial, []lookout.Entry{{Topology: &topology}, {Step: at + 1}}, false, r, rng); aim.Play != nil {
+			t.Error("a strike that missed kept its play")
+		}
+		return
+	}
+	t.Error("no trial had a strike")
+}
+
 func TestTheSearchTurnsAwayFromAFaultThatKeepsFailing(t *testing.T) {
 	kills := func(t Trial) bool {
 		return slices.ContainsFunc(t.Steps, func(s nemesis.Step) bool { return s.Kind == nemesis.Kill })
