@@ -48,6 +48,9 @@ type Job struct {
 	Files Files
 	// Folders are made under DataDir, even if no file lies in them.
 	Folders []string
+	// Reusable lets a later run of this process take the result of an equal job in place
+	// of running it. Leave it unset if the result goes stale, as a genesis time can.
+	Reusable bool
 }
 
 // JobResult is what a job that exited with status 0 left behind.

@@ -1,16 +1,11 @@
 package docker
 
 import (
-	"archive/tar"
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"maps"
-	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/docker/docker/api/types/container"
 	"github.com/docker/docker/api/types/mount"
@@ -117,85 +112,4 @@ func (s *berth) output(ctx context.Context, id string, w io.Writer) error {
 	defer logs.Close()
 	_, err = stdcopy.StdCopy(w, w, logs)
 	return err
-}
-
-// RunJob uses the first engine.
-func (s *site) RunJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
-	return s.berths[0].runJob(ctx, job)
-}
-
-func (s *berth) runJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
-	id, err := s.create(ctx, "", "", s.anchor, job)
-	if err != nil {
-		return cluster.JobResult{}, err
-	}
-	ended, err := s.start(ctx, id)
-	if err != nil {
-		return cluster.JobResult{}, err
-	}
-	var status int
-	select {
-	case status = <-ended:
-	case <-ctx.Done():
-		return cluster.JobResult{}, fmt.Errorf("%s did not finish: %w", job.Command[0], ctx.Err())
-	}
-	var output strings.Builder
-	if err := s.output(ctx, id, &output); err != nil {
-		return cluster.JobResult{}, err
-	}
-	if status != 0 {
-		text := output.String()
-		return cluster.JobResult{}, fmt.Errorf("%s exited with status %d:\n%s", job.Command[0], status, text[max(0, len(text)-2000):])
-	}
-	archive, _, err := s.api.CopyFromContainer(ctx, id, cluster.DataDir)
-	if err != nil {
-		return cluster.JobResult{}, err
-	}
-	defer archive.Close()
-	result, err := unpackFiles(archive)
-	result.Output = output.String()
-	return result, err
-}
-
-func packFiles(files cluster.Files, folders []string) (io.Reader, error) {
-	var buffer bytes.Buffer
-	archive := tar.NewWriter(&buffer)
-	for _, name := range folders {
-		if !filepath.IsLocal(name) {
-			return nil, fmt.Errorf("the folder %q does not lie under %s", name, cluster.DataDir)
-		}
-		if err := archive.WriteHeader(&tar.Header{Name: name + "/", Typeflag: tar.TypeDir, Mode: 0o700}); err != nil {
-			return nil, err
-		}
-	}
-	for name, content := range files {
-		if !filepath.IsLocal(name) {
-			return nil, fmt.Errorf("the file %q does not lie under %s", name, cluster.DataDir)
-		}
-		if err := addFile(archive, name, content, 0o600); err != nil {
-			return nil, err
-		}
-	}
-	return &buffer, archive.Close()
-}
-
-func unpackFiles(r io.Reader) (cluster.JobResult, error) {
-	result := cluster.JobResult{Files: cluster.Files{}}
-	for archive := tar.NewReader(r); ; {
-		header, err := archive.Next()
-		if errors.Is(err, io.EOF) {
-			return result, nil
-		} else if err != nil {
-			return result, err
-		}
-		// The folder's own name comes first.
-		switch _, name, _ := strings.Cut(header.Name, "/"); {
-		case header.Typeflag == tar.TypeDir && name != "":
-			result.Folders = append(result.Folders, strings.TrimSuffix(name, "/"))
-		case header.Typeflag == tar.TypeReg:
-			if result.Files[name], err = io.ReadAll(archive); err != nil {
-				return result, err
-			}
-		}
-	}
 }

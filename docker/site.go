@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net"
@@ -74,6 +75,8 @@ type site struct {
 
 	mu    sync.Mutex
 	nodes map[string]*node
+	// jobs counts how often each reusable job was asked for.
+	jobs map[[sha256.Size]byte]int
 	// waited is the CPUWait so far.
 	waited time.Duration
 }
@@ -81,7 +84,7 @@ type site struct {
 func (r runtime) Open(ctx context.Context, req hosting.Request) (_ hosting.Site, err error) {
 	s := &site{
 		venture: &venture{run: strings.ToLower(rand.Text()[:10]), printed: req.Printed},
-		engines: r, owner: r[0], nodes: map[string]*node{}, exits: make(chan hosting.Exit),
+		engines: r, owner: r[0], nodes: map[string]*node{}, jobs: map[[sha256.Size]byte]int{}, exits: make(chan hosting.Exit),
 	}
 	if len(r) > 1 {
 		if s.owner, err = r.manager(ctx); err != nil {

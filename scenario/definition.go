@@ -29,6 +29,8 @@ type Definition struct {
 	// Setup runs in order before any node starts, without a network. Each step
 	// sees the files that the steps before it left.
 	Setup []SetupStep `yaml:"setup,omitempty"`
+	// ReuseSetup lets the later runs of one command take over what an equal step has made.
+	ReuseSetup bool `yaml:"reuse_setup,omitempty"`
 	// Node describes every node. Roles replaces it where nodes differ.
 	Node  *NodeDefinition  `yaml:"node,omitempty"`
 	Roles []NodeDefinition `yaml:"roles,omitempty"`

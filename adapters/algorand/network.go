@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/ed25519"
 	"crypto/rand"
+	"crypto/sha256"
 	"embed"
 	"encoding/json"
 	"fmt"
@@ -102,7 +103,7 @@ func (n *network) nodes(ctx context.Context) ([]cluster.Node, error) {
 	jobs, ctx := errgroup.WithContext(ctx)
 	for i := range voters {
 		jobs.Go(func() (err error) {
-			voters[i], err = n.newVoter(ctx)
+			voters[i], err = n.newVoter(ctx, i)
 			return err
 		})
 	}
@@ -135,11 +136,12 @@ func (n *network) nodes(ctx context.Context) ([]cluster.Node, error) {
 	return nodes, nil
 }
 
-func (n *network) newVoter(ctx context.Context) (voter, error) {
+func (n *network) newVoter(ctx context.Context, i int) (voter, error) {
 	// A voter never spends, so nobody needs the key behind its address.
-	owner := address(random32())
+	digest := sha256.Sum256(fmt.Append(nil, "voter ", i))
+	owner := address(digest[:])
 	const file = "voter.partkey"
-	result, err := n.setup.RunJob(ctx, cluster.Job{Command: []string{
+	result, err := n.setup.RunJob(ctx, cluster.Job{Reusable: true, Command: []string{
 		"algokey", "part", "generate", "--first", "0", "--last", strconv.Itoa(n.keyRounds),
 		"--parent", owner, "--keyfile", cluster.DataDir + "/" + file,
 	}})

@@ -33,7 +33,7 @@ type member struct {
 
 func newMember(ctx context.Context, host cluster.Host, i int) (member, error) {
 	env := []string{"CONODE_SERVICE_PATH=" + cluster.DataDir}
-	result, err := host.RunJob(ctx, cluster.Job{Env: env, Command: []string{
+	result, err := host.RunJob(ctx, cluster.Job{Reusable: true, Env: env, Command: []string{
 		"conode", "-c", configPath, "setup", "--non-interactive", "--host", host.Address(i).String(), "--port", strconv.Itoa(peerPort),
 	}})
 	if err != nil {

@@ -59,7 +59,7 @@ const executionFormat = `{
 
 // systemContracts takes the contracts that the protocol itself calls from geth's development chain.
 func systemContracts(ctx context.Context, host cluster.Host) (map[string]gethnode.Account, error) {
-	done, err := host.RunJob(ctx, cluster.Job{Command: []string{"geth", "--dev", "--verbosity", "0", "dumpgenesis"}})
+	done, err := host.RunJob(ctx, cluster.Job{Command: []string{"geth", "--dev", "--verbosity", "0", "dumpgenesis"}, Reusable: true})
 	if err != nil {
 		return nil, err
 	}

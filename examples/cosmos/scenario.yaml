@@ -8,6 +8,7 @@ bin_dir: ./bin
 define:
   claim: sc
   detector: 105s
+  reuse_setup: true
   setup:
     - each_node: true
       command: [simd, init, "{{.Name}}", --chain-id=test, "--home={{.Name}}"]

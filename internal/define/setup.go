@@ -80,6 +80,7 @@ func (p *planner) takeStep(ctx context.Context, i int, forNode string, values an
 		return nil
 	}
 	p.progress(fmt.Sprintf("set-up step %d of %d%s: %s", i+1, len(p.definition.Setup), forNode, subcommand(step.Command)))
+	job.Reusable = p.definition.ReuseSetup
 	result, err := p.runJob(ctx, job)
 	if err != nil {
 		return fmt.Errorf("%s%s (%s): %w", r.where, forNode, subcommand(step.Command), err)

@@ -142,8 +142,9 @@ func (n *Network) Started(ctx context.Context, node string) error {
 // Initialise returns the database that `geth init` makes of a genesis file, under dir.
 func Initialise(ctx context.Context, host cluster.Host, dir string, genesis []byte, flags ...string) (cluster.Files, error) {
 	done, err := host.RunJob(ctx, cluster.Job{
-		Command: slices.Concat([]string{"geth", "init", "--datadir", dir}, flags, []string{"genesis.json"}),
-		Files:   cluster.Files{"genesis.json": genesis},
+		Command:  slices.Concat([]string{"geth", "init", "--datadir", dir}, flags, []string{"genesis.json"}),
+		Files:    cluster.Files{"genesis.json": genesis},
+		Reusable: true,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("making the genesis block: %w", err)

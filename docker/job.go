@@ -1,0 +1,107 @@
+package docker
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"encoding/gob"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/btjepsen/btjepsen/cluster"
+)
+
+// mostKept bounds the bytes of results that a process keeps for its later runs.
+const mostKept = 256 << 20
+
+// jobKey tells a job from all others. A run may ask for the same twice, to get two keys.
+type jobKey struct {
+	digest [sha256.Size]byte
+	nth    int
+}
+
+// kept has the results of reusable jobs, encoded so that no caller can change them.
+// They hold keys, so they stay in memory.
+var kept = struct {
+	sync.Mutex
+	results map[jobKey][]byte
+	size    int
+}{results: map[jobKey][]byte{}}
+
+// RunJob uses the first engine.
+func (s *site) RunJob(ctx context.Context, job cluster.Job) (result cluster.JobResult, err error) {
+	b := s.berths[0]
+	if !job.Reusable || len(job.Command) == 0 {
+		return b.runJob(ctx, job)
+	}
+	key := s.keyOf(b.images[job.Command[0]], job)
+	kept.Lock()
+	encoded := kept.results[key]
+	kept.Unlock()
+	if encoded != nil {
+		result.Files = cluster.Files{} // an empty map is not encoded
+		err = gob.NewDecoder(bytes.NewReader(encoded)).Decode(&result)
+		return result, err
+	}
+	if result, err = b.runJob(ctx, job); err != nil {
+		return result, err
+	}
+	return result, keep(key, result)
+}
+
+func (s *site) keyOf(image string, job cluster.Job) jobKey {
+	// The order of the folders means nothing, and maps print in the order of their keys.
+	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %q", image, job.Command, job.Env, slices.Sorted(slices.Values(job.Folders)), job.Files))
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.jobs[digest]++
+	return jobKey{digest, s.jobs[digest]}
+}
+
+func keep(key jobKey, result cluster.JobResult) error {
+	var encoded bytes.Buffer
+	if err := gob.NewEncoder(&encoded).Encode(result); err != nil {
+		return err
+	}
+	kept.Lock()
+	defer kept.Unlock()
+	if kept.results[key] == nil && kept.size+encoded.Len() <= mostKept {
+		kept.results[key], kept.size = encoded.Bytes(), kept.size+encoded.Len()
+	}
+	return nil
+}
+
+func (s *berth) runJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
+	id, err := s.create(ctx, "", "", s.anchor, job)
+	if err != nil {
+		return cluster.JobResult{}, err
+	}
+	ended, err := s.start(ctx, id)
+	if err != nil {
+		return cluster.JobResult{}, err
+	}
+	var status int
+	select {
+	case status = <-ended:
+	case <-ctx.Done():
+		return cluster.JobResult{}, fmt.Errorf("%s did not finish: %w", job.Command[0], ctx.Err())
+	}
+	var output strings.Builder
+	if err := s.output(ctx, id, &output); err != nil {
+		return cluster.JobResult{}, err
+	}
+	if status != 0 {
+		text := output.String()
+		return cluster.JobResult{}, fmt.Errorf("%s exited with status %d:\n%s", job.Command[0], status, text[max(0, len(text)-2000):])
+	}
+	archive, _, err := s.api.CopyFromContainer(ctx, id, cluster.DataDir)
+	if err != nil {
+		return cluster.JobResult{}, err
+	}
+	defer archive.Close()
+	result, err := unpackFiles(archive)
+	result.Output = output.String()
+	return result, err
+}
