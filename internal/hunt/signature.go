@@ -40,7 +40,7 @@ func causeOf(o runner.Stored) cause {
 	case first == checker.NoCrash:
 		c.signature = string(first) + ": " + crashKind(o.Findings)
 	case first.HasDeadline() && halted(o.Result):
-		c.signature += ", and no node grows"
+		c.signature += ", and the whole chain stalls"
 	}
 	return c
 }

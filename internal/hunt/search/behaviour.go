@@ -17,6 +17,8 @@ const (
 	sortTiming  = "timing"
 )
 
+const forkSeries = "a fork is %d+ blocks deep"
+
 // Cue is a moment of a play at which another fault could strike.
 type Cue struct {
 	// It comes after this move, or with Inside while that is in force.
@@ -127,7 +129,7 @@ func (r *reader) sizes(sort, series string, n int) {
 
 func (r *reader) heads(s lookout.Standing) {
 	r.sizes(sortHeads, "a node is %d+ blocks behind", s.Lag)
-	r.sizes(sortHeads, "a fork is %d+ blocks deep", s.Depth)
+	r.sizes(sortHeads, forkSeries, s.Depth)
 	for _, depth := range scale(s.Depth) {
 		if r.see(sortHeads, nil, "%d branches, one %d+ blocks deep", min(s.Branches, 8), depth); s.Tied {
 			r.see(sortHeads, nil, "%d branches, one %d+ blocks deep, with a tie", min(s.Branches, 8), depth)

@@ -33,7 +33,9 @@ type way struct {
 
 // play takes the way that is furthest behind its share.
 func (c composer) play() Play {
-	ways := append([]way{{"chain", 0.25, c.chain}, {"invent", 0.1, c.invent}, {"push", 0.15, c.push}, {"vary", 0.1, c.vary}}, c.strikes(0.4)...)
+	ways := append([]way{
+		{"standoff", 0.03, c.standoff}, {"chain", 0.25, c.chain}, {"invent", 0.08, c.invent}, {"push", 0.15, c.push}, {"vary", 0.09, c.vary},
+	}, c.strikes(0.4)...)
 	slices.SortStableFunc(ways, func(a, b way) int {
 		return cmp.Compare(c.Spent[a.name].Seconds()/a.share, c.Spent[b.name].Seconds()/b.share)
 	})
@@ -65,6 +67,21 @@ func (c composer) invent() Play {
 		c.outlast(p)
 	}
 	return p
+}
+
+// standoff has two equal sides meet again with a tie, after their connections have dropped. Then neither
+// has a reason to give way, nor news to send. It is for systems that fork, and waits until it is affordable.
+func (c composer) standoff() Play {
+	var spent time.Duration
+	for _, part := range c.Spent {
+		spent += part
+	}
+	allowed := slices.Contains(c.families(), cut) && len(c.Faults.Targets) == 0 && (len(c.Faults.Shapes) == 0 || slices.Contains(c.Faults.Shapes, nemesis.Halves))
+	if !allowed || len(c.Topology.Nodes)%2 == 1 || c.Behaviours[Extent{forkSeries, 1}.name()] == nil || c.Pace.Detector > max(spent, c.longestHold()) {
+		return nil
+	}
+	halves := c.Topology.Aim(nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.Halves}, c.rng)
+	return Play{{Fault: halves, Tie: c.Pace.Block, For: c.Pace.Detector + c.Faults.Hold}}
 }
 
 // chain has short faults follow each other at the same nodes, so that each meets what the last has left unfinished.

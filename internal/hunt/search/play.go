@@ -6,6 +6,8 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
+const tieAttempts = 8
+
 // Move is one fault of a play.
 type Move struct {
 	nemesis.Fault
@@ -15,6 +17,8 @@ type Move struct {
 	For   time.Duration
 	// Outlast holds a partition until the nodes have dropped their connections, and then For longer.
 	Outlast bool `json:",omitempty"`
+	// Tie, a block interval, applies a partition afresh until the sides stay at equal scores. For begins then.
+	Tie time.Duration `json:",omitempty"`
 	// Inside makes it happen under the last move that is not Inside, whose For then begins
 	// after it. With Stays the two end together.
 	Inside bool `json:",omitempty"`
@@ -30,7 +34,7 @@ type Play []Move
 // length is about how long the play takes.
 func (p Play) length(detector time.Duration) (total time.Duration) {
 	for _, m := range p {
-		if total += m.After + m.For; m.Outlast {
+		if total += m.After + m.For + tieAttempts*m.Tie; m.Outlast {
 			total += detector
 		}
 	}
@@ -61,6 +65,8 @@ func (p Play) steps(detector time.Duration) (steps []nemesis.Step, moves []int) 
 		staying := (outer == i && p.end(i) > i+1 || outer != i && m.Stays) && !m.Kind.OnMessages()
 		if staying {
 			step.For = 0
+		} else if m.Tie > 0 {
+			step.Until, step.Attempts = &nemesis.Condition{Forked: true, EqualScores: true, Stable: 2 * m.Tie, Timeout: 6 * m.Tie}, tieAttempts
 		} else if m.Outlast && m.Kind == nemesis.Partition {
 			step.Until = &nemesis.Condition{Disconnected: true, Timeout: 2 * detector}
 		}

@@ -104,6 +104,27 @@ func TestAPlayWhoseEventDoesNotComeAgainIsDropped(t *testing.T) {
 	t.Error("no trial had a strike")
 }
 
+func TestOnlyEqualSidesOfAChainThatForksAreHeldAtATie(t *testing.T) {
+	for _, c := range []struct {
+		nodes, depth int
+		want         bool
+	}{{4, 1, true}, {5, 1, false}, {4, 0, false}} {
+		var m Memory
+		r, rng, held := rules(nemesis.Partition), rand.New(rand.NewPCG(1, 2)), false
+		cluster := nemesis.Topology{Nodes: topology.Nodes[:c.nodes]}
+		for range 5 {
+			trial := m.Next(r, rng)
+			m.Learn(trial, []lookout.Entry{{Topology: &cluster}, {Heads: &lookout.Standing{Branches: 2, Depth: c.depth}}}, false, r, rng)
+			held = held || slices.ContainsFunc(trial.Steps, func(s nemesis.Step) bool {
+				return s.Validate(cluster) == nil && s.Until != nil && s.Until.EqualScores && s.For > r.Pace.Detector && len(s.Groups[0]) == len(s.Groups[1])
+			})
+		}
+		if held != c.want {
+			t.Errorf("%+v: got %t", c, held)
+		}
+	}
+}
+
 func TestTheSearchTurnsAwayFromAFaultThatKeepsFailing(t *testing.T) {
 	kills := func(t Trial) bool {
 		return slices.ContainsFunc(t.Steps, func(s nemesis.Step) bool { return s.Kind == nemesis.Kill })
