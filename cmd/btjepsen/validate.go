@@ -59,11 +59,12 @@ client says nothing about the chain, but could make a run blame it.`,
 			if _, absent := os.Stat(logs); absent == nil {
 				defer fmt.Fprintln(out, "Logs:", display.Text(logs))
 			}
-			if driver.IsUsage(err) {
+			switch {
+			case driver.IsUsage(err):
 				return err
-			} else if err != nil && cmd.Context().Err() != nil {
+			case err != nil && cmd.Context().Err() != nil:
 				return exit(runner.ExitInconclusive, fmt.Errorf("interrupted: %w", err))
-			} else if err == nil {
+			case err == nil:
 				fmt.Fprintln(out, "\nNo step failed.")
 			}
 			return failure(err)

@@ -31,11 +31,12 @@ type Reply struct {
 
 // ReplyTo puts the outcome of Obey in words.
 func ReplyTo(text string, err error) Reply {
-	if driver.IsUsage(err) {
+	switch {
+	case driver.IsUsage(err):
 		return Reply{err.Error(), runner.ExitUsage}
-	} else if driver.Unmet(err) {
+	case driver.Unmet(err):
 		return Reply{err.Error(), runner.ExitInconclusive}
-	} else if err != nil {
+	case err != nil:
 		return Reply{err.Error(), runner.ExitFailure}
 	}
 	return Reply{Text: text}

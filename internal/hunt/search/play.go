@@ -63,11 +63,12 @@ func (p Play) steps(detector time.Duration) (steps []nemesis.Step, moves []int) 
 		outer := p.outer(i)
 		// A node takes one fault on messages at a time, so those are never left in force.
 		staying := (outer == i && p.end(i) > i+1 || outer != i && m.Stays) && !m.Kind.OnMessages()
-		if staying {
+		switch {
+		case staying:
 			step.For = 0
-		} else if m.Tie > 0 {
+		case m.Tie > 0:
 			step.Until, step.Attempts = &nemesis.Condition{Forked: true, EqualScores: true, Stable: 2 * m.Tie, Timeout: 6 * m.Tie}, tieAttempts
-		} else if m.Outlast && m.Kind == nemesis.Partition {
+		case m.Outlast && m.Kind == nemesis.Partition:
 			step.Until = &nemesis.Condition{Disconnected: true, Timeout: 2 * detector}
 		}
 		step.Optional = step.When != nil || step.Until != nil || step.Target == nemesis.TargetLeader

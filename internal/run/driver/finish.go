@@ -72,7 +72,7 @@ func (r *run) retryAll(ctx context.Context, nodes []string, try func(ctx context
 // well lie with the client, and liveness stays unknown.
 func (r *run) blameSilence(ctx context.Context, answered []string) error {
 	if ctx.Err() != nil || len(answered) == 0 {
-		return nil
+		return ctx.Err()
 	}
 	for _, node := range r.faults.Running() {
 		if silence := r.nodes[node].Silence(); !slices.Contains(answered, node) && silence >= r.plan.Recovery/2 {
