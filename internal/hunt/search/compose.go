@@ -21,7 +21,9 @@ const theStart = "the start"
 type composer struct {
 	Rules
 	*Cluster
-	rng *rand.Rand
+	// families are those of the faults that this trial may have.
+	families []family
+	rng      *rand.Rand
 }
 
 // A way is one means to make a play, with its share of the time. It may have none to offer yet.
@@ -33,16 +35,16 @@ type way struct {
 
 // play takes the way that is furthest behind its share.
 func (c composer) play() Play {
+	// All else builds on what a long partition and a long crash show.
+	if slices.ContainsFunc(c.families, func(f family) bool { return (f == cut || f == crash) && c.tries(theStart, f) == 0 }) {
+		return c.invent()
+	}
 	ways := append([]way{
 		{"standoff", 0.03, c.standoff}, {"chain", 0.25, c.chain}, {"invent", 0.08, c.invent}, {"push", 0.15, c.push}, {"vary", 0.09, c.vary},
 	}, c.strikes(0.4)...)
 	slices.SortStableFunc(ways, func(a, b way) int {
 		return cmp.Compare(c.Spent[a.name].Seconds()/a.share, c.Spent[b.name].Seconds()/b.share)
 	})
-	// All else builds on what a long partition and a long crash show.
-	if slices.ContainsFunc(c.families(), func(f family) bool { return (f == cut || f == crash) && c.tries(theStart, f) == 0 }) {
-		return c.invent()
-	}
 	for _, w := range ways {
 		p := w.make()
 		// The first moves give way, since the last are what is being tried.
@@ -76,7 +78,7 @@ func (c composer) standoff() Play {
 	for _, part := range c.Spent {
 		spent += part
 	}
-	allowed := slices.Contains(c.families(), cut) && len(c.Faults.Targets) == 0 && (len(c.Faults.Shapes) == 0 || slices.Contains(c.Faults.Shapes, nemesis.Halves))
+	allowed := slices.Contains(c.families, cut) && len(c.Faults.Targets) == 0 && (len(c.Faults.Shapes) == 0 || slices.Contains(c.Faults.Shapes, nemesis.Halves))
 	if !allowed || len(c.Topology.Nodes)%2 == 1 || c.Behaviours[Extent{forkSeries, 1}.name()] == nil || c.Pace.Detector > max(spent, c.longestHold()) {
 		return nil
 	}
@@ -87,8 +89,8 @@ func (c composer) standoff() Play {
 // chain has short faults follow each other at the same nodes, so that each meets what the last has left unfinished.
 func (c composer) chain() Play {
 	// What a fault leaves behind is as likely to matter whatever it is.
-	first := best(c.rng, c.families(), func(first family) (most float64) {
-		for _, next := range c.families() {
+	first := best(c.rng, c.families, func(first family) (most float64) {
+		for _, next := range c.families {
 			most = max(most, c.due(endOf(first), next))
 		}
 		return most

@@ -23,8 +23,8 @@ func (c composer) tries(moment string, f family) float64 {
 // due is what a family promises at a moment. Taking the highest shares the tries out in proportion to the promise.
 func (c composer) due(moment string, f family) float64 { return promise[f] / (1 + c.tries(moment, f)) }
 
-func (c composer) families() (all []family) {
-	for _, kind := range c.Faults.Faults {
+func familiesOf(kinds []nemesis.Kind) (all []family) {
+	for _, kind := range kinds {
 		if !slices.Contains(all, familyOf(kind)) {
 			all = append(all, familyOf(kind))
 		}
@@ -58,7 +58,7 @@ func (c *Cluster) spare(kinds []nemesis.Kind, rng *rand.Rand) []nemesis.Kind {
 
 // move draws the fault that is most due at a moment, and counts it as tried.
 func (c composer) move(moment string, length time.Duration) Move {
-	f := best(c.rng, c.families(), func(f family) float64 { return c.due(moment, f) })
+	f := best(c.rng, c.families, func(f family) float64 { return c.due(moment, f) })
 	c.Tried[timing(moment, f)]++
 	return Move{Fault: c.drawOf(f), For: length}
 }

@@ -89,7 +89,7 @@ func (m *Memory) Next(rules Rules, rng *rand.Rand) Trial {
 		return t
 	}
 	rules.Faults.Faults = c.spare(rules.Faults.Faults, rng)
-	composer := composer{Rules: rules, Cluster: c, rng: rng}
+	composer := composer{Rules: rules, Cluster: c, families: familiesOf(rules.Faults.Faults), rng: rng}
 	wiped := false
 	for length := time.Duration(0); length < rules.Pace.Time; {
 		play := composer.play()

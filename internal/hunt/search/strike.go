@@ -28,7 +28,7 @@ func (c composer) strike(event nemesis.Event) Play {
 		if b.Sort != string(event) || b.Cue == nil {
 			return 0
 		}
-		for _, f := range c.families() {
+		for _, f := range c.families {
 			most = max(most, c.gain(name, f))
 		}
 		return most / (b.Play[:b.Cue.Move+1].length(c.Pace.Detector) + c.Faults.Hold).Seconds()
@@ -92,7 +92,7 @@ func (c composer) gain(name string, f family) (sum float64) {
 
 // blow draws a fault for the node that shows a behaviour, and counts it as tried.
 func (c composer) blow(name string) Move {
-	f := best(c.rng, c.families(), func(f family) float64 { return c.gain(name, f) })
+	f := best(c.rng, c.families, func(f family) float64 { return c.gain(name, f) })
 	for _, moment := range c.moments(name) {
 		c.Tried[timing(moment, f)]++
 	}
