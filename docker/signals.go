@@ -14,6 +14,8 @@ import (
 const (
 	// gracePeriod is how long a node may take to shut down when asked.
 	gracePeriod = 45 * time.Second
+	// exitLag is how long the engine may take to tell that a process has ended.
+	exitLag = 5 * time.Second
 	// diedOfTerm is the status of a process that SIGTERM has killed.
 	diedOfTerm = 128 + 15
 )
@@ -30,6 +32,15 @@ func (l *life) over() bool {
 	case <-l.ended:
 		return true
 	default:
+		return false
+	}
+}
+
+func (l *life) endsWithin(limit time.Duration) bool {
+	select {
+	case <-l.ended:
+		return true
+	case <-time.After(limit):
 		return false
 	}
 }
@@ -143,7 +154,11 @@ func (s striker) Pause(ctx context.Context, name string) error {
 		if s.process != "" {
 			order.Container = n.named(s.process)[0].id
 		}
-		return n.side.Freeze(ctx, order)
+		err := n.side.Freeze(ctx, order)
+		if err != nil && n.named(s.process)[0].life.endsWithin(exitLag) {
+			return hosting.ErrEnded
+		}
+		return err
 	})
 }
 

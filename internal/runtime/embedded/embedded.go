@@ -168,7 +168,7 @@ func (s *site) Log(_ context.Context, node string, w io.Writer) error {
 func (s *site) Close(ctx context.Context) error {
 	var errs []error
 	for _, m := range s.all() {
-		if err := m.end(ctx, (*process).kill); !errors.Is(err, errDown) {
+		if err := m.end(ctx, (*process).kill); !errors.Is(err, hosting.ErrEnded) {
 			errs = append(errs, err)
 		}
 	}

@@ -120,6 +120,9 @@ func TestRulesActOnBlocksAndSurveysAlike(t *testing.T) {
 					s.Transit.Round(10*time.Millisecond) != c.transit || samples[1].Received != 100 {
 					t.Errorf("samples = %+v", samples)
 				}
+				for range 50 {
+					p.spread(time.Millisecond) // so many that a loss cannot spare them all
+				}
 				touched, err := p.Touched(t.Context(), "n2")
 				check(t, err)
 				if (touched == 0) != c.spare {

@@ -18,7 +18,6 @@ import (
 )
 
 var (
-	errDown    = errors.New("it is not running")
 	errUp      = errors.New("it is still running")
 	errRefused = errors.New("connection refused")
 )
@@ -102,7 +101,7 @@ func (m *machine) end(ctx context.Context, signal func(*process)) error {
 	p := m.process
 	m.mu.Unlock()
 	if p == nil {
-		return errDown
+		return hosting.ErrEnded
 	}
 	signal(p)
 	select {
@@ -127,7 +126,7 @@ func (m *machine) setPaused(paused bool) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.process == nil {
-		return errDown
+		return hosting.ErrEnded
 	}
 	m.process.setPaused(paused)
 	return nil

@@ -80,7 +80,7 @@ type Processes interface {
 	Exits() <-chan Exit
 }
 
-// Striker ends or halts what runs on a node.
+// Striker ends or halts what runs on a node. Each method may return ErrEnded.
 type Striker interface {
 	// Kill ends it at once. Stop lets it shut down first, and may return ErrAbrupt.
 	Kill(ctx context.Context, node string) error
@@ -90,6 +90,9 @@ type Striker interface {
 
 // ErrAbrupt says that a node has ended when asked, but was not seen to shut down.
 var ErrAbrupt = errors.New("the process died of SIGTERM, without a shutdown of its own")
+
+// ErrEnded says that a node had just ended by itself. Exits reports that.
+var ErrEnded = errors.New("it is not running")
 
 // Divided is a Site whose nodes may have several processes.
 type Divided interface {

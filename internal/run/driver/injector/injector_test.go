@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -96,6 +97,28 @@ func TestWhatBecomesOfARestartedNode(t *testing.T) {
 				t.Errorf("%s: got %v, with %v running:\n%s", name, err, in.Running(), text)
 			}
 		})
+	}
+}
+
+// lateSite finds that node b has ended.
+type lateSite struct{ idleSite }
+
+func (lateSite) Kill(_ context.Context, node string) error {
+	if node == "b" {
+		return hosting.ErrEnded
+	}
+	return nil
+}
+
+func TestANodeThatCrashesJustAsItIsStruckIsStillBlamed(t *testing.T) {
+	in, text := newInjector(idleSite{}, nil)
+	in.Site = lateSite{}
+	f, err := in.Apply(t.Context(), nemesis.Fault{Kind: nemesis.Kill, Nodes: []string{"a", "b"}})
+	if err != nil || !slices.Equal(f.Nodes, []string{"a"}) {
+		t.Fatalf("struck %v: %v", f, err)
+	}
+	if err := in.Exited(t.Context(), hosting.Exit{Node: "b", Status: 2}); err != nil || !strings.Contains(text.String(), "b exited by itself") {
+		t.Errorf("got %v and\n%s", err, text)
 	}
 }
 

@@ -61,24 +61,39 @@ func (in *Injector) setState(nodes []string, s state) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	for _, node := range nodes {
-		in.states[node] = s
-		if wait := in.starting[node]; wait != nil && s >= down {
-			wait.cancel(errGoneAgain)
-		}
+		in.enter(node, s)
 	}
 }
 
-// strike spares victims that another fault holds already, and has no evidence if that is all of them.
+// shift changes the state of those nodes that are in another, and returns them. It is one
+// step, since a node may exit at any time.
+func (in *Injector) shift(nodes []string, from, to state) (shifted []string) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for _, node := range nodes {
+		if in.states[node] == from {
+			in.enter(node, to)
+			shifted = append(shifted, node)
+		}
+	}
+	return shifted
+}
+
+// enter needs the lock.
+func (in *Injector) enter(node string, s state) {
+	in.states[node] = s
+	if wait := in.starting[node]; wait != nil && s >= down {
+		wait.cancel(errGoneAgain)
+	}
+}
+
+// strike spares victims that another fault holds or that have just exited, and has no evidence if that is all of them.
 func (in *Injector) strike(ctx context.Context, f *Fault) (string, error) {
-	f.Nodes = in.inState(f.Nodes, running)
 	var striker hosting.Striker = in.Site
 	subject := "the process"
 	if divided, ok := in.Site.(hosting.Divided); ok && f.Process != "" {
 		striker, subject = divided.Only(f.Process), subject+" "+f.Process
-		f.Nodes = slices.DeleteFunc(f.Nodes, func(node string) bool { return !slices.Contains(in.Topology.Processes[f.Process], node) })
-	}
-	if len(f.Nodes) == 0 {
-		return "", nil
+		f.Nodes = slices.DeleteFunc(slices.Clone(f.Nodes), func(node string) bool { return !slices.Contains(in.Topology.Processes[f.Process], node) })
 	}
 	act, after, evidence := striker.Kill, down, " is gone"
 	switch f.Kind {
@@ -89,12 +104,17 @@ func (in *Injector) strike(ctx context.Context, f *Fault) (string, error) {
 	case nemesis.Wipe:
 		evidence += " and its disk is new"
 	}
-	in.setState(f.Nodes, after)
+	f.Nodes = in.shift(f.Nodes, running, after)
 	var abrupt atomic.Bool
+	ended := make(chan string, len(f.Nodes))
 	err := onAll(f.Nodes, func(node string) error {
 		switch err := act(ctx, node); {
 		case errors.Is(err, hosting.ErrAbrupt):
 			abrupt.Store(true)
+			return nil
+		case errors.Is(err, hosting.ErrEnded):
+			in.shift([]string{node}, after, running) // until its exit is reported
+			ended <- node
 			return nil
 		case err != nil || f.Kind != nemesis.Wipe:
 			return err
@@ -104,6 +124,13 @@ func (in *Injector) strike(ctx context.Context, f *Fault) (string, error) {
 		in.mu.Unlock()
 		return in.Site.Wipe(ctx, node)
 	})
+	close(ended)
+	for node := range ended {
+		f.Nodes = slices.DeleteFunc(f.Nodes, func(victim string) bool { return victim == node })
+	}
+	if len(f.Nodes) == 0 {
+		return "", nil
+	}
 	if f.Kind == nemesis.PowerCut && err == nil {
 		var lost string
 		lost, err = in.dropUnsynced(ctx, f)
@@ -123,8 +150,7 @@ func (in *Injector) revive(ctx context.Context, f *Fault) error {
 	if f.Kind != nemesis.Pause {
 		return in.restart(ctx, f.id, f.Nodes)
 	}
-	nodes := in.inState(f.Nodes, paused)
-	in.setState(nodes, running)
+	in.shift(f.Nodes, paused, running)
 	// If one process has exited meanwhile, the others still stand still.
 	err := onAll(f.Nodes, func(node string) error { return in.Site.Resume(ctx, node) })
 	if err == nil {
