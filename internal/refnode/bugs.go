@@ -38,6 +38,12 @@ type seams struct {
 	switched func(dropped, added []blocktree.Block)
 	lags     func(blocks int)
 	leads    func(leading bool)
+	// wants says whether to ask a peer for a block that the node lacks.
+	wants func(id string) bool
+	// ticks says whether Raft's timers move on.
+	ticks func() bool
+	// trims says whether a torn record is cut off the end of a journal.
+	trims bool
 }
 
 func same[T any](v T) T { return v }
@@ -90,6 +96,7 @@ func (n *node) plant() error {
 		serve: same[blocktree.Block], answers: func() bool { return true }, unheard: func(blocktree.Block) {},
 		coin: coinOf, sync: n.env.Sync,
 		switched: func(_, _ []blocktree.Block) {}, lags: func(int) {}, leads: func(bool) {},
+		wants: func(string) bool { return true }, ticks: func() bool { return true }, trims: true,
 	}
 	if n.Bug == "" {
 		return nil

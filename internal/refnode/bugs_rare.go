@@ -9,13 +9,14 @@ import (
 )
 
 // RareBugs each need a state that random faults seldom reach. A search may be
-// tuned on the first half only, so that the second shows how it does on bugs that are new to it.
-var RareBugs = []Bug{
+// tuned on the first eight only, so that the other eight show how it does on bugs that are new to it.
+var RareBugs = slices.Concat(tuningBugs, heldOutBugs)
+
+var tuningBugs = []Bug{
 	{"half-reorg", "no_crash", Locally, halfReorg},
 	{"deep-reorg", "eventual_prefix", Locally, deepReorg},
 	{"second-crash", "durable_reads", ByRaft, secondCrash},
 	{"clock-restart", "ever_growing_tree", ByRaft, clockRestart},
-
 	{"fresh-leader", "strong_prefix", ByRaft, freshLeader},
 	{"orphan-flood", "eventual_prefix", Locally, orphanFlood},
 	{"sync-crash", "eventual_prefix", Locally, syncCrash},

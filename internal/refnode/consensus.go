@@ -60,7 +60,9 @@ func newConsensus(n *node) (*consensus, error) {
 		return nil, err
 	}
 	n.every(raftTick, func() {
-		c.raft.Tick()
+		if n.seams.ticks() {
+			c.raft.Tick()
+		}
 		c.advance()
 	})
 	c.mesh, err = newMesh(n, OraclePort, c.step)

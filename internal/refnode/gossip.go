@@ -102,7 +102,7 @@ func (g *gossip) compare(m message) {
 	var want []string
 	at := m.At
 	for _, id := range m.Have {
-		if !g.n.replica.has(id) {
+		if !g.n.replica.has(id) && g.n.seams.wants(id) {
 			want = append(want, id)
 		} else if want == nil {
 			at.Index++

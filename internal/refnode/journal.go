@@ -34,6 +34,9 @@ func (j journal[R]) load() ([]R, error) {
 		}
 		records = append(records, record)
 	}
+	if !j.n.seams.trims {
+		whole = data
+	}
 	// A kill may have come between the last write and its sync.
 	return records, cmp.Or(j.n.env.Truncate(j.name, int64(len(whole))), j.n.seams.sync(j.name))
 }
