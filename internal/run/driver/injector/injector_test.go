@@ -122,6 +122,26 @@ func TestANodeThatCrashesJustAsItIsStruckIsStillBlamed(t *testing.T) {
 	}
 }
 
+// crashing is a deployment whose nodes exit when they are given a fault on messages.
+type crashing struct {
+	cluster.Deployment
+	in *Injector
+}
+
+func (d crashing) SetMessageFault(ctx context.Context, node string, _ cluster.MessageFault) (int, error) {
+	return 0, errors.Join(errors.New("connection refused"), d.in.Exited(ctx, hosting.Exit{Node: node, Status: 2}))
+}
+
+func TestANodeThatCrashesUnderAFaultOnMessagesIsBlamed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, text := newInjector(idleSite{}, nil)
+		in.Deployment = crashing{in: in}
+		if _, err := in.Apply(t.Context(), nemesis.Fault{Kind: nemesis.MessageDrop, Nodes: []string{"b"}}); err != nil || !strings.Contains(text.String(), "b exited by itself") {
+			t.Errorf("got %v and\n%s", err, text)
+		}
+	})
+}
+
 func TestAConnectionCrossesWhileBothEndsHoldIt(t *testing.T) {
 	to := func(peer string, local, remote int) hosting.Connection {
 		return hosting.Connection{Peer: peer, LocalPort: local, PeerPort: remote}

@@ -54,7 +54,9 @@ func (in *Injector) setMessageFault(ctx context.Context, nodes []string, fault c
 	err := onAll(nodes, func(node string) error {
 		return clock.Retry(ctx, func(ctx context.Context) error {
 			touched, err := faulter.SetMessageFault(ctx, node, fault)
-			total.Add(int64(touched))
+			if total.Add(int64(touched)); len(in.inState([]string{node}, exited)) > 0 {
+				return nil // it has taken the fault with it
+			}
 			return err
 		})
 	})
