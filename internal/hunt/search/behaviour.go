@@ -44,7 +44,11 @@ type Extent struct {
 
 func (e Extent) name() string { return fmt.Sprintf(e.Series, e.Size) }
 
-// place is where a step comes from. The rest between two plays has no move.
+func eventOfSize(event nemesis.Event, blocks int) Extent {
+	return Extent{fmt.Sprint("a ", event, " of %d+ blocks"), blocks}
+}
+
+// place is where a step comes from. One that is no part of its play has no move.
 type place struct{ play, move int }
 
 const noMove = -1
@@ -197,7 +201,7 @@ func (r *reader) event(e lookout.Entry) {
 		}
 	case nemesis.EventReorg, nemesis.EventCatchUp:
 		for _, size := range scale(e.Blocks) {
-			extent := Extent{fmt.Sprint("a ", e.Event, " of %d+ blocks"), size}
+			extent := eventOfSize(e.Event, size)
 			r.happened(e.Node, extent.name())
 			r.add(sighting{sort: sort, name: extent.name(), extent: extent, cue: r.cue(nemesis.Trigger{Event: e.Event, Blocks: size})})
 		}

@@ -12,8 +12,8 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-// mostMoves keeps a play short enough to tell which of its faults did what.
-const mostMoves = 5
+// mostMoves keeps a play short enough to be worth repeating.
+const mostMoves = 8
 
 const theStart = "the start"
 
@@ -40,8 +40,9 @@ func (c composer) play() Play {
 		return c.invent()
 	}
 	ways := append([]way{
-		{"standoff", 0.03, c.standoff}, {"chain", 0.25, c.chain}, {"invent", 0.08, c.invent}, {"push", 0.15, c.push}, {"vary", 0.09, c.vary},
-	}, c.strikes(0.4)...)
+		{"standoff", 0.03, c.standoff}, {"tide", 0.48, c.tide}, {"flurry", 0.1, c.flurry}, {"flap", 0.08, c.flap},
+		{"invent", 0.04, c.invent}, {"push", 0.06, c.push}, {"vary", 0.05, c.vary},
+	}, c.strikes(0.16)...)
 	slices.SortStableFunc(ways, func(a, b way) int {
 		return cmp.Compare(c.Spent[a.name].Seconds()/a.share, c.Spent[b.name].Seconds()/b.share)
 	})
@@ -57,52 +58,6 @@ func (c composer) play() Play {
 		}
 	}
 	return nil // invent always has one
-}
-
-// invent draws a long fault, at times with a second within it.
-func (c composer) invent() Play {
-	p := Play{c.move(theStart, c.between(1, 6))}
-	if c.chance(0.3) {
-		p = c.join(p, 0, true)
-	}
-	if c.chance(0.15) {
-		c.outlast(p)
-	}
-	return p
-}
-
-// standoff has two equal sides meet again with a tie, after their connections have dropped. Then neither
-// has a reason to give way, nor news to send. It is for systems that fork, and waits until it is affordable.
-func (c composer) standoff() Play {
-	var spent time.Duration
-	for _, part := range c.Spent {
-		spent += part
-	}
-	allowed := slices.Contains(c.families, cut) && len(c.Faults.Targets) == 0 && (len(c.Faults.Shapes) == 0 || slices.Contains(c.Faults.Shapes, nemesis.Halves))
-	if !allowed || len(c.Topology.Nodes)%2 == 1 || c.Behaviours[Extent{forkSeries, 1}.name()] == nil || c.Pace.Detector > max(spent, c.longestHold()) {
-		return nil
-	}
-	halves := c.Topology.Aim(nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.Halves}, c.rng)
-	return Play{{Fault: halves, Tie: c.Pace.Block, For: c.Pace.Detector + c.Faults.Hold}}
-}
-
-// chain has short faults follow each other at the same nodes, so that each meets what the last has left unfinished.
-func (c composer) chain() Play {
-	// What a fault leaves behind is as likely to matter whatever it is.
-	first := best(c.rng, c.families, func(first family) (most float64) {
-		for _, next := range c.families {
-			most = max(most, c.due(endOf(first), next))
-		}
-		return most
-	})
-	p := Play{{Fault: c.drawOf(first), For: c.between(1.0/8, 1.0/2)}}
-	for len(p) < 2 || len(p) < mostMoves && c.chance(0.4) {
-		last := p[len(p)-1]
-		m := c.move(endOf(familyOf(last.Kind)), c.between(1.0/8, 1.0/2))
-		c.aimLike(&m, last)
-		p = append(p, m)
-	}
-	return p
 }
 
 func endOf(f family) string { return fmt.Sprint("the end of ", f) }

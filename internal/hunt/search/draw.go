@@ -1,6 +1,7 @@
 package search
 
 import (
+	"fmt"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -44,11 +45,14 @@ func best[T any](rng *rand.Rand, items []T, worth func(T) float64) (chosen T) {
 }
 
 // spare leaves a family out of one run about as often as its runs have failed. That
-// failure has been found, and would hide all others.
+// failure has been found, and would hide all others. Some runs have no restart, which would mend damage in memory.
 func (c *Cluster) spare(kinds []nemesis.Kind, rng *rand.Rand) []nemesis.Kind {
 	spared := map[family]bool{}
 	for _, f := range slices.Sorted(maps.Keys(c.Failed)) {
 		spared[f] = rng.IntN(1+c.Passed[f]+c.Failed[f]) < c.Failed[f]
+	}
+	if rng.Float64() < 0.3 {
+		spared[crash], spared[wipe] = true, true
 	}
 	if left := slices.DeleteFunc(slices.Clone(kinds), func(kind nemesis.Kind) bool { return spared[familyOf(kind)] }); len(left) > 0 {
 		return left
@@ -62,6 +66,16 @@ func (c composer) move(moment string, length time.Duration) Move {
 	c.Tried[timing(moment, f)]++
 	return Move{Fault: c.drawOf(f), For: length}
 }
+
+// leastTried is the same for single kinds, and takes all to promise as much.
+func (c composer) leastTried(moment string, kinds []nemesis.Kind) nemesis.Kind {
+	name := func(kind nemesis.Kind) string { return fmt.Sprint(kind, " at ", moment) }
+	next := best(c.rng, kinds, func(kind nemesis.Kind) float64 { return 1 / float64(1+c.Tried[name(kind)]) })
+	c.Tried[name(next)]++
+	return next
+}
+
+func (c composer) anyKind() nemesis.Kind { return c.Faults.Faults[c.rng.IntN(len(c.Faults.Faults))] }
 
 func (c composer) drawOf(f family) nemesis.Fault {
 	kinds := slices.DeleteFunc(slices.Clone(c.Faults.Faults), func(kind nemesis.Kind) bool { return familyOf(kind) != f })
@@ -81,7 +95,7 @@ func (c composer) aimLike(m *Move, other Move) {
 	if len(victims) == 0 || len(c.Faults.Targets) > 0 || m.Process != "" {
 		return
 	}
-	if m.Kind == nemesis.Wipe || m.Kind == nemesis.PowerCut {
+	if losesData(m.Kind) {
 		victims = []string{victims[c.rng.IntN(len(victims))]}
 	}
 	m.Fault = aimed(m.Fault, victims)
@@ -91,6 +105,14 @@ func aimed(f nemesis.Fault, nodes []string) nemesis.Fault {
 	f.Nodes, f.Target, f.Groups, f.Links = nodes, "", nil, nil
 	return f
 }
+
+func targeted(f nemesis.Fault, target string) nemesis.Fault {
+	f = aimed(f, nil)
+	f.Target = target
+	return f
+}
+
+func (c composer) brief() time.Duration { return c.between(1.0/16, 1.0/4) }
 
 // between draws a length between two multiples of the usual one, each order of size as often.
 func (c composer) between(least, most float64) time.Duration {

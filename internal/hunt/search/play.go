@@ -56,13 +56,12 @@ func (p Play) end(i int) int {
 	return i
 }
 
-// steps returns the script of a play, and the move of each step.
-func (p Play) steps(detector time.Duration) (steps []nemesis.Step, moves []int) {
+// script returns the steps of a play.
+func (p Play) script(detector time.Duration) (s script) {
 	for i, m := range p {
 		step := nemesis.Step{After: m.After, When: m.When, Fault: m.Fault, For: m.For}
 		outer := p.outer(i)
-		// A node takes one fault on messages at a time, so those are never left in force.
-		staying := (outer == i && p.end(i) > i+1 || outer != i && m.Stays) && !m.Kind.OnMessages()
+		staying := outer == i && p.end(i) > i+1 || outer != i && m.Stays
 		switch {
 		case staying:
 			step.For = 0
@@ -71,13 +70,12 @@ func (p Play) steps(detector time.Duration) (steps []nemesis.Step, moves []int) 
 		case m.Outlast && m.Kind == nemesis.Partition:
 			step.Until = &nemesis.Condition{Disconnected: true, Timeout: 2 * detector}
 		}
-		step.Optional = step.When != nil || step.Until != nil || step.Target == nemesis.TargetLeader
-		steps, moves = append(steps, step), append(moves, i)
+		s = append(s, line{step, i})
 		if outer != i && p.end(i) == i+1 {
-			steps, moves = append(steps, nemesis.Step{After: p[outer].For, Heal: true}), append(moves, outer)
+			s = append(s, line{nemesis.Step{After: p[outer].For, Heal: true}, outer})
 		}
 	}
-	return steps, moves
+	return s
 }
 
 // A family is the faults that a node can hardly tell apart.

@@ -47,7 +47,7 @@ type Memory struct {
 type Cluster struct {
 	Topology   nemesis.Topology
 	Behaviours map[string]*Behaviour
-	// Tried counts how often a family of faults was aimed at each moment, and how often each record was pushed.
+	// Tried counts what has been attempted: each fault or family at each moment, and each record that was pushed.
 	Tried map[string]int
 	// Passed and Failed count the runs that had each family of faults.
 	Passed, Failed map[family]int
@@ -90,35 +90,17 @@ func (m *Memory) Next(rules Rules, rng *rand.Rand) Trial {
 	}
 	rules.Faults.Faults = c.spare(rules.Faults.Faults, rng)
 	composer := composer{Rules: rules, Cluster: c, families: familiesOf(rules.Faults.Faults), rng: rng}
-	wiped := false
-	for length := time.Duration(0); length < rules.Pace.Time; {
+	for length := time.Duration(0); length < rules.Pace.Time*3/2; {
 		play := composer.play()
-		// A node has lost its votes with its disk, and a second would be more than a protocol bears.
-		wipes := slices.DeleteFunc(slices.Clone(play), func(m Move) bool { return m.Kind != nemesis.Wipe })
-		if len(wipes) > 1 || len(wipes) > 0 && wiped {
-			length += rules.Faults.Hold / 4
-			continue
+		s := composer.crowd(play.script(rules.Pace.Detector))
+		if composer.chance(0.15) {
+			// What a play sets off may need time to show.
+			s = append(s, extra(nemesis.Step{For: round(rules.Faults.Hold / 3)}))
 		}
-		wiped = wiped || len(wipes) > 0
-		t.add(play, rules)
+		t.add(play, s)
 		length += play.length(rules.Pace.Detector)
 	}
 	return t
-}
-
-func (t *Trial) add(play Play, rules Rules) {
-	if len(t.plays) > 0 {
-		// What a play sets off must have time to show.
-		t.Steps, t.places = append(t.Steps, nemesis.Step{For: round(rules.Faults.Hold / 3)}), append(t.places, place{len(t.plays) - 1, noMove})
-	}
-	for i := range play {
-		t.aims[place{len(t.plays), i}], play[i].aim = play[i].aim, ""
-	}
-	steps, moves := play.steps(rules.Pace.Detector)
-	for _, move := range moves {
-		t.places = append(t.places, place{len(t.plays), move})
-	}
-	t.Steps, t.plays = append(t.Steps, steps...), append(t.plays, play)
 }
 
 // Learn takes in the trace of a trial, and returns the behaviours that are new at its size. The plays of a

@@ -55,7 +55,7 @@ func never(Trial) bool { return false }
 func TestEveryTrialIsValidAndAsksNoMoreThanASystemMustBear(t *testing.T) {
 	_, trials := searchFor(2000, rules(nemesis.Kinds()...), never)
 	for _, trial := range trials {
-		wipes, open := 0, false
+		wipes, open, tampering := 0, false, false
 		for _, step := range trial.Steps {
 			if step.Kind == nemesis.Wipe {
 				wipes++
@@ -63,9 +63,10 @@ func TestEveryTrialIsValidAndAsksNoMoreThanASystemMustBear(t *testing.T) {
 			stays := step.Kind != "" && step.For == 0 && step.Until == nil
 			open = (open || stays) && !step.Heal
 			loses := step.Kind == nemesis.Wipe || step.Kind == nemesis.PowerCut
-			if err := step.Validate(topology); err != nil || wipes > 1 || loses && len(step.Nodes) > 1 || step.Offset.Abs() > topology.Skew || stays && step.Kind.OnMessages() {
+			if err := step.Validate(topology); err != nil || wipes > 1 || loses && len(step.Nodes) > 1 || step.Offset.Abs() > topology.Skew || tampering && (step.Kind.OnMessages() || step.Kind.OnDisks()) {
 				t.Fatalf("%v: %+v", err, step)
 			}
+			tampering = (tampering || stays && step.Kind.OnMessages()) && !step.Heal
 		}
 		if open {
 			t.Fatalf("a fault is left in force: %+v", trial.Steps)

@@ -58,7 +58,7 @@ func (c composer) strike(event nemesis.Event) Play {
 
 // volley gets more out of a long play: the other nodes that have the event get other faults.
 func (c composer) volley(first Move, moment string, p Play) Play {
-	if p.length(c.Pace.Detector) < c.Pace.Time/2 || len(c.Faults.Targets) > 0 || first.Kind.OnMessages() {
+	if p.length(c.Pace.Detector) < c.Pace.Time/2 || len(c.Faults.Targets) > 0 {
 		return Play{first}
 	}
 	second := c.blow(moment)
@@ -98,8 +98,7 @@ func (c composer) blow(name string) Move {
 	}
 	m := Move{Fault: c.drawOf(f), For: c.between(1.0/8, 3), When: new(c.Behaviours[name].Cue.When)}
 	if len(c.Faults.Targets) == 0 {
-		m.Fault = aimed(m.Fault, nil)
-		m.Target = nemesis.TargetTrigger
+		m.Fault = targeted(m.Fault, nemesis.TargetTrigger)
 	}
 	return m
 }
