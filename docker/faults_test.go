@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -250,6 +251,13 @@ func TestFaults(t *testing.T) {
 	}
 	run("partition", func(r rig) { r.losing(1, 0, 0) })
 	run("loss", func(r rig) { r.losing(0.3, 220, 340) }) // 280, give or take six deviations
+	run("partition with the rules of the largest cluster", func(r rig) {
+		r.impair(slices.Repeat([]hosting.Rule{{From: "a", Drop: 1, Ports: []int{echoPort}}}, 3*250)...)
+		if _, err := r.Touched(r.Context(), "b"); err != nil || r.echo("a", "b", echoPort) > 0 {
+			r.Errorf("want the port cut (%v)", err)
+		}
+		r.impair()
+	})
 	run("partition of a channel", func(r rig) {
 		r.impair(hosting.Rule{From: "a", Drop: 1, Ports: []int{echoPort}})
 		if r.echo("a", "b", echoPort) > 0 || r.echo("a", "b", otherPort) <= 0 {

@@ -2,6 +2,7 @@ package sidecar
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math"
 	"net/netip"
@@ -13,6 +14,7 @@ import (
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"github.com/google/nftables/xt"
+	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -97,7 +99,7 @@ func (f *filter) SetRules(rules []Rule, _ *bool) error {
 	conn := f.conn
 	if conn == nil {
 		// Closing a netlink socket waits for the kernel, so one is kept.
-		if conn, err = nftables.New(nftables.AsLasting()); err != nil {
+		if conn, err = nftables.New(nftables.AsLasting(), nftables.WithSockOptions(makeRoom)); err != nil {
 			return fmt.Errorf("nftables: %w", err)
 		}
 	}
@@ -134,6 +136,12 @@ func (f *filter) SetRules(rules []Rule, _ *bool) error {
 	}
 	f.conn, f.retired = conn, counted
 	return nil
+}
+
+// makeRoom is for large clusters. All rules go in one batch, and the kernel answers each before any answer is read.
+func makeRoom(conn *netlink.Conn) error {
+	const room = 64 << 20
+	return errors.Join(conn.SetReadBuffer(room), conn.SetWriteBuffer(room))
 }
 
 func drop(r Rule) (when, then exprs) {
