@@ -83,6 +83,33 @@ func TestTheSearchGoesDeeperThanItDrawsAndStrikesThere(t *testing.T) {
 	}
 }
 
+func TestNoTwoNodesLoseDataAtOnce(t *testing.T) {
+	_, trials := searchFor(300, rules(nemesis.Partition, nemesis.PowerCut, nemesis.Wipe), never)
+	for _, trial := range trials {
+		held := false
+		for _, step := range trial.Steps {
+			loses := step.Kind == nemesis.Wipe || step.Kind == nemesis.PowerCut
+			if loses && held {
+				t.Fatalf("%+v", trial.Steps)
+			}
+			held = (held || loses && step.For == 0) && !step.Heal
+		}
+	}
+}
+
+func TestAHuntKeepsToTheFaultsAndTargetsThatItWasGiven(t *testing.T) {
+	r := rules(nemesis.Partition, nemesis.Pause, nemesis.Wipe)
+	r.Faults.Targets = []string{nemesis.TargetLeader}
+	_, trials := searchFor(300, r, never)
+	for _, trial := range trials {
+		for _, step := range trial.Steps {
+			if step.Kind != "" && (!slices.Contains(r.Faults.Faults, step.Kind) || step.Target != nemesis.TargetLeader) {
+				t.Fatalf("%+v", step)
+			}
+		}
+	}
+}
+
 func TestAPlayWhoseEventDoesNotComeAgainIsDropped(t *testing.T) {
 	r := rules(nemesis.Partition, nemesis.Kill)
 	m, _ := searchFor(20, r, never)
