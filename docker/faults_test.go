@@ -307,9 +307,15 @@ func TestFaults(t *testing.T) {
 		}
 	})
 	run("exit", func(r rig) {
+		before := time.Now()
 		_, _ = r.try(r.Context(), "a", "exit")
-		if got := <-r.Exits(); got != (hosting.Exit{Node: "a", Status: 7}) {
+		if got := <-r.Exits(); got != (hosting.Exit{Node: "a", Status: 7, At: got.At}) || got.At.Before(before) {
 			r.Errorf("got %+v; only a has ended by itself", got)
+		}
+		for name, strike := range map[string]func(context.Context, string) error{"kill": r.Kill, "stop": r.Stop, "pause": r.Pause} {
+			if err := strike(r.Context(), "a"); !errors.Is(err, hosting.ErrEnded) {
+				r.Errorf("a %s of a node that has ended gave %v", name, err)
+			}
 		}
 	})
 }

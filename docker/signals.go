@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -22,9 +23,21 @@ const (
 
 // life is one run of a process.
 type life struct {
-	ordered atomic.Bool // its end was asked for
-	ended   chan struct{}
-	status  int
+	cause  atomic.Int32
+	ended  chan struct{}
+	status int
+}
+
+// The causes of a life's end. The first to come stands.
+const (
+	ordered = iota + 1
+	itself
+)
+
+// endsBy gives a life its cause of end, and reports whether that is the one that stands.
+func (l *life) endsBy(cause int32) bool {
+	l.cause.CompareAndSwap(0, cause)
+	return l.cause.Load() == cause
 }
 
 func (l *life) over() bool {
@@ -68,13 +81,13 @@ func (s *site) Start(ctx context.Context, name string) error {
 // watch reports the end of a life, unless that was asked for.
 func (s *site) watch(n *node, process string, l *life, status <-chan int) {
 	l.status = <-status
-	ordered := l.ordered.Load()
+	unasked, at := l.endsBy(itself), time.Now()
 	close(l.ended)
-	if ordered {
+	if !unasked {
 		return
 	}
 	// An engine that shuts down ends its containers first, which is no crash of theirs.
-	s.report(hosting.Exit{Node: n.spec.Name, Process: process, Status: l.status, Lost: !n.berth.answers(n.side) || l.status < 0})
+	s.report(hosting.Exit{Node: n.spec.Name, Process: process, Status: l.status, At: at, Lost: !n.berth.answers(n.side) || l.status < 0})
 }
 
 func (s *site) report(exit hosting.Exit) {
@@ -106,12 +119,11 @@ type striker struct {
 }
 
 // end calls do for each process at once. All are marked first, since one may follow another out.
+// If one had ended by itself, the rest are ended all the same, and the error is ErrEnded.
 func (s striker) end(name string, do func(*node, *process) error) error {
 	return s.locked(name, func(n *node) error {
-		victims := n.named(s.process)
-		for _, p := range victims {
-			p.life.ordered.Store(true)
-		}
+		named := n.named(s.process)
+		victims := slices.DeleteFunc(slices.Clone(named), func(p *process) bool { return !p.life.endsBy(ordered) })
 		errs := make([]error, len(victims))
 		_ = each(len(victims), func(i int) error {
 			errs[i] = do(n, victims[i])
@@ -122,6 +134,9 @@ func (s striker) end(name string, do func(*node, *process) error) error {
 			if err != nil && !errors.Is(err, hosting.ErrAbrupt) {
 				return fmt.Errorf("node %s: %w", name, err)
 			}
+		}
+		if len(victims) < len(named) {
+			return hosting.ErrEnded
 		}
 		return errors.Join(errs...)
 	})

@@ -242,7 +242,7 @@ func TestANodeThatEndsByItselfIsReported(t *testing.T) {
 	exit := <-site.Exits()
 	var log strings.Builder
 	check(t, site.Log(t.Context(), "n1", &log))
-	if exit != (hosting.Exit{Node: "n1", Status: 1}) || !strings.Contains(log.String(), refnode.ConfigFile) {
+	if exit != (hosting.Exit{Node: "n1", Status: 1, At: exit.At}) || exit.At.IsZero() || !strings.Contains(log.String(), refnode.ConfigFile) {
 		t.Errorf("exit %+v, log %q", exit, &log)
 	}
 }

@@ -75,7 +75,7 @@ func (m *machine) start() error {
 		if unasked {
 			m.print(fmt.Appendf(nil, "%s: %v\n", refnode.Program, cause))
 			select {
-			case m.site.exits <- hosting.Exit{Node: m.Name, Status: status}:
+			case m.site.exits <- hosting.Exit{Node: m.Name, Status: status, At: time.Now()}:
 			default: // no one is listening
 			}
 		}

@@ -115,6 +115,8 @@ type Exit struct {
 	// Process is set for a node that has several.
 	Process string
 	Status  int
+	// At is when it ended, which may be long before the report is taken up.
+	At time.Time
 	// Lost says that the runtime lost the node, which is no doing of the system's.
 	Lost bool
 }

@@ -2,6 +2,7 @@ package injector
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -150,8 +151,14 @@ func (in *Injector) killHurt(ctx context.Context, nodes []string) (killed []stri
 		if counts.Failed() == a.failed {
 			continue
 		}
-		in.setState([]string{node}, down)
-		if err := in.Site.Kill(ctx, node); err != nil {
+		// A node that has exited meanwhile keeps its excuse, and is started when that exit is reported.
+		if in.shift([]string{node}, running, down) == nil {
+			continue
+		}
+		if err := in.Site.Kill(ctx, node); errors.Is(err, hosting.ErrEnded) {
+			in.shift([]string{node}, down, running)
+			continue
+		} else if err != nil {
 			return nil, err
 		}
 		in.mu.Lock()
@@ -167,7 +174,7 @@ func (in *Injector) killHurt(ctx context.Context, nodes []string) (killed []stri
 func (in *Injector) excuse(ctx context.Context, exit hosting.Exit) (bool, error) {
 	in.mu.Lock()
 	a, id := in.ailing[exit.Node], 0
-	if a != nil && (a.faults > 0 || time.Now().Before(a.until) && !a.excused[exit.Process]) {
+	if a != nil && (a.faults > 0 || exit.At.Before(a.until) && !a.excused[exit.Process]) {
 		id, a.excused[exit.Process] = a.id, true
 	}
 	in.mu.Unlock()

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -119,6 +120,41 @@ func TestANodeThatCrashesJustAsItIsStruckIsStillBlamed(t *testing.T) {
 	}
 	if err := in.Exited(t.Context(), hosting.Exit{Node: "b", Status: 2}); err != nil || !strings.Contains(text.String(), "b exited by itself") {
 		t.Errorf("got %v and\n%s", err, text)
+	}
+}
+
+// failingSite has disks on which ever more calls fail, and finds that node b has ended.
+type failingSite struct {
+	lateSite
+	failed *atomic.Int64
+}
+
+func (s failingSite) DiskCounts(context.Context, string) (hosting.DiskCounts, error) {
+	return hosting.DiskCounts{NoSpace: s.failed.Add(1)}, nil
+}
+
+func (s failingSite) SetDisk(ctx context.Context, node string, _ hosting.DiskFault) (hosting.DiskCounts, error) {
+	return s.DiskCounts(ctx, node)
+}
+
+func TestAnExitOnAFullDiskIsExcusedHoweverLateItIsReported(t *testing.T) {
+	for _, lag := range []time.Duration{0, 2 * dyingTime} {
+		synctest.Test(t, func(t *testing.T) {
+			in, text := newInjector(idleSite{}, func(context.Context, string) error { return nil })
+			in.Site = failingSite{failed: new(atomic.Int64)}
+			_, err := in.Apply(t.Context(), nemesis.Fault{Kind: nemesis.DiskFull, Nodes: []string{"b"}, Restart: true})
+			exit := hosting.Exit{Node: "b", Status: 2, At: time.Now()}
+			err = errors.Join(err, in.HealAll(t.Context()))
+			time.Sleep(lag)
+			err = errors.Join(err, in.Exited(t.Context(), exit), in.Settle(t.Context(), time.Second))
+			if lines := text.String(); err != nil || strings.Contains(lines, `"f":"exit"`) || strings.Count(lines, `"f":"restart"`) != 1 || len(in.Running()) != 3 {
+				t.Errorf("after %s: got %v, with %v running:\n%s", lag, err, in.Running(), lines)
+			}
+			exit.At = time.Now()
+			if err := in.Exited(t.Context(), exit); err != nil || !strings.Contains(text.String(), "b exited by itself") {
+				t.Errorf("after %s: a second exit gave %v and\n%s", lag, err, text)
+			}
+		})
 	}
 }
 
