@@ -173,3 +173,16 @@ func TestShippedScenariosAreValidAndStateWhatTheyFind(t *testing.T) {
 		}
 	}
 }
+
+func TestShippedScenariosWhoseOutcomeVariesAreValid(t *testing.T) {
+	files, _ := filepath.Glob("../../scenarios/varying/*.yaml")
+	if len(files) == 0 {
+		t.Fatal("no scenario")
+	}
+	for _, file := range files {
+		s := loadScenario(t, file)
+		if _, err := runner.Prepare(s); err != nil || s.Description == "" {
+			t.Errorf("%s: %v", file, err)
+		}
+	}
+}

@@ -3,6 +3,7 @@
 #
 # With geth's default storage (--set scheme=path --set gcmode=full) a kill sends
 # the node back to genesis. It then starts a snap sync, and stops making blocks.
+# The client's funds are gone too, so that run ends with exit 4.
 format: 1
 system: geth-dev
 version: v1.17.10

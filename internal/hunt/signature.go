@@ -50,7 +50,7 @@ func halted(r *checker.Result) bool {
 	return r.Properties[checker.CommitsAfterHeal].Status == checker.Violated && r.Figures.LongestStall >= (r.Recovery.Final-r.Recovery.Healed)*3/4
 }
 
-var alarming = regexp.MustCompile(`(?i)panic|fatal|crit|error|fail|\bbug\b`)
+var alarming = regexp.MustCompile(`(?i)panic|fatal|crit|error|fail|\b(bug|err|crt)\b`)
 
 // crashKind tells a hang from an exit, and exits apart by the words of their last complaint.
 func crashKind(all []checker.Finding) string {
