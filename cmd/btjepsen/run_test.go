@@ -162,27 +162,17 @@ func TestShrinkFindsTheFaultThatShowsAPlantedBug(t *testing.T) {
 }
 
 func TestShippedScenariosAreValidAndStateWhatTheyFind(t *testing.T) {
-	files, _ := filepath.Glob("../../scenarios/*.yaml")
-	if len(files) == 0 {
-		t.Fatal("no scenario")
-	}
-	for _, file := range files {
-		s := loadScenario(t, file)
-		if _, err := runner.Prepare(s); err != nil || s.Finds == nil || s.Description == "" {
-			t.Errorf("%s: %v", file, err)
+	// Where the outcome varies, there may be no one finding to state.
+	for folder, varies := range map[string]bool{"../../scenarios": false, "../../scenarios/varying": true} {
+		files, _ := filepath.Glob(folder + "/*.yaml")
+		if len(files) == 0 {
+			t.Fatalf("no scenario in %s", folder)
 		}
-	}
-}
-
-func TestShippedScenariosWhoseOutcomeVariesAreValid(t *testing.T) {
-	files, _ := filepath.Glob("../../scenarios/varying/*.yaml")
-	if len(files) == 0 {
-		t.Fatal("no scenario")
-	}
-	for _, file := range files {
-		s := loadScenario(t, file)
-		if _, err := runner.Prepare(s); err != nil || s.Description == "" {
-			t.Errorf("%s: %v", file, err)
+		for _, file := range files {
+			s := loadScenario(t, file)
+			if _, err := runner.Prepare(s); err != nil || s.Finds == nil && !varies || s.Description == "" {
+				t.Errorf("%s: %v", file, err)
+			}
 		}
 	}
 }
