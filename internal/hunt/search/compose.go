@@ -23,7 +23,9 @@ type composer struct {
 	*Cluster
 	// families are those of the faults that this trial may have.
 	families []family
-	rng      *rand.Rand
+	// forks says that the chain has been seen to fork, at any size.
+	forks bool
+	rng   *rand.Rand
 }
 
 // A way is one means to make a play, with its share of the time. It may have none to offer yet.

@@ -3,7 +3,6 @@ package search
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -18,21 +17,6 @@ func (c composer) invent() Play {
 		c.outlast(p)
 	}
 	return p
-}
-
-// standoff has two equal sides meet again with a tie, after their connections have dropped. Then neither
-// has a reason to give way, nor news to send. It is for systems that fork, and waits until it is affordable.
-func (c composer) standoff() Play {
-	var spent time.Duration
-	for _, part := range c.Spent {
-		spent += part
-	}
-	allowed := slices.Contains(c.families, cut) && len(c.Faults.Targets) == 0 && (len(c.Faults.Shapes) == 0 || slices.Contains(c.Faults.Shapes, nemesis.Halves))
-	if !allowed || len(c.Topology.Nodes)%2 == 1 || c.Behaviours[Extent{forkSeries, 1}.name()] == nil || c.Pace.Detector > max(spent, c.longestHold()) {
-		return nil
-	}
-	halves := c.Topology.Aim(nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.Halves}, c.rng)
-	return Play{{Fault: halves, Tie: c.Pace.Block, For: c.Pace.Detector + c.Faults.Hold}}
 }
 
 // tide disturbs the network for long, so that many nodes have something to make up for at once.

@@ -89,7 +89,13 @@ func (m *Memory) Next(rules Rules, rng *rand.Rand) Trial {
 		return t
 	}
 	rules.Faults.Faults = c.spare(rules.Faults.Faults, rng)
-	composer := composer{Rules: rules, Cluster: c, families: familiesOf(rules.Faults.Faults), rng: rng}
+	composer := composer{Rules: rules, Cluster: c, families: familiesOf(rules.Faults.Faults), forks: m.names()[Extent{forkSeries, 1}.name()], rng: rng}
+	if m.Runs >= settledRuns {
+		if play := composer.ownStandoff(); play != nil {
+			t.add(play, play.script(rules.Pace.Detector))
+			return t
+		}
+	}
 	for length := time.Duration(0); length < rules.Pace.Time*3/2; {
 		play := composer.play()
 		s := composer.crowd(play.script(rules.Pace.Detector))

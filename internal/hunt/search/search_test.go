@@ -153,6 +153,27 @@ func TestOnlyEqualSidesOfAChainThatForksAreHeldAtATie(t *testing.T) {
 	}
 }
 
+func TestEachEvenSizeGetsAFewRunsThatAreOnlyAStandoff(t *testing.T) {
+	var m Memory
+	r, rng, alone := rules(nemesis.Partition, nemesis.Kill), rand.New(rand.NewPCG(1, 2)), map[int]int{}
+	r.Sizes = []int{3, 2, 4}
+	for range 100 {
+		trial := m.Next(r, rng)
+		trace := []lookout.Entry{{Topology: &nemesis.Topology{Nodes: topology.Nodes[:trial.Nodes]}}}
+		if trial.Nodes == 3 { // A fork at one size speaks for all.
+			trace = append(trace, lookout.Entry{Heads: &lookout.Standing{Branches: 2, Depth: 1}})
+		}
+		// One that its share of the time has drawn may be alone too, but has been charged for.
+		if c := m.Clusters[trial.Nodes]; c != nil && len(c.Spent) == 0 && len(trial.Steps) == 1 && trial.Steps[0].Until.EqualScores {
+			alone[trial.Nodes]++
+		}
+		m.Learn(trial, trace, false, r, rng)
+	}
+	if diff := cmp.Diff(map[int]int{2: ownStandoffs, 4: ownStandoffs}, alone); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestTheSearchTurnsAwayFromAFaultThatKeepsFailing(t *testing.T) {
 	kills := func(t Trial) bool {
 		return slices.ContainsFunc(t.Steps, func(s nemesis.Step) bool { return s.Kind == nemesis.Kill })
