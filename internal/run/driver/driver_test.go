@@ -129,6 +129,18 @@ func TestAConditionThatNeverHoldsNeverPasses(t *testing.T) {
 	}
 }
 
+func TestAttemptsEndWhenTheNodesDoNotRecoverFromOne(t *testing.T) {
+	const hopeless = "{fault: partition, shape: halves, until: {height: 10000, timeout: 5s}, attempts: 3, optional: true}"
+	o := record(t, "system: ref-prodigal\noptions: {bug: never-switch}\nno_probe: true\nsteps: ["+hopeless+"]", nil)
+	if o.Counts.Faults != 1 || o.verdict.Outcome != checker.Violation {
+		t.Errorf("%d faults and %+v, want one fault and a violation", o.Counts.Faults, o.verdict)
+	}
+	o = record(t, "system: ref-prodigal\nno_probe: true\nsteps: [{fault: partition, nodes: n1}, "+hopeless+"]", nil)
+	if o.Counts.Faults != 4 {
+		t.Errorf("%d faults, want all three attempts while another fault keeps the nodes apart", o.Counts.Faults)
+	}
+}
+
 func TestStepsWaitOnConditions(t *testing.T) {
 	o := record(t, `system: ref-prodigal
 no_probe: true

@@ -94,8 +94,11 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step) error {
 		if err := r.settle(ctx); err != nil {
 			return err
 		}
-		// The next attempt starts from a common chain, if one is to be had.
-		r.await(ctx, nemesis.Condition{Grown: 1, Agreement: true, Timeout: r.plan.Recovery})
+		// The next attempt starts from a common chain, unless another fault rules that out.
+		// Nodes that find none by themselves have failed, and each further attempt would only wait as long again.
+		if !r.await(ctx, nemesis.Condition{Grown: 1, Agreement: true, Timeout: r.plan.Recovery}) && r.faults.Calm() {
+			return cmp.Or[error](ctx.Err(), untested(fmt.Sprintf("a step's condition did not come true, and after attempt %d the nodes did not go on with one chain", attempt)))
+		}
 	}
 }
 
