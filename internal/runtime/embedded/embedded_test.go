@@ -245,6 +245,10 @@ func TestANodeThatEndsByItselfIsReported(t *testing.T) {
 	if exit != (hosting.Exit{Node: "n1", Status: 1, At: exit.At}) || exit.At.IsZero() || !strings.Contains(log.String(), refnode.ConfigFile) {
 		t.Errorf("exit %+v, log %q", exit, &log)
 	}
+	if err := site.Pause(t.Context(), "n1"); !errors.Is(err, hosting.ErrEnded) {
+		t.Errorf("its pause gave %v", err)
+	}
+	check(t, site.Resume(t.Context(), "n1"))
 }
 
 func TestOtherProgramsNeedDocker(t *testing.T) {

@@ -125,10 +125,11 @@ func (m *machine) wipe() error {
 func (m *machine) setPaused(paused bool) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.process == nil {
+	if m.process != nil {
+		m.process.setPaused(paused)
+	} else if paused { // one that was on its way out when it was paused has nothing to resume
 		return hosting.ErrEnded
 	}
-	m.process.setPaused(paused)
 	return nil
 }
 
