@@ -1,12 +1,15 @@
 package driver_test
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 	"github.com/btjepsen/btjepsen/workload"
@@ -37,5 +40,45 @@ func TestASystemWithoutDoubleSpendsSaysSo(t *testing.T) {
 	_, err := runner.Prepare(scenario.Scenario{System: "cometbft", Time: time.Second, Workload: workload.Mix{Kind: workload.DoubleSpend}})
 	if err == nil || !strings.Contains(err.Error(), "cometbft cannot take the workload double-spend") {
 		t.Errorf("got %v", err)
+	}
+}
+
+// tardySite reports each exit a second late, as a busy engine may.
+type tardySite struct {
+	hosting.Site
+	exits  chan hosting.Exit
+	closed chan struct{}
+}
+
+func tardy(site hosting.Site) hosting.Site {
+	s := tardySite{site, make(chan hosting.Exit, 16), make(chan struct{})}
+	go func() {
+		for {
+			select {
+			case exit := <-site.Exits():
+				time.AfterFunc(time.Second, func() { s.exits <- exit })
+			case <-s.closed:
+				return
+			}
+		}
+	}()
+	return s
+}
+
+func (s tardySite) Exits() <-chan hosting.Exit { return s.exits }
+
+func (s tardySite) Close(ctx context.Context) error {
+	close(s.closed)
+	return s.Site.Close(ctx)
+}
+
+func TestTheNextFaultDoesNotWaitForNodesThatDiedOfTheirDisks(t *testing.T) {
+	o := record(t, `system: ref-prodigal
+steps:
+  - {fault: disk-error, nodes: [n1, n2], share: 1, for: 500ms}
+  - {fault: msg-duplicate, nodes: [n1, n2], for: 1s}
+`, tardy)
+	if o.want(t, checker.Pass, ""); o.err != nil || strings.Count(o.text, "as it may when its disk fails") != 2 {
+		t.Errorf("got %v and\n%s", o.err, o.text)
 	}
 }

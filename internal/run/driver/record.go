@@ -264,7 +264,10 @@ func (r *run) watchProgress(ctx context.Context, abort func(error)) {
 	}
 }
 
+// watchExits takes up each exit by itself. One may have to wait for the fault that is being applied, and that fault for word of another.
 func (r *run) watchExits(ctx context.Context, abort func(error)) {
+	var exits sync.WaitGroup
+	defer exits.Wait()
 	for {
 		select {
 		case <-ctx.Done():
@@ -274,9 +277,11 @@ func (r *run) watchExits(ctx context.Context, abort func(error)) {
 				abort(fmt.Errorf("the runtime lost node %s: its container was removed, or the engine went away", exit.Node))
 				return
 			}
-			if err := r.faults.Exited(ctx, exit); err != nil {
-				abort(err)
-			}
+			exits.Go(func() {
+				if err := r.faults.Exited(ctx, exit); err != nil {
+					abort(err)
+				}
+			})
 		}
 	}
 }
