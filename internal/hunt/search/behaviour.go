@@ -2,6 +2,7 @@ package search
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -161,8 +162,8 @@ func (r *reader) applied(f lookout.Fault) {
 		r.see(sortOverlap, nil, "%s during %s %s", familyOf(f.Kind), familyOf(other.Kind), where)
 	}
 	for _, node := range f.Victims {
-		for what, at := range r.lately[node] {
-			if r.now-at <= r.close {
+		for _, what := range slices.Sorted(maps.Keys(r.lately[node])) { // in order, so that a seed fixes what is kept
+			if r.now-r.lately[node][what] <= r.close {
 				r.add(sighting{sort: sortTiming, name: timing(what, familyOf(f.Kind))})
 			}
 		}

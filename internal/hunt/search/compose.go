@@ -42,9 +42,9 @@ func (c composer) play() Play {
 		return c.invent()
 	}
 	ways := append([]way{
-		{"standoff", 0.03, c.standoff}, {"tide", 0.48, c.tide}, {"flurry", 0.1, c.flurry}, {"flap", 0.08, c.flap},
-		{"invent", 0.04, c.invent}, {"push", 0.06, c.push}, {"vary", 0.05, c.vary},
-	}, c.strikes(0.16)...)
+		{"standoff", 0.03, c.standoff}, {"tide", 0.64, c.tide}, {"flurry", 0.06, c.flurry}, {"flap", 0.05, c.flap},
+		{"invent", 0.03, c.invent}, {"push", 0.04, c.push}, {"vary", 0.04, c.vary},
+	}, c.strikes(0.11)...)
 	slices.SortStableFunc(ways, func(a, b way) int {
 		return cmp.Compare(c.Spent[a.name].Seconds()/a.share, c.Spent[b.name].Seconds()/b.share)
 	})

@@ -9,7 +9,7 @@ import (
 )
 
 // mostFillers bounds the short faults in a long one, since each takes time to apply and to shrink away.
-const mostFillers = 20
+const mostFillers = 16
 
 // crowd adds faults that are no part of a play to its script. A long fault and its event are
 // dear, so each should meet many others. Some scripts are left bare, as a crowd can hide a failure too.
@@ -24,19 +24,23 @@ func (c composer) crowd(s script) script {
 	if c.chance(0.85) {
 		s = c.fill(s)
 	}
-	if longest >= c.Faults.Hold && !slices.ContainsFunc(s, func(l line) bool { return l.When != nil }) && c.chance(0.8) {
+	long := longest >= c.Faults.Hold
+	if long && !slices.ContainsFunc(s, func(l line) bool { return l.When != nil }) && c.chance(0.6) {
 		s = append(s, c.ambush(longest)...)
 	}
 	if c.chance(0.8) {
 		s = c.burst(s)
 	}
-	if c.chance(0.15) {
+	if c.chance(0.25) {
 		s = slices.Concat(c.layers(nil), s, script{extra(nemesis.Step{Heal: true})})
+	}
+	if long && c.chance(0.5) { // The nodes then have to make up for it under other faults.
+		s = slices.Concat(s, c.layers(nil), script{extra(nemesis.Step{After: c.between(0.5, 2), Heal: true})})
 	}
 	return s
 }
 
-// fill crowds the end of each long fault that is not inside another.
+// fill crowds each long fault that is not inside another.
 func (c composer) fill(s script) (filled script) {
 	open := false
 	for _, l := range s {
@@ -51,10 +55,12 @@ func (c composer) fill(s script) (filled script) {
 	return filled
 }
 
-// fillers take as long as a step: a wait, short faults one after another, and some that end with it.
+// fillers take as long as a step: short faults one after another, a wait before or among them, and some that end with it.
 func (c composer) fillers(outer nemesis.Step) (s script) {
 	like := Move{Fault: outer.Fault}
-	if outer.Kind.OnProcesses() || c.chance(0.3) {
+	if c.chance(0.3) {
+		like = c.everyone()
+	} else if outer.Kind.OnProcesses() || c.chance(0.5) {
 		like = Move{}
 	}
 	left, last := outer.For, outer.Kind
@@ -63,11 +69,15 @@ func (c composer) fillers(outer nemesis.Step) (s script) {
 		s, left, last = append(s, extra(nemesis.Step{Fault: m.Fault, For: m.For})), left-m.For, m.Kind
 	}
 	if left > 0 {
-		s = slices.Insert(s, 0, extra(nemesis.Step{For: left}))
+		at := 0
+		if c.chance(0.4) {
+			at = c.rng.IntN(len(s) + 1)
+		}
+		s = slices.Insert(s, at, extra(nemesis.Step{For: left}))
 	}
 	s = append(s, c.layers(like.Victims())...)
 	halting := slices.DeleteFunc(slices.Clone(c.Faults.Faults), func(kind nemesis.Kind) bool { return !kind.OnProcesses() })
-	if len(halting) > 0 && c.chance(0.6) {
+	if len(halting) > 0 && c.chance(0.4) {
 		s = append(s, extra(nemesis.Step{Fault: c.draw(c.leastTried("a heal", halting))}))
 	}
 	return s
@@ -107,7 +117,7 @@ func (c composer) burst(s script) (more script) {
 
 // layers are faults of different kinds that stay in force, and leave the nodes running. Without nodes each draws its own.
 func (c composer) layers(nodes []string) (s script) {
-	share := 0.1 + c.rng.Float64()/2
+	share := 0.15 + c.rng.Float64()/2
 	for _, i := range c.rng.Perm(len(c.Faults.Faults)) {
 		if kind := c.Faults.Faults[i]; !kind.OnProcesses() && c.chance(share) {
 			m := Move{Fault: c.draw(kind)}

@@ -67,10 +67,16 @@ func (c composer) move(moment string, length time.Duration) Move {
 	return Move{Fault: c.drawOf(f), For: length}
 }
 
-// leastTried is the same for single kinds, and takes all to promise as much.
+// leastTried is the same for single kinds. Those on processes come twice as often as the others.
 func (c composer) leastTried(moment string, kinds []nemesis.Kind) nemesis.Kind {
 	name := func(kind nemesis.Kind) string { return fmt.Sprint(kind, " at ", moment) }
-	next := best(c.rng, kinds, func(kind nemesis.Kind) float64 { return 1 / float64(1+c.Tried[name(kind)]) })
+	next := best(c.rng, kinds, func(kind nemesis.Kind) float64 {
+		tries := float64(1 + c.Tried[name(kind)])
+		if kind.OnProcesses() {
+			return 2 / tries
+		}
+		return 1 / tries
+	})
 	c.Tried[name(next)]++
 	return next
 }
@@ -82,11 +88,25 @@ func (c composer) drawOf(f family) nemesis.Fault {
 	return c.draw(kinds[c.rng.IntN(len(kinds))])
 }
 
-// draw leaves the victims and the strength to the random nemesis, which knows what a system can be asked to bear.
+// draw leaves the victims to the random nemesis, which knows what a system can be asked to bear. It often
+// makes the fault harsher, since the limits in a node are seldom reached by a mild one.
 func (c composer) draw(kind nemesis.Kind) nemesis.Fault {
 	one := c.Faults
 	one.Faults = []nemesis.Kind{kind}
-	return one.Rounds(c.Topology, one.Hold, c.rng).Next()[0].Fault
+	f := one.Rounds(c.Topology, one.Hold, c.rng).Next()[0].Fault
+	if f.Share > 0 && c.chance(0.7) {
+		f.Share = float64(50+c.rng.IntN(46)) / 100
+	}
+	// Each later fault on links would have to wait out a longer delay there for its test packets.
+	if f.Delay > 0 && !kind.OnLinks() && c.chance(0.7) {
+		f.Delay = max(f.Delay, c.between(0.5, 2))
+	}
+	if kind.OnProcesses() && !losesData(kind) && c.chance(0.25) {
+		m := Move{Fault: f}
+		c.aimLike(&m, c.everyone())
+		f = m.Fault
+	}
+	return f
 }
 
 // aimLike turns a move on the victims of another, unless the user has chosen the targets.
@@ -101,6 +121,9 @@ func (c composer) aimLike(m *Move, other Move) {
 	m.Fault = aimed(m.Fault, victims)
 }
 
+// everyone is a move to aim like, with all nodes as its victims.
+func (c composer) everyone() Move { return Move{Fault: nemesis.Fault{Nodes: c.Topology.Nodes}} }
+
 func aimed(f nemesis.Fault, nodes []string) nemesis.Fault {
 	f.Nodes, f.Target, f.Groups, f.Links = nodes, "", nil, nil
 	return f
@@ -112,7 +135,7 @@ func targeted(f nemesis.Fault, target string) nemesis.Fault {
 	return f
 }
 
-func (c composer) brief() time.Duration { return c.between(1.0/16, 1.0/4) }
+func (c composer) brief() time.Duration { return c.between(1.0/32, 1.0/8) }
 
 // between draws a length between two multiples of the usual one, each order of size as often.
 func (c composer) between(least, most float64) time.Duration {

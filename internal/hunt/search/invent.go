@@ -21,8 +21,8 @@ func (c composer) invent() Play {
 
 // tide disturbs the network for long, so that many nodes have something to make up for at once.
 func (c composer) tide() Play {
-	length := c.between(1, 6)
-	if kind := c.anyKind(); (kind.OnLinks() || kind.OnMessages()) && c.chance(0.5) {
+	length := c.between(1.5, 6)
+	if kind := c.anyKind(); (kind.OnLinks() || kind.OnMessages()) && c.chance(0.4) {
 		p := Play{{Fault: c.draw(kind), For: length}}
 		if second := c.anyKind(); second.OnLinks() {
 			p = append(p, Move{Fault: c.draw(second), Inside: true, Stays: true, For: c.brief()})
@@ -54,6 +54,9 @@ func (c composer) depose() Play {
 // flurry has short faults follow each other at the same nodes, so that each meets what the last has left unfinished.
 func (c composer) flurry() Play {
 	p := Play{{Fault: c.draw(c.anyKind()), For: c.brief()}}
+	if c.chance(0.3) {
+		c.aimLike(&p[0], c.everyone())
+	}
 	for range 2 + c.rng.IntN(mostMoves-2) {
 		p = append(p, c.follower(p[len(p)-1].Kind, p[0]))
 	}

@@ -98,12 +98,7 @@ func (m *Memory) Next(rules Rules, rng *rand.Rand) Trial {
 	}
 	for length := time.Duration(0); length < rules.Pace.Time*3/2; {
 		play := composer.play()
-		s := composer.crowd(play.script(rules.Pace.Detector))
-		if composer.chance(0.15) {
-			// What a play sets off may need time to show.
-			s = append(s, extra(nemesis.Step{For: round(rules.Faults.Hold / 3)}))
-		}
-		t.add(play, s)
+		t.add(play, composer.crowd(play.script(rules.Pace.Detector)))
 		length += play.length(rules.Pace.Detector)
 	}
 	return t

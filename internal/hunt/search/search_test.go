@@ -27,14 +27,28 @@ func rules(kinds ...nemesis.Kind) Rules {
 func imagine(t Trial) []lookout.Entry {
 	trace := []lookout.Entry{{Topology: &topology}}
 	var now time.Duration
+	var staying []lookout.Entry
+	undo := func(applied lookout.Entry) {
+		if trace = append(trace, lookout.Entry{Time: now, Undone: applied.Applied}); applied.Applied.Kind == nemesis.Partition {
+			trace = append(trace, lookout.Entry{Time: now, Event: nemesis.EventReorg, Node: "n1", Blocks: int((now - applied.Time) / time.Second)})
+		}
+	}
 	for i, step := range t.Steps {
-		if trace = append(trace, lookout.Entry{Time: now, Step: i + 1}); step.Kind == "" || step.For == 0 {
+		trace, now = append(trace, lookout.Entry{Time: now, Step: i + 1}), now+step.After
+		if step.Heal {
+			for _, applied := range slices.Backward(staying) {
+				undo(applied)
+			}
+			staying = nil
+		}
+		applied := lookout.Entry{Time: now, Applied: &lookout.Fault{ID: i, Kind: step.Kind, Victims: step.Victims()}}
+		if now += step.For; step.Kind == "" {
 			continue
 		}
-		fault := &lookout.Fault{ID: i, Kind: step.Kind, Victims: step.Victims()}
-		trace = append(trace, lookout.Entry{Time: now, Applied: fault}, lookout.Entry{Time: now + step.For, Undone: fault})
-		if now += step.For; step.Kind == nemesis.Partition {
-			trace = append(trace, lookout.Entry{Time: now, Event: nemesis.EventReorg, Node: "n1", Blocks: int(step.For / time.Second)})
+		if trace = append(trace, applied); step.For > 0 {
+			undo(applied)
+		} else {
+			staying = append(staying, applied)
 		}
 	}
 	return trace
@@ -199,5 +213,18 @@ func TestAStoredSearchGoesOnInTheSameWay(t *testing.T) {
 		if diff := cmp.Diff(m.Next(r, rand.New(rand.NewPCG(seed, 0))).Steps, restored.Next(r, rand.New(rand.NewPCG(seed, 0))).Steps); diff != "" {
 			t.Fatal(diff)
 		}
+	}
+}
+
+func TestSomeFaultsAreHarsherThanRandomOnesButNoneIsTotal(t *testing.T) {
+	_, trials := searchFor(100, rules(nemesis.Loss, nemesis.Delay, nemesis.DiskSlow), never)
+	share, delay := map[nemesis.Kind]float64{}, map[nemesis.Kind]time.Duration{}
+	for _, trial := range trials {
+		for _, s := range trial.Steps {
+			share[s.Kind], delay[s.Kind] = max(share[s.Kind], s.Share), max(delay[s.Kind], s.Delay)
+		}
+	}
+	if share[nemesis.Loss] != 0.95 || delay[nemesis.Delay] > 400*time.Millisecond || delay[nemesis.DiskSlow] < time.Second || delay[nemesis.DiskSlow] > 2*time.Second {
+		t.Errorf("the greatest were %v and %v", share, delay)
 	}
 }
