@@ -110,6 +110,7 @@ func (c *consensus) consume(b blocktree.Block) {
 	data, err := json.Marshal(b)
 	// Without a leader Raft drops the proposal, and the token is lost.
 	if err == nil && c.raft.Propose(data) == nil {
+		c.n.seams.proposes(b)
 		c.proposed, c.deadline = b.ID, time.Now().Add(proposalTimeout)
 		c.advance()
 	} else {
@@ -195,7 +196,9 @@ func (c *consensus) decide(b blocktree.Block) {
 	if b.ID == c.proposed {
 		c.proposed = ""
 	}
-	if oracle.Contains(winners, b) {
+	won := oracle.Contains(winners, b)
+	c.n.seams.decided(b, won)
+	if won {
 		c.n.receive(b)
 		return
 	}
