@@ -84,7 +84,7 @@ func blindRetry(n *node) {
 // lateAnswer makes a block its head when it hears that the block has won after
 // all. By then gossip may have brought that block and its children.
 func lateAnswer(n *node) {
-	const late = 500 * time.Millisecond
+	const late = 1600 * time.Millisecond
 	proposed := map[string]time.Time{}
 	n.seams.proposes = func(b blocktree.Block) { proposed[b.ID] = time.Now() }
 	n.seams.decided = func(b blocktree.Block, won bool) {

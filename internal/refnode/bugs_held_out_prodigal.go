@@ -70,7 +70,7 @@ func mutualWait(n *node) {
 // knownInventory sends a peer no block that the peer has listed itself. It forgets
 // those lists only when the peer falls silent, so they outlive a quick wipe.
 func knownInventory(n *node) {
-	const silence = 260 * time.Millisecond
+	const silence = 320 * time.Millisecond
 	listed := make([]map[string]bool, len(n.Peers))
 	heard := make([]time.Time, len(n.Peers))
 	intercept(n, func(m message) {
