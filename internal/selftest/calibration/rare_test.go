@@ -1,6 +1,7 @@
 package calibration
 
 import (
+	"math"
 	"slices"
 	"testing"
 
@@ -26,8 +27,9 @@ func TestRandomFaultsSeldomFindTheRareBugs(t *testing.T) {
 				}
 				return true
 			})
-			// A slice too small to have 5% may have some luck.
-			if t.Logf("found in %d of %d", found, *seeds); found >= max(3, *seeds/20) {
+			// Of so many bugs some will be lucky, so a count must lie well above 5% to show that the rate does.
+			expected := 0.05 * float64(*seeds)
+			if t.Logf("found in %d of %d", found, *seeds); float64(found) >= max(3, expected+2*math.Sqrt(expected)) {
 				t.Error("the bug is not rare")
 			}
 		})
