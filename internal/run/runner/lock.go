@@ -1,8 +1,11 @@
 package runner
 
 import (
+	"context"
+	"errors"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/gofrs/flock"
 
@@ -18,10 +21,13 @@ func Lock(dir, series string) (*flock.Flock, error) {
 		return nil, err
 	}
 	lock := flock.New(filepath.Join(dir, LockFile))
-	if locked, err := lock.TryLock(); err != nil {
-		return nil, err
-	} else if !locked {
+	// A child that a killed series was just starting holds the lock until its own program runs.
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	if _, err := lock.TryLockContext(ctx, 20*time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
 		return nil, driver.Usagef("another %s is running in %s", series, dir)
+	} else if err != nil {
+		return nil, err
 	}
 	return lock, nil
 }
