@@ -3,9 +3,12 @@ package hunt
 import (
 	"flag"
 	"io"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/findings"
@@ -43,30 +46,39 @@ func simulated(e findings.Effort) float64 { return e.Tested.Seconds() }
 
 func wall(e findings.Effort) float64 { return e.Spent.Seconds() }
 
-// timeToFind makes the trials of one bug, one run at a time. A trial that gives up
+// timeToFind makes the trials of one bug, each on a core of its own. A trial that gives up
 // counts with the time that it had, which flatters it.
 func timeToFind(b *testing.B, bug refnode.Bug, blind bool) (efforts []findings.Effort) {
 	system := "ref-prodigal"
 	if bug.Needs == refnode.ByRaft {
 		system = "ref-frugal"
 	}
-	var found, runs float64
-	for seed := *first; seed < *first+int64(*trials); seed++ {
-		h, err := Run(b.Context(), reference(system, bug.Name, seed), Options{
-			Dir: b.TempDir(), Runs: *mostRuns, Parallel: 1, UntilFinding: true, Blind: blind, Progress: io.Discard, Summary: io.Discard,
+	hunts := make([]*findings.Hunt, *trials)
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i := range hunts {
+		dir := b.TempDir()
+		group.Go(func() (err error) {
+			hunts[i], err = Run(b.Context(), reference(system, bug.Name, *first+int64(i)), Options{
+				Dir: dir, Runs: *mostRuns, Parallel: 1, UntilFinding: true, Blind: blind, Progress: io.Discard, Summary: io.Discard,
+			})
+			return err
 		})
-		if err != nil {
-			b.Fatal(err)
-		}
+	}
+	if err := group.Wait(); err != nil {
+		b.Fatal(err)
+	}
+	var found, runs float64
+	for _, h := range hunts {
 		for _, failure := range h.Failures {
-			b.Logf("seed %d: the harness failed: %s", seed, failure.Reason)
+			b.Logf("seed %d: the harness failed: %s", h.Seed, failure.Reason)
 		}
 		efforts, runs = append(efforts, h.Effort), runs+float64(h.Runs)
 		for _, f := range h.Findings {
 			found++
 			// fresh-leader may make a rival block that no read shows.
 			if !slices.Contains(f.Broken, checker.PropertyName(bug.Property)) && len(f.Broken) > 0 {
-				b.Logf("seed %d found it by another property: %s", seed, f.Signature)
+				b.Logf("seed %d found it by another property: %s", h.Seed, f.Signature)
 			}
 		}
 	}
