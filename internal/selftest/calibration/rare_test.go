@@ -1,7 +1,6 @@
 package calibration
 
 import (
-	"math"
 	"slices"
 	"testing"
 
@@ -27,9 +26,8 @@ func TestRandomFaultsSeldomFindTheRareBugs(t *testing.T) {
 				}
 				return true
 			})
-			// Of so many bugs some will be lucky, so a count must lie well above 5% to show that the rate does.
-			expected := 0.05 * float64(*seeds)
-			if t.Logf("found in %d of %d", found, *seeds); float64(found) >= max(3, expected+2*math.Sqrt(expected)) {
+			// A slice too small to have 5% may have some luck.
+			if t.Logf("found in %d of %d", found, *seeds); found >= max(3, *seeds/20) {
 				t.Error("the bug is not rare")
 			}
 		})
