@@ -1,11 +1,15 @@
 package main
 
 import (
+	"context"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/shrink"
@@ -79,8 +83,33 @@ func TestAKilledHuntResumesAndKeepsOthersOutUntilThen(t *testing.T) {
 	_ = cmd.Wait()
 	invoke(t, append(args, "--runs=1")...).want(t, runner.ExitViolation, "Resuming")
 	if f := hunted(t, "h").Findings; len(f) == 0 || !f[0].Shrunk || f[0].First.Runs != 1 {
-		t.Errorf("the finding was not taken up: %+v", f)
+		t.Errorf("the finding was not taken up: %s", readFile(t, filepath.Join("h", findings.File)))
 	}
+}
+
+func TestAHuntResumesBesideARunThatOutlivedTheLastOne(t *testing.T) {
+	t.Chdir(t.TempDir())
+	args := strings.Fields("hunt ref-frugal --runtime=embedded --runs=2 --parallel=1 --out=h")
+	invoke(t, args...).want(t, runner.ExitPass)
+	// The orphan makes its folder again, until the resumed hunt has begun a run.
+	orphan := filepath.Join("h", "work", "1")
+	write := func() {
+		_ = os.MkdirAll(orphan, 0o755)
+		_ = os.WriteFile(filepath.Join(orphan, runner.HistoryFile), nil, 0o644)
+	}
+	write()
+	ctx, stop := context.WithCancel(t.Context())
+	var writer sync.WaitGroup
+	writer.Go(func() {
+		for ; clock.Sleep(ctx, time.Millisecond); write() {
+			if entries, _ := os.ReadDir(filepath.Dir(orphan)); len(entries) > 1 {
+				return
+			}
+		}
+	})
+	defer writer.Wait()
+	defer stop()
+	invoke(t, args...).want(t, runner.ExitPass, "Resuming", "4 passed")
 }
 
 func TestABlindHuntKeepsNoPlay(t *testing.T) {

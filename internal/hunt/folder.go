@@ -1,17 +1,21 @@
 package hunt
 
 import (
+	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"io"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"time"
 
 	"github.com/gofrs/flock"
 
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/hunt/search"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
@@ -23,6 +27,8 @@ const (
 	memoryFile = "search.json"
 	// workDir holds the runs in progress.
 	workDir = "work"
+	// orphanTime is how long a run on the virtual clock may go on writing after its hunt was killed.
+	orphanTime = 10 * time.Second
 )
 
 // folder is a hunt's output, locked against other hunts.
@@ -112,7 +118,17 @@ func (f *folder) keep(run, name string) error {
 	return os.Rename(run, to)
 }
 
-func (f *folder) close() error { return errors.Join(os.RemoveAll(f.path(workDir)), f.lock.Unlock()) }
+// freshWork names a folder for a worker's runs, to which no run of a killed hunt can be writing.
+func (f *folder) freshWork() string { return f.path(path.Join(workDir, rand.Text()[:8])) }
+
+// clearWork tries again while a run of a killed hunt adds files.
+func (f *folder) clearWork() error {
+	ctx, cancel := context.WithTimeout(context.Background(), orphanTime)
+	defer cancel()
+	return clock.Retry(ctx, func(context.Context) error { return os.RemoveAll(f.path(workDir)) })
+}
+
+func (f *folder) close() error { return errors.Join(f.clearWork(), f.lock.Unlock()) }
 
 // discard removes a hunt that made no run, which would stand in the way of the corrected command.
 func (f *folder) discard() error {

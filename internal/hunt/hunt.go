@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"runtime"
 	"slices"
 	"sync"
@@ -137,7 +136,7 @@ func (h *hunt) resume(ctx context.Context) error {
 			_ = runner.Sweep(ctx, host) // leftovers do not stop a run
 		}
 	}
-	return errors.Join(os.RemoveAll(h.path(workDir)), h.publish(io.Discard))
+	return errors.Join(h.clearWork(), h.publish(io.Discard))
 }
 
 func (h *hunt) known(signature string) bool {
@@ -160,7 +159,7 @@ func (h *hunt) work(ctx context.Context) error {
 	publisher.Go(func() { h.keepPublishing(working) })
 	ends := make([]error, len(h.Hosts)*max(h.Parallel, 1))
 	for i := range ends {
-		w := worker{hunt: h, host: h.Hosts[i%len(h.Hosts)], dir: h.path(fmt.Sprint(workDir, "/", i+1))}
+		w := worker{hunt: h, host: h.Hosts[i%len(h.Hosts)], dir: h.freshWork()}
 		workers.Go(func() { ends[i] = w.work(working, searching) })
 	}
 	workers.Wait()
