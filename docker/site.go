@@ -240,5 +240,8 @@ func (s *site) Close(ctx context.Context) error {
 	if err := errors.Join(errs...); err != nil {
 		return fmt.Errorf("tearing down (`btjepsen clean` removes what is left): %w", err)
 	}
+	if len(s.berths) > 1 {
+		s.awaitOverlayGone(ctx)
+	}
 	return nil
 }

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/docker/docker/api/types/filters"
+	"github.com/docker/docker/api/types/network"
 	"github.com/docker/docker/api/types/swarm"
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
@@ -84,6 +86,21 @@ func (s *site) join(ctx context.Context, nodes []*node) error {
 		go s.heartbeat(n)
 	}
 	return nil
+}
+
+// awaitOverlayGone waits for each engine to drop its copy of the network, which it does a moment after
+// the swarm has. A slow engine is no failure, since it needs nothing more from us.
+func (s *site) awaitOverlayGone(ctx context.Context) {
+	ours := network.ListOptions{Filters: filters.NewArgs(filters.Arg("label", runLabel+"="+s.run))}
+	for _, b := range s.berths {
+		_ = clock.Retry(ctx, func(ctx context.Context) error {
+			left, err := b.api.NetworkList(ctx, ours)
+			if len(left) > 0 {
+				return errors.New("the network is still there")
+			}
+			return err
+		})
+	}
 }
 
 // heartbeat notices the engine of a node going away without a word, as when its cable is pulled.

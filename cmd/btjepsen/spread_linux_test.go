@@ -21,6 +21,12 @@ func TestCometBFTOnTwoEnginesIsSC(t *testing.T) {
 	dir := t.TempDir()
 	invoke(t, "run", "cometbft", "--spread", "--docker-host", hosts[0], "--docker-host", hosts[1], "--nemesis=partition,loss,delay,reset",
 		"--latency=eu/us=20ms", "--time=10s", "--no-probe", "--seed=1", "--out", dir).want(t, runner.ExitPass, "a swarm of 2 engines")
+	// First, since an engine would drop the network by itself in a moment.
+	for _, e := range engines {
+		if left := e.Docker("network", "ls", "--quiet", "--filter", "label=io.btjepsen.run"); left != "" {
+			t.Errorf("a network is left on %s: %s", e.Host, left)
+		}
+	}
 	if r, err := runner.Load(dir); err != nil || r.Criterion != checker.SC || r.Counts.FaultsConfirmed < 4 {
 		t.Errorf("%v; %+v", err, r.Result)
 	}
