@@ -6,14 +6,10 @@ package blocktree
 type Selection func(*Tree) string
 
 // Longest selects the chain with the most blocks.
-func Longest(t *Tree) string {
-	return best(t.order, func(v *vertex) uint64 { return v.height }).ID
-}
+func Longest(t *Tree) string { return t.longest.ID }
 
 // Heaviest selects the chain with the most work.
-func Heaviest(t *Tree) string {
-	return best(t.order, func(v *vertex) uint64 { return v.work }).ID
-}
+func Heaviest(t *Tree) string { return t.heaviest.ID }
 
 // GHOST walks from the root, always to the child whose whole subtree has the
 // most work. Unlike the others it may move to a chain with a lower score: a

@@ -46,6 +46,8 @@ type Tree struct {
 	order []*vertex
 	// head caches the selection; nil after a change.
 	head *vertex
+	// longest and heaviest are kept up to date, so that no selection of them looks at the whole tree.
+	longest, heaviest *vertex
 }
 
 type vertex struct {
@@ -70,7 +72,7 @@ func New(root Block, rules Rules) *Tree {
 		rules.Select = Longest
 	}
 	v := &vertex{Block: root}
-	return &Tree{rules: rules, root: v, vertices: map[string]*vertex{root.ID: v}, order: []*vertex{v}}
+	return &Tree{rules: rules, root: v, vertices: map[string]*vertex{root.ID: v}, order: []*vertex{v}, longest: v, heaviest: v}
 }
 
 // Append is the paper's append: it chains b to the selected chain, whatever
@@ -100,6 +102,8 @@ func (t *Tree) Update(b Block) error {
 	parent.children = append(parent.children, v)
 	t.vertices[b.ID] = v
 	t.order = append(t.order, v)
+	t.longest = best([]*vertex{t.longest, v}, func(v *vertex) uint64 { return v.height })
+	t.heaviest = best([]*vertex{t.heaviest, v}, func(v *vertex) uint64 { return v.work })
 	t.head = nil
 	return nil
 }

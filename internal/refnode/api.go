@@ -75,7 +75,7 @@ func (n *node) answer(req request) response {
 		if !n.seams.validTx(req.Arg) {
 			return response{Error: "bad signature"}
 		}
-		n.replica.offer(req.Arg)
+		n.replica.offer(req.Arg, false)
 		n.gossip.broadcast(message{Tx: req.Arg})
 		return response{}
 	case "events":

@@ -57,7 +57,7 @@ func flushOnStop(n *node) {
 	n.tasks.Go(func() {
 		<-n.ctx.Done()
 		if b := staged.Load(); b != nil && errors.Is(context.Cause(n.ctx), context.Canceled) {
-			_ = journal[record]{n, blockFile}.write(record{Block: b}) // a killed node cannot write
+			_ = (&journal[record]{n: n, name: blockFile}).write(record{Block: b}) // a killed node cannot write
 		}
 	})
 }

@@ -1,8 +1,10 @@
 package refnode
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"time"
 
 	"go.etcd.io/raft/v3"
@@ -37,6 +39,8 @@ type consensus struct {
 	raft    *raft.RawNode
 	mesh    *mesh[[]byte]
 	sets    *oracle.Sets
+	// applied is the last entry that the sets and the replica have taken in.
+	applied uint64
 	// The node waits until deadline to hear of the block named proposed.
 	proposed string
 	deadline time.Time
@@ -44,7 +48,7 @@ type consensus struct {
 
 func newConsensus(n *node) (*consensus, error) {
 	c := &consensus{
-		n: n, journal: journal[raftRecord]{n, raftFile},
+		n: n, journal: journal[raftRecord]{n: n, name: raftFile},
 		storage: raft.NewMemoryStorage(), sets: oracle.NewSets(n.seams.places(n.K)),
 	}
 	err := c.restore()
@@ -52,7 +56,7 @@ func newConsensus(n *node) (*consensus, error) {
 		return nil, err
 	}
 	c.raft, err = raft.NewRawNode(&raft.Config{
-		ID: raftID(n.Self), Storage: c.storage, Logger: &raft.DefaultLogger{Logger: n.log},
+		ID: raftID(n.Self), Storage: c.storage, Applied: c.applied, Logger: &raft.DefaultLogger{Logger: n.log},
 		ElectionTick: electionTicks, HeartbeatTick: 1, PreVote: true, CheckQuorum: true,
 		MaxSizePerMsg: 1 << 20, MaxInflightMsgs: 64,
 	})
@@ -87,11 +91,18 @@ func (c *consensus) restore() error {
 	if err := c.storage.ApplySnapshot(first); err != nil {
 		return err
 	}
-	records, err := c.journal.load()
+	last := cmp.Or(c.n.cache.consensus, c)
+	records, resumed, err := c.journal.load(last.journal.text)
 	if err != nil {
 		return err
 	}
-	for _, record := range append([]raftRecord{{State: &raftpb.HardState{Term: one, Commit: one}}}, records...) {
+	if resumed {
+		c.storage, c.sets, c.applied = last.storage, last.sets, last.applied
+	} else {
+		records = slices.Insert(records, 0, raftRecord{State: &raftpb.HardState{Term: one, Commit: one}})
+	}
+	c.n.cache.consensus = c
+	for _, record := range records {
 		if err := c.remember(record); err != nil {
 			return err
 		}
@@ -184,6 +195,10 @@ func (c *consensus) carryOut(ready raft.Ready) error {
 			return err
 		}
 		c.decide(b)
+		// A node that is ending stores no block, so its next life must decide this one again.
+		if c.n.ctx.Err() == nil {
+			c.applied = entry.GetIndex()
+		}
 	}
 	return nil
 }

@@ -21,7 +21,7 @@ type Env interface {
 	io.Writer
 	Listen(port int) (Listener, error)
 	Dial(ctx context.Context, to netip.AddrPort) (io.ReadWriteCloser, error)
-	// ReadFile wraps fs.ErrNotExist for a file that is missing.
+	// ReadFile wraps fs.ErrNotExist for a file that is missing. The caller must not change the data.
 	ReadFile(name string) ([]byte, error)
 	// AppendFile creates the file if need be. What it wrote survives a kill.
 	AppendFile(name string, data []byte) error
@@ -45,7 +45,7 @@ func init() {
 		return
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := Run(ctx, system{os.Stderr})
+	err := Run(ctx, system{os.Stderr}, &Cache{})
 	stop()
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", Program, err)

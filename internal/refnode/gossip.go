@@ -37,7 +37,10 @@ type gossip struct {
 }
 
 func newGossip(n *node) (g *gossip, err error) {
-	g = &gossip{n: n, synced: make([]cursor, len(n.Peers))}
+	if n.cache.synced == nil {
+		n.cache.synced = make([]cursor, len(n.Peers))
+	}
+	g = &gossip{n: n, synced: n.cache.synced}
 	g.tamper = tamper{n: n, deliver: g.handle}
 	if peers := len(n.Peers); n.CatchUp && peers > 1 {
 		turn := 0
@@ -80,7 +83,7 @@ func (g *gossip) handle(m message) {
 	}
 	switch {
 	case m.Tx != "" && g.n.seams.validTx(m.Tx):
-		r.offer(m.Tx)
+		r.offer(m.Tx, false)
 	case m.Candidate != nil:
 		if w, ok := g.n.consumer.(*window); ok {
 			w.enter(*m.Candidate)

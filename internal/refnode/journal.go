@@ -14,40 +14,51 @@ import (
 type journal[R any] struct {
 	n    *node
 	name string
+	// text is what has been loaded or written.
+	text []byte
 }
 
-// load returns the records, and cuts off a last one that a crash left unfinished.
-func (j journal[R]) load() ([]R, error) {
+// load returns the records, and cuts off a last one that a crash left unfinished. If the
+// file begins with known, it leaves those records out and says so.
+func (j *journal[R]) load(known []byte) (records []R, resumed bool, err error) {
 	data, err := j.n.env.ReadFile(j.name)
 	if errors.Is(err, fs.ErrNotExist) {
 		// The folder is synced so that the file's name lasts too.
-		return nil, cmp.Or(j.n.env.AppendFile(j.name, nil), j.n.env.Sync("."))
+		return nil, false, cmp.Or(j.n.env.AppendFile(j.name, nil), j.n.env.Sync("."))
 	} else if err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	whole := data[:bytes.LastIndexByte(data, '\n')+1]
-	var records []R
-	for line := range bytes.Lines(whole) {
+	rest, resumed := bytes.CutPrefix(whole, known)
+	if j.text = known; !resumed {
+		j.text = nil
+	}
+	for line := range bytes.Lines(rest) {
 		var record R
 		if err := json.Unmarshal(line, &record); err != nil {
-			return nil, fmt.Errorf("%s:%d: %w", j.name, len(records)+1, err)
+			return nil, false, fmt.Errorf("%s:%d: %w", j.name, bytes.Count(j.text, []byte("\n"))+1, err)
 		}
-		records = append(records, record)
+		records, j.text = append(records, record), append(j.text, line...)
 	}
 	if !j.n.seams.trims {
 		whole = data
 	}
 	// A kill may have come between the last write and its sync.
-	return records, cmp.Or(j.n.env.Truncate(j.name, int64(len(whole))), j.n.seams.sync(j.name))
+	return records, resumed && len(known) > 0, cmp.Or(j.n.env.Truncate(j.name, int64(len(whole))), j.n.seams.sync(j.name))
 }
 
-func (j journal[R]) write(record R) error {
+func (j *journal[R]) write(record R) error {
 	line, err := json.Marshal(record)
 	if err != nil {
 		return err
 	}
-	if err := j.n.env.AppendFile(j.name, append(line, '\n')); err != nil {
+	line = append(line, '\n')
+	if err := j.n.env.AppendFile(j.name, line); err != nil {
 		return err
 	}
-	return j.n.seams.sync(j.name)
+	if err := j.n.seams.sync(j.name); err != nil {
+		return err
+	}
+	j.text = append(j.text, line...)
+	return nil
 }

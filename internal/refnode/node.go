@@ -23,6 +23,7 @@ type node struct {
 	env   Env
 	log   *log.Logger
 	seams seams
+	cache *Cache
 
 	ctx   context.Context
 	fail  context.CancelCauseFunc
@@ -44,8 +45,8 @@ type consumer interface {
 }
 
 // Run is a node's life, from ConfigFile to the end of ctx.
-func Run(ctx context.Context, env Env) error {
-	n := &node{env: env, log: log.New(env, "", log.Ltime|log.Lmicroseconds), inbox: make(chan func(), 256)}
+func Run(ctx context.Context, env Env, cache *Cache) error {
+	n := &node{env: env, cache: cache, log: log.New(env, "", log.Ltime|log.Lmicroseconds), inbox: make(chan func(), 256)}
 	n.ctx, n.fail = context.WithCancelCause(ctx)
 	defer n.tasks.Wait()
 	defer n.fail(nil)
@@ -86,6 +87,9 @@ func (n *node) configure() error {
 	n.random = rand.New(rand.NewPCG(uint64(n.Seed), uint64(n.Self)))
 	// A tape each: on a shared one, equal merits would always win together.
 	n.tape = oracle.NewTape(n.random.Int64(), n.Merit)
+	if n.Bug != "" {
+		n.cache = &Cache{} // a bug may lie in the replay
+	}
 	return n.plant()
 }
 

@@ -1,6 +1,7 @@
 package refnode
 
 import (
+	"cmp"
 	"crypto/rand"
 	"maps"
 	"slices"
@@ -47,15 +48,15 @@ type replica struct {
 	// differ while GHOST selects a chain that scores less than one already
 	// shown: returning that would break Local monotonic read.
 	tip, head string
-	// Every transaction known is either committed up to tip, or in the pool.
+	// Every transaction known is either committed up to tip, or in the pool. There it
+	// is true if a stored block has it, and so outlives a restart.
 	committed, pool map[string]bool
 	// spent has the coins that are spent up to tip.
 	spent map[string]bool
 }
 
-func openReplica(n *node) (*replica, error) {
-	r := &replica{
-		n: n, journal: journal[record]{n, blockFile},
+func newReplica(n *node) *replica {
+	return &replica{
 		tree: blocktree.New(genesis, blocktree.Rules{
 			Valid:  func(b blocktree.Block) bool { return validBlock(b, n.seams.validTx) },
 			Score:  blocktree.Weight,
@@ -66,11 +67,21 @@ func openReplica(n *node) (*replica, error) {
 		tip:      genesis.ID, head: genesis.ID,
 		committed: map[string]bool{}, pool: map[string]bool{}, spent: map[string]bool{},
 	}
-	n.replica = r // the seams look at it during the replay
-	records, err := r.journal.load()
+}
+
+func openReplica(n *node) (*replica, error) {
+	r, store := cmp.Or(n.cache.replica, newReplica(n)), journal[record]{n: n, name: blockFile}
+	records, resumed, err := store.load(r.journal.text)
 	if err != nil {
 		return nil, err
 	}
+	if !resumed {
+		r = newReplica(n)
+		*n.cache = Cache{replica: r}
+	}
+	maps.DeleteFunc(r.pool, func(_ string, stored bool) bool { return !stored })
+	r.n, r.journal = n, store
+	n.replica = r // the seams look at it during the replay
 	for _, record := range n.seams.recall(records) {
 		if record.Block == nil {
 			r.epoch = record.Epoch
@@ -123,7 +134,9 @@ func (r *replica) apply(b blocktree.Block) {
 		r.events = append(r.events, event{"update", next.ID})
 		r.updates = append(r.updates, next.ID)
 		// Pooling every block's transactions lets any miner rescue those of a lost branch.
-		r.offer(next.Payload...)
+		for _, tx := range next.Payload {
+			r.offer(tx, true)
+		}
 		queue = append(queue, r.orphans[next.ID]...)
 		delete(r.orphans, next.ID)
 	}
@@ -151,11 +164,9 @@ func (r *replica) moveTo(tip string) {
 	}
 }
 
-func (r *replica) offer(txs ...string) {
-	for _, tx := range txs {
-		if !r.committed[tx] {
-			r.pool[tx] = true
-		}
+func (r *replica) offer(tx string, stored bool) {
+	if !r.committed[tx] {
+		r.pool[tx] = r.pool[tx] || stored
 	}
 }
 

@@ -15,11 +15,16 @@ import (
 // open starts a replica on the real files of the working directory.
 func open(t *testing.T, selection string) (*replica, error) {
 	t.Helper()
+	return reopen(t, selection, &Cache{})
+}
+
+func reopen(t *testing.T, selection string, cache *Cache) (*replica, error) {
+	t.Helper()
 	config, err := json.Marshal(Config{Peers: []Peer{{Name: "n1"}}, Select: selection})
 	if err == nil {
 		err = os.WriteFile(ConfigFile, config, 0o600)
 	}
-	n := &node{env: system{io.Discard}, log: log.New(io.Discard, "", 0)}
+	n := &node{env: system{io.Discard}, cache: cache, log: log.New(io.Discard, "", 0)}
 	if err == nil {
 		err = n.configure()
 	}

@@ -15,6 +15,8 @@ type tamper struct {
 	seen, touched int
 	// held waits to be overtaken by the next message.
 	held *message
+	// delayed are the messages that wait for their time, oldest first.
+	delayed *[]message
 }
 
 // set replaces the fault, and returns how many messages the old one touched.
@@ -35,8 +37,11 @@ func (t *tamper) set(f cluster.MessageFault) (int, error) {
 	if t.held != nil {
 		t.deliver(*t.held)
 	}
+	for t.delayed != nil && len(*t.delayed) > 0 {
+		t.release(t.delayed)
+	}
 	touched := t.touched
-	*t = tamper{n: t.n, deliver: t.deliver, fault: f}
+	*t = tamper{n: t.n, deliver: t.deliver, fault: f, delayed: new([]message)}
 	return touched, nil
 }
 
@@ -55,7 +60,9 @@ func (t *tamper) pass(m message) {
 		t.held = &m
 	case t.fault.Kind == "delay":
 		t.touched++
-		t.n.after(t.fault.Delay, func() { t.deliver(m) })
+		queue := t.delayed
+		*queue = append(*queue, m)
+		t.n.after(t.fault.Delay, func() { t.release(queue) })
 	case t.fault.Kind == "duplicate":
 		t.touched++
 		t.deliver(m)
@@ -63,6 +70,15 @@ func (t *tamper) pass(m message) {
 	default:
 		t.touched++
 		t.n.log.Printf("dropped a message from %s", t.n.Peers[m.From].Name)
+	}
+}
+
+// release delivers the oldest message of a queue, unless the end of its fault has emptied that.
+func (t *tamper) release(queue *[]message) {
+	if len(*queue) > 0 {
+		m := (*queue)[0]
+		*queue = (*queue)[1:]
+		t.deliver(m)
 	}
 }
 

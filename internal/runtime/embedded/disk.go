@@ -20,12 +20,28 @@ type disk struct {
 	synced map[string]int64
 	fault  hosting.DiskFault
 	counts hosting.DiskCounts
+	// changed is closed when the fault is replaced.
+	changed chan struct{}
+}
+
+func (d *disk) setFault(f hosting.DiskFault) {
+	if d.changed != nil {
+		close(d.changed)
+	}
+	d.fault, d.changed = f, make(chan struct{})
 }
 
 func (d *disk) format(first cluster.Files) {
 	d.files, d.synced = cluster.Files{}, map[string]int64{}
 	for name, data := range first {
 		d.files[name] = slices.Clone(data)
+	}
+}
+
+// truncate keeps later writes off the bytes that ReadFile has handed out.
+func (d *disk) truncate(name string, size int64) {
+	if size < int64(len(d.files[name])) {
+		d.files[name] = d.files[name][:size:size]
 	}
 }
 
@@ -42,7 +58,7 @@ func (d *disk) dropUnsynced(cut hosting.Cut) (lost hosting.Loss) {
 	for _, name := range slices.Sorted(maps.Keys(d.synced)) {
 		if unsynced := int64(len(d.files[name])) - d.synced[name]; unsynced > 0 {
 			kept := keep(unsynced)
-			d.files[name] = d.files[name][:d.synced[name]+kept]
+			d.truncate(name, d.synced[name]+kept)
 			lost.Add(hosting.Loss{Files: 1, Dropped: unsynced - kept, Kept: kept})
 		}
 	}
@@ -56,7 +72,7 @@ func (p *process) ReadFile(name string) (data []byte, err error) {
 		if !ok {
 			return fmt.Errorf("%s: %w", name, fs.ErrNotExist)
 		}
-		data = slices.Clone(stored)
+		data = slices.Clip(stored)
 		return nil
 	})
 	return data, err
@@ -84,7 +100,7 @@ func (p *process) AppendFile(name string, data []byte) error {
 func (p *process) Truncate(name string, size int64) error {
 	return p.syscall(func() error {
 		d := &p.m.disk
-		if d.files[name] = d.files[name][:size]; d.synced[name] > size {
+		if d.truncate(name, size); d.synced[name] > size {
 			d.synced[name] = size
 		}
 		return nil
@@ -94,8 +110,9 @@ func (p *process) Truncate(name string, size int64) error {
 func (p *process) Sync(name string) error {
 	d := &p.m.disk
 	var delay time.Duration
+	var changed <-chan struct{}
 	_ = p.syscall(func() error { // the second call reports a kill
-		if delay = d.fault.Delay; delay > 0 {
+		if delay, changed = d.fault.Delay, d.changed; delay > 0 {
 			d.counts.Delayed++
 		}
 		return nil
@@ -103,6 +120,7 @@ func (p *process) Sync(name string) error {
 	if delay > 0 {
 		select {
 		case <-time.After(delay):
+		case <-changed:
 		case <-p.ending:
 		}
 	}
@@ -135,7 +153,10 @@ func (s *site) DropUnsynced(_ context.Context, node string, cut hosting.Cut) (lo
 }
 
 func (s *site) SetDisk(_ context.Context, node string, f hosting.DiskFault) (counts hosting.DiskCounts, err error) {
-	err = s.locked(node, func(m *machine) { m.disk.fault, counts = f, m.disk.counts })
+	err = s.locked(node, func(m *machine) {
+		m.disk.setFault(f)
+		counts = m.disk.counts
+	})
 	return counts, err
 }
 

@@ -27,6 +27,8 @@ type machine struct {
 	cluster.Node
 	site    *site
 	address netip.Addr
+	// cache belongs to the process that runs.
+	cache refnode.Cache
 
 	// mu also guards the fields of the process. No one waits while holding it.
 	mu       sync.Mutex
@@ -87,10 +89,11 @@ func (m *machine) start() error {
 func run(ctx context.Context, p *process) (status int, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
+			p.m.cache = refnode.Cache{} // it may have stopped half-way through a change
 			status, err = 2, fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	if err := refnode.Run(ctx, p); err != nil {
+	if err := refnode.Run(ctx, p, &p.m.cache); err != nil {
 		return 1, err
 	}
 	return 0, nil

@@ -29,6 +29,10 @@ type path struct {
 
 func (p path) back() path { return path{p.to, p.from, p.port} }
 
+func (p path) meets(rule hosting.Rule) bool {
+	return rule.From == p.from && (p.port == surveyPort || len(rule.Ports) == 0 || slices.Contains(rule.Ports, p.port))
+}
+
 // A fate is what the rules do to one packet.
 type fate struct {
 	lost, reset bool
@@ -43,12 +47,14 @@ type network struct {
 	random  *rand.Rand
 	rules   map[string][]hosting.Rule
 	touched map[string]uint64
+	// changed is closed, and replaced, when any rules are.
+	changed chan struct{}
 }
 
 func newNetwork(seed int64) *network {
 	return &network{
 		random: rand.New(rand.NewPCG(uint64(seed), 0)),
-		rules:  map[string][]hosting.Rule{}, touched: map[string]uint64{},
+		rules:  map[string][]hosting.Rule{}, touched: map[string]uint64{}, changed: make(chan struct{}),
 	}
 }
 
@@ -58,7 +64,7 @@ func (n *network) transmit(p path) fate {
 	defer n.mu.Unlock()
 	f, standing := fate{transit: latency}, time.Duration(0)
 	for _, rule := range n.rules[p.to] {
-		if rule.From != p.from || p.port != surveyPort && len(rule.Ports) > 0 && !slices.Contains(rule.Ports, p.port) {
+		if !p.meets(rule) {
 			continue
 		}
 		if rule.Standing {
@@ -76,6 +82,36 @@ func (n *network) transmit(p path) fate {
 	return f
 }
 
+// left is how long a packet still travels. No packet is held for longer than the rules
+// now say, so a heal releases it. Ask again when changed is closed.
+func (n *network) left(p path, sent time.Time, transit time.Duration) (left time.Duration, changed <-chan struct{}) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	longest := latency
+	for _, rule := range n.rules[p.to] {
+		if p.meets(rule) {
+			longest += rule.Delay + rule.Jitter
+		}
+	}
+	return min(transit, longest) - time.Since(sent), n.changed
+}
+
+// travel waits for a packet that was just sent, and reports whether it arrived before ctx ended.
+func (n *network) travel(ctx context.Context, p path, transit time.Duration) bool {
+	for sent := time.Now(); ctx.Err() == nil; {
+		left, changed := n.left(p, sent, transit)
+		if left <= 0 {
+			return true
+		}
+		select {
+		case <-time.After(left):
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
+	return false
+}
+
 // open shakes hands over a path and returns the two ends of the connection.
 func (n *network) open(ctx context.Context, p path) (near, far *conn, err error) {
 	for _, leg := range []path{p, p.back()} {
@@ -88,7 +124,7 @@ func (n *network) open(ctx context.Context, p path) (near, far *conn, err error)
 		if f.reset {
 			return nil, nil, errRefused
 		}
-		if !clock.Sleep(ctx, f.transit) {
+		if !n.travel(ctx, leg, f.transit) {
 			return nil, nil, ctx.Err()
 		}
 	}
@@ -103,7 +139,8 @@ func (s *site) SetRules(_ context.Context, node string, rules []hosting.Rule) er
 	return s.on(node, func(*machine) error {
 		s.network.mu.Lock()
 		defer s.network.mu.Unlock()
-		s.rules[node] = slices.Clone(rules)
+		close(s.changed)
+		s.rules[node], s.changed = slices.Clone(rules), make(chan struct{})
 		return nil
 	})
 }

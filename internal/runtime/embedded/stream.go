@@ -53,9 +53,10 @@ func (c *conn) Close() error {
 // A segment is one write on its way. One without data ends the stream.
 type segment struct {
 	data []byte
-	// due is when it arrives, or if it was lost, when it is sent again.
-	due  time.Time
-	lost bool
+	// After transit it arrives, or if it was lost, is sent again.
+	sent    time.Time
+	transit time.Duration
+	lost    bool
 }
 
 // A stream is one direction of a connection. Like TCP it keeps the order and
@@ -106,7 +107,7 @@ func (s *stream) send(seg *segment) {
 	} else if f.reset {
 		s.err = errReset
 	}
-	seg.lost, seg.due = f.lost, time.Now().Add(f.transit)
+	seg.lost, seg.sent, seg.transit = f.lost, time.Now(), f.transit
 }
 
 func (s *stream) write(data []byte) error {
@@ -122,7 +123,7 @@ func (s *stream) write(data []byte) error {
 
 func (s *stream) read(data []byte) (int, error) {
 	for {
-		n, wait, err := s.poll(data)
+		n, wait, newRules, err := s.poll(data)
 		if n > 0 || err != nil || len(data) == 0 {
 			return n, err
 		}
@@ -133,34 +134,38 @@ func (s *stream) read(data []byte) (int, error) {
 		select {
 		case <-s.changed:
 		case <-due:
+		case <-newRules:
 		}
 	}
 }
 
 // poll takes what has arrived. Otherwise it says how long the first segment
-// still needs, or 0 if there is none.
-func (s *stream) poll(data []byte) (n int, wait time.Duration, err error) {
+// still needs, unless newRules is closed first, or 0 if there is none.
+func (s *stream) poll(data []byte) (n int, wait time.Duration, newRules <-chan struct{}, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for s.err == nil && len(s.queue) > 0 {
 		first := &s.queue[0]
-		if wait := time.Until(first.due); wait > 0 {
-			return 0, wait, nil
+		if wait = first.transit - time.Since(first.sent); wait > 0 && !first.lost {
+			wait, newRules = s.network.left(s.path, first.sent, first.transit)
+		}
+		if wait > 0 {
+			return 0, wait, newRules, nil
 		}
 		switch {
 		case first.lost:
 			s.resend()
 		case first.data == nil:
-			return 0, 0, io.EOF
+			return 0, 0, nil, io.EOF
 		default:
 			n = copy(data, first.data)
 			if first.data = first.data[n:]; len(first.data) == 0 {
 				s.queue = s.queue[1:]
 			}
-			return n, 0, nil
+			return n, 0, nil, nil
 		}
 	}
-	return 0, 0, s.err
+	return 0, 0, nil, s.err
 }
 
 // resend sends the lost segments again, and gives up at the first that is lost anew.

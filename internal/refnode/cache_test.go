@@ -1,0 +1,57 @@
+package refnode
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/btjepsen/btjepsen/blocktree"
+)
+
+func TestACachedRestartGivesWhatAReplayGives(t *testing.T) {
+	type state struct {
+		Tip, Head, Epoch       string
+		Updates                []string
+		Events                 []event
+		Pool, Committed, Spent map[string]bool
+	}
+	of := func(r *replica) state {
+		return state{r.tip, r.head, r.epoch, r.updates, r.events, r.pool, r.committed, r.spent}
+	}
+	for _, selection := range []string{"longest", "heaviest", "ghost"} {
+		t.Chdir(t.TempDir())
+		rng, cache, blocks := rand.New(rand.NewPCG(1, 2)), &Cache{}, []blocktree.Block{genesis}
+		var last *replica
+		for life := range 40 {
+			r, err := reopen(t, selection, cache)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if diff := cmp.Diff(of(mustOpen(t, selection)), of(r)); diff != "" {
+				t.Fatalf("%s, life %d: the replay and the cache differ:\n%s", selection, life, diff)
+			}
+			if shortened := life%10 == 0; (r == last) == shortened {
+				t.Fatalf("%s, life %d: the cache was taken: %t, and the journal had lost records: %t", selection, life, r == last, shortened)
+			}
+			for i := range 3 {
+				b := child(blocks[max(0, len(blocks)-1-rng.IntN(3))], fmt.Sprint("t", life, "x", i))
+				r.offer(b.Payload[0], false)
+				r.offer(sign(fmt.Sprint("lost", life)), false)
+				storeAll(t, r, b)
+				blocks = append(blocks, b)
+			}
+			switch last = r; life % 10 {
+			case 4: // the node died between the write of a block and its use
+				storeAll(t, mustOpen(t, selection), child(blocks[len(blocks)-1], fmt.Sprint("late", life)))
+			case 9:
+				if err := os.Truncate(blockFile, int64(len(r.journal.text)-1)); err != nil {
+					t.Fatal(err)
+				}
+				blocks = blocks[:len(blocks)-1]
+			}
+		}
+	}
+}
