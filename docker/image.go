@@ -15,8 +15,7 @@ import (
 	"time"
 
 	"github.com/docker/docker/api/types/build"
-	"github.com/testcontainers/testcontainers-go"
-	tclog "github.com/testcontainers/testcontainers-go/log"
+	"github.com/docker/docker/pkg/jsonmessage"
 
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 )
@@ -52,35 +51,30 @@ func (e *Engine) pack(ctx context.Context, kind string, files map[string]string,
 		return tag, nil
 	}
 	progress("packing the image " + tag)
-	// A provider made by hand uses our engine, and never starts the reaper,
-	// whose image would have to come from a registry.
-	provider := &testcontainers.DockerProvider{DockerProviderOptions: &testcontainers.DockerProviderOptions{
-		GenericProviderOptions: &testcontainers.GenericProviderOptions{Logger: tclog.Default()},
-	}}
-	provider.SetClient(e.api)
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Minute)
-	defer cancel()
-	if _, err := provider.BuildImage(ctx, scratchImage{&testcontainers.ContainerRequest{}, tag, content}); err != nil {
+	if err := e.buildImage(ctx, tag, content); err != nil {
 		return "", fmt.Errorf("packing %s: %w", tag, err)
 	}
 	return tag, nil
 }
 
-// scratchImage is a build that consults no registry credentials.
-type scratchImage struct {
-	*testcontainers.ContainerRequest
-	tag     string
-	content map[string]string
-}
-
-func (s scratchImage) BuildOptions() (build.ImageBuildOptions, error) {
+// buildImage uses the engine's classic builder, which consults no registry.
+func (e *Engine) buildImage(ctx context.Context, tag string, content map[string]string) error {
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Minute)
+	defer cancel()
 	// The programs may be hundreds of megabytes, so they are not held in memory.
 	archive, w := io.Pipe()
-	go func() { _ = w.CloseWithError(writeContext(w, s.content)) }()
-	return build.ImageBuildOptions{
-		Context: archive, Tags: []string{s.tag}, Labels: map[string]string{imageLabel: "true"},
+	defer archive.Close()
+	go func() { _ = w.CloseWithError(writeContext(w, content)) }()
+	response, err := e.api.ImageBuild(ctx, archive, build.ImageBuildOptions{
+		Tags: []string{tag}, Labels: map[string]string{imageLabel: "true"},
 		Remove: true, ForceRemove: true, NetworkMode: "none",
-	}, nil
+	})
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	// A step that fails is reported only in the stream, after the status 200.
+	return jsonmessage.DisplayJSONMessagesStream(response.Body, io.Discard, 0, false, nil)
 }
 
 // writeContext writes the archive to build from. Change the dockerfile with it, or old images keep their tag.
