@@ -6,7 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/btjepsen/btjepsen/cluster"
@@ -14,20 +17,22 @@ import (
 
 func packFiles(files cluster.Files, folders []string) (io.Reader, error) {
 	var buffer bytes.Buffer
-	archive := tar.NewWriter(&buffer)
-	for _, name := range folders {
+	archive := newTree(&buffer)
+	// A folder comes before those in it, so that it gets its own mode.
+	byPath := func(a, b string) int { return strings.Compare(path.Clean(a), path.Clean(b)) }
+	for _, name := range slices.SortedFunc(slices.Values(folders), byPath) {
 		if !filepath.IsLocal(name) {
 			return nil, fmt.Errorf("the folder %q does not lie under %s", name, cluster.DataDir)
 		}
-		if err := archive.WriteHeader(&tar.Header{Name: name + "/", Typeflag: tar.TypeDir, Mode: 0o700}); err != nil {
+		if err := archive.addFolder(name, 0o700); err != nil {
 			return nil, err
 		}
 	}
-	for name, content := range files {
+	for _, name := range slices.Sorted(maps.Keys(files)) {
 		if !filepath.IsLocal(name) {
 			return nil, fmt.Errorf("the file %q does not lie under %s", name, cluster.DataDir)
 		}
-		if err := addFile(archive, name, content, 0o600); err != nil {
+		if err := archive.addFile(name, files[name], 0o600); err != nil {
 			return nil, err
 		}
 	}

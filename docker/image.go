@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"path"
 	"slices"
 	"strings"
@@ -79,47 +78,26 @@ func (e *Engine) buildImage(ctx context.Context, tag string, content map[string]
 
 // writeContext writes the archive to build from. Change the dockerfile with it, or old images keep their tag.
 func writeContext(w io.Writer, content map[string]string) error {
-	archive := tar.NewWriter(w)
-	if err := addFile(archive, "Dockerfile", []byte(dockerfile), 0o644); err != nil {
+	archive := newTree(w)
+	if err := archive.addFile("Dockerfile", []byte(dockerfile), 0o644); err != nil {
 		return err
 	}
-	if err := archive.WriteHeader(&tar.Header{Name: "root/tmp/", Typeflag: tar.TypeDir, Mode: 0o1777}); err != nil {
+	if err := archive.addFolder("root/tmp", 0o1777); err != nil {
 		return err
 	}
 	// Scripts look for their interpreter in either.
-	if err := archive.WriteHeader(&tar.Header{Name: "root/usr/bin", Typeflag: tar.TypeSymlink, Linkname: "../bin"}); err != nil {
+	if err := archive.add(tar.Header{Name: "root/usr/bin", Typeflag: tar.TypeSymlink, Linkname: "../bin"}); err != nil {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(content)) {
-		if err := addProgram(archive, "root/"+name, content[name]); err != nil {
+		if err := archive.addFolder(path.Dir("root/"+name), impliedMode); err != nil {
+			return err
+		}
+		if err := addProgram(archive.Writer, "root/"+name, content[name]); err != nil {
 			return err
 		}
 	}
 	return archive.Close()
-}
-
-func addProgram(archive *tar.Writer, name, source string) error {
-	file, err := os.Open(source)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	info, err := file.Stat()
-	if err == nil {
-		err = archive.WriteHeader(&tar.Header{Name: name, Size: info.Size(), Mode: 0o755})
-	}
-	if err == nil {
-		_, err = io.Copy(archive, file)
-	}
-	return err
-}
-
-func addFile(archive *tar.Writer, name string, data []byte, mode int64) error {
-	if err := archive.WriteHeader(&tar.Header{Name: name, Size: int64(len(data)), Mode: mode}); err != nil {
-		return err
-	}
-	_, err := archive.Write(data)
-	return err
 }
 
 // searchPath is an image's PATH, and then the other places where images keep their
