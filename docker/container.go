@@ -46,7 +46,7 @@ func (s *berth) create(ctx context.Context, name, disk string, side *companion, 
 		User: "0:0", // the sidecar may signal only its own user
 	}, &container.HostConfig{
 		NetworkMode: container.NetworkMode("container:" + side.id), PidMode: container.PidMode("container:" + side.id),
-		CapDrop: []string{"ALL"}, CapAdd: []string{"DAC_OVERRIDE"}, SecurityOpt: []string{"no-new-privileges"},
+		CapDrop: []string{"ALL"}, CapAdd: []string{"DAC_OVERRIDE"}, SecurityOpt: securityOptions(!s.refusesNoNewPrivileges.Load()),
 		LogConfig: container.LogConfig{Type: "json-file"}, Init: new(false), Mounts: mounts,
 	}, nil, nil, name)
 	if err != nil || len(job.Files)+len(job.Folders) == 0 {

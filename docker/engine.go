@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/docker/docker/api/types"
@@ -23,6 +24,8 @@ type Engine struct {
 	api                            *client.Client
 	host                           string
 	product, version, kernel, arch string
+	// refusesNoNewPrivileges is set once a container has started only without that option.
+	refusesNoNewPrivileges atomic.Bool
 }
 
 // Connect reaches the engine at host, such as unix:///path or ssh://user@machine.

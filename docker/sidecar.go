@@ -26,6 +26,13 @@ type companion struct {
 
 // startSidecar starts the sidecar of a node or, without an address, the run's anchor.
 func (s *berth) startSidecar(ctx context.Context, node string, addr netip.Addr) (*companion, error) {
+	if !addr.IsValid() {
+		return s.startAnchor(ctx)
+	}
+	return s.runSidecar(ctx, node, addr, !s.refusesNoNewPrivileges.Load())
+}
+
+func (s *berth) runSidecar(ctx context.Context, node string, addr netip.Addr, noNewPrivileges bool) (*companion, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -38,7 +45,7 @@ func (s *berth) startSidecar(ctx context.Context, node string, addr netip.Addr) 
 	}
 	host := &container.HostConfig{
 		NetworkMode: "none", AutoRemove: true, CapDrop: []string{"ALL"}, CapAdd: []string{"NET_ADMIN"},
-		SecurityOpt: []string{"no-new-privileges"},
+		SecurityOpt: securityOptions(noNewPrivileges),
 		Init:        new(false),                        // whatever the engine's default, the sidecar must be process 1
 		LogConfig:   container.LogConfig{Type: "none"}, // its output is the tunnel
 	}

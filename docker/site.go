@@ -195,6 +195,12 @@ func (s *site) Notes() (notes []string) {
 	if notes = slices.Compact(notes); len(s.berths) > 1 {
 		notes = append(notes, fmt.Sprintf("The nodes were dealt in turn to %d engines, joined by an overlay network.", len(s.berths)))
 	}
+	for _, e := range s.engines {
+		if e.refusesNoNewPrivileges.Load() {
+			notes = append(notes, "Containers were started without no-new-privileges, which an engine refused, as that of Ubuntu's snap does.")
+			break
+		}
+	}
 	if s.berths[0].wrapping.hooks.Disk {
 		notes = append(notes, "Each write and sync of a node passed through its sidecar, which slows the nodes down.")
 	}

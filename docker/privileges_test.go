@@ -1,0 +1,80 @@
+package docker_test
+
+import (
+	"encoding/json"
+	"io"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/docker/docker/api/types/container"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/docker"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+)
+
+// denyExec has runc's first exec fail with EPERM, as AppArmor does under Ubuntu's snap.
+const denyExec = `seccomp={"defaultAction":"SCMP_ACT_ALLOW","syscalls":[{"names":["execve"],"action":"SCMP_ACT_ERRNO"}]}`
+
+// counted is the real engine, but for a change to each container that asks for no-new-privileges.
+type counted struct {
+	*docker.Engine
+	// with and without count the containers by whether they asked for it.
+	with, without atomic.Int64
+}
+
+func newCounted(t *testing.T, change func(*container.CreateRequest)) *counted {
+	c := &counted{}
+	c.Engine = relayed(t, "/containers/create", func(body io.Reader) ([]byte, error) {
+		var create container.CreateRequest
+		if err := json.NewDecoder(body).Decode(&create); err != nil {
+			return nil, err
+		}
+		if slices.Contains(create.HostConfig.SecurityOpt, "no-new-privileges") {
+			c.with.Add(1)
+			change(&create)
+		} else {
+			c.without.Add(1)
+		}
+		return json.Marshal(create)
+	})
+	return c
+}
+
+func likeTheSnap(c *container.CreateRequest) {
+	c.HostConfig.SecurityOpt = append(c.HostConfig.SecurityOpt, denyExec)
+}
+
+func notesTheOption(site hosting.Site) bool {
+	return strings.Contains(strings.Join(site.Notes(), " "), "without no-new-privileges")
+}
+
+func TestContainersKeepNoNewPrivileges(t *testing.T) {
+	engine := newCounted(t, func(*container.CreateRequest) {})
+	site := openSite(t, engine.Runtime())
+	// There are the anchor, and three nodes with their sidecars.
+	if with, without := engine.with.Load(), engine.without.Load(); with != 7 || without != 0 || notesTheOption(site) {
+		t.Errorf("%d containers have the option and %d lack it; notes: %q", with, without, site.Notes())
+	}
+}
+
+func TestContainersStartUnderTheSnap(t *testing.T) {
+	engine := newCounted(t, likeTheSnap)
+	site := openSite(t, engine.Runtime())
+	if with, without := engine.with.Load(), engine.without.Load(); with != 1 || without != 7 || !notesTheOption(site) {
+		t.Errorf("%d containers have the option and %d lack it; notes: %q", with, without, site.Notes())
+	}
+}
+
+func TestAnotherFailureKeepsTheOption(t *testing.T) {
+	engine := newCounted(t, func(c *container.CreateRequest) { c.Entrypoint = []string{"absent"} })
+	site, err := engine.Runtime().Open(t.Context(), hosting.Request{Source: cluster.Source{Self: true}, Progress: func(string) {}})
+	if err == nil {
+		defer site.Close(t.Context())
+	}
+	if err == nil || !strings.Contains(err.Error(), "absent") || engine.without.Load() != 0 {
+		t.Errorf("got %v, and %d containers without the option", err, engine.without.Load())
+	}
+}
