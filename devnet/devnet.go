@@ -3,7 +3,8 @@
 // terminate it.
 //
 // The calling binary becomes each node's sidecar, so the packages that it links
-// must be able to initialise in an empty container.
+// must be able to initialise in an empty container. Where that binary cannot run
+// on the engine, as from a Mac, the go command builds a sidecar in your module.
 package devnet
 
 import (

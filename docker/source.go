@@ -3,7 +3,6 @@ package docker
 import (
 	"context"
 	"fmt"
-	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -50,7 +49,7 @@ func (e *Engine) locate(ctx context.Context, req hosting.Request) (from origin, 
 			continue
 		}
 		if from.images[name] == "" {
-			lacking, from.images[name] = append(lacking, name), tagged(src.Images[name], src.Version)
+			lacking, from.images[name] = append(lacking, name), programs.Tagged(src.Images[name], src.Version)
 		}
 		inImages = append(inImages, name)
 	}
@@ -66,14 +65,6 @@ func (e *Engine) locate(ctx context.Context, req hosting.Request) (from origin, 
 		return from, lack
 	}
 	return from, fmt.Errorf("%w; or else %w", lack, err)
-}
-
-// tagged gives a reference without a tag that of a version.
-func tagged(ref, version string) string {
-	if ref == "" || strings.Contains(path.Base(ref), ":") {
-		return ref
-	}
-	return ref + ":" + strings.TrimPrefix(version, "v")
 }
 
 // builds reports whether the first program comes from its Go package. Where a system

@@ -2,61 +2,73 @@ package programs
 
 import (
 	"archive/zip"
+	"bytes"
 	"cmp"
+	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"testing"
 )
 
-// proxyOfOne lays out a module proxy that holds example.com/node v1.0.0.
-func proxyOfOne(t *testing.T, root string) {
-	const mod = "module example.com/node\n"
-	dir := filepath.Join(root, "example.com", "node", "@v")
-	check := func(err error) {
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	check(os.MkdirAll(dir, 0o755))
-	for name, text := range map[string]string{"list": "v1.0.0", "v1.0.0.info": `{"Version":"v1.0.0"}`, "v1.0.0.mod": mod} {
-		check(os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
-	}
-	file, err := os.Create(filepath.Join(dir, "v1.0.0.zip"))
-	check(err)
-	archive := zip.NewWriter(file)
-	for name, text := range map[string]string{"go.mod": mod, "main.go": "package main\nfunc main() {}"} {
-		w, err := archive.Create("example.com/node@v1.0.0/" + name)
-		check(err)
-		_, err = w.Write([]byte(text))
-		check(err)
-	}
-	check(archive.Close())
-	check(file.Close())
-}
-
-func TestInstallKeepsOutOfTheUsersBinFolder(t *testing.T) {
-	home := t.TempDir()
-	proxyOfOne(t, filepath.Join(home, "proxy"))
-	bin, modules := filepath.Join(home, "bin"), filepath.Join(home, "modules")
-	settings := "GOBIN=" + bin + "\nGOSUMDB=off\nGOMODCACHE=" + modules + "\nGOPROXY=file://" + filepath.Join(home, "proxy") + "\n"
-	if err := os.WriteFile(filepath.Join(home, "env"), []byte(settings), 0o644); err != nil {
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+func writeFiles(t *testing.T, dir string, files map[string]string) {
+	t.Helper()
+	for name, text := range files {
+		file := filepath.Join(dir, name)
+		must(t, errors.Join(os.MkdirAll(filepath.Dir(file), 0o755), os.WriteFile(file, []byte(text), 0o644)))
+	}
+}
+
+// publish adds a version of a module to the proxy in home.
+func publish(t *testing.T, home, module, version string, files map[string]string) {
+	var packed bytes.Buffer
+	archive := zip.NewWriter(&packed)
+	for name, text := range files {
+		w, err := archive.Create(module + "@" + version + "/" + name)
+		must(t, err)
+		_, err = w.Write([]byte(text))
+		must(t, err)
+	}
+	must(t, archive.Close())
+	writeFiles(t, filepath.Join(home, "proxy", module, "@v"), map[string]string{
+		"list": version, version + ".info": `{"Version":"` + version + `"}`, version + ".mod": files["go.mod"], version + ".zip": packed.String(),
+	})
+}
+
+// goHome gives the go command a folder with a bin folder, a module cache and a proxy of its own.
+func goHome(t *testing.T) string {
+	home := t.TempDir()
+	modules := filepath.Join(home, "modules")
+	writeFiles(t, home, map[string]string{
+		"env": "GOBIN=" + filepath.Join(home, "bin") + "\nGOSUMDB=off\nGOMODCACHE=" + modules + "\nGOPROXY=file://" + filepath.Join(home, "proxy") + "\n",
+	})
 	cache, _ := os.UserCacheDir()
 	t.Setenv("GOCACHE", cmp.Or(os.Getenv("GOCACHE"), filepath.Join(cache, "go-build")))
 	t.Setenv("XDG_CACHE_HOME", filepath.Join(home, "cache"))
 	t.Setenv("GOENV", filepath.Join(home, "env"))
-	for _, name := range []string{"GOBIN", "GOPROXY", "GOSUMDB", "GOMODCACHE"} {
+	for _, name := range []string{"GOBIN", "GOPROXY", "GOSUMDB", "GOMODCACHE", "GOWORK"} {
 		t.Setenv(name, "")
 	}
 	// The go command leaves its modules read-only.
 	t.Cleanup(func() {
 		_ = filepath.WalkDir(modules, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, 0o700) })
 	})
+	return home
+}
+
+func TestInstallKeepsOutOfTheUsersBinFolder(t *testing.T) {
+	home := goHome(t)
+	publish(t, home, "example.com/node", "v1.0.0", map[string]string{"go.mod": "module example.com/node\n", "main.go": "package main\nfunc main() {}"})
 	for _, arch := range []string{"amd64", "arm64"} {
 		file, err := Install(t.Context(), "example.com/node", "v1.0.0", arch, func(string) {})
-		if _, stray := os.Stat(bin); err != nil || stray == nil || VersionOf(file) != "v1.0.0" {
+		if _, stray := os.Stat(filepath.Join(home, "bin")); err != nil || stray == nil || VersionOf(file) != "v1.0.0" {
 			t.Errorf("%s: got %s, %v; the bin folder: %v", arch, file, err, stray)
 		}
 	}

@@ -4,12 +4,15 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 )
 
 const shippedDir = "btjepsen-sidecars"
+
+// startDir is where the program began. That of a test is in its module, wherever the test has moved since.
+var startDir, _ = os.Getwd()
 
 // Self returns the path of the harness as a Linux program for arch.
 func Self(ctx context.Context, arch string, progress func(string)) (string, error) {
@@ -22,7 +25,8 @@ func Self(ctx context.Context, arch string, progress func(string)) (string, erro
 	if file := shipped(arch); file != "" {
 		return file, nil
 	}
-	file, err := crossBuildSelf(ctx, arch, progress)
+	info, _ := debug.ReadBuildInfo()
+	file, err := crossBuild(ctx, startDir, releaseIn(info), arch, progress)
 	if err != nil {
 		return "", fmt.Errorf("the sidecar needs btjepsen built for linux/%s; keep the folder %s of a release archive "+
 			"beside the program, or build it and set %s: %w", arch, shippedDir, SelfVariable, err)
@@ -41,17 +45,4 @@ func shipped(arch string) string {
 		return ""
 	}
 	return file
-}
-
-// crossBuildSelf prefers the source at hand, and else takes this binary's own release.
-func crossBuildSelf(ctx context.Context, arch string, progress func(string)) (string, error) {
-	if exec.CommandContext(ctx, "go", "list", selfPackage).Run() != nil {
-		return Install(ctx, selfPackage, Version(), arch, progress)
-	}
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return "", err
-	}
-	file := filepath.Join(cache, "btjepsen", "btjepsen-linux-"+arch)
-	return file, build(goCommand(ctx, arch, "build", "-v", "-o", file, selfPackage), "the sidecar", progress)
 }

@@ -1,8 +1,10 @@
 package programs
 
 import (
+	"cmp"
 	"debug/buildinfo"
 	"fmt"
+	"path"
 	"regexp"
 	"runtime/debug"
 	"strings"
@@ -21,16 +23,41 @@ func CheckVersion(version string) error {
 	return nil
 }
 
+// Tagged gives an image's reference without a tag that of a version.
+func Tagged(ref, version string) string {
+	if ref == "" || strings.Contains(path.Base(ref), ":") {
+		return ref
+	}
+	return ref + ":" + strings.TrimPrefix(version, "v")
+}
+
 // Version is the harness's own version, as the Go toolchain recorded it.
 func Version() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
+	info, _ := debug.ReadBuildInfo()
+	return cmp.Or(harnessIn(info).Version, "(devel)")
+}
+
+// harnessIn returns what a program's build info, which may be nil, says of the harness.
+// That of a test binary lists no dependencies.
+func harnessIn(info *debug.BuildInfo) debug.Module {
+	if info != nil {
 		for _, m := range append(info.Deps, &info.Main) {
-			if m.Path == module && m.Version != "" {
-				return m.Version
+			if m.Path == module {
+				return *m
 			}
 		}
 	}
-	return "(devel)"
+	return debug.Module{}
+}
+
+// releaseIn returns the version under which `go install` finds the very source
+// of the harness in a program, or "".
+func releaseIn(info *debug.BuildInfo) string {
+	m := harnessIn(info)
+	if m.Replace != nil || !semver.IsValid(m.Version) || semver.Build(m.Version) == "+dirty" {
+		return ""
+	}
+	return m.Version
 }
 
 // VersionOf returns the release that a Go program was built from, or "".

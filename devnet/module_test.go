@@ -1,0 +1,105 @@
+package devnet_test
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
+	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
+)
+
+const (
+	harness        = "github.com/btjepsen/btjepsen"
+	testcontainers = "github.com/testcontainers/testcontainers-go"
+	// oldestTestcontainers is the oldest that docs/go-api.md promises. The newest is that of go.mod.
+	oldestTestcontainers = "v0.41.0"
+)
+
+// userModule is a folder outside the tree, with a module that imports the root package and devnet.
+type userModule string
+
+// newUserModule returns a tidy one, after these flags of `go mod edit`.
+func newUserModule(t *testing.T, edits ...string) userModule {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("another module is left out by -short")
+	}
+	dir := t.TempDir()
+	tree, err := filepath.Abs("..")
+	if err = errors.Join(err, os.CopyFS(dir, os.DirFS("testdata/user"))); err != nil {
+		t.Fatal(err)
+	}
+	m := userModule(dir)
+	m.goes(t, "mod", "init", "example.com/user")
+	m.goes(t, append([]string{"mod", "edit", "-require=" + harness + "@v0.0.0", "-replace=" + harness + "=" + tree}, edits...)...)
+	m.goes(t, "mod", "tidy")
+	return m
+}
+
+func (m userModule) command(t *testing.T, program string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(t.Context(), program, args...)
+	cmd.Dir, cmd.Env = string(m), append(os.Environ(), "GOWORK=off")
+	return cmd
+}
+
+// goes runs the go command, which must succeed, and returns what it printed.
+func (m userModule) goes(t *testing.T, args ...string) string {
+	t.Helper()
+	out, err := m.command(t, "go", args...).CombinedOutput()
+	if err != nil {
+		t.Fatalf("go %s: %v\n%s", strings.Join(args, " "), err, out)
+	}
+	return string(out)
+}
+
+func TestAUsersModuleCompilesWithTheOldestAndNewestTestcontainers(t *testing.T) {
+	newest := strings.TrimSpace(userModule("..").goes(t, "list", "-m", "-f={{.Version}}", testcontainers))
+	for version, edits := range map[string][]string{
+		oldestTestcontainers: {"-replace=" + testcontainers + "=" + testcontainers + "@" + oldestTestcontainers},
+		newest:               nil,
+	} {
+		t.Run(version, func(t *testing.T) {
+			m := newUserModule(t, edits...)
+			if got := m.goes(t, "list", "-m", testcontainers); !strings.HasSuffix(got, " "+version+"\n") {
+				t.Fatalf("the module has %s", got)
+			}
+			m.goes(t, "test", "-c", "-vet=off", "-o", t.TempDir())
+		})
+	}
+	docs, err := os.ReadFile("../docs/go-api.md")
+	if want := oldestTestcontainers + " to " + newest; !strings.Contains(string(docs), want) {
+		t.Errorf("the docs do not say %q: %v", want, err)
+	}
+}
+
+// A test binary for 386 cannot be its own sidecar on amd64, just as one on a Mac cannot.
+// Unlike that, it runs here, and so does the sidecar that it builds.
+func TestAUsersTestBuildsTheSidecarForAnotherArchitecture(t *testing.T) {
+	if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
+		t.Skip("needs Linux on amd64")
+	}
+	m := newUserModule(t)
+	build := m.command(t, "go", "test", "-c", "-vet=off", "-o", "user.test")
+	build.Env = append(build.Env, "GOARCH=386")
+	if out, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	livetest.Engine(t)
+	cache := t.TempDir()
+	test := m.command(t, "./user.test", "-test.v")
+	test.Env = append(test.Env, programs.SelfVariable+"=", "XDG_CACHE_HOME="+cache, "GOCACHE="+strings.TrimSpace(m.goes(t, "env", "GOCACHE")))
+	out, err := test.CombinedOutput()
+	if errors.Is(err, syscall.ENOEXEC) && os.Getenv(livetest.RequireVariable) == "" {
+		t.Skip("this kernel runs no programs for 386")
+	}
+	built, _ := filepath.Glob(filepath.Join(cache, "btjepsen/sidecars/*/btjepsen-linux-amd64"))
+	if err != nil || !strings.Contains(string(out), "--- PASS: TestAChain") || len(built) != 1 {
+		t.Errorf("got %v, and the sidecars %q:\n%s", err, built, out)
+	}
+}
