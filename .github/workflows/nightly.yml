@@ -13,7 +13,7 @@ concurrency: nightly
 jobs:
   shard:
     runs-on: ubuntu-latest
-    timeout-minutes: 90
+    timeout-minutes: 270
     strategy:
       fail-fast: false
       matrix:
@@ -33,13 +33,20 @@ jobs:
       - run: go install ./cmd/btjepsen
         env:
           CGO_ENABLED: "0"
+      # What lacks an image is skipped, which fails the merged map. The rest still runs.
+      - name: Pull the official images
+        continue-on-error: true
+        shell: bash
+        run: go run ./internal/campaign/nightly images .github/nightly.yaml | xargs -r -n 1 docker pull
+        env:
+          CGO_ENABLED: "0"
       # Exit 1, 3 and 4 are judged once, on the merged map.
       - name: Run a shard
         env:
           SHARD: ${{ matrix.shard }}/${{ strategy.job-total }}
         run: |
           btjepsen map .github/nightly.yaml --shard "$SHARD" --first-seed "${GITHUB_RUN_NUMBER}00" \
-            --runtime docker --budget 75m --out shard || [[ $? == [134] ]]
+            --runtime docker --budget 4h --out shard || [[ $? == [134] ]]
       - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
@@ -62,6 +69,7 @@ jobs:
         with:
           go-version-file: go.mod
       - run: go install ./cmd/btjepsen
+      # Several artifacts get a subfolder each, and a single one gets none. The merge takes both.
       - uses: actions/download-artifact@v8
         with:
           pattern: shard-*
@@ -71,11 +79,15 @@ jobs:
         run: |
           baseline=()
           if [[ -f .github/baseline.json ]]; then baseline=(--baseline .github/baseline.json); fi
-          btjepsen map --merge shards/* "${baseline[@]}" --out site
+          btjepsen map --merge shards "${baseline[@]}" --out site
       - name: Show the summary
         id: summary
         if: ${{ !cancelled() }}
         run: cat site/summary.md >> "$GITHUB_STEP_SUMMARY"
+      - name: Check that every scenario ran
+        if: ${{ !cancelled() && steps.summary.outcome == 'success' }}
+        shell: bash
+        run: go run ./internal/campaign/nightly complete site 2>&1 | tee -a "$GITHUB_STEP_SUMMARY"
       - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() && steps.summary.outcome == 'success' }}
         with:

@@ -248,6 +248,24 @@ func TestShardsMergeIntoTheWhole(t *testing.T) {
 	}
 }
 
+// The layouts are those of actions/download-artifact, for several artifacts and for one.
+func TestAFolderOfShardsMerges(t *testing.T) {
+	w, several := newWorld(), t.TempDir()
+	for i := range 2 {
+		w.campaign(t, twoSystems, Options{Dir: filepath.Join(several, fmt.Sprint("shard-", i+1)), Shard: Shard{i + 1, 2}}, 0)
+	}
+	if m, err := Merge(io.Discard, t.TempDir(), []string{several}, nil); err != nil || m.ExitCode != 0 || m.Count(placement.Pass) != 6 {
+		t.Errorf("several: got %v, %+v", err, m)
+	}
+	m, err := Merge(io.Discard, t.TempDir(), []string{filepath.Join(several, "shard-2")}, nil)
+	if err != nil || m.ExitCode != 3 || m.Count(placement.Pass) != 3 || !strings.Contains(m.Problems[0].Text, "1 of 2 shards are missing") {
+		t.Errorf("one: got %v, %+v", err, m)
+	}
+	if _, err := Merge(io.Discard, t.TempDir(), []string{t.TempDir()}, nil); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("none: got %v", err)
+	}
+}
+
 func TestPruneKeepsFailuresAndRecords(t *testing.T) {
 	w, options := newWorld(), Options{Dir: t.TempDir(), Prune: new(150 * time.Second)}
 	w.result = func(s scenario.Scenario, _ string) runner.Outcome {

@@ -16,8 +16,12 @@ import (
 )
 
 // Merge copies the shards of one campaign, each a folder, into dir and maps them
-// as one. The baseline may be nil. The table is written to w.
-func Merge(w io.Writer, dir string, shards []string, baseline *placement.Map) (*placement.Map, error) {
+// as one. A folder of shards stands for them all. The baseline may be nil. The table is written to w.
+func Merge(w io.Writer, dir string, folders []string, baseline *placement.Map) (*placement.Map, error) {
+	var shards []string
+	for _, folder := range folders {
+		shards = append(shards, shardsIn(folder)...)
+	}
 	parts, err := loadShards(dir, shards)
 	if err != nil {
 		return nil, err
@@ -50,6 +54,26 @@ func Merge(w io.Writer, dir string, shards []string, baseline *placement.Map) (*
 	slices.Sort(m.Shards)
 	slices.SortStableFunc(m.Runs, func(a, b placement.Run) int { return cmp.Compare(a.Seed, b.Seed) })
 	return m, f.publish(w, m, baseline)
+}
+
+// shardsIn returns a folder that has a map, and else those of its subfolders that have one. A CI
+// service may download one artifact into a folder, and several into its subfolders.
+func shardsIn(folder string) []string {
+	hasMap := func(dir string) bool {
+		_, err := os.Stat(filepath.Join(dir, placement.File))
+		return err == nil
+	}
+	var shards []string
+	entries, _ := os.ReadDir(folder)
+	for _, entry := range entries {
+		if dir := filepath.Join(folder, entry.Name()); hasMap(dir) {
+			shards = append(shards, dir)
+		}
+	}
+	if hasMap(folder) || len(shards) == 0 {
+		return []string{folder} // loading it tells what is wrong with it
+	}
+	return shards
 }
 
 func loadShards(into string, shards []string) ([]*placement.Map, error) {
