@@ -270,3 +270,13 @@ func TestOtherRunsPayNothing(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// A kernel with PROC_MEM_FORCE_PTRACE refuses that write to all but a tracer.
+func TestAShiftDoesNotWriteToARunningProgramsVDSO(t *testing.T) {
+	r := scribes(t, hosting.Request{Clocks: true}, "clock")
+	before := r.have("a", chore{Do: "vdso"})
+	_, err := r.SetClock(t.Context(), "a", hosting.Skew{Offset: time.Hour})
+	if r.must(err); r.have("a", chore{Do: "vdso"}) != before {
+		t.Error("the vDSO has changed")
+	}
+}

@@ -1,12 +1,14 @@
 package docker_test
 
 import (
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"time"
 )
@@ -85,9 +87,27 @@ func (c chore) perform() (string, error) {
 		return fmt.Sprint(scribeStarted.Unix()), nil
 	case "age":
 		return time.Since(scribeStarted).String(), nil
+	case "vdso":
+		return ownVDSO()
 	case "shell":
 		out, err := exec.Command("bash", "-c", c.Text).CombinedOutput()
 		return strings.TrimSpace(string(out)), err
 	}
 	return "", nil
+}
+
+func ownVDSO() (string, error) {
+	regions, err := os.ReadFile("/proc/self/maps")
+	memory, unopened := os.Open("/proc/self/mem")
+	if err = errors.Join(err, unopened); err != nil {
+		return "", err
+	}
+	defer memory.Close()
+	var from, to int64
+	if _, err := fmt.Sscanf(string(regexp.MustCompile(`.*\[vdso]`).Find(regions)), "%x-%x", &from, &to); err != nil {
+		return "", err
+	}
+	image := make([]byte, to-from)
+	_, err = memory.ReadAt(image, from)
+	return hex.EncodeToString(image), err
 }

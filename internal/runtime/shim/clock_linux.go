@@ -15,7 +15,7 @@ import (
 )
 
 // Clock shifts the wall clock of a node's processes. Each has the offset in its
-// own copy of the vDSO, so no other process can be touched by it.
+// own memory, so no other process can be touched by it.
 type Clock struct {
 	mu     sync.Mutex
 	offset time.Duration

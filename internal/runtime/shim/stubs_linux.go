@@ -2,7 +2,7 @@ package shim
 
 import "encoding/binary"
 
-// stubRoom holds the stubs and the offset.
+// stubRoom holds the stubs and the address of the offset.
 const stubRoom = 208
 
 // assembly is x86-64 code that will lie at base.
@@ -30,8 +30,9 @@ func (a *assembly) skip(opcode byte, body func()) {
 }
 
 // stubs returns functions that call the vDSO's own and add an offset in
-// nanoseconds, and where each begins. All addresses count from the vDSO's start.
-func stubs(base, offset, clockGettime, gettimeofday int) (code []byte, entries map[string]int) {
+// nanoseconds, and where each begins. The offset's address lies at pointer. All
+// arguments count from the vDSO's start.
+func stubs(base, pointer, clockGettime, gettimeofday int) (code []byte, entries map[string]int) {
 	const jz, jnz, call = 0x74, 0x75, 0xe8
 	a := &assembly{base: base}
 	// shifted takes nanoseconds in rdx and seconds at [rsi], stores the new seconds, and leaves the rest in rdx.
@@ -40,7 +41,8 @@ func stubs(base, offset, clockGettime, gettimeofday int) (code []byte, entries m
 		a.emit(0x48, 0x8b, 0x06)             // mov rax, [rsi]
 		a.emit(0x48, 0x0f, 0xaf, 0xc1)       // imul rax, rcx
 		a.emit(0x48, 0x01, 0xd0)             // add rax, rdx
-		a.refer(offset, 0x48, 0x03, 0x05)    // add rax, [offset]
+		a.refer(pointer, 0x48, 0x8b, 0x15)   // mov rdx, [pointer]
+		a.emit(0x48, 0x03, 0x02)             // add rax, [rdx]
 		a.emit(0x31, 0xd2)                   // xor edx, edx
 		a.emit(0x48, 0xf7, 0xf1)             // div rcx
 		a.emit(0x48, 0x89, 0x06)             // mov [rsi], rax

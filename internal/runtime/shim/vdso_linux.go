@@ -19,12 +19,18 @@ import (
 )
 
 // A patch turns the kernel's vDSO into one whose wall clock is shifted. Its code
-// and the offset lie in the unused end, and the symbols are pointed at that code.
+// lies in the unused end, and the symbols are pointed at that code.
+//
+// Only a tracer may write to the vDSO under PROC_MEM_FORCE_PTRACE, so it is written
+// once, at the start of a program. The offset, which changes, lies in writable
+// memory: the last word of the first stack, which the kernel leaves unused.
 type patch struct {
 	original, patched []byte
-	// The offset is the last eight bytes, and the code begins at codeAt.
+	// The offset's address is the last word, and the code begins at codeAt.
 	codeAt int
 }
+
+const wordSize = 8
 
 // ownPatch starts from the sidecar's vDSO, since all 64-bit processes have the same.
 var ownPatch = sync.OnceValues(func() (*patch, error) {
@@ -59,7 +65,7 @@ func newPatch(image []byte) (*patch, error) {
 	if originals["clock_gettime"] == 0 || originals["gettimeofday"] == 0 || slices.ContainsFunc(file.Progs, inTheWay) {
 		return nil, errors.New("the kernel's vDSO has no room for a shifted clock")
 	}
-	code, entries := stubs(p.codeAt, p.offsetAt(), originals["clock_gettime"], originals["gettimeofday"])
+	code, entries := stubs(p.codeAt, p.pointerAt(), originals["clock_gettime"], originals["gettimeofday"])
 	copy(p.patched[p.codeAt:], code)
 	const valueAt = 8
 	table := int(file.SectionByType(elf.SHT_DYNSYM).Offset)
@@ -71,13 +77,11 @@ func newPatch(image []byte) (*patch, error) {
 	return p, nil
 }
 
-func (p *patch) offsetAt() int { return len(p.original) - 8 }
+func (p *patch) pointerAt() int { return len(p.original) - wordSize }
 
-func encode(offset time.Duration) []byte {
-	return binary.LittleEndian.AppendUint64(nil, uint64(offset))
-}
+func word(value int64) []byte { return binary.LittleEndian.AppendUint64(nil, uint64(value)) }
 
-// apply patches a process that stands still.
+// apply patches a process that the calling thread traces, and that stands before its first instruction.
 func (p *patch) apply(pid int, offset time.Duration) error {
 	v, err := openVDSO(pid)
 	if err != nil || v == nil {
@@ -87,7 +91,19 @@ func (p *patch) apply(pid int, offset time.Duration) error {
 	if !bytes.Equal(v.image, p.original) {
 		return errors.New("a program of the node has another vDSO, as a 32-bit one does")
 	}
-	return v.write(0, slices.Concat(p.patched[:p.offsetAt()], encode(offset)))
+	offsetAt := v.stackEnd - wordSize
+	if _, err := v.WriteAt(word(int64(offset)), offsetAt); err != nil {
+		return unlessGone(err)
+	}
+	image := slices.Concat(p.patched[:p.pointerAt()], word(offsetAt))
+	for at := 0; at < len(image); at += wordSize {
+		if next := image[at : at+wordSize]; !bytes.Equal(next, p.original[at:at+wordSize]) {
+			if _, err := unix.PtracePokeData(pid, uintptr(v.address)+uintptr(at), next); unlessGone(err) != nil {
+				return fmt.Errorf("the kernel does not let a process's vDSO be written: %w", err)
+			}
+		}
+	}
+	return nil
 }
 
 // shift sets the offset of a process, if it is patched, and reports whether that changed anything.
@@ -99,17 +115,23 @@ func (p *patch) shift(pid int, offset time.Duration) (changed bool, err error) {
 		return false, err
 	}
 	defer v.Close()
-	if !bytes.HasPrefix(v.image, p.patched[:p.offsetAt()]) || bytes.HasSuffix(v.image, encode(offset)) {
+	pointer, patched := bytes.CutPrefix(v.image, p.patched[:p.pointerAt()])
+	if !patched {
 		return false, nil
 	}
-	return true, v.write(p.offsetAt(), encode(offset))
+	offsetAt, now := int64(binary.LittleEndian.Uint64(pointer)), make([]byte, wordSize)
+	if _, err := v.ReadAt(now, offsetAt); err != nil || bytes.Equal(now, word(int64(offset))) {
+		return false, unlessGone(err)
+	}
+	_, err = v.WriteAt(word(int64(offset)), offsetAt)
+	return true, unlessGone(err)
 }
 
-// vdso is that of one process. A write gives the process its own copy of the page.
+// vdso is that of one process, whose whole memory is the file.
 type vdso struct {
 	*os.File
-	address int64
-	image   []byte
+	address, stackEnd int64
+	image             []byte
 }
 
 // unlessGone drops an error that only says that the process has ended.
@@ -128,24 +150,24 @@ func openVDSO(pid int) (*vdso, error) {
 		return nil, unlessGone(err)
 	}
 	regions, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", pid))
+	v := &vdso{File: memory}
 	for line := range strings.Lines(string(regions)) {
 		var from, to int64
-		if _, unreadable := fmt.Sscanf(line, "%x-%x", &from, &to); unreadable == nil && strings.HasSuffix(line, "[vdso]\n") {
-			v := &vdso{memory, from, make([]byte, to-from)}
-			if _, err = memory.ReadAt(v.image, from); err == nil {
-				return v, nil
-			} else if errors.Is(err, unix.EIO) {
-				err = nil // the address is that of the next program
-			}
+		switch _, unreadable := fmt.Sscanf(line, "%x-%x", &from, &to); {
+		case unreadable != nil:
+		case strings.HasSuffix(line, "[vdso]\n"):
+			v.address, v.image = from, make([]byte, to-from)
+		case strings.HasSuffix(line, "[stack]\n"):
+			v.stackEnd = to
+		}
+	}
+	if v.image != nil {
+		if _, err = memory.ReadAt(v.image, v.address); err == nil {
+			return v, nil
+		} else if errors.Is(err, unix.EIO) {
+			err = nil // the address is that of the next program
 		}
 	}
 	_ = memory.Close() // nothing was written
 	return nil, unlessGone(err)
-}
-
-func (v *vdso) write(at int, data []byte) error {
-	if _, err := v.WriteAt(data, v.address+int64(at)); unlessGone(err) != nil {
-		return fmt.Errorf("the kernel does not let a process's vDSO be written: %w", err)
-	}
-	return nil
 }
