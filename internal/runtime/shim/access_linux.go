@@ -23,6 +23,8 @@ type access struct {
 	// The call writes or allocates length bytes at offset.
 	offset, length int64
 	writes, syncs  bool
+	// moves says that the call shifts the file's content, which the kernel first writes out.
+	moves bool
 }
 
 // resolve returns nil for a call on anything else, such as a socket.
@@ -44,6 +46,8 @@ func resolve(c *call) (*access, error) {
 		a.syncs = true
 	case a.stat.Mode&unix.S_IFMT != unix.S_IFREG:
 		return nil, nil
+	case c.number == unix.SYS_FALLOCATE && c.args[1]&(unix.FALLOC_FL_COLLAPSE_RANGE|unix.FALLOC_FL_INSERT_RANGE) != 0:
+		a.moves = true
 	case c.number == unix.SYS_FALLOCATE && c.args[1]&unix.FALLOC_FL_PUNCH_HOLE == 0:
 		a.offset, a.length = c.args[2], c.args[3]
 	case c.number != unix.SYS_FALLOCATE && c.number != unix.SYS_FTRUNCATE:

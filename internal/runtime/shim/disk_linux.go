@@ -120,7 +120,7 @@ func (d *Disk) overlook(c *call, err error) {
 
 // decide answers a call. It needs the lock.
 func (d *Disk) decide(c *call, a *access) {
-	d.unsynced.noteSize(a.stat)
+	d.unsynced.noteSize(a)
 	if (a.writes || a.syncs) && d.fault.Fails() {
 		d.counts.IOErrors++
 		c.fail(unix.EIO)
@@ -130,7 +130,7 @@ func (d *Disk) decide(c *call, a *access) {
 	if d.fault.Full && room > 0 {
 		room = d.fault.Room(a.allocated(), a.offset, a.length)
 	}
-	if a.syncs {
+	if a.syncs || a.moves {
 		d.unsynced.forget(inodeOf(a.stat))
 	} else if a.writes && room > 0 {
 		d.overlook(c, d.unsynced.save(a, room))

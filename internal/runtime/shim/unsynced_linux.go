@@ -32,13 +32,15 @@ type dirtyFile struct {
 	// length is the synced one, and blocks has the synced content of what was overwritten, by offset.
 	length int64
 	blocks map[int64][]byte
+	sizes  sizes
 }
 
 // noteSize takes a file that has shrunk for having done so on disk too. That catches
 // O_TRUNC as well, since every call that could make it grow again comes here first.
-func (u *unsynced) noteSize(stat unix.Stat_t) {
-	if f := u.files[inodeOf(stat)]; f != nil {
-		f.length = min(f.length, stat.Size)
+func (u *unsynced) noteSize(a *access) {
+	if f := u.files[inodeOf(a.stat)]; f != nil {
+		f.length = min(f.length, a.stat.Size)
+		f.sizes.note(a.stat.Size, a.writes)
 	}
 }
 
@@ -52,7 +54,7 @@ func (u *unsynced) save(a *access, n int64) error {
 		}
 		u.sweep()
 		u.opened++
-		f = &dirtyFile{file, u.opened, a.stat.Size, map[int64][]byte{}}
+		f = &dirtyFile{file, u.opened, a.stat.Size, map[int64][]byte{}, sizes{{a.stat.Size, true}}}
 		u.files[inodeOf(a.stat)] = f
 	}
 	for at := a.offset - a.offset%hosting.BlockSize; a.offset >= 0 && a.offset < f.length && at < min(a.offset+n, f.length); at += hosting.BlockSize {
@@ -119,8 +121,8 @@ func (u *unsynced) undo(cut hosting.Cut) (total hosting.Loss, err error) {
 	return total, nil
 }
 
-// undo tears what was appended at any byte, but what was overwritten only between
-// blocks: logs that are written in place rightly rely on that.
+// undo keeps or loses what was overwritten in whole blocks: logs that are written
+// in place rightly rely on that. What was appended to such a block goes with it.
 func (f *dirtyFile) undo(keep func(n int64) int64) (lost hosting.Loss, err error) {
 	size, exists := f.size()
 	if !exists {
@@ -134,24 +136,32 @@ func (f *dirtyFile) undo(keep func(n int64) int64) (lost hosting.Loss, err error
 	length := min(f.length, size)
 	offsets := slices.DeleteFunc(slices.Sorted(maps.Keys(f.blocks)), func(at int64) bool { return at >= length })
 	kept := keep(int64(len(offsets)))
+	f.sizes.note(size, false)
+	end := f.sizes.nearest(length + keep(size-length))
 	for i, at := range offsets {
 		old := f.blocks[at][:min(int64(len(f.blocks[at])), length-at)]
 		now := make([]byte, len(old))
 		if _, err := file.ReadAt(now, at); err != nil {
 			return lost, err
 		}
+		changed, blockEnd := differing(old, now), at+hosting.BlockSize
+		shared := changed > 0 && blockEnd > length
 		if int64(i) < kept {
-			lost.Kept += differing(old, now)
+			if lost.Kept += changed; shared {
+				_, whole := f.sizes.around(min(blockEnd, size))
+				end = max(end, whole)
+			}
 			continue
 		}
-		lost.Dropped += differing(old, now)
+		if lost.Dropped += changed; shared {
+			end = length
+		}
 		if _, err := file.WriteAt(old, at); err != nil {
 			return lost, err
 		}
 	}
-	tail := keep(size - length)
-	lost.Add(hosting.Loss{Dropped: size - length - tail, Kept: tail})
-	return lost, file.Truncate(length + tail)
+	lost.Add(hosting.Loss{Dropped: size - end, Kept: end - length})
+	return lost, file.Truncate(end)
 }
 
 func differing(a, b []byte) (count int64) {
