@@ -121,6 +121,21 @@ func TestAppendOutcomes(t *testing.T) {
 	}
 }
 
+// The answers are those of Bitcoin Core and btcd.
+func TestALowFeeIsNotTheChainsFault(t *testing.T) {
+	for message, unable := range map[string]bool{
+		"min relay fee not met, 1000 < 8500":                                                   true,
+		"TX rejected: transaction 00 has 1000 fees which is under the required amount of 8500": true,
+		"txn-mempool-conflict": false,
+	} {
+		client := serving(t, func(string, []any) any { return &jsonrpc.Error{Code: codeRejected, Message: message} })
+		client.purse.put(coin{value: 1e6})
+		if err := client.Append(t.Context(), cluster.Append{Tag: "t1"}); !errors.Is(err, cluster.ErrRefused) || errors.Is(err, cluster.ErrUnable) != unable {
+			t.Errorf("%s: got %v", message, err)
+		}
+	}
+}
+
 // The answers are litecoind's, whose proof of work is not ours.
 func TestMiningWaitsForThePremine(t *testing.T) {
 	raw, _ := recordedGenesis(t)

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
@@ -90,10 +91,16 @@ func rejected(err error) bool {
 	return ok && (e.Code == codeMissingInputs || e.Code == codeRejected)
 }
 
+// lowFee has the words of Bitcoin Core and btcd for a fee of ours that is too low. Its code is that of any rejection.
+var lowFee = regexp.MustCompile(`fee not met|fees which is under the required amount`)
+
 func (c *Client) send(ctx context.Context, t transaction) error {
 	var id string
 	err := c.rpc.Call(ctx, &id, "sendrawtransaction", hex.EncodeToString(t.encode()))
-	if rejected(err) || errors.Is(err, jsonrpc.ErrNotSent) {
+	switch {
+	case rejected(err) && lowFee.MatchString(err.Error()):
+		return cluster.Unable(err)
+	case rejected(err), errors.Is(err, jsonrpc.ErrNotSent):
 		return cluster.Refused(err)
 	}
 	return err

@@ -3,8 +3,9 @@ package evm
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/big"
-	"slices"
+	"regexp"
 	"strings"
 	"time"
 
@@ -19,11 +20,14 @@ const gapPatience = 3 * time.Second
 
 const gasLimit = 50_000
 
-// refusals are answers that a node gives before a transaction enters its pool.
-var refusals = []string{
-	"invalid sender", "invalid chain id", "nonce too low", "underpriced",
-	"insufficient funds", "intrinsic gas too low", "less than block base fee", "exceeds the configured cap",
-}
+// These are the words of geth, Erigon, Besu and Nethermind for a transaction that they do not take.
+var (
+	// flawed is one that no state of the chain makes acceptable. One that is refused for its nonce, price or
+	// balance may still take effect: geth v1.15.0 keeps it, and tries again every minute.
+	flawed = regexp.MustCompile(`(?i)invalid sender|invalid chain id|wrong chainid|intrinsic gas|exceeds the configured cap|fee cap exceeded`)
+	// unaffordable is the fault of our account, or of the fee or gas that we chose.
+	unaffordable = regexp.MustCompile(`(?i)insufficient ?funds|exceeds account balance|underpriced|gas price below|base fee|feetoolow|intrinsic gas|configured cap|fee cap exceeded`)
+)
 
 // wallet is what the client remembers of its account.
 type wallet struct {
@@ -112,27 +116,19 @@ func (c *Client) count(ctx context.Context, account *Key) (uint64, error) {
 
 func (c *Client) send(ctx context.Context, raw data) error {
 	err := c.rpc.Call(ctx, nil, "eth_sendRawTransaction", raw.String())
-	switch {
-	case err == nil || !certain(err):
+	if errors.Is(err, jsonrpc.ErrNotSent) {
+		return cluster.Refused(err)
+	}
+	answer, answered := errors.AsType[*jsonrpc.Error](err)
+	if !answered {
 		return err
-	case unaffordable(err):
-		return cluster.Unable(err)
 	}
-	return cluster.Refused(err)
-}
-
-// unaffordable reports whether the account, or the fee that we chose, is at fault.
-func unaffordable(refusal error) bool {
-	text := strings.ToLower(refusal.Error())
-	has := func(words string) bool { return strings.Contains(text, words) }
-	return has("insufficient funds") || has("base fee") || has("configured cap") || has("underpriced") && !has("replacement")
-}
-
-// certain reports whether a failed send can never take effect.
-func certain(err error) bool {
-	if answer, ok := errors.AsType[*jsonrpc.Error](err); ok {
-		text := strings.ToLower(answer.Message)
-		return slices.ContainsFunc(refusals, func(r string) bool { return strings.Contains(text, r) })
+	// A replacement is underpriced only beside its rival.
+	if unaffordable.MatchString(answer.Message) && !strings.Contains(strings.ToLower(answer.Message), "replacement") {
+		err = fmt.Errorf("%w: %w", cluster.ErrUnable, err)
 	}
-	return errors.Is(err, jsonrpc.ErrNotSent)
+	if flawed.MatchString(answer.Message) {
+		return cluster.Refused(err)
+	}
+	return err
 }

@@ -69,7 +69,7 @@ func (c *Client) Head(ctx context.Context) (string, error) {
 	return id, err
 }
 
-// notFound are the words in which clients say that there is no such block.
+// notFound are the words in which clients say that there is no such block, if they have no code for it.
 var notFound = regexp.MustCompile(`(?i)block not found|header not found|unknown block`)
 
 func (c *Client) hashOf(ctx context.Context, name string) (string, error) {
@@ -81,7 +81,7 @@ func (c *Client) hashOf(ctx context.Context, name string) (string, error) {
 	switch {
 	case err == nil && head != nil && len(head.Hash) > 0:
 		return head.Hash.String(), nil
-	case err != nil && (!refused || !notFound.MatchString(answer.Message)):
+	case err != nil && (!refused || answer.Code != jsonrpc.CodeUnknownBlock && !notFound.MatchString(answer.Message)):
 		return "", err
 	case name == "safe" || name == "finalized":
 		return "", fmt.Errorf("%s: %w", name, cluster.ErrNoHead)

@@ -66,18 +66,39 @@ func TestHashesAreRecomputed(t *testing.T) {
 }
 
 func TestOnlyACertainFailureIsARefusal(t *testing.T) {
-	for answer, refused := range map[string]bool{
-		`"error":{"message":"invalid sender"}`:    true,
-		`"error":{"message":"already known"}`:     false,
-		`"error":{"message":"request timed out"}`: false,
-		"": false, // the connection breaks
+	for message, want := range map[string]struct{ refused, unable bool }{
+		// geth
+		"invalid sender": {true, false},
+		"tx fee (1.10 ether) exceeds the configured cap (1.00 ether)":          {true, true},
+		"insufficient funds for gas * price + value":                           {false, true},
+		"transaction underpriced":                                              {false, true},
+		"transaction gas price below minimum: gas tip cap 1, minimum needed 7": {false, true},
+		"replacement transaction underpriced":                                  {},
+		"nonce too low":                                                        {},
+		"already known":                                                        {},
+		"request timed out":                                                    {},
+		// Besu
+		"Wrong chainId":                                {true, false},
+		"Intrinsic gas exceeds gas limit":              {true, true},
+		"Transaction fee cap exceeded":                 {true, true},
+		"Upfront cost exceeds account balance":         {false, true},
+		"Upfront gas cost exceeds account balance":     {false, true},
+		"Gas price below configured minimum gas price": {false, true},
+		"Replacement transaction underpriced":          {},
+		// Nethermind
+		"InsufficientFunds, Account balance: 4740799397601480913, cumulative cost: 22019342038993800000": {false, true},
+		// The connection breaks.
+		"": {},
 	} {
-		client := node(t, map[string]string{
-			"eth_chainId": `"result":"0x1"`, "eth_getTransactionCount": `"result":"0x0"`, "eth_gasPrice": `"result":"0x1"`,
-			"eth_getBlockByNumber": `"result":{}`, "eth_sendRawTransaction": answer,
-		})
-		if err := client.Append(t.Context(), cluster.Append{Tag: "t"}); err == nil || errors.Is(err, cluster.ErrRefused) != refused {
-			t.Errorf("%s: got %v", answer, err)
+		answers := map[string]string{
+			"eth_chainId": `"result":"0x1"`, "eth_getTransactionCount": `"result":"0x0"`, "eth_gasPrice": `"result":"0x1"`, "eth_getBlockByNumber": `"result":{}`,
+		}
+		if message != "" {
+			answers["eth_sendRawTransaction"] = fmt.Sprintf(`"error":{"message":%q}`, message)
+		}
+		err := node(t, answers).Append(t.Context(), cluster.Append{Tag: "t"})
+		if err == nil || errors.Is(err, cluster.ErrRefused) != want.refused || errors.Is(err, cluster.ErrUnable) != want.unable {
+			t.Errorf("%s: got %v, want %+v", message, err, want)
 		}
 	}
 }
@@ -122,21 +143,27 @@ func TestFeesComeFromTheNode(t *testing.T) {
 	}
 }
 
-// The error is that of geth v1.17.10.
+// The errors are those of geth v1.17.10, Besu and Erigon.
 func TestNoFinalBlockIsTheRootOnlyAtFirst(t *testing.T) {
-	var final atomic.Bool
-	client := New(Config{Head: "finalized", URL: rpctest.Serve(t, func(_ string, params []any) any {
-		if params[0] == "0x0" {
-			return json.RawMessage(`{"hash":"0x00"}`)
-		} else if final.Load() {
-			return json.RawMessage(`{"hash":"0x08"}`)
-		}
-		return &jsonrpc.Error{Code: -32000, Message: "finalized block not found"}
-	}).URL})
-	for i, want := range []string{"0x00", "0x08", ""} {
-		final.Store(i == 1)
-		if head, err := client.Head(t.Context()); head != want || errors.Is(err, cluster.ErrNoHead) != (want == "") {
-			t.Errorf("got %q, %v; want %q", head, err, want)
+	for _, none := range []*jsonrpc.Error{
+		{Code: -32000, Message: "finalized block not found"},
+		{Code: -39001, Message: "Unknown block"},
+		{Code: -39001, Message: `block "finalized" not available (head block: 21459236)`},
+	} {
+		var final atomic.Bool
+		client := New(Config{Head: "finalized", URL: rpctest.Serve(t, func(_ string, params []any) any {
+			if params[0] == "0x0" {
+				return json.RawMessage(`{"hash":"0x00"}`)
+			} else if final.Load() {
+				return json.RawMessage(`{"hash":"0x08"}`)
+			}
+			return none
+		}).URL})
+		for i, want := range []string{"0x00", "0x08", ""} {
+			final.Store(i == 1)
+			if head, err := client.Head(t.Context()); head != want || errors.Is(err, cluster.ErrNoHead) != (want == "") {
+				t.Errorf("%v: got %q, %v; want %q", none, head, err, want)
+			}
 		}
 	}
 }

@@ -13,6 +13,7 @@ const (
 	CodeUnknownMethod = -32601
 	CodeBadParameters = -32602
 	CodeLimitExceeded = -32005
+	CodeUnknownBlock  = -39001
 )
 
 // meanings has the codes of JSON-RPC 2.0, of EIP-1474 and of Bitcoin Core.
@@ -27,7 +28,7 @@ var meanings = map[int]string{
 	-32002:            "not available",
 	-32004:            "the method is not supported",
 	CodeLimitExceeded: "rate limit exceeded",
-	-39001:            "unknown block",
+	CodeUnknownBlock:  "unknown block",
 	-1:                "general error",
 	-5:                "not found",
 	-8:                "invalid parameter",
