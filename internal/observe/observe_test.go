@@ -135,6 +135,7 @@ func TestErrorsHoldNoPartOfTheURL(t *testing.T) {
 		"no usable answer": func(w http.ResponseWriter, r *http.Request) {
 			fmt.Fprintf(w, `{"result":{"number":1,"hash":"%s"}}`, r.URL)
 		},
+		"speaks another RPC": func(w http.ResponseWriter, r *http.Request) { fmt.Fprintf(w, `{"result":"%s"}`, r.URL) },
 		"connection refused": nil,
 	} {
 		server := httptest.NewServer(answer)

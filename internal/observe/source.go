@@ -56,6 +56,9 @@ type bitcoinSource struct{ client *bitcoin.Client }
 
 func (s bitcoinSource) head(ctx context.Context) (string, *header, error) {
 	id, err := s.client.Head(ctx)
+	if err == nil && !isHex(id) {
+		return "", nil, errors.New("the answer is no block's hash")
+	}
 	return id, nil, err
 }
 

@@ -22,7 +22,8 @@ type StatusError struct {
 	Body string
 }
 
-func (e *StatusError) Error() string { return fmt.Sprintf("status %d: %.300s", e.Code, e.Body) }
+// Error has the whole body, since a secret that was cut could not be redacted.
+func (e *StatusError) Error() string { return fmt.Sprintf("status %d: %s", e.Code, e.Body) }
 
 // Client reaches one port of one node, whatever host a URL names. An error that
 // wraps jsonrpc.ErrNotSent means that the node received nothing.

@@ -75,3 +75,10 @@ func TestANodeThatDiesAfterReadingMayHaveActed(t *testing.T) {
 		t.Errorf("got %v after %d calls", err, calls.Load())
 	}
 }
+
+func TestAnErrorHoldsTheWholeOfABadNumber(t *testing.T) {
+	text := strings.Repeat("secret", 200)
+	if err := new(jsonrpc.Number).UnmarshalJSON([]byte(`"` + text + `"`)); err == nil || !strings.Contains(err.Error(), text) {
+		t.Errorf("got %v", err)
+	}
+}

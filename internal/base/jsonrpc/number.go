@@ -20,7 +20,7 @@ func (n *Number) UnmarshalJSON(text []byte) error {
 		digits = ""
 	}
 	if _, ok := n.SetString("0"+digits, base); !ok {
-		return fmt.Errorf("%.80s is not a number", text)
+		return fmt.Errorf("%s is not a number", text) // whole, since a secret that was cut could not be redacted
 	}
 	return nil
 }
