@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 // access is what a call is about to do to a file of the node's volume.
@@ -56,13 +55,9 @@ func resolve(c *call) (*access, error) {
 	return a, nil
 }
 
-func (a *access) locateWrite(c *call) error {
-	info, err := os.ReadFile(c.proc("fdinfo/%d", a.fd))
-	if err != nil {
-		return err
-	}
+func (a *access) locateWrite(c *call) (err error) {
 	var flags, extra int64
-	if _, err := fmt.Sscanf(string(info), "pos: %d\nflags: %o", &a.offset, &flags); err != nil {
+	if a.offset, flags, err = c.position(a.fd); err != nil {
 		return err
 	}
 	a.writes, a.length = true, c.args[2]
@@ -83,10 +78,7 @@ func (a *access) locateWrite(c *call) error {
 		a.length = c.args[3]
 	case unix.SYS_SPLICE, unix.SYS_COPY_FILE_RANGE:
 		if a.length = c.args[4]; c.args[3] != 0 {
-			var offset []byte
-			if offset, err = c.memory(c.args[3], 8); err == nil {
-				a.offset = int64(binary.NativeEndian.Uint64(offset))
-			}
+			a.offset, err = c.offset(c.args[3])
 		}
 	}
 	if flags&unix.O_APPEND != 0 || extra&unix.RWF_APPEND != 0 {
@@ -95,25 +87,46 @@ func (a *access) locateWrite(c *call) error {
 	const mostPerCall = 1 << 31
 	a.length = int64(min(uint64(a.length), mostPerCall))
 	a.syncs = flags&unix.O_DSYNC != 0 || extra&(unix.RWF_DSYNC|unix.RWF_SYNC) != 0 // O_SYNC has that bit too
+	switch {
+	case err != nil:
+	case c.number == unix.SYS_SENDFILE:
+		err = a.limitToSource(c, c.args[1], c.args[2])
+	case c.number == unix.SYS_COPY_FILE_RANGE:
+		err = a.limitToSource(c, c.args[0], c.args[1])
+	}
 	return err
 }
 
-// allocated returns where the file's space ends, from the offset on. A file that was made longer
-// by truncation, as bbolt's is, has holes that need new space. Space that was reserved looks
-// like a hole too, so only a file that takes up less than its size counts as having any.
-func (a *access) allocated() int64 {
-	if a.offset >= a.stat.Size || a.stat.Blocks*512 >= a.stat.Size {
-		return a.stat.Size
+// limitToSource shortens a copy to what its source still holds, since callers ask for far more.
+func (a *access) limitToSource(c *call, fd, offsetAddress int64) error {
+	source, err := os.Stat(c.proc("fd/%d", int32(fd)))
+	if err != nil || !source.Mode().IsRegular() || source.Size() == 0 { // files under /proc state no size
+		return err
 	}
-	file, err := os.Open(a.path) // the caller's own position must not move
+	offset, _, err := c.position(int32(fd))
+	if err == nil && offsetAddress != 0 {
+		offset, err = c.offset(offsetAddress)
+	}
+	a.length = min(a.length, max(0, source.Size()-offset))
+	return err
+}
+
+// position gives the offset and the flags of one of the caller's descriptors.
+func (c *call) position(fd int32) (offset, flags int64, err error) {
+	info, err := os.ReadFile(c.proc("fdinfo/%d", fd))
+	if err == nil {
+		_, err = fmt.Sscanf(string(info), "pos: %d\nflags: %o", &offset, &flags)
+	}
+	return offset, flags, err
+}
+
+// offset reads one from the caller's memory.
+func (c *call) offset(address int64) (int64, error) {
+	data, err := c.memory(address, 8)
 	if err != nil {
-		return a.stat.Size
+		return 0, err
 	}
-	defer file.Close()
-	if hole, err := file.Seek(a.offset/hosting.BlockSize*hosting.BlockSize, unix.SEEK_HOLE); err == nil {
-		return hole
-	}
-	return a.stat.Size
+	return int64(binary.NativeEndian.Uint64(data)), nil
 }
 
 func vectorLength(c *call) (total int64, err error) {
