@@ -15,10 +15,7 @@ import (
 )
 
 // process is a live process of the node.
-type process struct {
-	pid, parent int
-	stopped     bool
-}
+type process struct{ pid, parent int }
 
 // processesOf lists those of one container, or without one all but ourselves.
 func processesOf(container string) (found []process) {
@@ -29,7 +26,7 @@ func processesOf(container string) (found []process) {
 			continue
 		}
 		if groups, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cgroup", p.PID)); bytes.Contains(groups, []byte(container)) {
-			found = append(found, process{p.PID, stat.PPID, stat.State == "T"})
+			found = append(found, process{p.PID, stat.PPID})
 		}
 	}
 	return found
@@ -50,16 +47,33 @@ func (*service) Freeze(order Freeze, _ *bool) error {
 	if order.Frozen {
 		sig = syscall.SIGSTOP
 	}
+	// A process that does not stand still may yet have a stop pending, which SIGCONT drops.
+	for _, p := range processesOf(order.Container) {
+		_ = syscall.Kill(p.pid, sig) // it may have ended
+	}
+	signalled := map[int]bool{}
 	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); time.Sleep(2 * time.Millisecond) {
 		processes := processesOf(order.Container)
 		if len(processes) == 0 && order.Frozen {
 			return errors.New("no such process is to be seen")
 		}
-		if !slices.ContainsFunc(processes, func(p process) bool { return p.stopped != order.Frozen }) {
-			return nil
-		}
+		settled := true
 		for _, p := range processes {
-			_ = syscall.Kill(p.pid, sig) // it may have ended
+			threads, _ := procfs.AllThreads(p.pid) // it may have ended
+			for _, thread := range threads {
+				stat, err := thread.Stat()
+				if err != nil || stat.State == "Z" {
+					continue
+				}
+				// A thread in a call that a slow disk holds up stops only afterwards, but before it runs again.
+				if still := stat.State == "T" || order.Frozen && stat.State == "D" && signalled[thread.PID]; still != order.Frozen {
+					_ = syscall.Tgkill(p.pid, thread.PID, sig)
+					signalled[thread.PID], settled = true, false
+				}
+			}
+		}
+		if settled {
+			return nil
 		}
 	}
 	return errors.New("the node's processes did not follow the signal")
