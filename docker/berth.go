@@ -3,8 +3,9 @@ package docker
 import (
 	"context"
 	"fmt"
-	"net/netip"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
@@ -26,13 +27,17 @@ type berth struct {
 	anchor   *companion
 	features sidecar.Features
 	wrapping wrapping
+	// works has the faults on links that have passed their trial.
+	works  map[nemesis.Kind]bool
+	trying sync.Mutex
 	// waited is the machine's CPUWait when it was last asked.
 	waited atomic.Int64
 	lost   atomic.Bool
 }
 
 func (s *berth) open(ctx context.Context, req hosting.Request) (err error) {
-	if s.anchor, err = s.startSidecar(ctx, "", netip.Addr{}); err != nil {
+	s.works = map[nemesis.Kind]bool{}
+	if err := s.startAnchor(ctx); err != nil {
 		return err
 	}
 	if s.features, err = s.anchor.Features(ctx); err != nil {
@@ -41,23 +46,45 @@ func (s *berth) open(ctx context.Context, req hosting.Request) (err error) {
 	return s.prepareHooks(ctx, req)
 }
 
+// linkTrials has the rule by which each fault on links is tried, and what that needs of the kernel.
+var linkTrials = map[nemesis.Kind]struct {
+	rule  sidecar.Rule
+	needs string
+}{
+	nemesis.Partition: {sidecar.Rule{Drop: 1}, "nftables (module nf_tables)"},
+	nemesis.Loss:      {sidecar.Rule{Drop: 0.5}, "nftables (module nf_tables)"},
+	nemesis.Delay:     {sidecar.Rule{Delay: 20 * time.Millisecond}, "NFQUEUE (modules nft_compat, xt_NFQUEUE and nfnetlink_queue)"},
+	nemesis.Reset:     {sidecar.Rule{Reset: true}, "nftables' reject (module nft_reject_ipv4)"},
+}
+
+// refuses tries a fault on links when it is first asked about. Those on hardware
+// were tried at the opening, since the nodes' start depends on them.
 func (s *berth) refuses(kind string) error {
-	switch fault := nemesis.Kind(kind); {
+	fault := nemesis.Kind(kind)
+	trial, onLinks := linkTrials[fault]
+	switch {
 	case fault == nemesis.Clock:
 		return s.wrapping.noClock
 	case fault.OnHardware():
 		return s.wrapping.noDisk
-	}
-	filter := [2]string{s.features.Filter, "nftables (module nf_tables)"}
-	need := map[string][2]string{
-		"partition": filter, "loss": filter,
-		"delay": {s.features.Delay, "NFQUEUE (modules nft_compat, xt_NFQUEUE and nfnetlink_queue)"},
-		"reset": {s.features.Reset, "nftables' reject (module nft_reject_ipv4)"},
-	}[kind]
-	if need[0] == "" {
+	case !onLinks:
 		return nil
 	}
-	return fmt.Errorf("the engine's kernel lacks %s: %s", need[1], need[0])
+	s.trying.Lock()
+	defer s.trying.Unlock()
+	if s.works[fault] {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(s.alive, time.Minute)
+	defer cancel()
+	switch lack, err := s.anchor.TryRule(ctx, trial.rule); {
+	case err != nil:
+		return fmt.Errorf("it could not be tried: %w", err)
+	case lack != "":
+		return fmt.Errorf("it needs %s in the engine's kernel, and a trial failed: %s", trial.needs, lack)
+	}
+	s.works[fault] = true
+	return nil
 }
 
 func (s *berth) note() string {

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"path"
+	"strings"
 	"time"
 
 	"github.com/docker/docker/api/types/container"
@@ -34,28 +36,49 @@ func (s *berth) wrapperVolume(readOnly bool) mount.Mount {
 	return s.volume(s.name("shim"), shim.Dir, readOnly)
 }
 
+// startAnchor does without the hooks on an engine that refuses what they need.
+func (s *berth) startAnchor(ctx context.Context) (err error) {
+	w := &s.wrapping
+	w.noDisk, w.noClock = errNotReady, errNotReady
+	if s.anchor, err = s.startSidecar(ctx, "", netip.Addr{}); err == nil || !w.hooks.Any() || s.close(ctx) != nil {
+		return err
+	}
+	refusal := fmt.Errorf("the engine starts a sidecar, but not one with a volume and %s: %w", strings.Join(hookCapabilities, " and "), err)
+	*w = wrapping{noDisk: refusal, noClock: refusal}
+	s.anchor, err = s.startSidecar(ctx, "", netip.Addr{})
+	return err
+}
+
 // prepareHooks tries each hook on the anchor, and then gives it the wrapper for the nodes to share.
 func (s *berth) prepareHooks(ctx context.Context, req hosting.Request) error {
 	w := &s.wrapping
-	if w.noDisk, w.noClock = errNotReady, errNotReady; !w.hooks.Any() {
+	if !w.hooks.Any() {
 		return nil
 	}
-	if err := s.anchor.Hook(ctx); err != nil {
+	lacks, err := s.anchor.TryHooks(ctx, w.hooks)
+	if err != nil {
 		return err
 	}
 	if w.hooks.Disk {
-		w.noDisk = s.anchor.TryHooks(ctx, shim.Hooks{Disk: true})
+		w.noDisk = failedTrial(lacks.Disk)
 	}
 	if w.hooks.Clock {
-		w.noClock = s.anchor.TryHooks(ctx, shim.Hooks{Clock: true})
+		w.noClock = failedTrial(lacks.Clock)
 	}
 	if w.hooks = (shim.Hooks{Disk: w.noDisk == nil, Clock: w.noClock == nil}); !w.hooks.Any() {
-		return ctx.Err()
+		return nil
 	}
 	if err := s.copyWrapper(ctx, req); err != nil {
 		return fmt.Errorf("copying the wrapper for disk and clock faults: %w", err)
 	}
 	return nil
+}
+
+func failedTrial(lack string) error {
+	if lack == "" {
+		return nil
+	}
+	return fmt.Errorf("a trial failed: %s", lack)
 }
 
 func (s *berth) copyWrapper(ctx context.Context, req hosting.Request) error {

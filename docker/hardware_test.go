@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -13,13 +14,20 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/docker"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/testkit/enginetest"
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 )
 
 // scribes starts the nodes a, which runs behind a shell, and b.
 func scribes(t *testing.T, req hosting.Request, faults ...string) rig {
+	t.Helper()
+	return scribesOn(t, livetest.Engine(t), req, faults...)
+}
+
+func scribesOn(t *testing.T, engine *docker.Engine, req hosting.Request, faults ...string) rig {
 	t.Helper()
 	if runtime.GOOS != "linux" {
 		t.Skip("needs programs for Linux")
@@ -27,11 +35,11 @@ func scribes(t *testing.T, req hosting.Request, faults ...string) rig {
 	req.BinDir, req.Progress = t.TempDir(), func(string) {}
 	req.Source = cluster.Source{Programs: []string{scribe, "bash"}, WholeFolder: true}
 	self, err := os.Executable()
-	for name, file := range map[string]string{scribe: self, "bash": "/bin/bash", "date": "/bin/date"} {
+	for name, file := range map[string]string{scribe: self, "bash": "/bin/bash", "date": "/bin/date", "sync": "/bin/sync", "fallocate": "/usr/bin/fallocate"} {
 		err = errors.Join(err, os.Symlink(file, filepath.Join(req.BinDir, name)))
 	}
 	rig{T: t}.must(err)
-	site, err := livetest.Engine(t).Runtime().Open(t.Context(), req)
+	site, err := engine.Runtime().Open(t.Context(), req)
 	r := rig{site, t}
 	r.must(err)
 	t.Cleanup(func() { r.must(site.Close(context.Background())) })
@@ -204,6 +212,73 @@ func TestAFullDiskHasNoRoomInAHole(t *testing.T) {
 	}
 }
 
+func TestAFullDiskHasRoomInWhatWasReserved(t *testing.T) {
+	r := scribes(t, hosting.Request{Disks: true}, "disk-full")
+	shell := func(command string) chore { return chore{Do: "shell", Text: command} }
+	page := func(file string, at int64) chore {
+		return chore{Do: "write-at", File: file, Text: strings.Repeat("x", 4096), At: at}
+	}
+	r.have("a", chore{Do: "append", File: "wal", Text: "header"}, shell("fallocate --keep-size -l 16K wal"),
+		chore{Do: "lengthen", File: "sparse", At: 16 << 20}, shell("fallocate -o 1M -l 8K sparse"),
+		page("source", 0), page("source", 4096), shell("fallocate -l 8K copy"))
+	_, err := r.SetDisk(t.Context(), "a", hosting.DiskFault{Full: true})
+	r.must(err)
+	r.have("a", chore{Do: "append", File: "wal", Text: strings.Repeat("x", 16<<10-len("header"))}, shell("fallocate -l 16K wal"),
+		page("sparse", 1<<20+100), chore{Do: "copy-in", File: "copy", Text: "source"})
+	for _, c := range []chore{page("wal", 16<<10), page("sparse", 1<<20+8<<10), page("sparse", 1<<20-4096), {Do: "copy-in", File: "copy", Text: "wal"}} {
+		if o := r.chore("a", c); !strings.Contains(o.Error, "no space left") {
+			t.Errorf("%s of %s at %d gave %+v", c.Do, c.File, c.At, o)
+		}
+	}
+}
+
+// holdSync has the main thread of a program on node a wait in a sync, and returns once it does.
+func (r rig) holdSync() {
+	r.Helper()
+	counts, err := r.SetDisk(r.Context(), "a", hosting.DiskFault{Delay: time.Hour})
+	r.must(err)
+	r.have("a", chore{Do: "shell", Text: ": >done; (sync given && echo synced >done) >/dev/null 2>&1 &"})
+	r.await("the sync is held up", func(ctx context.Context) bool {
+		now, err := r.DiskCounts(ctx, "a")
+		return err == nil && now.Delayed > counts.Delayed
+	})
+}
+
+func (r rig) await(what string, holds func(context.Context) bool) {
+	r.Helper()
+	ctx, cancel := context.WithTimeout(r.Context(), time.Minute)
+	defer cancel()
+	for !holds(ctx) {
+		if !clock.Sleep(ctx, 10*time.Millisecond) {
+			r.Fatalf("waited in vain until %s", what)
+		}
+	}
+}
+
+func TestAFaultOnHardwareCanBeHealedAtAnyMoment(t *testing.T) {
+	r := scribes(t, hosting.Request{Disks: true, Clocks: true}, "disk-slow", "clock")
+	nothing := func(context.Context, string) error { return nil }
+	for _, state := range []struct {
+		name         string
+		enter, leave func(context.Context, string) error
+		done         string
+	}{{"running", nothing, nothing, "synced"}, {"paused", r.Pause, r.Resume, "synced"}, {"killed", r.Kill, r.Start, ""}} {
+		r.holdSync()
+		_, err := r.SetClock(t.Context(), "a", hosting.Skew{Offset: time.Hour, Strobe: time.Hour})
+		r.must(errors.Join(err, state.enter(t.Context(), "a")))
+		_, err = r.SetDisk(t.Context(), "a", hosting.DiskFault{})
+		r.must(err)
+		_, err = r.SetClock(t.Context(), "a", hosting.Skew{})
+		r.must(errors.Join(err, state.leave(t.Context(), "a")))
+		r.await("the sync of a node that was "+state.name+" has ended", func(context.Context) bool {
+			return r.have("a", chore{Do: "sync", File: "given"}, chore{Do: "shell", Text: "echo $(<done)"}) == state.done
+		})
+		if now, err := strconv.ParseInt(r.have("a", chore{Do: "now"}), 10, 64); err != nil || time.Until(time.Unix(now, 0)).Abs() > time.Minute {
+			t.Errorf("a node that was %s reads %d: %v", state.name, now, err)
+		}
+	}
+}
+
 func TestOnlyTheNodesWallClockMoves(t *testing.T) {
 	r := scribes(t, hosting.Request{Clocks: true}, "clock")
 	began := time.Now()
@@ -257,6 +332,53 @@ func TestOnlyTheNodesWallClockMoves(t *testing.T) {
 		if got := offset("a", readings[0]); got != 0 {
 			t.Fatalf("after the heal the clock is off by %s", got)
 		}
+	}
+}
+
+func TestNodesTakeTheFaultsThatAnEngineDoesNotLack(t *testing.T) {
+	deny := func(call string) func(*enginetest.Limits) error {
+		return func(l *enginetest.Limits) error {
+			l.Deny(call)
+			return nil
+		}
+	}
+	for name, c := range map[string]struct {
+		restrict        func(*enginetest.Limits) error
+		noDisk, noClock string
+	}{
+		"ptrace":  {deny("ptrace"), "", "cannot be traced"},
+		"seccomp": {deny("seccomp"), "no seccomp filter", "no seccomp filter"},
+		"capabilities": {func(l *enginetest.Limits) error {
+			if strings.Contains(fmt.Sprint(l.CapAdd), "SYS_PTRACE") {
+				return errors.New("denied by policy")
+			}
+			return nil
+		}, "denied by policy", "denied by policy"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			engine, err := docker.Connect(t.Context(), enginetest.Serve(t, c.restrict))
+			rig{T: t}.must(err)
+			t.Cleanup(func() { _ = engine.Close() })
+			works := []string{"partition"}
+			if c.noDisk == "" {
+				works = append(works, "power-cut")
+			}
+			r := scribesOn(t, engine, hosting.Request{Disks: true, Clocks: true}, works...)
+			for kind, want := range map[string]string{"disk-slow": c.noDisk, "clock": c.noClock} {
+				if err := r.Refuses(t.Context(), kind); (err == nil) != (want == "") || !strings.Contains(fmt.Sprint(err), want) {
+					t.Errorf("%s: got %v, want %q", kind, err, want)
+				}
+			}
+			r.have("a", chore{Do: "append", File: "log", Text: "one"})
+			if c.noDisk != "" {
+				r.must(errors.Join(r.Kill(t.Context(), "a"), r.Wipe(t.Context(), "a"), r.Start(t.Context(), "a")))
+			} else {
+				r.cutPower(hosting.Cut{})
+			}
+			if got := r.have("a", chore{Do: "append", File: "log", Text: "two"}, chore{Do: "read", File: "log"}); got != "two" {
+				t.Errorf("the file holds %q", got)
+			}
+		})
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -74,6 +75,16 @@ func (c chore) perform() (string, error) {
 		})
 	case "lengthen":
 		return on(0, func(f *os.File) error { return f.Truncate(c.At) })
+	case "copy-in":
+		return on(0, func(f *os.File) error {
+			source, err := os.Open(c.Text)
+			if err != nil {
+				return err
+			}
+			defer source.Close()
+			_, err = io.Copy(f, source) // by copy_file_range
+			return err
+		})
 	case "sync":
 		return on(0, (*os.File).Sync)
 	case "rename":

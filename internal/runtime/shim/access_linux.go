@@ -9,8 +9,6 @@ import (
 
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
-
-	"github.com/btjepsen/btjepsen/cluster"
 )
 
 // access is what a call is about to do to a file of the node's volume.
@@ -27,14 +25,14 @@ type access struct {
 }
 
 // resolve returns nil for a call on anything else, such as a socket.
-func resolve(c *call) (*access, error) {
+func resolve(c *call, dir string) (*access, error) {
 	a := &access{fd: int32(c.args[0])}
 	if c.number == unix.SYS_SPLICE || c.number == unix.SYS_COPY_FILE_RANGE {
 		a.fd = int32(c.args[2])
 	}
 	a.path = c.proc("fd/%d", a.fd)
 	name, err := os.Readlink(a.path)
-	if err != nil || !strings.HasPrefix(name+"/", cluster.DataDir+"/") {
+	if err != nil || !strings.HasPrefix(name+"/", dir+"/") {
 		return nil, err
 	}
 	if err := unix.Stat(a.path, &a.stat); err != nil {

@@ -35,7 +35,11 @@ func (c *Clock) Set(skew hosting.Skew) (time.Duration, error) {
 	setting := c.setting
 	c.mu.Unlock()
 	c.shift(setting, skew.Offset)
-	seen, err := Witness(Hooks{Clock: true})
+	var seen time.Duration
+	err := withWitness(Hooks{Clock: true}, func(w witness) (err error) {
+		seen, err = w.offset()
+		return err
+	})
 	if err == nil && skew.Strobe > 0 {
 		go func() {
 			for elapsed := time.Duration(0); c.shift(setting, skew.At(elapsed)); elapsed += skew.Strobe {

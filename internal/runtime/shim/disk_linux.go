@@ -16,6 +16,9 @@ import (
 // Disk follows a node's writes and syncs, and makes them fail or wait. Where in
 // doubt it takes data for synced: a real disk may always have written more.
 type Disk struct {
+	// dir holds the files that count as being on the disk.
+	dir string
+
 	mu       sync.Mutex
 	fault    hosting.DiskFault
 	counts   hosting.DiskCounts
@@ -97,7 +100,7 @@ func (d *Disk) holdUp(c *call, due <-chan time.Time, changed <-chan struct{}) {
 
 // resolve lets a call go on, and returns nil, if it is none of the disk's business.
 func (d *Disk) resolve(c *call) *access {
-	a, err := resolve(c)
+	a, err := resolve(c, d.dir)
 	if err != nil {
 		d.mu.Lock()
 		d.overlook(c, err)

@@ -16,8 +16,9 @@ type Server struct {
 	Clock Clock
 }
 
-// Listen takes the wrappers' filters from now on.
-func (s *Server) Listen() error {
+// Listen takes the wrappers' filters from now on. The disk is mounted at dir.
+func (s *Server) Listen(dir string) error {
+	s.Disk.dir = dir
 	wrappers, err := net.ListenUnix("unix", &net.UnixAddr{Name: socket})
 	if err != nil {
 		return err

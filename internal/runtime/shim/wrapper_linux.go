@@ -20,7 +20,7 @@ const socket = "@" + Program
 // Like the sidecar, the wrapper cannot wait for a main function of ours.
 func init() {
 	switch filepath.Base(os.Args[0]) {
-	case witness:
+	case witnessProgram:
 		testify()
 	case Program:
 		fmt.Fprintf(os.Stderr, "%s: %v\n", Program, wrap(os.Args[1:]))
@@ -33,7 +33,7 @@ func wrap(args []string) (err error) {
 	if len(args) == 0 {
 		return errors.New("only a sidecar's node can use this")
 	}
-	program, command := "/proc/self/exe", []string{witness}
+	program, command := "/proc/self/exe", []string{witnessProgram}
 	if len(args) > 1 {
 		command = args[1:]
 		if program, err = exec.LookPath(command[0]); err != nil && !errors.Is(err, exec.ErrDot) {

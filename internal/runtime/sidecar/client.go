@@ -87,9 +87,15 @@ func (c *Client) Ping(ctx context.Context) error {
 	return err
 }
 
-// Features tries each kind of rule. Call it only while no node depends on the rules.
+// Features asks what the kernel offers.
 func (c *Client) Features(ctx context.Context) (Features, error) {
 	return order[Features](ctx, c, "Features", true)
+}
+
+// TryRule applies a rule of one effect to test packets on the loopback, and says why that failed,
+// or nothing. Call it only on a sidecar without a node, and not twice at a time.
+func (c *Client) TryRule(ctx context.Context, r Rule) (lack string, err error) {
+	return order[string](ctx, c, "TryRule", r)
 }
 
 // SetRules replaces the rules in one step.

@@ -14,10 +14,9 @@ func (c *Client) Hook(ctx context.Context) error {
 	return err
 }
 
-// TryHooks starts a test program under them. Call it only on a sidecar without a node.
-func (c *Client) TryHooks(ctx context.Context, hooks shim.Hooks) error {
-	_, err := order[bool](ctx, c, "TryHooks", hooks)
-	return err
+// TryHooks applies their faults to a test program. Call it once, in place of Hook, on a sidecar without a node.
+func (c *Client) TryHooks(ctx context.Context, hooks shim.Hooks) (Lacks, error) {
+	return order[Lacks](ctx, c, "TryHooks", hooks)
 }
 
 // Flush takes all that the node has written for synced.

@@ -5,36 +5,44 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"net/netip"
-	"os"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"github.com/google/nftables/xt"
-	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
-// filter keeps the nftables rules of the node's namespace. The nodes' packets
-// and the survey's meet the same rules in two chains, and only the first counts.
+// filter keeps the nftables rules of the node's namespace.
 type filter struct {
-	mu      sync.Mutex
-	conn    *nftables.Conn
+	mu   sync.Mutex
+	conn *nftables.Conn
+	// active is nil until rules are first set.
+	active  *ruleset
 	retired uint64 // counted by rules since replaced
 	delayer *delayer
 }
 
+// In a ruleset the nodes' packets and the survey's meet the same rules, and only the first count.
+type ruleset struct{ node, survey *nftables.Chain }
+
 var (
-	table      = &nftables.Table{Name: "btjepsen", Family: nftables.TableFamilyIPv4}
-	surveyPath = &nftables.Chain{Name: "survey", Table: table}
-	nodePath   = &nftables.Chain{
+	table = &nftables.Table{Name: "btjepsen", Family: nftables.TableFamilyIPv4}
+	input = &nftables.Chain{
 		Name: "input", Table: table, Type: nftables.ChainTypeFilter,
 		Hooknum: nftables.ChainHookInput, Priority: nftables.ChainPriorityFilter,
 	}
+	// One ruleset is filled while the input leads to the other, so that rules change in one step.
+	rulesets = [2]*ruleset{
+		{&nftables.Chain{Name: "node0", Table: table}, &nftables.Chain{Name: "survey0", Table: table}},
+		{&nftables.Chain{Name: "node1", Table: table}, &nftables.Chain{Name: "survey1", Table: table}},
+	}
 )
+
+// batchSize is how many rules are sent at a time. The kernel answers each before any answer
+// is read, and in a user namespace, as with rootless Docker, a socket's buffer cannot grow much.
+const batchSize = 32
 
 // Offsets into the IPv4 and TCP headers.
 const (
@@ -47,35 +55,22 @@ const (
 
 type exprs = []expr.Any
 
-func (f *filter) Features(_ bool, out *Features) error {
-	try := func(r Rule) string {
-		r.From = netip.AddrFrom4([4]byte{127, 0, 0, 2})
-		if err := f.SetRules([]Rule{r}, nil); err != nil {
-			return err.Error()
-		}
-		return ""
-	}
-	_, err := os.Stat("/proc/sys/net/ipv4/tcp_rto_max_ms")
-	*out = Features{
-		Filter: try(Rule{Drop: 0.5}), Delay: try(Rule{Delay: time.Millisecond}), Reset: try(Rule{Reset: true}),
-		FastRetransmit: err == nil,
-	}
-	return nil
-}
-
-func (f *filter) Touched(_ bool, total *uint64) (err error) {
+func (f *filter) Touched(_ bool, total *uint64) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	*total, err = f.count()
+	counted, err := f.count(f.active)
+	*total = f.retired + counted
 	return err
 }
 
-func (f *filter) count() (uint64, error) {
-	if f.conn == nil {
-		return f.retired, nil
+func (f *filter) count(set *ruleset) (total uint64, err error) {
+	if set == nil {
+		return 0, nil
 	}
-	rules, err := f.conn.GetRules(table, nodePath)
-	total := f.retired
+	if err := f.connect(); err != nil {
+		return 0, err
+	}
+	rules, err := f.conn.GetRules(table, set.node)
 	for _, rule := range rules {
 		for _, e := range rule.Exprs {
 			if counter, ok := e.(*expr.Counter); ok {
@@ -86,34 +81,67 @@ func (f *filter) count() (uint64, error) {
 	return total, err
 }
 
+// connect keeps one socket, since closing one waits for the kernel.
+func (f *filter) connect() error {
+	if f.conn != nil {
+		return nil
+	}
+	conn, err := nftables.New(nftables.AsLasting())
+	if err != nil {
+		return fmt.Errorf("nftables: %w", err)
+	}
+	// A kernel without nftables answers a whole batch once, and the library would wait for more.
+	if _, err := conn.ListTables(); err != nil {
+		return errors.Join(fmt.Errorf("nftables: %w", err), conn.CloseLasting())
+	}
+	f.conn = conn
+	return nil
+}
+
 func (f *filter) SetRules(rules []Rule, _ *bool) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	counted, err := f.count()
-	if err != nil {
+	if err := f.connect(); err != nil {
 		return err
 	}
 	if err := f.setDelays(rules); err != nil {
 		return err
 	}
-	conn := f.conn
-	if conn == nil {
-		// Closing a netlink socket waits for the kernel, so one is kept.
-		if conn, err = nftables.New(nftables.AsLasting(), nftables.WithSockOptions(makeRoom)); err != nil {
-			return fmt.Errorf("nftables: %w", err)
+	old, next := f.active, rulesets[0]
+	if old == next {
+		next = rulesets[1]
+	}
+	if err := f.install(next, rules); err != nil {
+		_ = f.conn.CloseLasting() // it may hold answers that were not read
+		f.conn = nil
+		return fmt.Errorf("nftables: %w", err)
+	}
+	counted, err := f.count(old)
+	f.active, f.retired = next, f.retired+counted
+	return err
+}
+
+func (f *filter) install(set *ruleset, rules []Rule) error {
+	f.conn.AddTable(table)
+	f.conn.FlushChain(f.conn.AddChain(set.node))
+	f.conn.FlushChain(f.conn.AddChain(set.survey))
+	for i, rule := range set.translate(rules) {
+		if f.conn.AddRule(rule); (i+1)%batchSize == 0 {
+			if err := f.conn.Flush(); err != nil {
+				return err
+			}
 		}
 	}
-	conn.AddTable(table)
-	for _, chain := range []*nftables.Chain{surveyPath, nodePath} {
-		conn.FlushChain(conn.AddChain(chain))
-	}
-	add := func(chain *nftables.Chain, parts ...exprs) {
-		conn.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: slices.Concat(parts...)})
-	}
-	add(nodePath, port(sourcePort, echoPort), port(destinationPort, echoPort), exprs{&expr.Verdict{Kind: expr.VerdictAccept}})
+	f.conn.FlushChain(f.conn.AddChain(input))
+	f.conn.AddRule(newRule(input, port(sourcePort, echoPort), port(destinationPort, echoPort), exprs{&expr.Verdict{Kind: expr.VerdictAccept}}))
 	for _, end := range []uint32{sourcePort, destinationPort} {
-		add(nodePath, port(end, surveyPort), exprs{&expr.Verdict{Kind: expr.VerdictGoto, Chain: surveyPath.Name}})
+		f.conn.AddRule(newRule(input, port(end, surveyPort), goTo(set.survey)))
 	}
+	f.conn.AddRule(newRule(input, goTo(set.node)))
+	return f.conn.Flush()
+}
+
+func (set *ruleset) translate(rules []Rule) (all []*nftables.Rule) {
 	// A queued packet meets no later rule, so delays come last.
 	for _, effect := range []func(Rule) (when, then exprs){drop, reset, queue} {
 		for _, r := range rules {
@@ -122,26 +150,24 @@ func (f *filter) SetRules(rules []Rule, _ *bool) error {
 				continue
 			}
 			from := field(expr.PayloadBaseNetworkHeader, sourceAddress, r.From.AsSlice())
-			add(surveyPath, from, when, then)
+			all = append(all, newRule(set.survey, from, when, then))
 			if !r.Standing {
 				when = append(when, &expr.Counter{})
 			}
 			for _, traffic := range channel(r.Ports) {
-				add(nodePath, from, traffic, when, then)
+				all = append(all, newRule(set.node, from, traffic, when, then))
 			}
 		}
 	}
-	if err := conn.Flush(); err != nil {
-		return fmt.Errorf("nftables: %w", err)
-	}
-	f.conn, f.retired = conn, counted
-	return nil
+	return all
 }
 
-// makeRoom is for large clusters. All rules go in one batch, and the kernel answers each before any answer is read.
-func makeRoom(conn *netlink.Conn) error {
-	const room = 64 << 20
-	return errors.Join(conn.SetReadBuffer(room), conn.SetWriteBuffer(room))
+func newRule(chain *nftables.Chain, parts ...exprs) *nftables.Rule {
+	return &nftables.Rule{Table: table, Chain: chain, Exprs: slices.Concat(parts...)}
+}
+
+func goTo(chain *nftables.Chain) exprs {
+	return exprs{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain.Name}}
 }
 
 func drop(r Rule) (when, then exprs) {

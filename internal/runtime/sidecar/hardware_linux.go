@@ -2,10 +2,10 @@ package sidecar
 
 import (
 	"errors"
-	"fmt"
 	"syscall"
 	"time"
 
+	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/shim"
 )
@@ -13,18 +13,20 @@ import (
 // hardware takes the orders for the node's disk and clock.
 type hardware struct{ server shim.Server }
 
-func (h *hardware) Hook(_ bool, _ *bool) error { return h.server.Listen() }
+func (h *hardware) Hook(_ bool, _ *bool) error { return h.server.Listen(cluster.DataDir) }
 
-func (h *hardware) TryHooks(hooks shim.Hooks, _ *bool) error {
-	if !hooks.Clock {
-		_, err := shim.Witness(hooks)
+// TryHooks takes the wrapper's volume for the disk, since a sidecar without a node has no other.
+func (h *hardware) TryHooks(hooks shim.Hooks, lacks *Lacks) error {
+	if err := h.server.Listen(shim.Dir); err != nil {
 		return err
 	}
-	seen, err := h.server.Clock.Set(hosting.Skew{Offset: time.Hour})
-	if err == nil && seen.Round(time.Second) != time.Hour {
-		err = fmt.Errorf("a test program's clock was off by %s, and not by an hour", seen)
+	if hooks.Disk {
+		lacks.Disk = reason(h.server.Disk.Try())
 	}
-	return err
+	if hooks.Clock {
+		lacks.Clock = reason(h.server.Clock.Try())
+	}
+	return nil
 }
 
 func (h *hardware) Flush(_ bool, _ *bool) error {

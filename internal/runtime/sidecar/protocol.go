@@ -37,12 +37,14 @@ type Rule struct {
 	Standing bool
 }
 
-// Features says why the kernel cannot do a thing; empty means that it can.
+// Features is what the kernel offers besides faults.
 type Features struct {
-	Filter, Delay, Reset string
 	// FastRetransmit says that TCP's back-off can be capped.
 	FastRetransmit bool
 }
+
+// Lacks says why the trial of a hook failed. Empty means that it did not.
+type Lacks struct{ Disk, Clock string }
 
 // Burst asks a sidecar to send the test packets of one survey.
 type Burst struct {

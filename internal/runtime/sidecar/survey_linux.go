@@ -28,9 +28,12 @@ func listenUDP(port int) (*net.UDPConn, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A full buffer would look like loss, and the survey would be repeated. Rootless
+	// Docker may not force its size, and gets as much as net.core.rmem_max allows.
+	const room = 16 << 20
+	_ = udp.SetReadBuffer(room)
 	if raw, err := udp.SyscallConn(); err == nil {
-		// A full buffer would look like loss. Where this is refused, the survey is repeated.
-		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 16<<20) })
+		_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, room) })
 	}
 	return udp, nil
 }
