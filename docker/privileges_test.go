@@ -1,6 +1,7 @@
 package docker_test
 
 import (
+	"context"
 	"encoding/json"
 	"io"
 	"slices"
@@ -65,6 +66,21 @@ func TestContainersStartUnderTheSnap(t *testing.T) {
 	site := openSite(t, engine.Runtime())
 	if with, without := engine.with.Load(), engine.without.Load(); with != 1 || without != 7 || !notesTheOption(site) {
 		t.Errorf("%d containers have the option and %d lack it; notes: %q", with, without, site.Notes())
+	}
+}
+
+func TestDisksFailUnderTheSnap(t *testing.T) {
+	req := hosting.Request{Source: cluster.Source{Self: true, Programs: []string{scribe}}, Disks: true, Progress: func(string) {}}
+	site, err := newCounted(t, likeTheSnap).Runtime().Open(t.Context(), req)
+	r := rig{site, t}
+	r.must(err)
+	t.Cleanup(func() { r.must(site.Close(context.Background())) })
+	r.must(site.Refuses(t.Context(), "power-cut"))
+	r.must(site.Launch(t.Context(), []cluster.Node{{Name: "a", Command: []string{scribe}}}))
+	r.have("a", chore{Do: "append", File: "f", Text: "one"}, chore{Do: "sync", File: "f"}, chore{Do: "append", File: "f", Text: "two"})
+	r.cutPower(hosting.Cut{})
+	if got := r.have("a", chore{Do: "read", File: "f"}); got != "one" {
+		t.Errorf("after a power cut the file has %q", got)
 	}
 }
 

@@ -27,7 +27,7 @@ type companion struct {
 // startSidecar starts the sidecar of a node or, without an address, the run's anchor.
 func (s *berth) startSidecar(ctx context.Context, node string, addr netip.Addr) (*companion, error) {
 	if !addr.IsValid() {
-		return s.startAnchor(ctx)
+		return s.startFirstSidecar(ctx)
 	}
 	return s.runSidecar(ctx, node, addr, !s.refusesNoNewPrivileges.Load())
 }

@@ -64,6 +64,10 @@ func install(hooks Hooks) (listener int, err error) {
 	if auditArch[runtime.GOARCH] == 0 {
 		return 0, fmt.Errorf("it works on amd64 and arm64, not on %s", runtime.GOARCH)
 	}
+	// A filter needs no_new_privs, which the engine of Ubuntu's snap cannot set for a container.
+	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
+		return 0, fmt.Errorf("setting no_new_privs: %w", err)
+	}
 	code := filter(hooks)
 	program := unix.SockFprog{Len: uint16(len(code)), Filter: &code[0]}
 	// Without the second flag a signal would start a call afresh that the sidecar has already acted on.
