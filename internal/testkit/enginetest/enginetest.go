@@ -35,6 +35,12 @@ func (l *Limits) Deny(call string) {
 // container, and an error of that is the engine's refusal.
 func Serve(t *testing.T, restrict func(*Limits) error) (host string) {
 	t.Helper()
+	return Relay(t, "/containers/create", func(body io.Reader) ([]byte, error) { return tighten(body, restrict) })
+}
+
+// Relay is Serve for any path of the engine's API, whose requests get the body that rewrite returns.
+func Relay(t *testing.T, apiPath string, rewrite func(body io.Reader) ([]byte, error)) (host string) {
+	t.Helper()
 	_, socket, local := strings.Cut(livetest.Engine(t).String(), "unix://")
 	if !local {
 		t.Skip("needs an engine on this machine")
@@ -53,11 +59,13 @@ func Serve(t *testing.T, restrict func(*Limits) error) (host string) {
 		t.Fatal(err)
 	}
 	server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if strings.HasSuffix(r.URL.Path, "/containers/create") {
-			if err := rewrite(r, restrict); err != nil {
+		if strings.HasSuffix(r.URL.Path, apiPath) {
+			body, err := rewrite(r.Body)
+			if err != nil {
 				http.Error(w, err.Error(), http.StatusForbidden)
 				return
 			}
+			r.Body, r.ContentLength, r.TransferEncoding = io.NopCloser(bytes.NewReader(body)), int64(len(body)), nil
 		}
 		proxy.ServeHTTP(w, r)
 	})}
@@ -76,22 +84,20 @@ func privateDir(t *testing.T) string {
 	return dir
 }
 
-// rewrite leaves all fields but the Limits as they are.
-func rewrite(r *http.Request, restrict func(*Limits) error) (err error) {
+// tighten leaves all fields but the Limits as they are.
+func tighten(body io.Reader, restrict func(*Limits) error) ([]byte, error) {
 	var config, host map[string]json.RawMessage
 	var limits Limits
-	if err := json.NewDecoder(r.Body).Decode(&config); err != nil {
-		return err
+	if err := json.NewDecoder(body).Decode(&config); err != nil {
+		return nil, err
 	}
 	if err := errors.Join(json.Unmarshal(config["HostConfig"], &host), json.Unmarshal(config["HostConfig"], &limits), restrict(&limits)); err != nil {
-		return err
+		return nil, err
 	}
 	changed, _ := json.Marshal(limits) // these types always encode
 	if err := json.Unmarshal(changed, &host); err != nil {
-		return err
+		return nil, err
 	}
 	config["HostConfig"], _ = json.Marshal(host)
-	body, _ := json.Marshal(config)
-	r.Body, r.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
-	return nil
+	return json.Marshal(config)
 }
