@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/lines"
 )
 
 // mostKept bounds the bytes of results that a process keeps for its later runs.
@@ -93,8 +94,7 @@ func (s *berth) runJob(ctx context.Context, job cluster.Job) (cluster.JobResult,
 		return cluster.JobResult{}, err
 	}
 	if status != 0 {
-		text := output.String()
-		return cluster.JobResult{}, fmt.Errorf("%s exited with status %d:\n%s", job.Command[0], status, text[max(0, len(text)-2000):])
+		return cluster.JobResult{}, fmt.Errorf("%s exited with status %d:\n%s", job.Command[0], status, lines.Last(output.String(), 20))
 	}
 	archive, _, err := s.api.CopyFromContainer(ctx, id, cluster.DataDir)
 	if err != nil {

@@ -127,9 +127,9 @@ func (d *deployment) send(ctx context.Context, node string, r scenario.Request) 
 	case err != nil:
 		return err
 	case response.StatusCode/100 != 2:
-		return fmt.Errorf("HTTP status %d: %.200q", response.StatusCode, answer)
+		return fmt.Errorf("HTTP status %d: %q", response.StatusCode, answer)
 	case !strings.Contains(string(answer), r.Contains):
-		return fmt.Errorf("the answer lacks %q: %.200q", r.Contains, answer)
+		return fmt.Errorf("the answer lacks %q: %q", r.Contains, answer)
 	}
 	return nil
 }

@@ -46,10 +46,10 @@ func New(s scenario.Scenario) (cluster.System, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := dry.plan(context.Background()); err != nil {
-		return nil, err
+	_, err = dry.plan(context.Background())
+	if sys.secrets = redact.New(dry.secrets); err != nil {
+		return nil, sys.secrets.Error(err)
 	}
-	sys.secrets = redact.New(dry.secrets)
 	return sys, nil
 }
 

@@ -62,6 +62,11 @@ func crashKind(all []checker.Finding) string {
 	if !strings.Contains(what, "exited") {
 		return "no answer"
 	}
+	// The run quotes a panic above a line with just an ellipsis, and the end of the log below it.
+	log = lines.Plain(log)
+	if cause, _, quoted := strings.Cut(log, "\n"+lines.Gap+"\n"); quoted && lines.PanicKind(cause) != "" {
+		return "exit with " + lines.PanicKind(cause)
+	}
 	for _, line := range slices.Backward(strings.Split(log, "\n")) {
 		if alarming.MatchString(line) {
 			return "exit with " + lines.Kind(line)

@@ -17,3 +17,17 @@ func TestAnExitIsNamedAfterItsLastComplaint(t *testing.T) {
 		t.Errorf("got %q", kind)
 	}
 }
+
+func TestDifferentCrashesHaveDifferentSignatures(t *testing.T) {
+	const end = "\n…\ncreated by main.main in goroutine 1\n\t/src/main.go:9 +0x1a"
+	for log, want := range map[string]string{
+		"\x1b[31mERR\x1b[0m the store cannot be opened":               "exit with ERR the store cannot be opened",
+		"Dec 25 02:20:55 \x1b[31mERR\x1b[0m state root mismatch":      "exit with ERR state root mismatch",
+		"panic: wrong height 7\nmain.commit(0xc000012345)" + end:      "exit with panic wrong height in main.commit",
+		"panic: wrong height 9\nmain.(*store).load({0x1, 0x2})" + end: "exit with panic wrong height in main.(*store).load",
+	} {
+		if got := crashKind([]checker.Finding{{Kind: "exit", Text: "n1 exited by itself with status 2. Its log ends:\n" + log}}); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

@@ -1,10 +1,15 @@
 // Package lines splits output into its lines, and sorts those into kinds.
 package lines
 
-import "bytes"
+import (
+	"bytes"
+	"regexp"
+	"strings"
+)
 
 // longest is where a line is cut off, so that output without an end takes no more memory.
-const longest = 4096
+// It lies far beyond what is ever shown of a line, since the cut may hit a secret.
+const longest = 1 << 20
 
 // Writer calls Each for every line that is written to it, without its end.
 type Writer struct {
@@ -21,4 +26,28 @@ func (w *Writer) Write(p []byte) (int, error) {
 		}
 	}
 	return len(p), nil
+}
+
+// Open returns the line that has no end yet.
+func (w *Writer) Open() string { return string(w.pending) }
+
+// Last returns the last n lines of a text, each of them whole.
+func Last(text string, n int) string {
+	text = strings.TrimSpace(text)
+	start := len(text)
+	for ; n > 0 && start > 0; n-- {
+		start = strings.LastIndexByte(text[:start], '\n')
+	}
+	return text[min(start+1, len(text)):]
+}
+
+// escape matches a terminal's control sequences, operating system commands and choices of a character set.
+var escape = regexp.MustCompile(`\x1b(\[[0-?]*[ -/]*[@-~]|\][^\a\x1b\n]*(\a|\x1b\\)|[()][0-9A-Z])`)
+
+// Plain takes the colour codes out of a text.
+func Plain(text string) string {
+	if !strings.Contains(text, "\x1b") {
+		return text
+	}
+	return escape.ReplaceAllString(text, "")
 }

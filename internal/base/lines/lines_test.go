@@ -28,3 +28,24 @@ func TestLinesThatDifferOnlyInTheirValuesAreOfOneKind(t *testing.T) {
 		t.Errorf("%q is too wide or too narrow", kind)
 	}
 }
+
+func TestColoursDatesAndTimesChangeNoKind(t *testing.T) {
+	for _, line := range []string{
+		"\x1b[31mERR\x1b[0m state root mismatch", "\x1b[90m3:04PM\x1b[0m \x1b[1;31mERR\x1b(B\x1b[m state root mismatch",
+		"Dec 25 02:20:55 ERR state root mismatch", "Fri Jan  1 02:20:55 UTC 2027 ERR state root mismatch",
+		"[25/Dec/2026:02:20:55 +0000] ERR state root mismatch", "Saturday, 02 May 2026 10:00:00 am CEST ERR state root mismatch",
+		"2026-12-25T02:20:55.123Z ERR state root mismatch", "\x1b]0;node\aERR state root mismatch",
+	} {
+		if kind := Kind(line); kind != "ERR state root mismatch" || !regexp.MustCompile(Pattern(kind)).MatchString(Plain(line)) {
+			t.Errorf("%q is of the kind %q", line, kind)
+		}
+	}
+}
+
+func TestLastKeepsLinesWhole(t *testing.T) {
+	for n, want := range []string{1: "c", 2: "bb\nc", 3: "aaa\nbb\nc", 4: "aaa\nbb\nc"} {
+		if got := Last("aaa\nbb\nc\n", n); got != want {
+			t.Errorf("the last %d are %q", n, got)
+		}
+	}
+}

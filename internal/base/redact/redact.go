@@ -1,8 +1,12 @@
 // Package redact keeps secret values out of text.
+//
+// A secret that has been cut can no longer be found. So whoever puts a node's or a
+// client's words into an error leaves each line whole, and Error shortens it.
 package redact
 
 import (
 	"bytes"
+	"encoding/json"
 	"io"
 	"net/url"
 	"slices"
@@ -13,6 +17,9 @@ import (
 // shortest is the least length of a text that is hidden. Shorter ones occur by chance everywhere.
 const shortest = 4
 
+// longestLine is where Short cuts.
+const longestLine = 1000
+
 // Secrets hides some values. Its zero value hides nothing.
 type Secrets struct{ replacer *strings.Replacer }
 
@@ -21,9 +28,7 @@ func New(values map[string]string) Secrets {
 	var pairs [][2]string
 	for name, value := range values {
 		for line := range strings.Lines(value) {
-			line = strings.TrimSpace(line)
-			quoted := strconv.Quote(line)
-			for _, form := range []string{line, strings.TrimPrefix(line, "0x"), quoted[1 : len(quoted)-1], url.QueryEscape(line)} {
+			for _, form := range forms(strings.TrimSpace(line)) {
 				if len(form) >= shortest {
 					pairs = append(pairs, [2]string{form, "[" + name + "]"})
 				}
@@ -42,6 +47,18 @@ func New(values map[string]string) Secrets {
 	return Secrets{strings.NewReplacer(flat...)}
 }
 
+// forms lists the ways in which programs write a text, each also as Go quotes it.
+func forms(text string) (all []string) {
+	unwrap := func(quoted string) string { return quoted[1 : len(quoted)-1] }
+	inJSON, _ := json.Marshal(text) // a string always marshals
+	for _, form := range []string{
+		text, strings.TrimPrefix(text, "0x"), url.QueryEscape(text), url.PathEscape(text), unwrap(strconv.Quote(text)), unwrap(string(inJSON)),
+	} {
+		all = append(all, form, unwrap(strconv.Quote(form)))
+	}
+	return all
+}
+
 // Text returns text without the secrets.
 func (s Secrets) Text(text string) string {
 	if s.replacer == nil {
@@ -50,12 +67,29 @@ func (s Secrets) Text(text string) string {
 	return s.replacer.Replace(text)
 }
 
-// Error returns an error that wraps err, and reads like it without the secrets.
+// Error returns an error that wraps err, and reads like it without the secrets and with its long lines cut.
 func (s Secrets) Error(err error) error {
-	if err == nil || s.replacer == nil {
-		return err
+	if err == nil {
+		return nil
 	}
-	return hidden{err, s.Text(err.Error())}
+	if text := s.Short(err.Error()); text != err.Error() {
+		return hidden{err, text}
+	}
+	return err
+}
+
+// Short is Text, with each long line cut afterwards.
+func (s Secrets) Short(text string) string {
+	if text = s.Text(text); len(text) <= longestLine {
+		return text
+	}
+	all := strings.Split(text, "\n")
+	for i, line := range all {
+		if len(line) > longestLine {
+			all[i] = strings.ToValidUTF8(line[:longestLine], "") + "…"
+		}
+	}
+	return strings.Join(all, "\n")
 }
 
 type hidden struct {

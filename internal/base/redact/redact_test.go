@@ -21,3 +21,14 @@ func TestSecretsAreHiddenInEveryForm(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestALongLineIsCutOnlyOnceItsSecretIsHidden(t *testing.T) {
+	const secret = "made0up0value0aaaabbbbccccdddd"
+	s := New(map[string]string{"KEY": secret})
+	for before := longestLine - len(secret); before <= longestLine; before++ {
+		text := s.Error(errors.New(strings.Repeat("x", before) + secret + strings.Repeat("y", 5000))).Error()
+		if strings.Contains(text, "m") || len(text) > longestLine+len("…") {
+			t.Fatalf("after %d bytes: %q", before, text[before:])
+		}
+	}
+}

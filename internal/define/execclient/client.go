@@ -109,7 +109,7 @@ type whole big.Int
 
 func (w *whole) UnmarshalJSON(text []byte) error {
 	if n, ok := (*big.Int)(w).SetString(string(bytes.Trim(text, `"`)), 10); !ok || n.Sign() < 0 {
-		return fmt.Errorf("%.40s is not a whole decimal number", text)
+		return fmt.Errorf("%s is not a whole decimal number", text)
 	}
 	return nil
 }
@@ -225,7 +225,7 @@ func (c *Client) exchange(ctx context.Context, r request) (answer, error) {
 	var a answer
 	if err == nil {
 		if a, err = parse(line, r); err != nil {
-			err = fmt.Errorf("answered %.200q: %w", line, err)
+			err = fmt.Errorf("gave a wrong answer: %w\nit answered: %s", err, line)
 		}
 	}
 	if err != nil {

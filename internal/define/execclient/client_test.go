@@ -110,10 +110,10 @@ func TestFormat1(t *testing.T) {
 
 func TestMisbehaviourBreaksTheClientForGood(t *testing.T) {
 	for reply, want := range map[string]string{
-		"die":                     `ended (exit status 7); its standard error ends "Traceback: boom"`,
+		"die":                     "ended (exit status 7)\nits standard error ends:\nTraceback: boom",
 		"hang":                    "gave no answer in 300ms",
 		"flood":                   "above 16 MiB",
-		"connecting\x1b[2J":       `answered "connecting\x1b[2J": not an answer`,
+		"connecting\x1b[2J":       "it answered: connecting\x1b[2J",
 		`{"id":9,"error":"x"}`:    `want "id": 1`,
 		`{"id":1}`:                `want "block" or "error"`,
 		`{"id":1,"error":"x"} {}`: "one JSON object",

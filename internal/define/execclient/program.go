@@ -7,8 +7,11 @@ import (
 	"fmt"
 	"io"
 	"os/exec"
+	"strings"
 	"sync"
 	"time"
+
+	"github.com/btjepsen/btjepsen/internal/base/lines"
 )
 
 const (
@@ -34,6 +37,7 @@ func launch(command []string, dir string, env ...string) (*program, error) {
 	p.cmd.Env = append(p.cmd.Environ(), env...)
 	p.cmd.Stderr = &p.stderr
 	p.cmd.WaitDelay = grace
+	p.cmd.SysProcAttr = ownProcessGroup()
 	var err error
 	if p.stdin, err = p.cmd.StdinPipe(); err != nil {
 		return nil, err
@@ -95,26 +99,27 @@ func (p *program) stop() {
 	}
 }
 
-// tail keeps the end of what is written to it.
+// tail keeps the last lines that are written to it, each from its start.
 type tail struct {
-	mu   sync.Mutex
-	text []byte
+	mu    sync.Mutex
+	split lines.Writer
+	last  []string
 }
 
 func (t *tail) Write(data []byte) (int, error) {
-	const keep = 1000
+	const keep = 12
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.text = append(t.text, data...)
-	t.text = t.text[max(0, len(t.text)-keep):]
-	return len(data), nil
+	t.split.Each = func(line string) { t.last = append(t.last[max(0, len(t.last)-keep):], line) }
+	return t.split.Write(data)
 }
 
 func (t *tail) describe() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(t.text) == 0 {
+	text := strings.TrimSpace(strings.Join(t.last, "\n") + "\n" + t.split.Open())
+	if text == "" {
 		return ""
 	}
-	return fmt.Sprintf("; its standard error ends %q", bytes.TrimSpace(t.text))
+	return "\nits standard error ends:\n" + text
 }
