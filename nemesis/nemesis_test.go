@@ -136,3 +136,12 @@ func TestBadStepsNameTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestTwinsTakeNoShapeButHalves(t *testing.T) {
+	twins := Topology{Nodes: []string{"a", "b", "c", "d"}, Twins: [][2]string{{"a", "d"}}}
+	for shape, valid := range map[Shape]bool{Halves: true, Ring: false} {
+		if err := (Step{Fault: Fault{Kind: Partition, Shape: shape}}).Validate(twins); (err == nil) != valid {
+			t.Errorf("%s: %v", shape, err)
+		}
+	}
+}

@@ -30,7 +30,7 @@ func (k Kind) Covers(other Kind) bool {
 // CheckMix refuses unknown names, and those that contradict or repeat a group.
 func CheckMix(mix []Kind) error {
 	for _, kind := range mix {
-		if err := suggest.OneOf("fault", kind, Names()); err != nil {
+		if err := suggest.OneOf("fault", kind, Names(), Wipe, All); err != nil {
 			return err
 		}
 		for _, other := range mix {

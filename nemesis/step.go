@@ -41,15 +41,15 @@ const (
 // force until a Heal step or the end of the schedule.
 type Step struct {
 	After time.Duration `yaml:"after,omitempty" aka:"wait,sleep,at"`
-	When  *Trigger      `yaml:"when,omitempty,flow" short:"event" aka:"on,trigger,event"`
+	When  *Trigger      `yaml:"when,omitempty,flow" short:"event" want:"an event, such as block" aka:"on,trigger,event"`
 	Fault `yaml:",inline"`
 	// Heal undoes every fault in force.
 	Heal  bool          `yaml:"heal,omitempty"`
-	Until *Condition    `yaml:"until,omitempty"`
-	For   time.Duration `yaml:"for,omitempty" want:"a duration above zero; without it a fault stays until a heal" aka:"duration,time,hold,length"`
+	Until *Condition    `yaml:"until,omitempty" want:"a condition, such as {grown: 3}"`
+	For   time.Duration `yaml:"for,omitempty" zero:"the step is taken without it, and a fault with no until stays until a heal" aka:"duration,time,hold,length"`
 	// Attempts is how often to apply the fault afresh when Until times out.
 	// Default 1.
-	Attempts int `yaml:"attempts,omitempty" want:"at least 1" aka:"tries,retries"`
+	Attempts int `yaml:"attempts,omitempty" zero:"there is one attempt" aka:"tries,retries"`
 	// Optional lets the run go on if what the step waits for does not come. Without
 	// its event or its leader the step is left out.
 	Optional bool `yaml:"optional,omitempty"`
@@ -57,29 +57,29 @@ type Step struct {
 
 // Fault says what to break. Without a Kind there is no fault.
 type Fault struct {
-	Kind Kind `yaml:"fault,omitempty" aka:"kind,type,nemesis"`
+	Kind Kind `yaml:"fault,omitempty" want:"a kind of fault, such as kill" aka:"kind,type,nemesis"`
 	// Nodes are the victims. Without them Target chooses: one (the default),
 	// minority, majority, all, leader, trigger, or a role.
 	Nodes  []string `yaml:"nodes,omitempty,flow" split:"," want:"at least one node"`
-	Target string   `yaml:"target,omitempty"`
+	Target string   `yaml:"target,omitempty" want:"whom the fault hits, such as one or majority"`
 	// Shape is a partition's shape, drawn over all nodes.
-	Shape Shape `yaml:"shape,omitempty"`
+	Shape Shape `yaml:"shape,omitempty" want:"a shape, such as halves"`
 	// Groups limits a network fault to the links between nodes that share no
 	// group. A node in no group is spared.
 	Groups [][]string `yaml:"groups,omitempty,flow" want:"at least two groups"`
 	// Links limits a network fault to these directions, each a pair [from, to].
 	Links [][2]string `yaml:"links,omitempty,flow" want:"at least one link"`
 	// Channel limits a network fault to one of the system's channels.
-	Channel string `yaml:"channel,omitempty"`
+	Channel string `yaml:"channel,omitempty" zero:"the fault hits all traffic"`
 	// Process limits a kill, stop or pause to the victims' process of that name.
-	Process string `yaml:"process,omitempty"`
+	Process string `yaml:"process,omitempty" zero:"the fault hits the whole node"`
 	// Share is the share of packets, messages or disk calls touched. Default 0.3.
 	Share float64 `yaml:"share,omitempty" want:"0.01 to 0.99, or 1" aka:"percent,probability,rate"`
 	// Delay, give or take Jitter, is added by delay faults and by disk-slow. Default 200ms.
 	Delay  time.Duration `yaml:"delay,omitempty" want:"a duration above zero" aka:"latency"`
 	Jitter time.Duration `yaml:"jitter,omitempty"`
 	// Nth picks the message that msg-drop-one loses. Default 1.
-	Nth int `yaml:"nth,omitempty" want:"at least 1"`
+	Nth int `yaml:"nth,omitempty" zero:"the first message is lost"`
 	// Torn lets a power cut keep a random part of what was not synced.
 	Torn bool `yaml:"torn,omitempty"`
 	// Restart ends a disk-full or disk-error as an operator would: each victim that had
@@ -100,7 +100,7 @@ func (f Fault) WithDefaults() Fault {
 // Condition is a state of the nodes' chains. Every field that is set must hold.
 type Condition struct {
 	// Nodes are the nodes looked at. Default: all that are running.
-	Nodes []string `yaml:"nodes,omitempty,flow" split:"," want:"at least one node"`
+	Nodes []string `yaml:"nodes,omitempty,flow" split:"," zero:"all running nodes are looked at"`
 	// Height wants every chain to have at least this many blocks after the root.
 	Height int `yaml:"height,omitempty"`
 	// Grown wants every chain this many blocks longer than when the wait began.
@@ -118,7 +118,7 @@ type Condition struct {
 	Stable time.Duration `yaml:"stable,omitempty"`
 	// Timeout bounds the wait. Default 30s; with Disconnected 17m, or twice the
 	// system's detector time if that is more. A run whose condition never came true cannot pass.
-	Timeout time.Duration `yaml:"timeout,omitempty" want:"a duration above zero"`
+	Timeout time.Duration `yaml:"timeout,omitempty" zero:"the default timeout holds"`
 }
 
 // Shape is the shape of a partition.
@@ -149,14 +149,14 @@ type Random struct {
 	// links, processes and messages that the system takes, and "hardware" the others.
 	Faults []Kind `yaml:"faults,omitempty,flow" split:"," want:"some faults, or none"`
 	// Shapes and Targets narrow the draw. Default: all that fit the system.
-	Shapes  []Shape  `yaml:"shapes,omitempty,flow" split:"," want:"at least one shape"`
-	Targets []string `yaml:"targets,omitempty,flow" split:"," want:"at least one target"`
+	Shapes  []Shape  `yaml:"shapes,omitempty,flow" split:"," zero:"every shape is drawn"`
+	Targets []string `yaml:"targets,omitempty,flow" split:"," zero:"every target is drawn"`
 	// Processes makes each kill, stop and pause hit one of these, and not the whole node.
-	Processes []string `yaml:"processes,omitempty,flow" split:"," want:"at least one process"`
+	Processes []string `yaml:"processes,omitempty,flow" split:"," zero:"faults hit the whole node"`
 	// Torn makes every power cut a torn one.
 	Torn bool `yaml:"torn,omitempty"`
 	// Restart gives that setting to every disk-full and disk-error.
 	Restart bool `yaml:"restart,omitempty"`
 	// Hold is the mean length of a fault. Default: the system's.
-	Hold time.Duration `yaml:"hold,omitempty" want:"a duration above zero" aka:"duration,for"`
+	Hold time.Duration `yaml:"hold,omitempty" zero:"the system's default is taken" aka:"duration,for"`
 }

@@ -43,15 +43,15 @@ const TargetTrigger = "trigger"
 type Trigger struct {
 	Event Event `yaml:"event" aka:"on,kind,type"`
 	// Nodes are where it must happen. Default: anywhere.
-	Nodes []string `yaml:"nodes,omitempty,flow" split:"," want:"at least one node"`
+	Nodes []string `yaml:"nodes,omitempty,flow" split:"," zero:"the event may come at any node"`
 	// Blocks is how many blocks a reorg must drop, or a node that catches up must have lacked.
-	Blocks int `yaml:"blocks,omitempty" want:"at least 1" aka:"depth"`
+	Blocks int `yaml:"blocks,omitempty" zero:"any number will do" aka:"depth"`
 	// Match is a regular expression that the line of a log event must hold.
 	Match string `yaml:"match,omitempty" want:"a regular expression" aka:"line,pattern,regexp,contains"`
 	// Lag is how long the step waits after the event.
 	Lag time.Duration `yaml:"lag,omitempty" aka:"after,delay"`
 	// Timeout bounds the wait. Default 30s.
-	Timeout time.Duration `yaml:"timeout,omitempty" want:"a duration above zero"`
+	Timeout time.Duration `yaml:"timeout,omitempty" zero:"the default timeout holds"`
 }
 
 // AtTrigger reports whether the step's victim is known only once its event has come.

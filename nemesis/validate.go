@@ -90,6 +90,12 @@ func (s Step) Validate(t Topology) error {
 		if c.Stable < 0 || c.Timeout < 0 || c.Agreement && c.Forked {
 			return errors.New("until can never hold: it has a negative time, or both agreement and forked")
 		}
+		if c.Height < 0 || c.Grown < 0 {
+			return errors.New("height and grown must not be negative")
+		}
+		if c.Forked && (len(c.Nodes) == 1 || len(t.Nodes) == 1) {
+			return errors.New("until can never hold: forked needs two nodes")
+		}
 		if err := t.checkNodes(c.Nodes); err != nil {
 			return err
 		}
@@ -97,7 +103,7 @@ func (s Step) Validate(t Topology) error {
 	if s.Kind == "" {
 		return nil
 	}
-	if err := suggest.OneOf("fault", s.Kind, Kinds()); err != nil {
+	if err := suggest.OneOf("fault", s.Kind, Kinds(), Wipe); err != nil {
 		return err
 	}
 	return errors.Join(t.checkSize(s.Kind), t.checkAim(s.Fault), t.checkSettings(s.Fault))
@@ -184,14 +190,18 @@ func (t Topology) checkShape(shape Shape) error {
 	if len(t.Nodes) < shape.leastNodes() {
 		return fmt.Errorf("the shape %s needs at least %d nodes", shape, shape.leastNodes())
 	}
-	return suggest.OneOf("shape", shape, shapes())
+	err := suggest.OneOf("shape", shape, shapes())
+	if err == nil && len(t.Twins) > 0 && shape != Halves {
+		return fmt.Errorf("the shape %s cannot be had with twins, which are always split into halves: name the groups instead", shape)
+	}
+	return err
 }
 
 func (t Topology) checkTarget(target string) error {
 	if nodes, isRole := t.Roles[target]; isRole && len(nodes) == 0 {
 		return fmt.Errorf("no node has the role %s", target)
 	}
-	return suggest.OneOf("target", target, t.targets())
+	return suggest.OneOf("target", target, t.targets(), targetAll)
 }
 
 func (t Topology) checkNodes(nodes []string) error {

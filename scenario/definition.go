@@ -14,11 +14,11 @@ type Definition struct {
 	// Claim is sc or ec: the class that a run must reach to pass.
 	Claim string `yaml:"claim"`
 	// K is the claimed bound on forks. Default: 1 for sc, none for ec.
-	K int `yaml:"k,omitempty" want:"at least 1; leave it out for no bound"`
+	K int `yaml:"k,omitempty" zero:"the bound is 1 for sc, and there is none for ec"`
 
 	// Quorum is how many producers must reach each other to make a block, for the
 	// fork probe. Default: all but one, if none makes a block alone.
-	Quorum int `yaml:"quorum,omitempty" want:"at least 1"`
+	Quorum int `yaml:"quorum,omitempty" zero:"the default is taken"`
 
 	// Package is a Go main package, built at the scenario's version. Without it
 	// the programs come from the scenario's bin_dir or image.
@@ -45,15 +45,15 @@ type Definition struct {
 	HeadDips bool `yaml:"head_dips,omitempty"`
 
 	// BlockTime is the usual time for one producer to make a block. Default 1s.
-	BlockTime time.Duration `yaml:"block_time,omitempty" want:"a duration above zero"`
+	BlockTime time.Duration `yaml:"block_time,omitempty" zero:"the default is taken"`
 	// Startup is the time allowed for a node to come up. Default 60s.
-	Startup time.Duration `yaml:"startup,omitempty" want:"a duration above zero"`
+	Startup time.Duration `yaml:"startup,omitempty" zero:"the default is taken"`
 	// Detector is the time after which nodes give up a silent peer. Default 5m.
-	Detector time.Duration `yaml:"detector,omitempty" want:"a duration above zero"`
+	Detector time.Duration `yaml:"detector,omitempty" zero:"the default is taken"`
 	// Skew is how far the chain lets a node's wall clock be off. Default 250ms.
-	Skew time.Duration `yaml:"skew,omitempty" want:"a duration above zero" aka:"clock_tolerance,clock_skew"`
+	Skew time.Duration `yaml:"skew,omitempty" zero:"the default is taken" aka:"clock_tolerance,clock_skew"`
 	// AppendTimeout is how long an append waits for its tag. Default 5s.
-	AppendTimeout time.Duration `yaml:"append_timeout,omitempty" want:"a duration above zero"`
+	AppendTimeout time.Duration `yaml:"append_timeout,omitempty" zero:"the default is taken"`
 }
 
 // Process is a program of the system with its input. It runs in /data.
@@ -121,7 +121,7 @@ type NodeDefinition struct {
 // Request is an HTTP request to a node's loopback. It succeeds with a 2xx status.
 type Request struct {
 	// Port defaults to the client's.
-	Port int `yaml:"port,omitempty" want:"a TCP port"`
+	Port int `yaml:"port,omitempty" zero:"the client's port is taken"`
 	// Path defaults to /.
 	Path string `yaml:"path,omitempty"`
 	// Body is a template. With it the request is a POST of JSON, and else a GET.
@@ -148,7 +148,7 @@ type ClientDefinition struct {
 	Head string `yaml:"head,omitempty"`
 	// Keys are the private keys of funded evm or cosmos accounts, one for each node.
 	// Default: keys of the harness's own, which templates get as Key and Account.
-	Keys []string `yaml:"keys,omitempty" want:"one key for each node"`
+	Keys []string `yaml:"keys,omitempty" zero:"the harness's own keys are taken"`
 	// VerifyHashes recomputes each block's hashes; it is not for exec. Leave it
 	// off for a chain that has changed those rules.
 	VerifyHashes bool `yaml:"verify_hashes,omitempty"`
@@ -178,7 +178,7 @@ type ClientDefinition struct {
 	DoubleSpends bool `yaml:"double_spends,omitempty"`
 	// Timeout is how long it may leave a request unanswered before it counts as
 	// broken. Default 15s.
-	Timeout time.Duration `yaml:"timeout,omitempty" want:"a duration above zero"`
+	Timeout time.Duration `yaml:"timeout,omitempty" zero:"the default is taken"`
 }
 
 // Absolute returns a copy whose paths on this machine start from dir, so that

@@ -25,18 +25,22 @@ func Load(path string) (Scenario, error) {
 	if err != nil {
 		return Scenario{}, fmt.Errorf("%s: %w", path, err)
 	}
+	for i, warning := range s.Warnings {
+		s.Warnings[i] = filepath.Base(path) + ": " + warning
+	}
 	s.Name = cmp.Or(s.Name, strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)))
 	s.Dir, err = filepath.Abs(filepath.Dir(path))
 	return s, err
 }
 
 // Parse reads a scenario from YAML. An unknown key is an error that gives its
-// line, and so is a zero or an empty list that would be taken for the default.
+// line. A zero or an empty value is an error too if it could be misread, and
+// else stands for the default, with one of the Warnings.
 func Parse(text []byte) (Scenario, error) {
 	// A newer format may have keys that we do not know, so it is looked at first.
 	var head struct {
-		Format                 int
-		System, Systems, Steps yaml.Node
+		Format          int
+		System, Systems yaml.Node
 	}
 	switch err := strictyaml.Peek(text, &head); {
 	case err != nil:
@@ -47,15 +51,14 @@ func Parse(text []byte) (Scenario, error) {
 		return Scenario{}, errors.New("with `systems:` this is a campaign, which `btjepsen map` runs; a scenario has one `system:`")
 	}
 	var s Scenario
-	if err := strictyaml.Decode(text, &s); err != nil {
+	warnings, err := strictyaml.Read(text, &s)
+	if err != nil {
 		return Scenario{}, err
 	}
 	if s.System == "" {
 		return Scenario{}, errors.New("the scenario names no system: add `system:`")
 	}
-	if !head.Steps.IsZero() && len(s.Steps) == 0 && s.Nemesis == nil {
-		return Scenario{}, fmt.Errorf("line %d: steps is empty: want at least one; for a run without faults write nemesis: none", head.Steps.Line)
-	}
+	s.Warnings = warnings
 	return s, nil
 }
 

@@ -85,27 +85,57 @@ func TestMistakesGiveTheirLine(t *testing.T) {
 	}
 }
 
-func TestAZeroIsNeverTheDefault(t *testing.T) {
+func TestAZeroThatCouldBeMisreadIsRefused(t *testing.T) {
 	for text, want := range map[string]string{
-		"steps: [{fault: loss, share: 0}]":   "share 0: want 0.01 to 0.99, or 1",
-		"steps: [{fault: loss, share: 0.0}]": "share 0.0: want",
-		"steps: [{fault: delay, delay: 0s}]": "delay 0s: want",
-		"steps: [{fault: kill, nodes: []}]":  "nodes is empty",
-		"steps: [{fault: kill, for: 0ms}]":   "for 0ms: want",
-		"steps: []":                          "nemesis: none",
-		"steps:":                             "steps is empty",
-		"nemesis: {faults: []}":              "faults is empty",
-		"nemesis: []":                        "nemesis is empty",
-		"workload: {rate: 0}":                "rate 0: want",
-		"nodes: 0":                           "nodes 0: want",
-		"nodes: 0x0":                         "nodes 0x0: want",
-		"twins: &none 0\nnodes: *none":       "nodes 0: want",
-		"finds: {max_finality_depth: 0}":     "strong_prefix",
-		"steps: [{until: {forked: false}}]":  "forked false: want true",
+		"steps: [{fault: loss, share: 0}]":        "share 0: want 0.01 to 0.99, or 1",
+		"steps: [{fault: loss, share: 0.0}]":      "share 0.0: want",
+		"steps: [{fault: delay, delay: 0s}]":      "delay 0s: want",
+		"steps: [{fault: kill, nodes: []}]":       "nodes is empty",
+		"steps: [{fault: kill, when: }]":          "when is empty",
+		"steps: [{fault: kill, until: }]":         "until is empty",
+		"steps: [{fault: kill, target: }]":        "target is empty",
+		"steps: [{fault: '', for: 1s}]":           "fault is empty",
+		"steps: [{after: 1s, heal: }]":            "heal is empty",
+		"latency: {eu/us: }":                      "eu/us is empty",
+		"nemesis: {faults: []}":                   "faults is empty",
+		"nemesis: []":                             "faults is empty",
+		"workload: {rate: 0}":                     "rate 0: want",
+		"workload: {rate: 0x0}":                   "rate 0x0: want",
+		"twins: &none 0\nworkload: {rate: *none}": "rate 0: want",
+		"steps: [{until: {forked: false}}]":       "forked false: want true",
 	} {
 		if _, err := scenario.Parse([]byte("system: x\n" + text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
+	}
+}
+
+func TestAZeroThatMeansTheDefaultIsTakenWithAWarning(t *testing.T) {
+	for text, want := range map[string]string{
+		"nodes: 0":                            "line 2: nodes is 0, so the system's default is taken",
+		"time: 0s":                            "time is 0s, so the default",
+		"recovery:":                           "recovery is empty, so the system's default",
+		"seed:":                               "seed is empty, so it is taken as left out",
+		"steps: []":                           "nemesis: none",
+		"steps: [{fault: kill, for: 0ms}]":    "stays until a heal",
+		"steps: [{fault: kill, attempts: 0}]": "one attempt",
+		"steps: [{until: {grown: 1, timeout: 0s}}]": "default timeout",
+		"nemesis: {faults: [kill], shapes: []}":     "every shape",
+		"nemesis: {faults: [kill], targets: []}":    "every target",
+		"finds: {max_finality_depth: 0}":            "strong_prefix",
+		"workload: {concurrency: 0}":                "concurrency is 0",
+		"define: {k: 0}":                            "k is 0",
+	} {
+		if s, err := scenario.Parse([]byte("system: x\n" + text)); err != nil || len(s.Warnings) != 1 || !strings.Contains(s.Warnings[0], want) {
+			t.Errorf("%q: got %q and %v, want %q", text, s.Warnings, err, want)
+		}
+	}
+}
+
+func TestATextThatLooksLikeAZeroIsText(t *testing.T) {
+	s, err := scenario.Parse([]byte("system: x\nsteps: [{fault: loss, channel: off, when: {event: log, match: 0}}]"))
+	if err != nil || len(s.Warnings) > 0 || s.Steps[0].Channel != "off" || s.Steps[0].When.Match != "0" {
+		t.Errorf("got %+v, %v", s, err)
 	}
 }
 

@@ -35,22 +35,22 @@ type Scenario struct {
 	Image   string `yaml:"image,omitempty"`
 	// Runtime is docker or embedded. Default: docker where an engine answers.
 	Runtime string `yaml:"runtime,omitempty"`
-	Nodes   int    `yaml:"nodes,omitempty" want:"at least 1"`
+	Nodes   int    `yaml:"nodes,omitempty" zero:"the system's default is taken"`
 	// Twins is the number of validators whose key runs on two nodes.
 	Twins   int               `yaml:"twins,omitempty"`
 	Options map[string]string `yaml:"options,omitempty" aka:"set,settings"`
 	// Latency is the standing delay, each way, between two regions, by keys such as eu/us.
-	Latency map[string]time.Duration `yaml:"latency,omitempty" want:"some delays, such as {eu/us: 40ms}"`
+	Latency map[string]time.Duration `yaml:"latency,omitempty"`
 	// Regions lists the nodes of each region. The nodes that it leaves out are dealt to the regions in turn.
-	Regions map[string][]string `yaml:"regions,omitempty,flow" want:"some regions, such as {eu: [n1, n2]}"`
+	Regions map[string][]string `yaml:"regions,omitempty,flow"`
 	// Seed decides the workload and the faults. Nil draws one.
 	Seed *int64 `yaml:"seed,omitempty"`
 
 	Workload workload.Mix `yaml:"workload,omitempty" short:"kind"`
 	// Nemesis draws faults for Time. Steps script them instead.
-	Nemesis *nemesis.Random `yaml:"nemesis,omitempty" short:"faults" want:"some faults, or none"`
-	Steps   []nemesis.Step  `yaml:"steps,omitempty" aka:"schedule,script"`
-	Time    time.Duration   `yaml:"time,omitempty" want:"a duration above zero" aka:"duration,length,time_limit"`
+	Nemesis *nemesis.Random `yaml:"nemesis,omitempty" short:"faults"`
+	Steps   []nemesis.Step  `yaml:"steps,omitempty" zero:"random faults are drawn; for a run without faults write nemesis: none" aka:"schedule,script"`
+	Time    time.Duration   `yaml:"time,omitempty" zero:"the default is taken" aka:"duration,length,time_limit"`
 	// Profile is quick, the default, or thorough: every fault that the system
 	// takes unless Nemesis names some, for twice the time, and then a partition
 	// that lasts until the nodes have dropped their connections. It is not for Steps.
@@ -61,7 +61,7 @@ type Scenario struct {
 	// NoProbe leaves out the fork probe.
 	NoProbe bool `yaml:"no_probe,omitempty"`
 	// Recovery is the time allowed to converge after the last heal.
-	Recovery time.Duration `yaml:"recovery,omitempty" want:"a duration above zero"`
+	Recovery time.Duration `yaml:"recovery,omitempty" zero:"the system's default is taken"`
 
 	// RawReads records a dip of the head instead of asking again.
 	RawReads bool `yaml:"raw_reads,omitempty"`
@@ -78,6 +78,8 @@ type Scenario struct {
 
 	// Dir is the folder that relative paths start from: that of the file.
 	Dir string `yaml:"-"`
+	// Warnings say where the file was not taken to the letter. A run repeats them in its notes.
+	Warnings []string `yaml:"-"`
 }
 
 // Finds states what a run must show to pass.
@@ -87,11 +89,13 @@ type Finds struct {
 	Holds    []string `yaml:"holds,omitempty,flow" split:","`
 	// MinFinalityDepth and MaxFinalityDepth bound that measure; zero means no bound.
 	MinFinalityDepth int `yaml:"min_finality_depth,omitempty"`
-	MaxFinalityDepth int `yaml:"max_finality_depth,omitempty" want:"at least 1; for none, list strong_prefix under holds"`
+	MaxFinalityDepth int `yaml:"max_finality_depth,omitempty" zero:"there is no bound; for no fork at all, list strong_prefix under holds"`
 }
 
-// Amend adds to Require and Allow. What is required now is no longer allowed.
+// Amend adds to Require and Allow. What is required now is no longer allowed, and the reverse.
 func (s *Scenario) Amend(require, allow []string) {
-	kept := slices.DeleteFunc(slices.Clone(s.Allow), func(name string) bool { return slices.Contains(require, name) })
-	s.Require, s.Allow = slices.Concat(s.Require, require), slices.Concat(kept, allow)
+	without := func(names, dropped []string) []string {
+		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return slices.Contains(dropped, name) })
+	}
+	s.Require, s.Allow = slices.Concat(without(s.Require, allow), require), slices.Concat(without(s.Allow, require), allow)
 }

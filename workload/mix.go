@@ -24,7 +24,7 @@ type Mix struct {
 	// Rate is operations a second over all nodes. Default: the system's.
 	Rate float64 `yaml:"rate,omitempty" want:"0.01 to 1000000 operations a second"`
 	// Concurrency is the number of readers, and of appenders, on each node. Default: the system's, or 2.
-	Concurrency int `yaml:"concurrency,omitempty" want:"1 to 1000"`
+	Concurrency int `yaml:"concurrency,omitempty" zero:"the system's default is taken"`
 	// Appends is the share of operations that append. Default 0.2.
 	Appends *float64 `yaml:"appends,omitempty"`
 	// Invalid is the share of appends that the system must refuse. Default 0.05.

@@ -32,6 +32,9 @@ const (
 // Plan is every run of a campaign. It depends on nothing but the Spec and its
 // files, so that all shards agree on it.
 type Plan struct {
+	// Warnings say where a file is not taken to the letter.
+	Warnings []string
+
 	profile string
 	systems []placement.System
 	faults  []string
@@ -69,7 +72,7 @@ func NewPlan(spec Spec) (*Plan, error) {
 	if spec.Profile == scenario.Thorough && len(spec.Nemesis) == 0 {
 		spec.Nemesis = []string{DefaultFaults, string(nemesis.All)}
 	}
-	p := &Plan{profile: cmp.Or(spec.Profile, scenario.Quick)}
+	p := &Plan{Warnings: spec.warnings, profile: cmp.Or(spec.Profile, scenario.Quick)}
 	mixes, err := parseMixes(spec.Nemesis)
 	_, unknown := checker.ParseProperties(slices.Concat(spec.Require, spec.Allow))
 	err = errors.Join(err, unknown, driver.CheckProfile(spec.Profile), runner.CheckRuntime(spec.Runtime))
@@ -155,7 +158,7 @@ func (p *Plan) addSystems(spec Spec) (rows []row, files []string, err error) {
 			files = append(files, name)
 			continue
 		}
-		plan, err := prepare(&r, spec.Runtime)
+		plan, err := p.prepare(&r, spec.Runtime)
 		if err == nil && i < named {
 			err = r.unfit
 		}
@@ -205,8 +208,11 @@ func newRow(name string, spec Spec) (r row, err error) {
 }
 
 // prepare checks a row's scenario, and moves it to the campaign's runtime if it fits there.
-func prepare(r *row, runtime string) (driver.Plan, error) {
+func (p *Plan) prepare(r *row, runtime string) (driver.Plan, error) {
 	plan, err := runner.Prepare(r.base)
+	for _, warning := range plan.Warnings {
+		p.Warnings = append(p.Warnings, r.name+": "+warning)
+	}
 	if err == nil && runtime != "" {
 		r.base.Runtime = runtime
 		_, r.unfit = runner.Prepare(r.base)
@@ -284,8 +290,8 @@ func (p *Plan) addScenarios(files []string, spec Spec, seed int64) error {
 			return fmt.Errorf("%s and %s are both called %q: give one another `name`", other, file, s.Name)
 		}
 		seen[s.Name] = file
-		r := row{base: s}
-		if _, err := prepare(&r, spec.Runtime); err != nil {
+		r := row{name: s.Name, base: s}
+		if _, err := p.prepare(&r, spec.Runtime); err != nil {
 			return fmt.Errorf("%s: %w", file, err)
 		}
 		j := job{

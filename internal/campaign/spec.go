@@ -29,7 +29,7 @@ type Spec struct {
 	Format int `yaml:"format"`
 	// Systems are names, or scenario files that set a system up. Without Systems
 	// and Scenarios, or with "all" among them, every registered system is taken.
-	Systems []string `yaml:"systems" split:"," want:"at least one, or all"`
+	Systems []string `yaml:"systems" split:"," zero:"it is taken as left out, and without scenarios every system runs"`
 	// Nemesis lists the mixes of faults, each a comma list.
 	Nemesis Mixes `yaml:"nemesis" want:"some faults, or none" aka:"faults"`
 	// Profile is quick, the default, or thorough. Without Nemesis a thorough
@@ -39,16 +39,18 @@ type Spec struct {
 	Require []string `yaml:"require" split:","`
 	Allow   []string `yaml:"allow" split:","`
 	// Seeds (default 1) are counted from FirstSeed (default 1).
-	Seeds     int    `yaml:"seeds" want:"at least 1" aka:"runs,repeat"`
+	Seeds     int    `yaml:"seeds" zero:"there is one seed" aka:"runs,repeat"`
 	FirstSeed *int64 `yaml:"first_seed"`
 	// Time is the length of each run's phase with faults. Default: the system's.
-	Time time.Duration `yaml:"time" want:"a duration above zero" aka:"duration"`
+	Time time.Duration `yaml:"time" zero:"each system's default is taken" aka:"duration"`
 	// Runtime is docker or embedded.
 	Runtime string `yaml:"runtime"`
 	// Scenarios are files or globs. Each runs once, as it is written.
-	Scenarios []string `yaml:"scenarios" want:"at least one file"`
+	Scenarios []string `yaml:"scenarios" zero:"no scenario runs"`
 	// Tries (default 1) is how often a scenario may look for its known failure.
-	Tries int `yaml:"tries" want:"at least 1"`
+	Tries int `yaml:"tries" zero:"there is one try"`
+
+	warnings []string
 }
 
 // Mixes are comma lists of faults.
@@ -103,8 +105,12 @@ func FromArguments(args []string) (Spec, error) {
 		case head.Format > Format || head.Format < 0:
 			return Spec{}, fmt.Errorf("%s: campaign format %d is unknown to this release, which reads up to %d", arg, head.Format, Format)
 		default:
-			if err := strictyaml.Decode(text, &spec); err != nil {
+			warnings, err := strictyaml.Read(text, &spec)
+			if err != nil {
 				return Spec{}, fmt.Errorf("%s: %w%s", arg, err, scenarioHint(err))
+			}
+			for _, warning := range warnings {
+				spec.warnings = append(spec.warnings, filepath.Base(arg)+": "+warning)
 			}
 			if err := spec.resolvePaths(filepath.Dir(arg)); err != nil {
 				return Spec{}, fmt.Errorf("%s: %w", arg, err)

@@ -15,7 +15,8 @@ import (
 
 // checker holds nodes against types, and rewrites short forms into the full ones.
 type checker struct {
-	root reflect.Type
+	root     reflect.Type
+	warnings *[]string
 	// aliased says that this is a copy of an alias's target. Aliases within it are
 	// left to the decoder, so that the check ends.
 	aliased bool
@@ -69,26 +70,51 @@ func (c checker) checkEntry(key, value *yaml.Node, t reflect.Type) error {
 		return c.check(value, reflect.SliceOf(t), "a merge")
 	case key.Tag == "!!merge":
 		return c.check(value, t, "a merge")
-	case t.Kind() == reflect.Map:
+	case t.Kind() == reflect.Map && t.Elem().Kind() == reflect.String: // an empty text is a value like any other
 		return c.check(value, t.Elem(), key.Value)
+	case t.Kind() == reflect.Map && value.Tag == "!!null" && t.Elem().Kind() != reflect.Slice:
+		return fmt.Errorf("line %d: %s is empty: want %s", key.Line, key.Value, describe(t.Elem()))
+	case t.Kind() == reflect.Map:
+		return cmp.Or(c.checkNothing(key, value, reflect.StructField{Type: t.Elem()}), c.check(value, t.Elem(), key.Value))
 	}
 	field, ok := keys(t)[key.Value]
 	if !ok {
 		return unknownKey(key, t, c.root)
 	}
-	if want := field.Tag.Get("want"); want != "" && isNothing(value) {
-		return fmt.Errorf("line %d: %s %s: want %s", key.Line, key.Value, cmp.Or(value.Value, "is empty"), want)
+	if err := c.checkNothing(key, value, field); err != nil {
+		return err
 	}
 	expand(value, field.Tag)
 	return c.check(value, field.Type, key.Value)
 }
 
+// checkNothing refuses, or warns of, a value that decodes as if its key were left out.
+func (c checker) checkNothing(key, value *yaml.Node, field reflect.StructField) error {
+	want, outcome, blank := field.Tag.Get("want"), field.Tag.Get("zero"), value.Tag == "!!null"
+	if blank && field.Type.Kind() == reflect.Bool {
+		want = cmp.Or(want, describe(field.Type)) // whoever wrote the key most likely meant true
+	} else if blank {
+		outcome = cmp.Or(outcome, "it is taken as left out")
+	}
+	switch {
+	case !isNothing(value, field.Type):
+	case want != "":
+		return fmt.Errorf("line %d: %s %s: want %s", key.Line, key.Value, cmp.Or(value.Value, "is empty"), want)
+	case outcome != "":
+		*c.warnings = append(*c.warnings, fmt.Sprintf("line %d: %s is %s, so %s", key.Line, key.Value, cmp.Or(value.Value, "empty"), outcome))
+	}
+	return nil
+}
+
 var zero = regexp.MustCompile(`^[-+]?(0[xob])?[0_]*\.?0[0_]*\.?(e[-+]?\d+)?$`)
 
 // isNothing reports whether a value would decode to the zero of its type.
-func isNothing(node *yaml.Node) bool {
+func isNothing(node *yaml.Node, t reflect.Type) bool {
 	if node.Kind != yaml.ScalarNode {
 		return node.Kind == yaml.SequenceNode && len(node.Content) == 0
+	}
+	if t.Kind() == reflect.String || t.Kind() == reflect.Slice { // a text may well be "0" or "off"
+		return node.Tag == "!!null" || node.Value == ""
 	}
 	d, err := time.ParseDuration(node.Value)
 	truth := true

@@ -4,6 +4,8 @@
 //
 //   - want: zero stands for the default in Go, so a zero or empty value that is
 //     written out is refused. The tag says what to write instead.
+//   - zero: such a value plainly means the default, so it is taken with a warning.
+//     The tag says what then happens.
 //   - aka: other words, joined by commas, that people try for this key.
 //   - short: the key of a nested struct that a single value or a list stands for.
 //   - split: one value may hold several, joined by this separator.
@@ -23,17 +25,28 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// Decode reads one document. An unknown key is an error that gives its line and
-// what was probably meant. Numbers with leading zeros are decimal.
-func Decode[T any](text []byte, into *T) error {
+// Read reads one document. An unknown key is an error that gives its line and
+// what was probably meant. Numbers with leading zeros are decimal. The warnings
+// name each value that stands for the default.
+func Read[T any](text []byte, into *T) (warnings []string, err error) {
 	document, err := parse(text)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if err := (checker{root: reflect.TypeFor[T]()}).check(document, reflect.TypeFor[T](), "the file"); err != nil {
-		return err
+	if err := (checker{root: reflect.TypeFor[T](), warnings: &warnings}).check(document, reflect.TypeFor[T](), "the file"); err != nil {
+		return nil, err
 	}
-	return document.Decode(into)
+	return warnings, document.Decode(into)
+}
+
+// Decode is Read for input that was never let off with a warning.
+func Decode[T any](text []byte, into *T) error {
+	warnings, err := Read(text, into)
+	if len(warnings) > 0 {
+		problem, _, _ := strings.Cut(warnings[0], ", so ")
+		return errors.New(problem + ": leave it out to get the default")
+	}
+	return err
 }
 
 // Peek reads the keys that it is asked for as far as it can, and ignores the

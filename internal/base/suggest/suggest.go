@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 )
@@ -16,8 +17,9 @@ func Nearest[S ~string](name S, choices []S) S {
 	})
 }
 
-// Unknown says that name is not a valid what, and lists the choices.
-func Unknown[S ~string](what string, name S, choices []S) error {
+// Unknown says that name is not a valid what, and lists the choices. It points to the
+// nearest, unless that is among the destructive ones, which nobody should try on a guess.
+func Unknown[S ~string](what string, name S, choices []S, destructive ...S) error {
 	if len(choices) == 0 {
 		return fmt.Errorf("unknown %s %q: there is none to choose from", what, name)
 	}
@@ -26,16 +28,17 @@ func Unknown[S ~string](what string, name S, choices []S) error {
 		names[i] = string(c)
 	}
 	hint := ""
-	if near := Nearest(name, choices); levenshtein.ComputeDistance(string(name), string(near)) <= max(2, len(name)/3) {
+	near, length := Nearest(name, choices), utf8.RuneCountInString(string(name))
+	if levenshtein.ComputeDistance(string(name), string(near)) <= min(max(2, length/3), length-1) && !slices.Contains(destructive, near) {
 		hint = fmt.Sprintf(" (did you mean %q?)", near)
 	}
 	return fmt.Errorf("unknown %s %q%s; valid: %s", what, name, hint, strings.Join(names, ", "))
 }
 
 // OneOf returns nil if name is among the choices, and Unknown otherwise.
-func OneOf[S ~string](what string, name S, choices []S) error {
+func OneOf[S ~string](what string, name S, choices []S, destructive ...S) error {
 	if slices.Contains(choices, name) {
 		return nil
 	}
-	return Unknown(what, name, choices)
+	return Unknown(what, name, choices, destructive...)
 }
