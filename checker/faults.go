@@ -33,6 +33,8 @@ type faultLog struct {
 	// unlisted says that there were more than MaxListed.
 	unlisted bool
 	findings []Finding
+	// ended is the writer's word on why it stopped early.
+	ended string
 }
 
 func (rec *record) addFault(f *histparse.Fault, now moment) {
@@ -45,6 +47,9 @@ func (rec *record) addFault(f *histparse.Fault, now moment) {
 		}
 		fallthrough
 	case "finding":
+		if detail := histparse.Optional[struct{ Ended bool }](f.Value); detail != nil && detail.Ended {
+			log.ended = f.Evidence
+		}
 		if rec.counts.Findings++; len(log.findings) < MaxListed {
 			log.findings = append(log.findings, Finding{f.F, rec.nodeNames(f.Nodes), f.Evidence, int(now.line), now.time})
 		}

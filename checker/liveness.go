@@ -16,6 +16,8 @@ const maxReadsShown = 3
 // unmarked says why the history has no deadline, or is empty.
 func (rec *record) unmarked() string {
 	switch {
+	case !rec.marked() && rec.faults.ended != "":
+		return rec.faults.ended
 	case rec.healed.line == 0:
 		return "the history has no healed mark"
 	case !rec.marked():

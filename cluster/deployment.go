@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"net/url"
@@ -25,7 +26,13 @@ type Setup struct {
 	Options Options
 	// Progress, unless nil, is told of slow steps.
 	Progress func(text string)
+	// Late counts the earlier starts of this run that ended with ErrTooLate.
+	Late int
 }
+
+// ErrTooLate marks a Bootstrap that finds the nodes to have missed their genesis time. The
+// system is then planned and started again, up to twice, with twice the start-up time.
+var ErrTooLate = errors.New("the nodes came up too late")
 
 // Host is the place where a run's nodes live.
 type Host interface {

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -273,6 +274,22 @@ func TestFaults(t *testing.T) {
 		healed := r.echo("a", "b", echoPort)
 		if r.Logf("delayed %s, spared %s, healed %s", slow, spared, healed); slow < delay-jitter || min(spared, healed) <= 0 || max(spared, healed) >= slow {
 			r.Error("want only the first slow")
+		}
+	})
+	run("a heal releases what a delay holds", func(r rig) {
+		r.echo("a", "b", echoPort)
+		r.impair(hosting.Rule{From: "a", Delay: time.Hour})
+		var heal sync.WaitGroup
+		heal.Go(func() {
+			time.Sleep(100 * time.Millisecond)
+			if err := r.SetRules(r.Context(), "b", nil); err != nil {
+				r.Error(err)
+			}
+		})
+		// Test packets are never sent again, as those of TCP would be.
+		samples, err := r.Survey(r.Context(), []hosting.LinkTest{{From: "a", To: "b", Packets: 3}}, 3*time.Second)
+		if heal.Wait(); err != nil || samples[0].Received != 3 {
+			r.Errorf("got %+v, %v", samples, err)
 		}
 	})
 	run("reset", func(r rig) {

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -18,7 +19,7 @@ import (
 // Line order is real-time order, so call an Invoke method before the request is
 // sent, and the completion after the answer has arrived. Each line goes to the
 // underlying writer in one Write before the method returns, so a killed process
-// leaves a history that can be checked. After the first error nothing more is
+// leaves a history that can be checked; only ReserveFault holds lines back. After the first error nothing more is
 // written, and Err returns it.
 type Writer struct {
 	mu    sync.Mutex
@@ -28,6 +29,8 @@ type Writer struct {
 	err   error
 	// invoked holds the tags appended so far, in an Observed history only.
 	invoked map[string]bool
+	// held has the lines that wait behind a reserved one, or is nil.
+	held *bytes.Buffer
 }
 
 // NewWriter writes the header and starts the history's clock.
@@ -156,6 +159,33 @@ func (w *Writer) Fault(f Fault) {
 	w.timed(TypeFault, func(*jx.Encoder) { w.inline(json.Marshal(f)) })
 }
 
+// ReserveFault keeps the present place and time for the line of a fault whose
+// evidence takes a while to get. Later lines wait in memory until record is called,
+// which must happen once, and before the next ReserveFault. With nil it leaves the line out.
+func (w *Writer) ReserveFault() (record func(*Fault)) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	at, held := w.Elapsed(), &bytes.Buffer{}
+	w.held = held
+	return func(f *Fault) {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.held = nil
+		if f != nil {
+			w.writeLocked(TypeFault, func(e *jx.Encoder) {
+				number(e, "time", int64(at))
+				w.inline(json.Marshal(f))
+			})
+		}
+		if w.err != nil {
+			return
+		}
+		if _, err := held.WriteTo(w.out); err != nil {
+			w.err = fmt.Errorf("write the history's lines after a fault: %w", err)
+		}
+	}
+}
+
 // Mark records Healed or Final.
 func (w *Writer) Mark(name string) {
 	w.timed(TypeMark, func(e *jx.Encoder) { text(e, "name", name) })
@@ -221,6 +251,10 @@ func (w *Writer) timed(t Type, fields func(*jx.Encoder)) {
 func (w *Writer) write(t Type, fields func(*jx.Encoder)) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.writeLocked(t, fields)
+}
+
+func (w *Writer) writeLocked(t Type, fields func(*jx.Encoder)) {
 	if w.err != nil {
 		return
 	}
@@ -229,8 +263,12 @@ func (w *Writer) write(t Type, fields func(*jx.Encoder)) {
 	text(&w.line, "type", string(t))
 	fields(&w.line)
 	w.line.ObjEnd()
+	out := w.out
+	if w.held != nil {
+		out = w.held
+	}
 	if w.err == nil {
-		_, w.err = w.out.Write(append(w.line.Bytes(), '\n'))
+		_, w.err = out.Write(append(w.line.Bytes(), '\n'))
 	}
 	if w.err != nil {
 		w.err = fmt.Errorf("write the history's %s line: %w", t, w.err)

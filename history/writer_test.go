@@ -1,6 +1,7 @@
 package history_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -138,4 +139,25 @@ func ExampleReader() {
 	// Output:
 	// n1 read g in 5ns
 	// EOF
+}
+
+func TestAReservedFaultKeepsItsPlaceAndTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var out bytes.Buffer
+		w := history.NewWriter(&out, history.Header{System: "x", Nodes: []string{"n1"}})
+		for _, fault := range []*history.Fault{{F: "delay"}, nil} {
+			record := w.ReserveFault()
+			time.Sleep(time.Second)
+			w.Mark(history.Healed)
+			record(fault)
+		}
+		_, got, _ := strings.Cut(out.String(), "\n")
+		want := `{"type":"fault","time":0,"f":"delay"}
+{"type":"mark","time":1000000000,"name":"healed"}
+{"type":"mark","time":2000000000,"name":"healed"}
+`
+		if got != want || w.Err() != nil {
+			t.Errorf("got %v:\n%s", w.Err(), got)
+		}
+	})
 }

@@ -121,7 +121,7 @@ func (d *deployment) beacon(ctx context.Context, node, path string) ([]byte, err
 // twins apart before they have signed anything for which they would be slashed.
 func (d *deployment) Bootstrap(ctx context.Context) error {
 	if late := time.Since(d.begins); late > epoch {
-		return fmt.Errorf("the nodes came up %s after the genesis time, too late to start a chain: raise the option start-time", late.Round(time.Second))
+		return fmt.Errorf("%w, %s after the genesis time; the option start-time allows them longer", cluster.ErrTooLate, late.Round(time.Second))
 	}
 	clock.Sleep(ctx, time.Until(d.begins))
 	return ctx.Err()

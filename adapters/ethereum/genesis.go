@@ -87,7 +87,7 @@ func (d *deployment) genesis(ctx context.Context, setup cluster.Setup) (cluster.
 	if err != nil {
 		return nil, err
 	}
-	d.begins = time.Now().Add(delay).Truncate(time.Second)
+	d.begins = time.Now().Add(delay << setup.Late).Truncate(time.Second)
 	made, err := setup.RunJob(ctx, cluster.Job{
 		Command: []string{
 			"prysmctl", "testnet", "generate-genesis", "--fork", "electra", "--chain-config-file", configFile,

@@ -101,9 +101,9 @@ func (w *Watch) lose(until time.Time, length time.Duration) {
 func (w *Watch) follow(ctx context.Context, gauge Gauge) {
 	before, err := gauge(ctx)
 	for since, fairSince := time.Now(), w.Now(); err == nil && clock.Sleep(ctx, sampleEvery); {
-		var total time.Duration
-		if total, err = gauge(ctx); err != nil {
-			return
+		total, missed := gauge(ctx)
+		if missed != nil {
+			continue // the next sample covers this one's time too
 		}
 		// A stall within the sample is lost already.
 		ran, now := w.Now().Sub(fairSince), time.Now()

@@ -82,11 +82,18 @@ func (p *Plan) checkFinds() error {
 	if len(f.Violated)+len(f.Holds)+f.MinFinalityDepth+f.MaxFinalityDepth == 0 {
 		return errors.New("finds states nothing")
 	}
-	if _, err := checker.ParseProperties(f.Violated); err != nil {
+	if f.MinFinalityDepth < 0 || f.MaxFinalityDepth < 0 || f.MaxFinalityDepth > 0 && f.MinFinalityDepth > f.MaxFinalityDepth {
+		return fmt.Errorf("finds: no finality depth lies from %d to %d", f.MinFinalityDepth, f.MaxFinalityDepth)
+	}
+	violated, err := checker.ParseProperties(f.Violated)
+	if err != nil {
 		return err
 	}
 	// Such a scenario is judged by that alone, so all else is allowed.
 	holds, err := checker.ParseProperties(f.Holds)
+	if at := slices.IndexFunc(holds, func(name checker.PropertyName) bool { return slices.Contains(violated, name) }); at >= 0 {
+		return fmt.Errorf("finds: %s cannot both hold and be violated", holds[at])
+	}
 	p.Claim = checker.Claim{Criterion: p.Claim.Criterion, Require: holds, Allow: slices.DeleteFunc(checker.PropertyNames(), func(name checker.PropertyName) bool {
 		return slices.Contains(holds, name)
 	})}
@@ -113,7 +120,7 @@ func (p *Plan) Judge(r *checker.Result) checker.Verdict {
 func tooLittle(r *checker.Result, c checker.Claim) string {
 	switch {
 	case r.Recovery == nil:
-		return "the run did not reach its end"
+		return "the run did not reach its end: " + whyUnfinished(r)
 	case r.Counts.Appends.OK == 0:
 		return "no append was acknowledged"
 	case !c.Needs(checker.EventualPrefix) || !c.Needs(checker.EverGrowingTree):
@@ -124,6 +131,9 @@ func tooLittle(r *checker.Result, c checker.Claim) string {
 	}
 	return ""
 }
+
+// whyUnfinished is for a history without a final mark, in which the checker can decide no deadline.
+func whyUnfinished(r *checker.Result) string { return r.Properties[checker.CommitsAfterHeal].Reason }
 
 func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds) checker.Verdict {
 	var found, missed []string
@@ -157,6 +167,9 @@ func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds) c
 		verdict.Outcome, verdict.Reason = checker.Violation, "the run does not show what the scenario states ("+strings.Join(missed, "; ")+")"
 	} else if undecided {
 		verdict.Outcome, verdict.Reason = checker.Inconclusive, "the run did not go far enough to judge what the scenario states"
+		if r.Recovery == nil {
+			verdict.Reason += ": " + whyUnfinished(r)
+		}
 	}
 	return verdict
 }

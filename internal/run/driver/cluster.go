@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/run/lookout"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
@@ -35,6 +34,10 @@ type Env struct {
 	// Operator, if set, takes the place of the probe and the schedule. The run
 	// heals and is judged when it returns. Its context ends if the run fails.
 	Operator func(context.Context, *Controls)
+	// Prepared, if set, is told of the nodes before any of them starts. Its error ends the run.
+	Prepared func(cluster.Deployment) error
+	// Amend, if set, stores the plan and the header as they are after an Operator's steps so far.
+	Amend func(Plan, history.Header) error
 }
 
 // Status is a run's progress.
@@ -72,93 +75,6 @@ type Cluster struct {
 	stopMining func()
 	// lookout is set once the nodes are under load, if anything needs it.
 	lookout atomic.Pointer[lookout.Lookout]
-}
-
-// Start brings a system up without faults. Close the Cluster.
-func Start(ctx context.Context, plan Plan, env Env) (*Cluster, error) {
-	if plan.Warning != "" {
-		env.tell("warning: " + plan.Warning)
-	}
-	c := &Cluster{Clients: map[string]cluster.Client{}, plan: plan, env: env, stopMining: func() {}}
-	request := plan.Request(env.tell)
-	if c.watches(nemesis.EventLog) {
-		request.Printed = c.printed
-	}
-	var err error
-	if c.Site, err = env.Runtime.Open(ctx, request); err != nil {
-		return nil, err
-	}
-	if err = c.prepare(ctx); err == nil {
-		err = c.launch(ctx)
-	}
-	if err != nil {
-		return nil, plan.Secrets.Error(errors.Join(err, c.Close(ctx)))
-	}
-	return c, nil
-}
-
-func (c *Cluster) prepare(ctx context.Context) error {
-	p := &c.plan
-	for _, kind := range p.kinds() {
-		if kind == nemesis.None {
-			continue
-		}
-		if err := c.Site.Refuses(ctx, string(kind)); err != nil {
-			return Usagef("the fault %s cannot be applied here: %w", kind, err)
-		}
-	}
-	if len(p.Latency) > 0 {
-		if err := c.Site.Refuses(ctx, string(nemesis.Delay)); err != nil {
-			return Usagef("a latency cannot be applied here: %w", err)
-		}
-	}
-	c.env.tell("making keys and genesis")
-	ctx, cancel := context.WithTimeout(ctx, 5*p.About.Pace.Startup)
-	defer cancel()
-	deployment, err := p.system.Plan(ctx, cluster.Setup{
-		Host: c.Site, Nodes: p.Nodes, Twins: p.Twins, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
-		Progress: c.env.tell,
-	})
-	if errors.Is(err, cluster.ErrOption) {
-		return &UsageError{err}
-	} else if err != nil {
-		return fmt.Errorf("setting up %s: %w", p.System, err)
-	}
-	c.Deployment, c.Nodes = deployment, deployment.Nodes()
-	c.topology = nemesis.Topology{
-		Roles: map[string][]string{}, Processes: map[string][]string{}, Channels: slices.Sorted(maps.Keys(p.About.Channels)), Leader: p.About.Leader,
-		Skew: p.About.Pace.Skew,
-	}
-	for _, n := range c.Nodes {
-		if n.Name == "" || c.Clients[n.Name] != nil {
-			return fmt.Errorf("%s plans a node with no name, or two named %q", p.System, n.Name)
-		}
-		client, err := deployment.Client(n.Name)
-		if err != nil {
-			return fmt.Errorf("the client of node %s: %w", n.Name, err)
-		}
-		c.Clients[n.Name], c.topology.Nodes = client, append(c.topology.Nodes, n.Name)
-		if slices.Contains(p.About.Roles, n.Role) {
-			c.topology.Roles[n.Role] = append(c.topology.Roles[n.Role], n.Name)
-		}
-		for _, process := range n.Processes {
-			if len(n.Command) > 0 || process.Name == "" || slices.Contains(c.topology.Processes[process.Name], n.Name) {
-				return fmt.Errorf("%s plans node %s with both a command and processes, or with a process that has no name of its own", p.System, n.Name)
-			}
-			c.topology.Processes[process.Name] = append(c.topology.Processes[process.Name], n.Name)
-		}
-		if n.TwinOf != "" {
-			c.topology.Twins = append(c.topology.Twins, [2]string{n.TwinOf, n.Name})
-		}
-	}
-	if len(c.Nodes) == 0 {
-		return fmt.Errorf("%s plans no node", p.System)
-	}
-	if c.homes, err = p.settleNodes(c.topology.Nodes); err != nil {
-		return &UsageError{err}
-	}
-	c.steps, err = p.script(c.topology)
-	return err
 }
 
 func (c *Cluster) launch(ctx context.Context) error {

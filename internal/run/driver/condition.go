@@ -45,9 +45,9 @@ func (r *run) poll(ctx context.Context, timeout time.Duration, holds func(contex
 }
 
 // patience is how long a step waits for its condition.
-func (r *run) patience(c *nemesis.Condition) time.Duration {
+func (p *Plan) patience(c *nemesis.Condition) time.Duration {
 	if c.Disconnected {
-		return cmp.Or(c.Timeout, max(2*r.plan.About.Pace.Detector, tcpPatience))
+		return cmp.Or(c.Timeout, max(2*p.About.Pace.Detector, tcpPatience))
 	}
 	return cmp.Or(c.Timeout, conditionTimeout)
 }
@@ -60,7 +60,7 @@ func (r *run) until(ctx context.Context, c *nemesis.Condition, fault *injector.F
 	if !c.Disconnected {
 		return r.await(ctx, *c), nil
 	}
-	met, err := r.awaitDisconnection(ctx, fault, r.patience(c))
+	met, err := r.awaitDisconnection(ctx, fault, r.plan.patience(c))
 	onChains := c.Height > 0 || c.Grown > 0 || c.EqualScores || c.Agreement || c.Forked
 	return met && (!onChains || r.await(ctx, *c)), err
 }

@@ -53,7 +53,17 @@ func record(t *testing.T, text string, wrap func(hosting.Site) hosting.Site) out
 	return recordOn(t, s, system, wrap)
 }
 
-func recordOn(t *testing.T, s scenario.Scenario, system cluster.System, wrap func(hosting.Site) hosting.Site) (o outcome) {
+func recordOn(t *testing.T, s scenario.Scenario, system cluster.System, wrap func(hosting.Site) hosting.Site) outcome {
+	t.Helper()
+	return recordIn(t, s, system, func(r hosting.Runtime) hosting.Runtime {
+		if wrap == nil {
+			return r
+		}
+		return faultyRuntime{r, wrap}
+	})
+}
+
+func recordIn(t *testing.T, s scenario.Scenario, system cluster.System, wrap func(hosting.Runtime) hosting.Runtime) (o outcome) {
 	t.Helper()
 	plan, err := driver.Resolve(s, system)
 	if err != nil {
@@ -61,11 +71,7 @@ func recordOn(t *testing.T, s scenario.Scenario, system cluster.System, wrap fun
 	}
 	var history bytes.Buffer
 	synctest.Test(t, func(t *testing.T) {
-		env := driver.Env{Runtime: embedded.New(), History: &history}
-		if wrap != nil {
-			env.Runtime = faultyRuntime{env.Runtime, wrap}
-		}
-		o.steps, o.err = driver.Record(t.Context(), plan, env)
+		o.steps, o.err = driver.Record(t.Context(), plan, driver.Env{Runtime: wrap(embedded.New()), History: &history})
 	})
 	if o.text = history.String(); history.Len() > 0 {
 		if o.Result, err = checker.Check(&history, checker.Options{}); err != nil {

@@ -1,8 +1,11 @@
 package driver
 
 import (
+	"cmp"
 	"fmt"
 	"time"
+
+	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 // A run past these would fail for want of memory or disk, and only after hours.
@@ -16,24 +19,68 @@ const (
 )
 
 func (p *Plan) checkLimits() error {
-	var waits float64 // in seconds, since durations could overflow
-	for _, step := range p.Steps {
-		waits += step.After.Seconds() + step.For.Seconds()
-		if step.When != nil {
-			waits += step.When.Lag.Seconds()
+	pace := p.About.Pace
+	for _, setting := range []struct {
+		name   string
+		length time.Duration
+	}{
+		{"the time", p.Time}, {"the recovery time", p.Recovery}, {"the hold", cmp.Or(p.Nemesis, &nemesis.Random{}).Hold},
+		{"the block time", pace.Block}, {"the start-up time", pace.Startup}, {"the append timeout", pace.Append}, {"the detector time", pace.Detector},
+	} {
+		if setting.length > maxTime {
+			return fmt.Errorf("%s may take %.0fh at most", setting.name, maxTime.Hours())
 		}
 	}
-	seconds := max(p.Time.Seconds(), waits)
-	if max(seconds, p.Recovery.Seconds()) > maxTime.Seconds() {
-		return fmt.Errorf("the time, the steps and the recovery may each take %.0fh at most", maxTime.Hours())
+	if err := p.checkLength(p.Time.Seconds()); err != nil {
+		return err
+	}
+	var waits float64
+	for i, step := range p.Steps {
+		waits += p.longest(step)
+		if err := cmp.Or(p.checkLength(waits), p.checkWaits(step)); err != nil {
+			return fmt.Errorf("step %d: %w", i+1, err)
+		}
+	}
+	if random := p.Nemesis; random != nil && random.Hold > 0 {
+		if least := max(minHold, (p.Time / maxRounds).Round(time.Millisecond)); random.Hold < least {
+			p.warn("hold %s is too short for the time %s, so %s is taken", random.Hold, p.Time, least)
+			random.Hold = least
+		}
+	}
+	return nil
+}
+
+// longest is the most that a step can wait, in seconds, since durations could overflow.
+func (p *Plan) longest(step nemesis.Step) float64 {
+	waits := step.After.Seconds() + step.For.Seconds()
+	if step.When != nil {
+		waits += step.When.Lag.Seconds() + cmp.Or(step.When.Timeout, conditionTimeout).Seconds()
+	}
+	if step.Until != nil {
+		// Between two attempts the nodes get the recovery time to agree.
+		attempts := float64(max(step.Attempts, 1))
+		waits += attempts*p.patience(step.Until).Seconds() + (attempts-1)*p.Recovery.Seconds()
+	}
+	return waits
+}
+
+func (p *Plan) checkLength(seconds float64) error {
+	if seconds > maxTime.Seconds() {
+		return fmt.Errorf("the waits, with their timeouts and attempts, may take %.0fh at most", maxTime.Hours())
 	}
 	if operations := seconds * p.Workload.Rate; operations > maxOperations {
 		return fmt.Errorf("%.0f s at a rate of %g make %.0f operations, and the limit is %d: lower the time or the rate", seconds, p.Workload.Rate, operations, maxOperations)
 	}
-	if random := p.Nemesis; random != nil && random.Hold > 0 {
-		if least := max(minHold, (p.Time / maxRounds).Round(time.Millisecond)); random.Hold < least {
-			return fmt.Errorf("hold %s is too short for the time %s: want at least %s", random.Hold, p.Time, least)
-		}
+	return nil
+}
+
+// checkWaits refuses the times of a step that could never be kept.
+func (p *Plan) checkWaits(step nemesis.Step) error {
+	if c := step.Until; c != nil && c.Timeout >= 0 && c.Stable >= cmp.Or(c.Timeout, conditionTimeout) {
+		return fmt.Errorf("until can never hold: stable %s is not below its timeout of %s", c.Stable, cmp.Or(c.Timeout, conditionTimeout))
+	}
+	if step.Delay > maxTime {
+		return fmt.Errorf("a delay may take %.0fh at most", maxTime.Hours())
 	}
 	return nil
 }

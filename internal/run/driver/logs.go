@@ -1,7 +1,6 @@
 package driver
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +10,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/lines"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
@@ -34,28 +34,45 @@ func (c *Cluster) log(ctx context.Context, node, process string, w io.Writer) er
 	return errors.Join(c.Site.Log(ctx, node, clean), clean.Close())
 }
 
-// logTail returns the last lines that a process printed, or without one each of a node's.
-func (c *Cluster) logTail(ctx context.Context, node, process string, count int) string {
+// quoteLog returns the part that choose takes from what a process printed, or without one from each of a node's.
+func (c *Cluster) quoteLog(ctx context.Context, node, process string, choose func(process, log string) string) string {
 	if all := c.processesOf(node); process == "" && all[0] != "" {
-		var tails []string
+		var parts []string
 		for _, name := range all {
-			tails = append(tails, name+":\n"+c.logTail(ctx, node, name, max(count/len(all), 2)))
+			parts = append(parts, name+":\n"+c.quoteLog(ctx, node, name, choose))
 		}
-		return strings.Join(tails, "\n")
+		return strings.Join(parts, "\n")
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 	defer cancel()
-	var log bytes.Buffer
+	var log strings.Builder
 	if err := c.log(ctx, node, process, &log); err != nil {
 		return "(not to be had: " + err.Error() + ")"
 	}
-	text := log.Bytes()
-	lines := strings.Split(string(bytes.TrimSpace(text[max(0, len(text)-4000):])), "\n")
-	return strings.Join(lines[max(0, len(lines)-count):], "\n")
+	return c.plan.Secrets.Short(lines.Plain(choose(process, log.String())))
+}
+
+// lastWords returns the last lines of a log, after the panic that it ends with, if any.
+func (r *run) lastWords(ctx context.Context, node, process string) string {
+	return r.quoteLog(ctx, node, process, func(process, log string) string {
+		// A panic that an earlier exit has quoted is not the cause of this one.
+		quoted, _ := r.quotedLogs.Swap([2]string{node, process}, len(log))
+		from, _ := quoted.(int)
+		end := lines.Last(log, 3)
+		if cause := lines.Panic(lines.Plain(log[min(from, len(log)):])); cause != nil {
+			return strings.Join(append(cause, lines.Gap, end), "\n")
+		}
+		return end
+	})
 }
 
 func (c *Cluster) withLog(ctx context.Context, who hosting.Exit, err error) error {
-	return fmt.Errorf("%w\nthe end of its log (%s):\n%s", err, who.Who(), c.logTail(ctx, who.Node, who.Process, 15))
+	count := 15
+	if who.Process == "" {
+		count = max(count/len(c.processesOf(who.Node)), 2)
+	}
+	end := c.quoteLog(ctx, who.Node, who.Process, func(_, log string) string { return lines.Last(log, count) })
+	return fmt.Errorf("%w\nthe end of its log (%s):\n%s", err, who.Who(), end)
 }
 
 // WithLog adds to an error the end of the log of the first node that it names, if it names one.

@@ -1,13 +1,16 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -25,63 +28,140 @@ type Controls struct {
 	rng   *rand.Rand
 	// turn is held during a step, and for good once the operator has left.
 	turn chan struct{}
-	last time.Time
+	// began is when the operator got the cluster, and last when the latest stored step ended.
+	began, last time.Time
+	// taken is the plan that repeats the steps so far.
+	taken Plan
+	// nextStore is when the next step may be stored, unless it is a new kind of fault.
+	nextStore time.Time
 }
 
 func (r *run) followOperator(ctx context.Context) (rest func(context.Context) error, err error) {
+	if err := r.awaitFollowing(ctx); err != nil {
+		return nil, err
+	}
 	// The run outlives this function, and so do the waits for nodes that it has restarted.
 	operating, abort := context.WithCancelCause(ctx)
-	c := &Controls{Cluster: r.Cluster, run: r, alive: ctx, abort: abort, rng: r.plan.dice(), turn: make(chan struct{}, 1), last: time.Now()}
+	now := time.Now()
+	c := &Controls{Cluster: r.Cluster, run: r, alive: ctx, abort: abort, rng: r.plan.dice(), turn: make(chan struct{}, 1), began: now, last: now}
 	r.enter(Operated, 0)
 	r.env.Operator(operating, c)
 	c.turn <- struct{}{}
-	err = context.Cause(operating)
+	err = cmp.Or(context.Cause(operating), c.store())
 	if abort(nil); err != nil {
 		return nil, err
 	}
-	if r.plan, err = r.plan.Taken(r.steps); err != nil {
-		return nil, err
-	}
+	r.plan.Claim = c.taken.Claim
 	return nil, r.healAll(ctx)
 }
 
-// Taken returns the plan of a run whose faults turned out to be these, since a claim depends on them.
-func (p *Plan) Taken(steps []nemesis.Step) (Plan, error) {
-	taken := *p
-	taken.Steps, taken.Nemesis, taken.Time = steps, nil, 0
-	return taken, taken.resolveClaim()
+// awaitFollowing returns once the correct nodes share a block that none of them had at the start.
+func (r *run) awaitFollowing(ctx context.Context) error {
+	patience := max(r.plan.About.Pace.Startup, r.plan.Recovery)
+	r.enter("waiting for the nodes to follow each other", patience)
+	nodes := r.correct()
+	defer r.load.press(nodes)() // some chains make a block only for a transaction
+	var first, latest []*recorder.Block
+	following := r.poll(ctx, patience, func(ctx context.Context) bool {
+		if heads := r.heads(ctx, nodes); heads != nil {
+			latest = heads
+		}
+		if first == nil {
+			first = latest
+		}
+		return latest != nil && !slices.ContainsFunc(first, func(old *recorder.Block) bool { return old.Height >= recorder.Common(latest).Height })
+	})
+	if following || ctx.Err() != nil {
+		return ctx.Err()
+	}
+	seen := "they do not all answer"
+	if latest != nil {
+		var heights []string
+		for i, head := range latest {
+			heights = append(heights, fmt.Sprint(nodes[i], " is at ", head.Height))
+		}
+		seen = fmt.Sprintf("their chains agree up to height %d, and %s", recorder.Common(latest).Height, strings.Join(heights, ", "))
+	}
+	return cmp.Or(r.ourPart(nodes), fmt.Errorf("the cluster did not form: within %s the nodes shared no new block; %s", patience, seen))
+}
+
+// store hands on the plan and the header as they are after the steps so far, since a claim depends on the faults.
+func (c *Controls) store() error {
+	// The scenario grows with each step, so a burst of steps is not stored one by one.
+	defer func(began time.Time) { c.nextStore = time.Now().Add(20 * time.Since(began)) }(time.Now())
+	c.taken = c.plan
+	if len(c.steps) > 0 {
+		c.taken.Steps, c.taken.Nemesis = c.steps, nil
+	}
+	// A fault that is still in force is held to the end of this time.
+	c.taken.Time = max(time.Since(c.began).Round(10*time.Millisecond), 10*time.Millisecond)
+	if err := c.taken.resolveClaim(); err != nil || c.env.Amend == nil {
+		return err
+	}
+	header := c.run.firstLine
+	header.Profile = c.taken.profile()
+	c.taken.Claim.Record(&header.Run)
+	return c.env.Amend(c.taken, header)
 }
 
 // Take performs a step. A *UsageError, or a condition that did not come true,
 // leaves the cluster running; a fault that could not be applied or undone ends the run.
-// When ctx ends the step's waits do, and it returns with the fault undone.
+// When ctx ends the step's waits do, and it returns ErrCalledOff with the fault undone.
 func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 	select {
 	case c.turn <- struct{}{}:
 		defer func() { <-c.turn }()
 	case <-ctx.Done():
-		return ctx.Err()
+		return fmt.Errorf("%w: %w", ErrCalledOff, ctx.Err())
 	}
 	r := c.run
 	if err := c.check(ctx, step); err != nil {
 		return &UsageError{err}
 	}
-	if r.sights().Forget(); step.Kind != "" && !step.AtTrigger() {
-		step.Fault = r.topology.Aim(step.Fault, c.rng)
+	if err := c.aim(&step); err != nil {
+		return &UsageError{err}
 	}
+	r.sights().Forget()
 	idle := time.Since(c.last)
-	err := r.takeUntil(c.alive, ctx, &step)
-	unmet := Unmet(err)
-	if err == nil || unmet && step.Kind != "" && !errors.Is(err, errNoEvent) && step.Target != nemesis.TargetLeader {
-		step.After += idle.Round(10 * time.Millisecond)
-		r.steps, c.last = append(r.steps, step), time.Now()
+	var done progress
+	err := r.takeUntil(c.alive, ctx, &step, &done)
+	harnessErr := err
+	if err == nil || Unmet(err) || errors.Is(err, ErrCalledOff) {
+		if steps := asTaken(step, done, err); len(steps) > 0 {
+			steps[0].After += idle.Round(10 * time.Millisecond)
+			r.steps, c.last = append(r.steps, steps...), time.Now()
+		}
+		harnessErr = nil
+		if !time.Now().Before(c.nextStore) || step.Kind != "" && !slices.Contains(c.taken.kinds(), step.Kind) {
+			harnessErr = c.store()
+		}
 	}
-	if err != nil && !unmet && !errors.Is(err, errCalledOff) {
-		c.abort(err)
-		return err
+	if harnessErr != nil {
+		c.abort(harnessErr)
+		return harnessErr
 	}
 	r.report()
-	return errors.Join(err, r.settle(c.alive))
+	return c.plan.Secrets.Error(errors.Join(err, r.settle(c.alive)))
+}
+
+// asTaken returns the steps that repeat what a step did before it ended with err.
+func asTaken(step nemesis.Step, done progress, err error) (steps []nemesis.Step) {
+	if err == nil {
+		return []nemesis.Step{step}
+	}
+	if step.Kind == "" && !step.Heal {
+		return nil // its wait goes into the next step's
+	}
+	if done.attempts > 0 {
+		tried := step
+		tried.Attempts, tried.Optional = done.attempts, true
+		steps, step.After, step.When = append(steps, tried), 0, nil
+	}
+	if !done.began.IsZero() {
+		step.Until, step.Attempts, step.For = nil, 0, max(time.Since(done.began).Round(10*time.Millisecond), 10*time.Millisecond)
+		steps = append(steps, step)
+	}
+	return steps
 }
 
 // Unmet reports whether a step's error says that what it waited for did not come.
@@ -91,13 +171,34 @@ func Unmet(err error) bool {
 }
 
 func (c *Controls) check(ctx context.Context, step nemesis.Step) error {
-	if err := step.Validate(c.topology); err != nil || step.Kind == "" {
+	if err := cmp.Or(step.Validate(c.topology), c.plan.checkWaits(step), c.plan.checkLength(c.plan.longest(step))); err != nil || step.Kind == "" {
 		return err
 	}
 	if err := c.Site.Refuses(ctx, string(step.Kind)); err != nil {
 		return fmt.Errorf("the fault %s cannot be applied here: %w", step.Kind, err)
 	}
 	return c.plan.Refuses(step.Kind)
+}
+
+// aim draws a step's victims, and refuses a fault that would miss some of them.
+func (c *Controls) aim(step *nemesis.Step) error {
+	if step.Kind == "" || step.AtTrigger() {
+		return nil
+	}
+	named, running, topology := step.Nodes, c.run.faults.Running(), c.topology
+	away := func(node string) bool { return !slices.Contains(running, node) }
+	needsRunning := step.Kind.OnProcesses() || step.Kind.OnMessages()
+	if needsRunning && len(running) > 0 && cmp.Or(step.Target, "one") == "one" {
+		topology.Nodes = running
+	}
+	step.Fault = topology.Aim(step.Fault, c.rng)
+	if at := slices.IndexFunc(named, away); needsRunning && at >= 0 {
+		return fmt.Errorf("%s needs a node that runs, and %s does not: heal first", step.Kind, named[at])
+	}
+	if needsRunning && step.Target == "" && !slices.ContainsFunc(step.Nodes, func(node string) bool { return !away(node) }) {
+		return fmt.Errorf("%s would hit no node, since none of its victims runs: heal first", step.Kind)
+	}
+	return injector.Conflict(step.Fault, c.run.faults.InForce())
 }
 
 // Faults lists the faults in force.

@@ -45,11 +45,11 @@ type Plan struct {
 	About cluster.Description
 	// Claim is what the run must show to pass.
 	Claim checker.Claim
-	// Warning is set if the programs' version lies outside those known to work.
-	Warning string
 	// Secrets are kept out of all that is stored or printed.
-	Secrets   redact.Secrets
-	pinned    bool
+	Secrets redact.Secrets
+	pinned  bool
+	// grouped are the faults that were asked for only by the name of their group.
+	grouped   []nemesis.Kind
 	geography geography
 	system    cluster.System
 }
@@ -60,12 +60,18 @@ func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
 	if keeper, ok := system.(interface{ Secrets() redact.Secrets }); ok {
 		p.Secrets = keeper.Secrets()
 	}
-	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveClaim, p.checkFinds} {
+	p.Warnings = slices.Clone(s.Warnings)
+	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveClaim, p.checkFinds, p.warnOfIdleSettings} {
 		if err := step(); err != nil {
 			return Plan{}, &UsageError{err}
 		}
 	}
 	return p, nil
+}
+
+// warn notes something that the user should know, and that does not stop the run.
+func (p *Plan) warn(format string, args ...any) {
+	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
 }
 
 func (p *Plan) resolveOptions() (err error) {
@@ -138,7 +144,9 @@ func (p *Plan) resolvePrograms() (err error) {
 	if stated == "" && p.BinDir != "" && len(src.Programs) > 0 {
 		stated = programs.VersionOf(filepath.Join(p.BinDir, src.Programs[0]))
 	}
-	p.Warning = programs.Untested(p.System, stated, p.About.Source.Oldest, p.About.Source.Newest)
+	if warning := programs.Untested(p.System, stated, p.About.Source.Oldest, p.About.Source.Newest); warning != "" {
+		p.warn("%s", warning)
+	}
 	return errors.Join(err, programs.CheckVersion(p.Version))
 }
 

@@ -2,12 +2,17 @@ package driver
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -47,7 +52,11 @@ func (p *Plan) resolveFaults() error {
 	if err := nemesis.CheckMix(random.Faults); err != nil {
 		return err
 	}
-	random.Faults = p.expand(random.Faults...)
+	named := random.Faults
+	if random.Faults = p.expand(named...); len(random.Faults) == 0 {
+		return fmt.Errorf("%s takes none of the faults of %v", p.System, named)
+	}
+	p.grouped = slices.DeleteFunc(slices.Clone(random.Faults), func(kind nemesis.Kind) bool { return slices.Contains(named, kind) })
 	if thorough {
 		length *= 2
 	}
@@ -66,6 +75,36 @@ func (p *Plan) expand(mix ...nemesis.Kind) (kinds []nemesis.Kind) {
 		kinds = append(kinds, slices.DeleteFunc(nemesis.Kinds(), func(kind nemesis.Kind) bool { return !name.Covers(kind) || p.Refuses(kind) != nil })...)
 	}
 	return kinds
+}
+
+// Workable returns the random nemesis, which may be nil, without the faults of a group that
+// a site cannot apply, and a note on each of those. One that was asked for by name is an error.
+func (p *Plan) Workable(ctx context.Context, site hosting.Site) (random *nemesis.Random, notes []string, err error) {
+	var kinds []nemesis.Kind
+	for _, kind := range p.kinds() {
+		var lack error
+		if kind != nemesis.None {
+			lack = site.Refuses(ctx, string(kind))
+		}
+		switch {
+		case ctx.Err() != nil:
+			return nil, nil, ctx.Err()
+		case lack == nil:
+			kinds = append(kinds, kind)
+		case slices.Contains(p.grouped, kind):
+			notes = append(notes, fmt.Sprintf("The fault %s is left out, since it cannot be applied here: %v.", kind, lack))
+		default:
+			return nil, nil, Usagef("the fault %s cannot be applied here: %w", kind, lack)
+		}
+	}
+	if p.Nemesis == nil {
+		return nil, nil, nil
+	} else if len(kinds) == 0 {
+		return nil, nil, Usagef("none of the faults can be applied here:\n%s", strings.Join(notes, "\n"))
+	}
+	random = new(*p.Nemesis)
+	random.Faults = kinds
+	return random, notes, nil
 }
 
 // uses reports whether the run has a fault of some sort.
@@ -95,7 +134,7 @@ func (p *Plan) unsupported(kind nemesis.Kind) error {
 // are known only once the system has planned them.
 func (p *Plan) checkFaults() error {
 	for _, kind := range p.kinds() {
-		if err := cmp.Or(suggest.OneOf("fault", kind, nemesis.Names()), p.unsupported(kind)); err != nil {
+		if err := cmp.Or(suggest.OneOf("fault", kind, nemesis.Names(), nemesis.Wipe, nemesis.All), p.unsupported(kind)); err != nil {
 			return err
 		}
 	}
@@ -143,5 +182,39 @@ func (p *Plan) script(t nemesis.Topology) ([]nemesis.Step, error) {
 			steps[i].Fault = t.Aim(step.Fault, rng)
 		}
 	}
+	for i, inForce := range overlaps(steps) {
+		f := steps[i].Fault
+		f.Nodes = slices.DeleteFunc(slices.Clone(f.Nodes), func(node string) bool { return holder(node, inForce) != "" })
+		if err := injector.Conflict(f, inForce); err != nil {
+			return nil, Usagef("step %d: %w", i+1, err)
+		}
+	}
 	return steps, nil
+}
+
+// overlaps yields the index of each step with the faults that are sure to be in force when it begins.
+func overlaps(steps []nemesis.Step) iter.Seq2[int, []nemesis.Fault] {
+	return func(yield func(int, []nemesis.Fault) bool) {
+		var inForce []nemesis.Fault
+		for i, step := range steps {
+			if !yield(i, inForce) {
+				return
+			}
+			if step.Heal {
+				inForce = nil
+			} else if step.Kind != "" && step.For == 0 && step.Until == nil && !step.Optional {
+				inForce = append(inForce, step.Fault)
+			}
+		}
+	}
+}
+
+// holder names the fault that keeps a node down or paused, or is empty.
+func holder(node string, inForce []nemesis.Fault) nemesis.Kind {
+	for _, f := range inForce {
+		if f.Kind.OnProcesses() && slices.Contains(f.Nodes, node) {
+			return f.Kind
+		}
+	}
+	return ""
 }

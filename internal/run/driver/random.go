@@ -22,7 +22,7 @@ func (r *run) drawUntil(ctx context.Context, end time.Time) error {
 		beyond time.Duration
 	)
 	// The long partition has its own dice, so that it does not depend on how many rounds fit.
-	long := r.plan.Profile == scenario.Thorough && len(r.topology.Nodes) > 1
+	long := r.plan.Profile == scenario.Thorough && len(r.topology.Nodes) > 1 && r.Site.Refuses(ctx, string(nemesis.Partition)) == nil
 	if long {
 		beyond = r.plan.About.Pace.Detector
 	}

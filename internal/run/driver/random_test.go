@@ -6,8 +6,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btjepsen/btjepsen/adapters"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
 )
 
 // sluggish is a busy machine. It notes when the faults begin and end.
@@ -55,10 +58,15 @@ func TestEveryKindOccursHoweverShortTheTime(t *testing.T) {
 	}
 }
 
-func TestAHoldTooShortIsRefused(t *testing.T) {
-	for _, text := range []string{"time: 10s\nnemesis: {hold: 1ns}", "time: 168h\nnemesis: {hold: 100ms}"} {
-		if o := record(t, "system: ref-prodigal\n"+text, nil); o.err == nil || !strings.Contains(o.err.Error(), "too short for the time") {
-			t.Errorf("%q: got %v", text, o.err)
+func TestAHoldTooShortIsRaisedWithAWarning(t *testing.T) {
+	system, err := adapters.Lookup("ref-prodigal")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for length, want := range map[time.Duration]time.Duration{10 * time.Second: 10 * time.Millisecond, 168 * time.Hour: 3024 * time.Millisecond} {
+		plan, err := driver.Resolve(scenario.Scenario{Time: length, Nemesis: &nemesis.Random{Hold: 1}}, system)
+		if err != nil || plan.Nemesis.Hold != want || !strings.Contains(strings.Join(plan.Warnings, " "), "too short for the time") {
+			t.Errorf("%s: got %+v, %q, %v", length, plan.Nemesis, plan.Warnings, err)
 		}
 	}
 }

@@ -38,6 +38,10 @@ type run struct {
 	load     *load
 	watch    *stopwatch.Watch
 	phase    atomic.Pointer[phase]
+	// firstLine is the header as it was written at the start.
+	firstLine history.Header
+	// quotedLogs has the length that each process's log had when it was last quoted.
+	quotedLogs sync.Map
 	// late says that the recovery time ran out.
 	late bool
 }
@@ -58,9 +62,9 @@ func Record(ctx context.Context, plan Plan, env Env) ([]nemesis.Step, error) {
 	return c.steps, plan.Secrets.Error(err)
 }
 
-func (c *Cluster) record(ctx context.Context) error {
-	ctx, abort := context.WithCancelCause(ctx)
-	r, stopWatch := c.newRun(abort)
+func (c *Cluster) record(outer context.Context) error {
+	ctx, abort := context.WithCancelCause(outer)
+	r, stopWatch := c.newRun(ctx, abort)
 	defer stopWatch()
 	var background sync.WaitGroup
 	background.Go(func() { r.watchExits(ctx, abort) })
@@ -72,6 +76,7 @@ func (c *Cluster) record(ctx context.Context) error {
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
+	interrupted := outer.Err() != nil
 	abort(nil)
 	r.load.stop()
 	stopEvents()
@@ -79,19 +84,22 @@ func (c *Cluster) record(ctx context.Context) error {
 	background.Wait()
 	r.sights().Close()
 
-	if reason, ok := errors.AsType[untested](err); ok {
-		r.finding("%s, so the run cannot pass", reason)
+	if Unmet(err) {
+		r.recorder.EndedEarly(err.Error())
 		err = nil
+	} else if interrupted {
+		r.recorder.EndedEarly("the run was interrupted")
 	}
 	return errors.Join(err, r.recorder.Err())
 }
 
-func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
+func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop func()) {
 	r = &run{Cluster: c, nodes: map[string]*recorder.Node{}}
 	for _, pair := range c.topology.Twins {
 		r.faulty = append(r.faulty, pair[:]...)
 	}
-	r.recorder = recorder.New(history.NewWriter(c.env.History, r.header()), abort)
+	r.firstLine = r.header(ctx)
+	r.recorder = recorder.New(history.NewWriter(c.env.History, r.firstLine), abort)
 	r.watch, stop = stopwatch.Start(c.Site.CPUWait, r.recorder.Stalled)
 	r.recorder.Watch, r.recorder.Secrets = r.watch, c.plan.Secrets
 	if c.watches(nemesis.Events()...) {
@@ -109,12 +117,15 @@ func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
 		Site: c.Site, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
 		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Lookout: r.sights(),
 		Latency: c.plan.geography.links(c.homes),
-		LogTail: func(ctx context.Context, node, process string) string { return c.logTail(ctx, node, process, 3) },
+		LogTail: r.lastWords,
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {
 				return c.plan.Secrets.Error(err)
 			}
 			return c.plan.Secrets.Error(c.answers(ctx, node))
+		},
+		ReadAtOnce: func(ctx context.Context, node string) {
+			r.nodes[node].ReadAtOnce(ctx, r.load.newProcess(), r.readTimeout())
 		},
 	})
 	r.load = newLoad(r)
@@ -122,7 +133,7 @@ func (c *Cluster) newRun(abort func(error)) (r *run, stop func()) {
 	return r, stop
 }
 
-func (r *run) header() history.Header {
+func (r *run) header(ctx context.Context) history.Header {
 	p := r.plan
 	h := history.Header{System: p.System, Nodes: r.topology.Nodes, Faulty: r.faulty, Run: history.Run{
 		Version: p.Version, Harness: "btjepsen " + programs.Version(), Runtime: r.env.Runtime.Name(), Seed: p.Seed,
@@ -138,13 +149,18 @@ func (r *run) header() history.Header {
 	if p.About.NoProbe != "" {
 		h.Notes = append(h.Notes, "There is no fork probe: "+p.About.NoProbe+".")
 	}
-	if p.Warning != "" {
-		h.Notes = append(h.Notes, p.Warning)
+	h.Notes = append(h.Notes, p.Warnings...)
+	if _, err := r.Site.CPUWait(ctx); err != nil && !errors.Is(err, errors.ErrUnsupported) && ctx.Err() == nil {
+		note := fmt.Sprintf("The CPU pressure cannot be read (%v), so no deadline allows for a busy machine.", err)
+		h.Notes = append(h.Notes, note)
+		r.env.tell("warning: " + note)
 	}
 	if len(p.Latency) > 0 {
 		h.Notes = append(h.Notes, r.latencyNote())
 	}
-	omitted := func(kind nemesis.Kind) bool { return !slices.Contains(p.kinds(), kind) }
+	omitted := func(kind nemesis.Kind) bool {
+		return !slices.Contains(p.kinds(), kind) && !slices.Contains(p.grouped, kind)
+	}
 	if p.Profile == scenario.Thorough && slices.ContainsFunc(p.expand(nemesis.All), omitted) {
 		h.Notes = append(h.Notes, fmt.Sprintf("Of the faults that a thorough run has, only %v were asked for.", p.kinds()))
 	}

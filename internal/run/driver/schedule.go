@@ -41,7 +41,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 		}
 		if later := r.steps[i+1:]; hasFault(r.steps) && !hasFault(later) && r.faults.Calm() {
 			if len(later) > 0 || time.Now().Before(end) {
-				rest = func(ctx context.Context) error { return r.idle(ctx, later, end) }
+				rest = func(ctx context.Context) error { return r.idle(ctx, i+1, end) }
 			}
 			return rest, r.healAll(ctx)
 		}
@@ -79,12 +79,12 @@ func (r *run) healAll(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// idle takes steps that only wait, and then waits for the end of the run's time.
-func (r *run) idle(ctx context.Context, steps []nemesis.Step, end time.Time) error {
-	for _, step := range steps {
+// idle takes the steps from an index on, which only wait, and then waits for the end of the run's time.
+func (r *run) idle(ctx context.Context, from int, end time.Time) error {
+	for i, step := range r.steps[from:] {
 		step.Heal = false // nothing is in force
 		if err := r.take(ctx, &step); err != nil {
-			return err
+			return fmt.Errorf("step %d: %w", from+i+1, err)
 		}
 	}
 	clock.Sleep(ctx, time.Until(end))

@@ -5,24 +5,37 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
+
+	"go.yaml.in/yaml/v3"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-var errCalledOff = errors.New("the step was called off")
+// ErrCalledOff is the error of a step whose waits were cut short by its operator.
+var ErrCalledOff = errors.New("the step was called off")
 
-const errNoEvent untested = "the event that a step waited for did not come"
+// progress is how far a step has come.
+type progress struct {
+	// attempts counts those that have run to their end.
+	attempts int
+	// began is when the attempt under way had its fault in force, or zero.
+	began time.Time
+}
 
-func (r *run) take(ctx context.Context, step *nemesis.Step) error { return r.takeUntil(ctx, ctx, step) }
+func (r *run) take(ctx context.Context, step *nemesis.Step) error {
+	return r.takeUntil(ctx, ctx, step, &progress{})
+}
 
 // takeUntil cuts the step's waits short when waiting ends, and still undoes its fault.
-func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step) error {
+func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step, done *progress) error {
 	if !clock.Sleep(waiting, step.After) {
-		return cmp.Or(ctx.Err(), errCalledOff)
+		return cmp.Or(ctx.Err(), ErrCalledOff)
 	}
 	if step.After > 0 {
 		r.sights().Forget()
@@ -30,14 +43,23 @@ func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step) error 
 	step, err := r.triggered(waiting, step)
 	switch {
 	case waiting.Err() != nil:
-		return cmp.Or(ctx.Err(), errCalledOff)
+		return cmp.Or(ctx.Err(), ErrCalledOff)
 	case err == nil:
-		err = r.perform(ctx, waiting, step)
+		err = r.perform(ctx, waiting, step, done)
 	}
 	if step.Optional && Unmet(err) {
 		return nil
 	}
 	return err
+}
+
+// asWritten gives a part of a step as one line of YAML.
+func asWritten[T nemesis.Trigger | nemesis.Condition](part T) string {
+	var node yaml.Node
+	_ = node.Encode(part) // plain data always encodes
+	node.Style = yaml.FlowStyle
+	text, _ := yaml.Marshal(&node)
+	return strings.TrimSpace(string(text))
 }
 
 // triggered waits for a step's event. If that decides the victim it returns a
@@ -48,7 +70,7 @@ func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step,
 	}
 	node, came := r.awaitEvent(ctx, *step.When)
 	if !came {
-		return step, errNoEvent
+		return step, untested(fmt.Sprintf("the event %s did not come within %s", asWritten(*step.When), cmp.Or(step.When.Timeout, conditionTimeout)))
 	}
 	if step.AtTrigger() {
 		step = new(*step)
@@ -59,7 +81,7 @@ func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step,
 	return step, nil
 }
 
-func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step) error {
+func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *progress) error {
 	if r.sights().Forget(); step.Heal {
 		if err := r.faults.HealAll(ctx); err != nil {
 			return err
@@ -70,34 +92,44 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step) error {
 		if err != nil {
 			return err
 		}
+		if done.began = time.Now(); fault != nil {
+			done.began = fault.Since
+		}
 		met, err := r.until(waiting, step.Until, fault)
 		if err != nil && waiting.Err() == nil {
 			return err
 		}
-		if met {
-			clock.Sleep(waiting, step.For)
+		hold := step.For
+		if step.Until == nil {
+			hold -= time.Since(done.began) // the fault was in force while it was being confirmed
 		}
+		met = met && (step.For == 0 || clock.Sleep(waiting, hold))
 		if err = nil; step.Until != nil || step.For > 0 {
 			if r.sights().Forget(); fault != nil {
 				err = r.faults.Undo(ctx, fault)
 			}
 		}
-		if err != nil || met {
+		if err != nil {
 			return err
+		} else if !met && waiting.Err() != nil {
+			return cmp.Or(ctx.Err(), ErrCalledOff)
 		}
-		if waiting.Err() != nil {
-			return cmp.Or(ctx.Err(), errCalledOff)
+		if *done = (progress{attempts: attempt}); met {
+			return nil
 		}
 		if attempt >= step.Attempts {
-			return untested(fmt.Sprintf("a step's condition did not come true in %d attempt(s) of %s", attempt, r.patience(step.Until)))
+			return untested(fmt.Sprintf("the condition %s did not come true in %s of %s", asWritten(*step.Until), display.Count(attempt, "attempt"), r.plan.patience(step.Until)))
 		}
 		if err := r.settle(ctx); err != nil {
 			return err
 		}
 		// The next attempt starts from a common chain, unless another fault rules that out.
 		// Nodes that find none by themselves have failed, and each further attempt would only wait as long again.
-		if !r.await(ctx, nemesis.Condition{Grown: 1, Agreement: true, Timeout: r.plan.Recovery}) && r.faults.Calm() {
-			return cmp.Or[error](ctx.Err(), untested(fmt.Sprintf("a step's condition did not come true, and after attempt %d the nodes did not go on with one chain", attempt)))
+		agreed := r.await(waiting, nemesis.Condition{Grown: 1, Agreement: true, Timeout: r.plan.Recovery})
+		if waiting.Err() != nil {
+			return cmp.Or(ctx.Err(), ErrCalledOff)
+		} else if !agreed && r.faults.Calm() {
+			return untested(fmt.Sprintf("the condition %s did not come true, and after attempt %d the nodes did not go on with one chain", asWritten(*step.Until), attempt))
 		}
 	}
 }

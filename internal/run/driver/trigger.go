@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/lines"
 	"github.com/btjepsen/btjepsen/internal/run/lookout"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -22,7 +23,7 @@ func (c *Cluster) watches(events ...nemesis.Event) bool {
 func (c *Cluster) sights() *lookout.Lookout { return c.lookout.Load() }
 
 func (c *Cluster) printed(node, line string) {
-	c.sights().Note(lookout.Entry{Event: nemesis.EventLog, Node: node, Line: c.plan.Secrets.Text(line)})
+	c.sights().Note(lookout.Entry{Event: nemesis.EventLog, Node: node, Line: c.plan.Secrets.Text(lines.Plain(line)), Coloured: line})
 }
 
 // followLeader keeps asking who leads, since a change shows only against the leader before.

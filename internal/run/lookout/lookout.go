@@ -11,12 +11,16 @@ import (
 	"sync"
 	"time"
 
+	"github.com/btjepsen/btjepsen/internal/histparse"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 // mostRecent bounds the events that are kept for a step that has not begun to wait.
 const mostRecent = 4096
+
+// longestLine is how much of a line of a log is matched and traced.
+const longestLine = 4096
 
 // Lookout is safe for concurrent use. A nil one sees nothing.
 type Lookout struct {
@@ -36,7 +40,13 @@ type wait struct {
 	fired chan string
 }
 
+// namesEscape matches a pattern that spells out a colour code, and so is meant for the line as it was printed.
+var namesEscape = regexp.MustCompile(`\x1b|\\(?i:x1b|x\{1b\}|033)`)
+
 func (w *wait) takes(e Entry) bool {
+	if e.Event == nemesis.EventLog && namesEscape.MatchString(w.Match) {
+		e.Line = e.Coloured
+	}
 	return e.Event == w.Event && e.Blocks >= w.Blocks && w.line.MatchString(e.Line) && (len(w.Nodes) == 0 || slices.Contains(w.Nodes, e.Node))
 }
 
@@ -61,6 +71,7 @@ func (l *Lookout) locked(do func()) {
 func (l *Lookout) Note(e Entry) { l.locked(func() { l.note(e) }) }
 
 func (l *Lookout) note(e Entry) {
+	e.Line, e.Coloured = histparse.Clip(e.Line, longestLine), histparse.Clip(e.Coloured, longestLine)
 	if e.Time = l.elapsed(); l.trace != nil {
 		_ = l.trace.Encode(e)
 	}

@@ -20,6 +20,8 @@ type Entry struct {
 	Node   string        `json:"node,omitempty"`
 	Blocks int           `json:"blocks,omitempty"`
 	Line   string        `json:"line,omitempty"`
+	// Coloured is Line as it was printed. It is never stored, since it may hold a secret.
+	Coloured string `json:"-"`
 
 	// Rewound is how many blocks Node lacked after a restart.
 	Rewound int       `json:"rewound,omitempty"`

@@ -25,7 +25,7 @@ func (n *Node) ReadCopy(ctx context.Context, process int, timeout time.Duration)
 	}
 	reading, cancel := n.recorder.Watch.WithTimeout(ctx, copyAttempts*timeout)
 	defer cancel()
-	return n.read(reading, process, func(head *Block) *history.Copy {
+	return n.read(reading, process, n.Head, func(head *Block) *history.Copy {
 		own := &history.Copy{}
 		for b := head; b != nil && own.Differs == ""; b = b.parent {
 			if own.Missing == copyAttempts {

@@ -1,6 +1,7 @@
 package recorder
 
 import (
+	"encoding/json"
 	"fmt"
 	"time"
 
@@ -30,4 +31,9 @@ func (r *Recorder) MarkFinal() {
 		}
 	}
 	r.Writer.MarkFinal(machine)
+}
+
+// EndedEarly records why the run gets no final mark.
+func (r *Recorder) EndedEarly(why string) {
+	r.Fault(history.Fault{F: "finding", Value: json.RawMessage(`{"ended":true}`), Evidence: why})
 }

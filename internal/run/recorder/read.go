@@ -6,6 +6,7 @@ import (
 	"math/big"
 	"time"
 
+	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
@@ -15,18 +16,41 @@ const dipPatience = time.Second
 
 // Read performs and records one read.
 func (n *Node) Read(ctx context.Context, process int) error {
-	return n.read(ctx, process, func(*Block) *history.Copy { return nil })
+	return n.read(ctx, process, n.Head, noCopy)
+}
+
+func noCopy(*Block) *history.Copy { return nil }
+
+// ReadAtOnce records the first answer of a node that is starting. Each of its reads asks
+// over and over for up to timeout: at first very often, and less so the longer the start takes.
+func (n *Node) ReadAtOnce(ctx context.Context, process int, timeout time.Duration) {
+	began := time.Now()
+	answered := func(err error) bool {
+		return err == nil || errors.Is(err, cluster.ErrNoHead) || errors.Is(err, cluster.ErrClientBroken)
+	}
+	insist := func(ctx context.Context) (*Block, error) {
+		ctx, cancel := context.WithTimeout(ctx, timeout)
+		defer cancel()
+		for {
+			head, err := n.Head(ctx)
+			if answered(err) || !clock.Sleep(ctx, min(100*time.Microsecond+time.Since(began)/50, 50*time.Millisecond)) {
+				return head, err
+			}
+		}
+	}
+	for ctx.Err() == nil && !answered(n.read(ctx, process, insist, noCopy)) { //nolint:revive // The condition is the work.
+	}
 }
 
 // read lets inspect look at the head before the read completes.
-func (n *Node) read(ctx context.Context, process int, inspect func(head *Block) *history.Copy) error {
+func (n *Node) read(ctx context.Context, process int, ask func(context.Context) (*Block, error), inspect func(head *Block) *history.Copy) error {
 	r := n.recorder
 	r.mu.Lock()
 	life, floor, branch := n.life, n.lastRead, n.peak
 	r.InvokeRead(process, n.name)
 	r.mu.Unlock()
 
-	head, err := n.Head(ctx)
+	head, err := ask(ctx)
 	dip := err == nil && n.Patient && floor != nil && head.Score.Cmp(floor) < 0
 	if dip {
 		head, err = n.outlastDip(ctx, head, floor, branch)

@@ -24,7 +24,7 @@ type Recorder struct {
 	broken func(error)
 	// Watch, if set before the first read, keeps a stalled harness from running out of patience.
 	Watch *stopwatch.Watch
-	// Secrets are taken out of the clients' errors.
+	// Secrets are taken out of the clients' errors, and the evidence of faults.
 	Secrets redact.Secrets
 
 	mu     sync.Mutex
@@ -54,6 +54,12 @@ func New(w *history.Writer, broken func(error)) *Recorder {
 		blocks: map[string]*Block{}, fetched: map[string]cluster.Block{}, byTag: map[string][]*Block{},
 		received: map[receipt]bool{}, coins: map[string]string{}, spends: map[string][]string{},
 	}
+}
+
+// Fault records a fault's line, without the secrets.
+func (r *Recorder) Fault(f history.Fault) {
+	f.Evidence = r.Secrets.Text(f.Evidence)
+	r.Writer.Fault(f)
 }
 
 // Bar is the state at a healed mark, which recovery is held against.

@@ -3,6 +3,7 @@ package runner
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -15,6 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/runtime/embedded"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -110,6 +112,25 @@ func Lacks(ctx context.Context, s scenario.Scenario, dockerHost string) error {
 		return inspector.Lacks(ctx, plan.Request(func(string) {}))
 	}
 	return nil
+}
+
+// Workable is the Plan's, on a site that it opens only for that.
+func Workable(ctx context.Context, s scenario.Scenario, dockerHost string) (*nemesis.Random, []string, error) {
+	plan, err := Prepare(s)
+	if err != nil {
+		return nil, nil, err
+	}
+	runtime, err := OpenRuntime(ctx, plan, dockerHost)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer runtime.Close()
+	site, err := runtime.Open(ctx, plan.Request(func(string) {}))
+	if err != nil {
+		return nil, nil, err
+	}
+	random, notes, err := plan.Workable(ctx, site)
+	return random, notes, errors.Join(err, site.Close(context.WithoutCancel(ctx)))
 }
 
 // IsFile tells the name of a YAML file from that of a system.

@@ -1,6 +1,8 @@
 package runner
 
 import (
+	"bufio"
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -10,11 +12,12 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"sync"
+	"slices"
 	"syscall"
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/reports"
@@ -27,6 +30,8 @@ type Folder struct {
 	made    bool // by us
 	inStore bool
 	traced  bool
+	// headerRoom is how many spaces follow the header, for replaceHeader.
+	headerRoom int
 }
 
 // NewFolder makes a run's folder and its empty history.
@@ -157,16 +162,48 @@ func without(err, unwanted error) error {
 
 // Writer returns the history. With its first line the run becomes the latest, so
 // that one that is killed does not leave the pass before it in its place.
-func (f Folder) Writer() io.Writer { return firstWrite{f.History, sync.OnceFunc(f.makeLatest)} }
+func (f Folder) Writer() io.Writer { return &historyWriter{folder: f} }
 
-type firstWrite struct {
-	io.Writer
-	announce func()
+type historyWriter struct {
+	folder Folder
+	begun  bool
 }
 
-func (w firstWrite) Write(p []byte) (int, error) {
-	w.announce()
-	return w.Writer.Write(p)
+func (w *historyWriter) Write(line []byte) (int, error) {
+	if w.begun {
+		return w.folder.History.Write(line)
+	}
+	w.begun = true
+	w.folder.makeLatest()
+	_, err := w.folder.History.Write(padded(line, len(line)+w.folder.headerRoom))
+	return len(line), err
+}
+
+// headerRoom is more than faults can add to a claim.
+const headerRoom = 64
+
+// padded fills a line up with spaces.
+func padded(line []byte, length int) []byte {
+	return slices.Concat(bytes.TrimSuffix(line, []byte("\n")), bytes.Repeat([]byte(" "), length-len(line)), []byte("\n"))
+}
+
+// replaceHeader writes over the history's first line, while the run goes on.
+func (f Folder) replaceHeader(header history.Header) error {
+	file, err := os.Open(f.History.Name())
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	old, err := bufio.NewReader(file).ReadBytes('\n')
+	var line bytes.Buffer
+	if err = errors.Join(err, history.NewWriter(&line, header).Err()); err != nil {
+		return err
+	}
+	if line.Len() > len(old) {
+		return errors.New("the history's header has no room for the new claim")
+	}
+	_, err = f.History.WriteAt(padded(line.Bytes(), len(old)), 0)
+	return err
 }
 
 func (f Folder) makeLatest() {

@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -39,7 +41,10 @@ type Options struct {
 	Progress func(driver.Status)
 	// Operator, if set, gives the faults in place of the scenario.
 	Operator func(context.Context, *driver.Controls)
-	// Trace also stores what the run saw of the nodes, and leaves out the report of a run that passed.
+	// Prepared is as in driver.Env.
+	Prepared func(cluster.Deployment) error
+	// Trace is for a hunt. It also stores what the run saw of the nodes, and leaves out the report of a
+	// run that passed. Since the folder will move, the recorded command is one to give within it.
 	Trace bool
 	// Virtual says that the caller is on a virtual clock. The runtime is then the embedded one.
 	Virtual bool
@@ -111,15 +116,19 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 	if err != nil {
 		return Outcome{Err: err}
 	}
-	env := driver.Env{Runtime: runtime, Command: command(s, plan, folder.Dir), Progress: options.Progress, Operator: options.Operator}
+	env := driver.Env{Runtime: runtime, Command: command(s, plan, folder.Dir), Progress: options.Progress, Operator: options.Operator, Prepared: options.Prepared}
+	if options.Trace && env.Command == storedCommand(folder.Dir) {
+		env.Command = storedCommand("")
+	}
 	if options.Operator != nil {
-		env.Command = storedCommand(folder.Dir)
+		env.Command, folder.headerRoom = storedCommand(folder.Dir), headerRoom
+		env.Amend = func(taken driver.Plan, header history.Header) error {
+			plan = taken
+			return errors.Join(storeScenario(taken, nil, folder.Dir), folder.replaceHeader(header))
+		}
 	}
 	folder.traced = options.Trace
-	applied, err := record(ctx, plan, folder, env)
-	if taken, err := plan.Taken(applied); options.Operator != nil && err == nil {
-		plan = taken
-	}
+	err = record(ctx, plan, folder, env)
 	if driver.IsUsage(err) {
 		folder.Discard()
 		return Outcome{Err: err}
@@ -147,23 +156,26 @@ func Scratch(ctx context.Context, s scenario.Scenario, options Options) Outcome 
 	return outcome
 }
 
-func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env) (applied []nemesis.Step, err error) {
+func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env) (err error) {
 	// The scenario is stored first, for a run that is killed.
 	if err := storeScenario(plan, nil, folder.Dir); err != nil {
-		return nil, err
+		return err
 	}
 	env.History, env.Log = folder.Writer(), LogsIn(filepath.Join(folder.Dir, "logs"))
 	if folder.traced {
 		file, failure := os.Create(filepath.Join(folder.Dir, TraceFile))
 		if failure != nil {
-			return nil, failure
+			return failure
 		}
 		trace := bufio.NewWriter(file)
 		defer func() { err = errors.Join(err, trace.Flush(), file.Close()) }()
 		env.Trace = trace
 	}
-	applied, err = driver.Record(ctx, plan, env)
-	return applied, errors.Join(err, storeScenario(plan, applied, folder.Dir))
+	applied, err := driver.Record(ctx, plan, env)
+	if env.Amend != nil {
+		return err // which has stored each step
+	}
+	return errors.Join(err, storeScenario(plan, applied, folder.Dir))
 }
 
 // storeScenario writes the scenario that repeats the run from any folder.

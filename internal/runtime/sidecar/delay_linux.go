@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
-	"sync/atomic"
+	"sync"
 	"time"
 
 	"github.com/florianl/go-nfqueue/v2"
@@ -18,20 +18,29 @@ const queueNumber = 1
 
 // delayer holds queued packets back in user space, which needs no netem.
 type delayer struct {
-	rules atomic.Pointer[[]Rule]
+	mu    sync.Mutex
+	rules []Rule
+	held  map[uint32]*heldPacket
+}
+
+type heldPacket struct {
+	from  netip.Addr
+	ports []int
+	since time.Time
+	delay time.Duration
+	timer *time.Timer
 }
 
 // setDelays starts the delayer when a rule first needs it.
 func (f *filter) setDelays(rules []Rule) error {
 	if f.delayer != nil {
-		f.delayer.rules.Store(&rules)
+		f.delayer.setRules(rules)
 		return nil
 	}
 	if !slices.ContainsFunc(rules, func(r Rule) bool { return r.Delay > 0 }) {
 		return nil
 	}
-	d := &delayer{}
-	d.rules.Store(&rules)
+	d := &delayer{rules: rules, held: map[uint32]*heldPacket{}}
 	if err := d.listen(); err != nil {
 		return fmt.Errorf("NFQUEUE: %w", err)
 	}
@@ -55,28 +64,54 @@ func (d *delayer) listen() error {
 	return q.RegisterWithErrorFunc(context.Background(), func(packet nfqueue.Attribute) int {
 		if packet.PacketID != nil && packet.Payload != nil {
 			id := *packet.PacketID
-			time.AfterFunc(d.delayOf(*packet.Payload), func() { _ = q.SetVerdict(id, nfqueue.NfAccept) })
+			d.hold(id, *packet.Payload, func() { _ = q.SetVerdict(id, nfqueue.NfAccept) })
 		}
 		return 0
 	}, func(error) int { return 0 })
 }
 
-func (d *delayer) delayOf(packet []byte) time.Duration {
-	if len(packet) < 20 {
-		return 0
+// setRules holds no packet for longer than the new rules say, so a heal releases it.
+func (d *delayer) setRules(rules []Rule) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.rules = rules
+	for _, p := range d.held {
+		if longest := d.delayOf(p, func(jitter time.Duration) time.Duration { return jitter }); longest < p.delay && p.timer.Stop() {
+			p.delay = longest
+			p.timer.Reset(longest - time.Since(p.since))
+		}
 	}
-	from := netip.AddrFrom4([4]byte(packet[sourceAddress:]))
-	var ends []int
-	if transport := packet[min(int(packet[0]&0xf)*4, len(packet)):]; len(transport) >= 4 {
-		ends = []int{int(binary.BigEndian.Uint16(transport[sourcePort:])), int(binary.BigEndian.Uint16(transport[destinationPort:]))}
+}
+
+// hold calls accept once the packet has waited its time.
+func (d *delayer) hold(id uint32, packet []byte, accept func()) {
+	p := &heldPacket{since: time.Now()}
+	if len(packet) >= 20 {
+		p.from = netip.AddrFrom4([4]byte(packet[sourceAddress:]))
+		if transport := packet[min(int(packet[0]&0xf)*4, len(packet)):]; len(transport) >= 4 {
+			p.ports = []int{int(binary.BigEndian.Uint16(transport[sourcePort:])), int(binary.BigEndian.Uint16(transport[destinationPort:]))}
+		}
 	}
-	var total time.Duration
-	for _, r := range *d.rules.Load() {
-		covered := len(r.Ports) == 0 || slices.ContainsFunc(ends, func(p int) bool {
-			return p == surveyPort || slices.Contains(r.Ports, p)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.held[id] = p
+	p.delay = d.delayOf(p, func(jitter time.Duration) time.Duration { return rand.N(2*jitter+1) - jitter })
+	p.timer = time.AfterFunc(p.delay, func() {
+		accept()
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		delete(d.held, id)
+	})
+}
+
+// delayOf adds up the rules that cover a packet, each with the part of its jitter that draw gives. It needs the lock.
+func (d *delayer) delayOf(p *heldPacket, draw func(jitter time.Duration) time.Duration) (total time.Duration) {
+	for _, r := range d.rules {
+		covered := len(r.Ports) == 0 || slices.ContainsFunc(p.ports, func(port int) bool {
+			return port == surveyPort || slices.Contains(r.Ports, port)
 		})
-		if r.From == from && covered {
-			total += r.Delay - r.Jitter + rand.N(2*r.Jitter+1)
+		if r.From == p.from && covered {
+			total += r.Delay + draw(r.Jitter)
 		}
 	}
 	return total

@@ -36,6 +36,8 @@ type Target struct {
 	Seed int64
 	// Ready returns once a restarted node answers, or ctx ends.
 	Ready func(ctx context.Context, node string) error
+	// ReadAtOnce records the first answer of a node that is about to start, unless ctx ends first.
+	ReadAtOnce func(ctx context.Context, node string)
 	// LogTail returns the last lines that a process printed, or without one each of a node's.
 	LogTail func(ctx context.Context, node, process string) string
 	// Watch and Lookout may be nil.
@@ -67,6 +69,9 @@ type Injector struct {
 // Fault is a fault in force.
 type Fault struct {
 	nemesis.Fault
+	// Since is when it was wholly in force, which may be before that was confirmed.
+	Since time.Time
+
 	id      int
 	name    string
 	links   [][2]string
@@ -129,14 +134,20 @@ func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string)
 	in.lastID++
 	f := &Fault{Fault: aimed.WithDefaults(), id: in.lastID, name: name}
 	in.Lookout.Note(lookout.Entry{Applied: f.traced()})
+	// The fault may act from now on, however long it takes to confirm that.
+	record := in.Recorder.ReserveFault()
 	evidence, err := in.sortOf(f.Kind).apply(ctx, f)
 	if err != nil {
+		record(nil)
 		return nil, fmt.Errorf("the fault %s did not take effect: %w", f, err)
 	}
 	in.mu.Lock()
 	in.active = append(in.active, f)
 	in.mu.Unlock()
-	in.note(f, history.Fault{F: name, Nodes: f.Nodes, Value: f.detail(), Evidence: evidence})
+	record(&history.Fault{F: name, ID: f.id, Nodes: f.Nodes, Value: f.detail(), Evidence: evidence})
+	if f.Since.IsZero() {
+		f.Since = time.Now()
+	}
 	if evidence != "" && name != "probe" {
 		in.effective++
 	}
@@ -169,6 +180,14 @@ func (in *Injector) HealAll(ctx context.Context) error {
 
 // Calm reports whether no fault is in force.
 func (in *Injector) Calm() bool { return len(in.inForce()) == 0 }
+
+// InForce lists the faults in force.
+func (in *Injector) InForce() (faults []nemesis.Fault) {
+	for _, f := range in.inForce() {
+		faults = append(faults, f.Fault)
+	}
+	return faults
+}
 
 func (in *Injector) inForce() []*Fault {
 	in.mu.Lock()

@@ -49,7 +49,7 @@ func newInjector(site idleSite, ready func(context.Context, string) error) (*Inj
 		nodes[name] = rec.Node(name, nil, recorder.NodeOptions{})
 	}
 	return New(Target{
-		Site: site, Topology: nemesis.Topology{Nodes: names}, Recorder: rec, Nodes: nodes, Ready: ready,
+		Site: site, Topology: nemesis.Topology{Nodes: names}, Recorder: rec, Nodes: nodes, Ready: ready, ReadAtOnce: func(context.Context, string) {},
 		Channels: map[string][]int{"p2p": {7}}, LogTail: func(context.Context, string, string) string { return "last words" },
 	}), &text
 }

@@ -113,6 +113,7 @@ func (in *Injector) impair(ctx context.Context, f *Fault) (evidence string, err 
 	if err != nil {
 		return "", err
 	}
+	f.Since = time.Now()
 	seen, err := in.survey(ctx, book, f)
 	return fmt.Sprintf("in force after %s; %s", took.Round(100*time.Microsecond), seen), err
 }
@@ -122,20 +123,26 @@ func (in *Injector) restore(ctx context.Context, f *Fault) error {
 	if _, err := in.enforce(ctx, book, f); err != nil {
 		return err
 	}
+	record := in.Recorder.ReserveFault()
+	line, err := in.confirmHeal(ctx, book, f)
+	record(line)
+	return err
+}
+
+func (in *Injector) confirmHeal(ctx context.Context, book rulebook, f *Fault) (*history.Fault, error) {
 	touched, err := in.touched(ctx, f)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	seen, err := in.survey(ctx, book, f)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	line := history.Fault{F: "heal", Evidence: fmt.Sprintf("%s; rules had hit %d of the nodes' own packets", seen, touched-f.touched)}
+	line := &history.Fault{F: "heal", ID: f.id, Evidence: fmt.Sprintf("%s; rules had hit %d of the nodes' own packets", seen, touched-f.touched)}
 	if f.severed && f.crossed > 0 {
 		line.Value = fmt.Appendf(nil, `{"disconnected":%d}`, f.crossed)
 		line.Evidence += fmt.Sprintf("; the nodes had given up all TCP connections across it (%d)", f.crossed)
 		in.outlasted = append(in.outlasted, f)
 	}
-	in.note(f, line)
-	return nil
+	return line, nil
 }

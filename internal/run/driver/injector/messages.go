@@ -11,16 +11,25 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/nemesis"
 )
+
+// Conflict says why an aimed fault cannot join those in force, or returns nil.
+func Conflict(aimed nemesis.Fault, inForce []nemesis.Fault) error {
+	for _, other := range inForce {
+		at := slices.IndexFunc(other.Nodes, func(node string) bool { return slices.Contains(aimed.Nodes, node) })
+		if at >= 0 && aimed.Kind.OnMessages() && other.Kind.OnMessages() {
+			return fmt.Errorf("a node takes one message fault at a time, and %s is in force at %s", other.Kind, other.Nodes[at])
+		}
+	}
+	return nil
+}
 
 // tamper has no evidence yet: that is the count of messages when the fault ends.
 func (in *Injector) tamper(ctx context.Context, f *Fault) (string, error) {
 	f.Nodes = in.inState(f.Nodes, running)
-	for _, other := range in.inForce() {
-		overlaps := slices.ContainsFunc(other.Nodes, func(node string) bool { return slices.Contains(f.Nodes, node) })
-		if overlaps && other.Kind.OnMessages() {
-			return "", fmt.Errorf("a node takes one message fault at a time, and %s is in force", other)
-		}
+	if err := Conflict(f.Fault, in.InForce()); err != nil {
+		return "", err
 	}
 	_, err := in.setMessageFault(ctx, f.Nodes, cluster.MessageFault{
 		Kind: strings.TrimPrefix(string(f.Kind), "msg-"), Share: f.Share, Delay: f.Delay, Nth: f.Nth,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
@@ -19,6 +20,9 @@ type startup struct {
 	// err is the last reason why the node was not ready, unless it ended again.
 	err error
 }
+
+// firstReadTime is how long the first read may go on once the node is ready.
+const firstReadTime = 500 * time.Millisecond
 
 var errGoneAgain = errors.New("the node ended again")
 
@@ -37,11 +41,17 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 		in.mu.Lock()
 		in.states[node], in.starting[node] = running, wait
 		in.mu.Unlock()
+		// A node that has forgotten blocks gets them back from its peers within moments of its start.
+		reading, stopReading := context.WithCancel(waitCtx)
+		var reader sync.WaitGroup
+		reader.Go(func() { in.ReadAtOnce(reading, node) })
 		err := in.Site.Start(ctx, node)
 		in.Lookout.Restarted(node)
 		go func() {
 			defer close(wait.done)
+			defer reader.Wait()
 			defer cancel(nil)
+			defer stopReading()
 			if err != nil {
 				return
 			}
@@ -49,6 +59,8 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 			case err == nil:
 				evidence := fmt.Sprintf("%s answered %s after its start", node, time.Since(began).Round(time.Millisecond))
 				in.Recorder.Fault(history.Fault{F: "ready", Nodes: []string{node}, ID: id, Evidence: evidence})
+				defer time.AfterFunc(firstReadTime, stopReading).Stop()
+				reader.Wait()
 			case !errors.Is(context.Cause(waitCtx), errGoneAgain):
 				wait.err = err
 			}
@@ -106,7 +118,9 @@ func (in *Injector) awaitStart(ctx context.Context, node string) error {
 	<-wait.done
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	delete(in.starting, node)
+	if in.starting[node] == wait { // or else it has been restarted again
+		delete(in.starting, node)
+	}
 	return wait.err
 }
 

@@ -11,12 +11,21 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
+// A fault cannot be healed during its survey. So a survey waits out no delay above
+// longestAwaited, and only sees that such a link lets nothing through early.
+const (
+	longestAwaited = 600 * time.Millisecond
+	earlyWindow    = 100 * time.Millisecond
+)
+
 // expectation is what the rules on a link must do to test packets.
 type expectation struct {
 	hosting.LinkTest
 	passing     float64 // the share that gets through
 	least, most time.Duration
 	reset       bool
+	// standing is the part of the delay that is no fault.
+	standing time.Duration
 }
 
 func expect(link [2]string, rules []hosting.Rule) expectation {
@@ -25,6 +34,9 @@ func expect(link [2]string, rules []hosting.Rule) expectation {
 		e.passing *= 1 - r.Drop
 		e.least, e.most = e.least+r.Delay-r.Jitter, e.most+r.Delay+r.Jitter
 		e.reset = e.reset || r.Reset
+		if r.Standing {
+			e.standing += r.Delay
+		}
 	}
 	if e.lossy() {
 		// With twenty of the rarer outcome expected, seeing none is no chance.
@@ -35,6 +47,16 @@ func expect(link [2]string, rules []hosting.Rule) expectation {
 
 func (e expectation) lossy() bool { return e.passing > 0 && e.passing < 1 }
 
+func (e expectation) tooSlow() bool { return e.most-e.standing > longestAwaited }
+
+// wait is how long the link is watched.
+func (e expectation) wait() time.Duration {
+	if e.tooSlow() {
+		return e.standing + earlyWindow
+	}
+	return e.most
+}
+
 // judge returns what is wrong with a sample, and whether waiting longer could mend it.
 func (e expectation) judge(s hosting.Sample) (late bool, err error) {
 	switch {
@@ -44,6 +66,7 @@ func (e expectation) judge(s hosting.Sample) (late bool, err error) {
 		return false, fmt.Errorf("test packets took %s, not at least %s", s.Transit, e.least)
 	case e.Connect && e.reset && s.Connected:
 		return false, fmt.Errorf("a connection opened")
+	case e.tooSlow():
 	case e.Connect && !e.reset && e.passing == 1 && !s.Connected:
 		return true, fmt.Errorf("a connection did not open")
 	case e.passing == 1 && s.Received < e.Packets, e.passing*float64(e.Packets) >= 19 && s.Received == 0:
@@ -68,7 +91,7 @@ func (in *Injector) survey(ctx context.Context, book rulebook, f *Fault) (string
 		back := expect(link, book[[2]string{link[1], link[0]}])
 		e.Connect = f.Kind == nemesis.Reset && own[link] && e.passing == 1 && back.passing == 1 &&
 			(e.reset || !back.reset) && e.most+back.most < time.Second
-		wanted, tests, slowest = append(wanted, e), append(tests, e.LinkTest), max(slowest, e.most)
+		wanted, tests, slowest = append(wanted, e), append(tests, e.LinkTest), max(slowest, e.wait())
 	}
 	for slack := 40 * time.Millisecond; ; slack *= 4 {
 		samples, err := in.Site.Survey(ctx, tests, slowest+slack)
@@ -97,6 +120,7 @@ func (in *Injector) survey(ctx context.Context, book rulebook, f *Fault) (string
 func describe(kind nemesis.Kind, own map[[2]string]bool, wanted []expectation, samples []hosting.Sample) string {
 	var sent, received, tried, opened int
 	var transits []time.Duration
+	var cutShort time.Duration
 	for i, e := range wanted {
 		if !own[[2]string{e.From, e.To}] {
 			continue
@@ -104,6 +128,9 @@ func describe(kind nemesis.Kind, own map[[2]string]bool, wanted []expectation, s
 		sent, received = sent+e.Packets, received+samples[i].Received
 		if samples[i].Received > 0 {
 			transits = append(transits, samples[i].Transit)
+		}
+		if e.tooSlow() {
+			cutShort = max(cutShort, e.wait())
 		}
 		if e.Connect {
 			tried++
@@ -113,7 +140,9 @@ func describe(kind nemesis.Kind, own map[[2]string]bool, wanted []expectation, s
 		}
 	}
 	text := fmt.Sprintf("%d of %d test packets crossed its %d links", received, sent, len(own))
-	if slices.Sort(transits); kind == nemesis.Delay && len(transits) > 0 {
+	if slices.Sort(transits); cutShort > 0 {
+		text += fmt.Sprintf(" within %s, as they are delayed for longer", cutShort)
+	} else if kind == nemesis.Delay && len(transits) > 0 {
 		text += fmt.Sprintf(" in %s (median)", transits[len(transits)/2].Round(100*time.Microsecond))
 	}
 	if tried > 0 {

@@ -1,0 +1,119 @@
+package driver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/nemesis"
+)
+
+// mostLateStarts is how often a system that has missed its genesis time is started again.
+const mostLateStarts = 2
+
+// Start brings a system up without faults. Close the Cluster.
+func Start(ctx context.Context, plan Plan, env Env) (*Cluster, error) {
+	for late := 0; ; late++ {
+		c, err := start(ctx, plan, env, late)
+		_, stuck := errors.AsType[*TeardownError](err)
+		if !errors.Is(err, cluster.ErrTooLate) || late == mostLateStarts || stuck || ctx.Err() != nil {
+			return c, err
+		}
+		const note = "The nodes missed their genesis time, and were started again with a later one."
+		env.tell(note)
+		plan.Warnings = append(slices.Clip(plan.Warnings), note)
+		plan.About.Pace.Startup *= 2
+	}
+}
+
+func start(ctx context.Context, plan Plan, env Env, late int) (*Cluster, error) {
+	c := &Cluster{Clients: map[string]cluster.Client{}, plan: plan, env: env, stopMining: func() {}}
+	request := plan.Request(env.tell)
+	if c.watches(nemesis.EventLog) {
+		request.Printed = c.printed
+	}
+	var err error
+	if c.Site, err = env.Runtime.Open(ctx, request); err != nil {
+		return nil, err
+	}
+	if err = c.prepare(ctx, late); err == nil {
+		err = c.launch(ctx)
+	}
+	if err != nil {
+		return nil, plan.Secrets.Error(errors.Join(err, c.Close(ctx)))
+	}
+	return c, nil
+}
+
+// prepare does all that needs no node to run.
+func (c *Cluster) prepare(ctx context.Context, late int) error {
+	p := &c.plan
+	workable, notes, err := p.Workable(ctx, c.Site)
+	if err != nil {
+		return err
+	}
+	if len(p.Latency) > 0 {
+		if err := c.Site.Refuses(ctx, string(nemesis.Delay)); err != nil {
+			return Usagef("a latency cannot be applied here: %w", err)
+		}
+	}
+	c.env.tell("making keys and genesis")
+	ctx, cancel := context.WithTimeout(ctx, 5*p.About.Pace.Startup)
+	defer cancel()
+	deployment, err := p.system.Plan(ctx, cluster.Setup{
+		Host: c.Site, Nodes: p.Nodes, Twins: p.Twins, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
+		Progress: c.env.tell, Late: late,
+	})
+	if errors.Is(err, cluster.ErrOption) {
+		return &UsageError{err}
+	} else if err != nil {
+		return fmt.Errorf("setting up %s: %w", p.System, err)
+	}
+	c.Deployment, c.Nodes = deployment, deployment.Nodes()
+	c.topology = nemesis.Topology{
+		Roles: map[string][]string{}, Processes: map[string][]string{}, Channels: slices.Sorted(maps.Keys(p.About.Channels)), Leader: p.About.Leader,
+		Skew: p.About.Pace.Skew,
+	}
+	for _, n := range c.Nodes {
+		if n.Name == "" || c.Clients[n.Name] != nil {
+			return fmt.Errorf("%s plans a node with no name, or two named %q", p.System, n.Name)
+		}
+		client, err := deployment.Client(n.Name)
+		if err != nil {
+			return fmt.Errorf("the client of node %s: %w", n.Name, err)
+		}
+		c.Clients[n.Name], c.topology.Nodes = client, append(c.topology.Nodes, n.Name)
+		if slices.Contains(p.About.Roles, n.Role) {
+			c.topology.Roles[n.Role] = append(c.topology.Roles[n.Role], n.Name)
+		}
+		for _, process := range n.Processes {
+			if len(n.Command) > 0 || process.Name == "" || slices.Contains(c.topology.Processes[process.Name], n.Name) {
+				return fmt.Errorf("%s plans node %s with both a command and processes, or with a process that has no name of its own", p.System, n.Name)
+			}
+			c.topology.Processes[process.Name] = append(c.topology.Processes[process.Name], n.Name)
+		}
+		if n.TwinOf != "" {
+			c.topology.Twins = append(c.topology.Twins, [2]string{n.TwinOf, n.Name})
+		}
+	}
+	if len(c.Nodes) == 0 {
+		return fmt.Errorf("%s plans no node", p.System)
+	}
+	if c.homes, err = p.settleNodes(c.topology.Nodes); err != nil {
+		return &UsageError{err}
+	}
+	if c.steps, err = p.script(c.topology); err != nil {
+		return err
+	}
+	for _, note := range notes {
+		c.env.tell("warning: " + note)
+	}
+	p.Nemesis, p.Warnings = workable, slices.Concat(p.Warnings, notes)
+	if c.env.Prepared == nil {
+		return nil
+	}
+	return c.env.Prepared(deployment)
+}
