@@ -14,6 +14,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters/bitcoin"
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
@@ -21,7 +22,12 @@ const (
 	peerPort = 18555
 	rpcPort  = 18556
 	// The RPC listens on the node's loopback alone, but btcd insists on a login.
-	login = "btjepsen"
+	login  = "btjepsen"
+	rpcURL = "http://" + login + ":" + login + "@127.0.0.1"
+	// maxPeers is btcd's default.
+	maxPeers = 125
+	// linkTime covers a node's first three tries at a peer. Later ones are too far apart to wait for.
+	linkTime = 20 * time.Second
 	// skew lies within the two hours by which a block may be dated ahead.
 	skew = time.Hour
 )
@@ -95,14 +101,14 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 	if len(merit) > setup.Nodes {
 		return nil, fmt.Errorf("%w: merit has %d numbers for %d nodes", cluster.ErrOption, len(merit), setup.Nodes)
 	}
-	d := &deployment{members: map[string]bitcoin.Member{}}
+	d := &deployment{host: setup.Host, members: map[string]bitcoin.Member{}}
 	for i := range setup.Nodes {
 		name := fmt.Sprint("n", i+1)
 		d.nodes = append(d.nodes, cluster.Node{Name: name, Command: command(setup, i), Env: []string{"HOME=" + cluster.DataDir}, Producer: true})
 		d.members[name] = bitcoin.Member{
 			Interval: interval / time.Duration(merit[min(i, len(merit)-1)]),
 			Client: bitcoin.New(bitcoin.Config{
-				URL:    "http://" + login + ":" + login + "@127.0.0.1",
+				URL:    rpcURL,
 				HTTP:   jsonrpc.ToNode(setup.Host, name, rpcPort),
 				Verify: true,
 			}),
@@ -135,11 +141,28 @@ func command(setup cluster.Setup, node int) []string {
 
 type deployment struct {
 	*bitcoin.Network
+	host    cluster.Host
 	nodes   []cluster.Node
 	members map[string]bitcoin.Member
 }
 
 func (d *deployment) Nodes() []cluster.Node { return d.nodes }
+
+// Bootstrap waits for every link before it hands out the first blocks. A node that meets a peer
+// with more blocks begins to sync from it. If it then gets those blocks from us, that sync
+// never ends, and the node ignores all announcements for minutes.
+func (d *deployment) Bootstrap(ctx context.Context) error {
+	waiting, cancel := context.WithTimeout(ctx, linkTime)
+	defer cancel()
+	for _, node := range d.nodes {
+		rpc := &jsonrpc.Client{URL: rpcURL, HTTP: jsonrpc.ToNode(d.host, node.Name, rpcPort)}
+		for links := 0; links < min(2*(len(d.nodes)-1), maxPeers) && clock.Sleep(waiting, 20*time.Millisecond); {
+			_ = rpc.Call(waiting, &links, "getconnectioncount") // a node that never answers is named below
+		}
+		_ = rpc.Close()
+	}
+	return d.Network.Bootstrap(ctx)
+}
 
 func (d *deployment) Client(node string) (cluster.Client, error) {
 	member, ok := d.members[node]
