@@ -16,6 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/shrink"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -57,6 +58,9 @@ func (f *shrinkFlags) run(cmd *cobra.Command, dir string) error {
 	if err != nil {
 		return fmt.Errorf("%s is not the folder of a run: %w", dir, err)
 	}
+	if stored.Result == nil {
+		return fmt.Errorf("%s holds no result: %s", filepath.Join(dir, runner.ResultFile), cmp.Or(stored.Failure, "it is damaged"))
+	}
 	s, err := scenario.Load(filepath.Join(dir, runner.ScenarioFile))
 	if err != nil {
 		return err
@@ -75,7 +79,8 @@ func (f *shrinkFlags) run(cmd *cobra.Command, dir string) error {
 		return err
 	}
 	f.Progress = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), display.Text(text)) }
-	f.Breaks = f.breaks(property)
+	// A wipe alone makes a correct node forget, so such a violation is not the one that the run had.
+	f.Breaks = f.breaks(property, !stored.Properties[property].OnlyAfterWipe)
 	result, err := shrink.Shrink(cmd.Context(), s, f.Options)
 
 	result.Scenario.Description = fmt.Sprintf("Shrunk from %s to %d. %s broke in %d of %s.",
@@ -94,11 +99,12 @@ func (f *shrinkFlags) run(cmd *cobra.Command, dir string) error {
 }
 
 // breaks takes a lone failure of the harness for a candidate that did not break.
-func (f *shrinkFlags) breaks(property checker.PropertyName) func(context.Context, scenario.Scenario) (bool, error) {
-	failures := 0
+func (f *shrinkFlags) breaks(property checker.PropertyName, allowWipes bool) func(context.Context, scenario.Scenario) (bool, error) {
+	failures, claim := 0, checker.Claim{Require: []checker.PropertyName{property}, AllowWipes: allowWipes}
 	return func(ctx context.Context, s scenario.Scenario) (bool, error) {
 		o := runner.Scratch(ctx, s, runner.Options{DockerHost: f.dockerHost})
-		if broke := o.Result != nil && o.Properties[property].Status == checker.Violated; broke || o.Err == nil {
+		// A candidate is refused if, for one, it has lost the heal between two faults that conflict.
+		if broke := o.Result != nil && len(o.Broken(claim)) > 0; broke || o.Err == nil || driver.IsUsage(o.Err) {
 			failures = 0
 			return broke, nil
 		}
@@ -112,9 +118,6 @@ func (f *shrinkFlags) breaks(property checker.PropertyName) func(context.Context
 
 // brokenProperty returns the property asked for, or else the first that the run was about.
 func brokenProperty(stored runner.Stored, s scenario.Scenario, asked checker.PropertyName) (checker.PropertyName, error) {
-	if stored.Result == nil {
-		return "", errors.New("the run has no result: " + stored.Failure)
-	}
 	violated := slices.DeleteFunc(checker.PropertyNames(), func(name checker.PropertyName) bool {
 		return stored.Properties[name].Status != checker.Violated
 	})

@@ -32,6 +32,43 @@ func dropProbe(s scenario.Scenario) []candidate {
 	return []candidate{{s, "without the fork probe"}}
 }
 
+// losesData reports whether a fault can make a correct node forget what it has shown or promised.
+func losesData(step nemesis.Step) bool {
+	return step.Kind == nemesis.Wipe || step.Kind == nemesis.PowerCut
+}
+
+// dropDataLoss goes first. Those faults break properties on a sound chain too, so the search
+// might otherwise keep them and drop the cause.
+func dropDataLoss(s scenario.Scenario) []candidate {
+	before := Faults(s)
+	if s.Steps = slices.DeleteFunc(slices.Clone(s.Steps), losesData); Faults(s) == before || Faults(s) == 0 {
+		return nil
+	}
+	return []candidate{{s, "without wipes and power cuts"}}
+}
+
+// harsher reports whether a script has more faults that lose data in force at once than the one
+// before, as when it has lost a heal. No protocol bears a quorum that forgets.
+func harsher(steps, before []nemesis.Step) bool {
+	most := func(steps []nemesis.Step) (most int) {
+		staying := 0
+		for _, step := range steps {
+			switch {
+			case step.Heal:
+				staying = 0
+			case !losesData(step):
+			case step.For == 0 && step.Until == nil:
+				staying++
+				most = max(most, staying)
+			default:
+				most = max(most, staying+1)
+			}
+		}
+		return most
+	}
+	return most(steps) > most(before)
+}
+
 func dropAllFaults(s scenario.Scenario) []candidate {
 	if Faults(s) == 0 {
 		return nil

@@ -65,10 +65,17 @@ func (x *search) best() scenario.Scenario { return x.accepted[len(x.accepted)-1]
 
 // descend drops what it can first, since every later run is then shorter.
 func (x *search) descend(ctx context.Context) error {
+	if err := x.reduce(ctx, dropDataLoss); err != nil {
+		return err
+	}
 	if err := x.dropSteps(ctx); err != nil {
 		return err
 	}
-	for _, reduce := range []reduction{dropProbe, dropAllFaults, narrow, shorten, lighten} {
+	return x.reduce(ctx, dropProbe, dropAllFaults, narrow, shorten, lighten)
+}
+
+func (x *search) reduce(ctx context.Context, reductions ...reduction) error {
+	for _, reduce := range reductions {
 		for i := 0; ; {
 			candidates := reduce(x.best())
 			if i >= len(candidates) {
@@ -105,6 +112,9 @@ func (x *search) dropSteps(ctx context.Context) error {
 }
 
 func (x *search) attempt(ctx context.Context, c candidate) (bool, error) {
+	if harsher(c.Steps, x.best().Steps) {
+		return false, nil
+	}
 	for range x.Tries {
 		// The runs that measure the rate are paid for first, with one to spare, up to half the budget.
 		if time.Until(x.deadline) < x.lastRun+min(time.Duration(x.Confirm+1)*x.lastRun, x.Budget/2) {

@@ -64,3 +64,30 @@ func TestAFailureThatNeverReturnsIsSaidSo(t *testing.T) {
 		t.Errorf("got %+v", r)
 	}
 }
+
+// shrunk returns what is left of steps for a failure that a function of them decides.
+func shrunk(t *testing.T, breaks func([]nemesis.Step) bool, steps ...nemesis.Step) []nemesis.Step {
+	r, err := shrink.Shrink(t.Context(), scenario.Scenario{Steps: steps}, shrink.Options{
+		Tries: 1, Confirm: 1, Budget: time.Hour, Progress: func(string) {},
+		Breaks: func(_ context.Context, s scenario.Scenario) (bool, error) { return breaks(s.Steps), nil },
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r.Scenario.Steps
+}
+
+func TestAWipeDoesNotTakeThePlaceOfTheCause(t *testing.T) {
+	wipe, kill := nemesis.Step{Fault: nemesis.Fault{Kind: nemesis.Wipe}}, nemesis.Step{Fault: nemesis.Fault{Kind: nemesis.Kill}}
+	if steps := shrunk(t, func(steps []nemesis.Step) bool { return len(steps) > 0 }, wipe, kill); len(steps) != 1 || steps[0].Kind != nemesis.Kill {
+		t.Errorf("got %+v", steps)
+	}
+}
+
+func TestWipesAreNeverMadeToOverlap(t *testing.T) {
+	wipe, heal := nemesis.Step{Fault: nemesis.Fault{Kind: nemesis.Wipe}}, nemesis.Step{Heal: true}
+	twoWipes := func(steps []nemesis.Step) bool { return shrink.Faults(scenario.Scenario{Steps: steps}) == 2 }
+	if steps := shrunk(t, twoWipes, wipe, heal, wipe, heal); len(steps) != 3 || !steps[1].Heal {
+		t.Errorf("got %+v", steps)
+	}
+}
