@@ -2,6 +2,7 @@ package hunt
 
 import (
 	_ "embed"
+	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
@@ -30,17 +31,23 @@ var draftText string
 // Whatever comes from a user or a node stands in an indented block, where Markdown leaves it alone.
 var draftTemplate = template.Must(template.New("").Funcs(template.FuncMap{
 	"code": func(text string) string {
-		var all []string
-		for line := range strings.Lines(strings.TrimRight(text, "\n")) {
-			line = strings.TrimRight(line, "\n")
-			rest := strings.TrimLeft(line, " ")
-			all = append(all, "    "+line[:len(line)-len(rest)]+display.Line(rest, 600))
-		}
-		return strings.Join(all, "\n")
+		return indented(strings.TrimRight(text, "\n"), func(line string) string { return display.Line(line, 600) })
+	},
+	// YAML's own escapes keep control characters out of a scenario, and any other change would alter it.
+	"whole": func(text string) string {
+		return indented(strings.TrimSuffix(text, "\n"), func(line string) string { return line })
 	},
 	"duration": display.Duration,
 	"count":    display.Count,
 }).Parse(draftText))
+
+func indented(text string, show func(line string) string) string {
+	all := strings.Split(text, "\n")
+	for i, line := range all {
+		all[i] = "    " + show(line)
+	}
+	return strings.Join(all, "\n")
+}
 
 // draft is a bug report for the maintainers of a system.
 type draft struct {
@@ -64,6 +71,9 @@ func newDraft(f *findings.Finding, s scenario.Scenario, dir string) (draft, erro
 	stored, err := runner.Load(dir)
 	if err != nil {
 		return draft{}, err
+	}
+	if stored.Result == nil || stored.Verdict == nil || stored.Verdict.Claim == nil {
+		return draft{}, fmt.Errorf("%s holds no verdict", filepath.Join(dir, runner.ResultFile))
 	}
 	var text strings.Builder
 	if err := s.Write(&text); err != nil {

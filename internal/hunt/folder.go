@@ -1,10 +1,12 @@
 package hunt
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -21,6 +23,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
+	"github.com/btjepsen/btjepsen/scenario"
 )
 
 const (
@@ -37,12 +40,16 @@ type folder struct {
 	lock   *flock.Flock
 	record *findings.Hunt
 	memory search.Memory
+	// remembered says that the memory began as a file's.
+	remembered bool
 	// killed says that the last hunt here did not end by itself.
 	killed bool
 }
 
 type storedMemory struct {
 	Format int `json:"format"`
+	// Plan is as in the record. The first release left it out.
+	Plan string `json:"plan,omitempty"`
 	search.Memory
 }
 
@@ -74,7 +81,7 @@ func (f *folder) load(p plan) (err error) {
 		}
 		return nil
 	case err != nil:
-		return driver.Usagef("%w", err)
+		return driver.Usagef("%w; put it back, or choose another folder", err)
 	case f.record.Plan != p.digest:
 		return driver.Usagef("%s holds a hunt of %s with other settings: give the same ones to resume it, or choose another folder", f.dir, f.record.System)
 	}
@@ -90,10 +97,42 @@ func (f *folder) load(p plan) (err error) {
 		return err
 	}
 	var stored storedMemory
-	if err := json.Unmarshal(text, &stored); err != nil || stored.Format != findings.Format {
-		return driver.Usagef("%s is not this release's memory of a search: remove it to keep the findings and search afresh", f.path(memoryFile))
+	switch err = json.Unmarshal(text, &stored); {
+	case err != nil:
+	case stored.Format != findings.Format:
+		err = fmt.Errorf("it has format %d", stored.Format)
+	case cmp.Or(stored.Plan, p.digest) != p.digest:
+		err = errors.New("it belongs to a hunt with other settings")
+	default:
+		err = stored.Check(p.rules)
 	}
-	f.memory = stored.Memory
+	if err != nil {
+		return f.badMemory(err)
+	}
+	f.memory, f.remembered = stored.Memory, true
+	return nil
+}
+
+func (f *folder) badMemory(why error) error {
+	return driver.Usagef("%s is not this release's memory of this search (%w): remove it to keep the findings and search afresh", f.path(memoryFile), why)
+}
+
+// gone reports whether a finding's folder has been removed.
+func (f *folder) gone(finding *findings.Finding) bool {
+	_, err := os.Stat(f.path(finding.Dir))
+	return errors.Is(err, fs.ErrNotExist)
+}
+
+// checkFiles reads all that shrinking a finding will need.
+func (f *folder) checkFiles(finding *findings.Finding) error {
+	dir := f.path(finding.Dir)
+	s, err := scenario.Load(filepath.Join(dir, runner.ScenarioFile))
+	if err == nil {
+		_, err = newDraft(finding, s, filepath.Join(dir, firstRun))
+	}
+	if err != nil {
+		return driver.Usagef("%w: put that file back, or remove %s, which the next run with this finding writes anew", err, dir)
+	}
 	return nil
 }
 
@@ -105,7 +144,9 @@ func (f *folder) publish(w io.Writer) error {
 	if err := atomicfile.WriteJSON(f.path(findings.File), f.record); err != nil {
 		return err
 	}
-	err := atomicfile.Write(f.path(memoryFile), func(w io.Writer) error { return json.NewEncoder(w).Encode(storedMemory{findings.Format, f.memory}) })
+	err := atomicfile.Write(f.path(memoryFile), func(w io.Writer) error {
+		return json.NewEncoder(w).Encode(storedMemory{findings.Format, f.record.Plan, f.memory})
+	})
 	return errors.Join(err, reports.Hunt(w, f.dir))
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/virtual"
+	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -87,7 +88,9 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) (*findings.H
 		return nil, err
 	}
 	h.record.Virtual = onVirtual
-	if err = h.resume(ctx); err == nil {
+	if err = h.resume(ctx); driver.IsUsage(err) {
+		return nil, errors.Join(err, h.close())
+	} else if err == nil {
 		err = h.work(ctx)
 	}
 	if h.record.Runs == 0 && driver.IsUsage(err) {
@@ -121,8 +124,18 @@ func (h *hunt) findEngines(ctx context.Context) error {
 
 func (h *hunt) resume(ctx context.Context) error {
 	h.origin, h.numbered = time.Now().Add(-h.record.Spent), h.record.Runs
+	for _, warning := range h.warnings {
+		h.say("btjepsen: warning: %s", warning)
+	}
 	for _, f := range h.record.Findings {
-		if f.Known = h.known(f.Signature); !f.Known && !f.Shrunk {
+		f.Known = h.known(f.Signature)
+		switch {
+		case h.gone(f):
+			h.say("The folder %s is gone. Its finding still counts, and the next run with it writes the folder anew.", h.path(f.Dir))
+		case !f.Known && !f.Shrunk && h.Shrink > 0:
+			if err := h.checkFiles(f); err != nil {
+				return err
+			}
 			h.unshrunk = append(h.unshrunk, f)
 		}
 	}
@@ -139,6 +152,32 @@ func (h *hunt) resume(ctx context.Context) error {
 	return errors.Join(h.clearWork(), h.publish(io.Discard))
 }
 
+// narrow leaves out the faults of a group that one of the engines cannot apply.
+func (h *hunt) narrow(ctx context.Context) error {
+	kinds := slices.Clone(h.rules.Faults.Faults)
+	for _, host := range h.Hosts {
+		workable, notes, err := runner.Workable(ctx, h.base, host)
+		if driver.IsUsage(err) {
+			return err
+		} else if err != nil {
+			continue // the runs will report it
+		}
+		for _, note := range notes {
+			h.say("%s", note)
+		}
+		kinds = slices.DeleteFunc(kinds, func(kind nemesis.Kind) bool { return !slices.Contains(workable.Faults, kind) })
+	}
+	if len(kinds) == 0 {
+		return driver.Usagef("no fault can be applied on all of the engines")
+	}
+	h.rules.Faults.Faults, h.record.Faults = kinds, nil
+	for _, kind := range kinds {
+		h.record.Faults = append(h.record.Faults, string(kind))
+	}
+	h.memory.Limit(kinds)
+	return nil
+}
+
 func (h *hunt) known(signature string) bool {
 	return slices.ContainsFunc(h.Baselines, func(b *findings.Hunt) bool {
 		return b.System == h.system && slices.ContainsFunc(b.Findings, func(f *findings.Finding) bool { return f.Signature == signature })
@@ -151,6 +190,9 @@ func (h *hunt) work(ctx context.Context) error {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, h.Budget)
 		defer cancel()
+	}
+	if err := h.narrow(ctx); err != nil {
+		return err
 	}
 	working, abort := context.WithCancelCause(ctx)
 	searching, endSearch := context.WithCancel(working)

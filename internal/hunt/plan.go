@@ -21,6 +21,8 @@ type plan struct {
 	rules  search.Rules
 	seed   int64
 	digest string
+	// warnings are those of the scenario.
+	warnings []string
 }
 
 // newPlan keeps a scenario's system, load and claim, and of its faults only what they may be drawn from.
@@ -45,7 +47,7 @@ func newPlan(s scenario.Scenario) (plan, error) {
 		return plan{}, err
 	}
 	p := plan{
-		system: resolved.System, seed: *resolved.Seed, digest: fmt.Sprintf("%.8x", digest.Sum(nil)),
+		system: resolved.System, warnings: resolved.Warnings, seed: *resolved.Seed, digest: fmt.Sprintf("%.8x", digest.Sum(nil)),
 		rules: search.Rules{Faults: *resolved.Nemesis, Pace: resolved.About.Pace, Sizes: []int{resolved.Nodes}},
 	}
 	p.rules.Pace.Time = resolved.Time

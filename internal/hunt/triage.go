@@ -34,7 +34,8 @@ const (
 // group adds a violation to the finding that has its signature, or makes it a new one. It needs the lock.
 func (w *worker) group(asked scenario.Scenario, o runner.Outcome) error {
 	c := causeOf(o.Stored)
-	if at := slices.IndexFunc(w.record.Findings, func(f *findings.Finding) bool { return f.Signature == c.signature }); at >= 0 {
+	at := slices.IndexFunc(w.record.Findings, func(f *findings.Finding) bool { return f.Signature == c.signature })
+	if at >= 0 && !w.gone(w.record.Findings[at]) {
 		w.record.Findings[at].Seen++
 		return nil
 	}
@@ -57,6 +58,10 @@ func (w *worker) group(asked scenario.Scenario, o runner.Outcome) error {
 	f.Faults = shrink.Faults(s)
 	if err := w.describe(f, s, firstRun); err != nil {
 		return err
+	}
+	if at >= 0 {
+		f.Seen += w.record.Findings[at].Seen
+		w.record.Findings = slices.Delete(w.record.Findings, at, at+1)
 	}
 	if w.record.Findings = append(w.record.Findings, f); f.Known {
 		w.say("Known finding: %s", f.Signature)

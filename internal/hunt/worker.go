@@ -109,7 +109,9 @@ func (w *worker) try(ctx context.Context, t search.Trial, rng *rand.Rand) error 
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if driver.IsUsage(o.Err) {
-		if t.Nodes == w.rules.Sizes[0] {
+		if t.Nodes == w.rules.Sizes[0] && len(t.Steps) > 0 && w.remembered {
+			return w.badMemory(o.Err) // which the steps were made from
+		} else if t.Nodes == w.rules.Sizes[0] {
 			return o.Err
 		}
 		w.memory.Unfit = append(w.memory.Unfit, t.Nodes)
