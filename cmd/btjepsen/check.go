@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -11,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
@@ -52,7 +50,7 @@ It may be JSON Lines or one JSON array, plain or compressed with gzip or zstd.`,
 			if cmd.Flags().Changed("confirmations") {
 				options.Confirmations = &confirmations
 			}
-			result, err := checkUntilInterrupted(cmd.Context(), args[0], cmd.InOrStdin(), options)
+			result, err := untilInterrupted(cmd.Context(), func() (*checker.Result, error) { return checkArgument(args[0], cmd.InOrStdin(), options) })
 			if err != nil {
 				return err
 			}
@@ -65,26 +63,6 @@ It may be JSON Lines or one JSON array, plain or compressed with gzip or zstd.`,
 	cmd.Flags().IntVar(&confirmations, "confirmations", 0, "judge each read without its last `N` blocks (default: as the run did)")
 	cmd.Flags().BoolVar(&options.Porcupine, "porcupine", false, "ask Porcupine for a second opinion on linearizability, within 30s and 1 GiB")
 	return cmd
-}
-
-// checkUntilInterrupted leaves the check behind on Ctrl-C: it may be waiting
-// for input, and has nothing to clean up.
-func checkUntilInterrupted(ctx context.Context, arg string, stdin io.Reader, options checker.Options) (*checker.Result, error) {
-	var (
-		result *checker.Result
-		err    error
-	)
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		result, err = checkArgument(arg, stdin, options)
-	}()
-	select {
-	case <-done:
-		return result, err
-	case <-ctx.Done():
-		return nil, exit(runner.ExitInconclusive, errors.New("the check was interrupted"))
-	}
 }
 
 func checkArgument(arg string, stdin io.Reader, options checker.Options) (*checker.Result, error) {
@@ -120,9 +98,7 @@ func printCheck(cmd *cobra.Command, result *checker.Result, claim checker.Claim,
 		}
 	}
 	if asJSON {
-		for _, warning := range result.Warnings {
-			fmt.Fprintln(cmd.ErrOrStderr(), "btjepsen: warning:", display.Text(warning))
-		}
+		warn(cmd, result.Warnings...)
 		if err := outcome.Write(cmd.OutOrStdout()); err != nil {
 			return failure(err)
 		}

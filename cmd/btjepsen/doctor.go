@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
@@ -53,7 +52,7 @@ func (d doctor) report(what string, lack error, remedy string) {
 func (d doctor) require(what string, lack error, remedy string) error {
 	switch d.report(what, lack, remedy); {
 	case d.cmd.Context().Err() != nil:
-		return exit(runner.ExitInconclusive, errors.Join(errors.New("interrupted"), lack))
+		return exit(runner.ExitInconclusive, lack)
 	case lack != nil:
 		return exit(runner.ExitFailure, nil)
 	}

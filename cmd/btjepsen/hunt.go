@@ -70,6 +70,12 @@ func (f *huntFlags) run(cmd *cobra.Command, arg string) error {
 	if err := f.check(cmd); err != nil {
 		return err
 	}
+	warnOfScript(cmd, s)
+	for i, baseline := range f.Baselines {
+		if baseline.System != s.System {
+			warn(cmd, fmt.Sprintf("the baseline %s is of %s, so it excuses no finding in %s", f.baselines[i], baseline.System, s.System))
+		}
+	}
 	f.Progress, f.Summary = cmd.ErrOrStderr(), cmd.OutOrStdout()
 	record, err := hunt.Run(cmd.Context(), s, f.Options)
 	if record != nil {

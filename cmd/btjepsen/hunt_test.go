@@ -46,7 +46,9 @@ func TestAHuntShrinksWhatItFindsAndABaselineExcusesIt(t *testing.T) {
 	if page := string(readFile(t, "first/index.html")); !strings.Contains(page, f.Dir+"/smallest/report.html") {
 		t.Error("the page does not lead to the run")
 	}
-	readFile(t, filepath.Join("first", f.Dir, "smallest", runner.ReportFile))
+	if page := string(readFile(t, filepath.Join("first", f.Dir, "smallest", runner.ReportFile))); strings.Contains(page, "first/work/") {
+		t.Error("the report names a folder that is gone")
+	}
 
 	hunt("--runs=20", "--baseline=first/hunt.json", "--out=second").want(t, runner.ExitPass, "Known: no_crash")
 	if f := hunted(t, "second").Findings; len(f) != 1 || f[0].Seen < 2 || f[0].Repeats > 0 {

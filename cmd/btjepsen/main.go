@@ -23,9 +23,7 @@ import (
 var commands []func() *cobra.Command
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	// A second interrupt ends the process at once; the containers then end by themselves.
-	context.AfterFunc(ctx, stop)
+	ctx := interruptible()
 	// With this a closed pipe is an error of the write, and not the end of a run.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	os.Exit(execute(ctx, os.Args[1:], os.Stdin, output{os.Stdout}, output{os.Stderr}))
@@ -70,11 +68,15 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
-	err, code := root.ExecuteContext(ctx), runner.ExitPass
+	cmd, err := root.ExecuteContextC(ctx)
+	code := runner.ExitPass
 	if coded, ok := errors.AsType[*exitError](err); ok {
 		code, err = coded.code, coded.cause
 	} else if err != nil {
 		code = runner.ExitUsage
+	}
+	if _, usual := cmd.Annotations[endsOnInterrupt]; ctx.Err() != nil && !usual {
+		code, err = interrupted(cmd, code, err)
 	}
 	if err != nil {
 		fmt.Fprintln(stderr, "btjepsen:", printable(err.Error()))
@@ -110,9 +112,10 @@ Exit codes: 0 as expected, 1 violated, 2 wrong usage or unreadable input,
 			for _, sub := range cmd.Commands() {
 				names = append(names, sub.Name())
 			}
-			return suggest.Unknown("command", args[0], names)
+			return suggest.Unknown("command", args[0], names, "clean")
 		},
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		PersistentPreRun: func(cmd *cobra.Command, _ []string) { warnOfEmptyFlags(cmd) },
+		RunE:             func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nThe flags of %s are:\n%s", err, cmd.CommandPath(), strings.TrimRight(cmd.Flags().FlagUsages(), "\n"))

@@ -64,7 +64,7 @@ The same command resumes a campaign that was interrupted.`,
 	flags.StringArrayVar(&f.options.Hosts, "docker-host", nil, "engine to use, such as ssh://user@machine; repeat it to spread the runs")
 	flags.IntVar(&f.options.Parallel, "parallel", 1, "runs at a time on each engine")
 	flags.StringVar(&f.shard, "shard", "", "do only part i/n of the runs")
-	flags.BoolVar(&f.merge, "merge", false, "run nothing: merge the shards whose folders are the arguments")
+	flags.BoolVar(&f.merge, "merge", false, "run nothing: merge the shards whose folders, or a folder of them, are the arguments")
 	flags.DurationVar(&f.options.Budget, "budget", 0, "stop after this long; the same command goes on")
 	flags.StringVar(&f.baseline, "baseline", "", "an earlier map.json: fail only on what got worse")
 	flags.BoolVar(&f.options.Fresh, "fresh", false, "repeat the runs that are finished already")
@@ -86,15 +86,14 @@ func (f *mapFlags) run(cmd *cobra.Command, args []string) (*placement.Map, error
 	if err != nil {
 		return nil, &driver.UsageError{Err: err}
 	}
+	warn(cmd, plan.Warnings...)
 	f.options.Progress, f.options.Table = cmd.ErrOrStderr(), cmd.OutOrStdout()
 	return campaign.Run(cmd.Context(), plan, f.options)
 }
 
 // check refuses bad flags, and completes the options.
 func (f *mapFlags) check(cmd *cobra.Command) (err error) {
-	if err := refuseZero(cmd, "time", "budget"); err != nil {
-		return err
-	}
+	warnOfZero(cmd, "time", "budget")
 	switch {
 	case f.options.Dir == "":
 		return errors.New("--out needs a folder")

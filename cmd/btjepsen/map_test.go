@@ -90,3 +90,10 @@ func TestReportCommand(t *testing.T) {
 	expectExit(t, 0, "report.html", "report", dir)
 	pageSays("report.html", "no space left")
 }
+
+func TestACampaignsZerosRunWithAWarning(t *testing.T) {
+	t.Chdir(t.TempDir())
+	writeFile(t, "s.yaml", "{system: ref-prodigal, nodes: 0, time: 1s}")
+	writeFile(t, "c.yaml", "{systems: [s.yaml], runtime: embedded, seeds: 0, tries: 0, scenarios: []}")
+	simulate(t, "map", "c.yaml", "--budget=0s").want(t, 0, "c.yaml: line 1: seeds is 0, so there is one seed", "scenarios is empty", "s.yaml: line 1: nodes is 0", "--budget is zero")
+}

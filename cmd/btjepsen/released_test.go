@@ -161,6 +161,7 @@ func releasedHunt(t *testing.T, more ...string) ended {
 
 type storedSearch struct {
 	Format int
+	Plan   string
 	search.Memory
 }
 

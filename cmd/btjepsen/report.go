@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -40,7 +41,7 @@ The exit code is 0 once the report is written, whatever it shows.`,
 			case err != nil:
 				return err
 			case filepath.Base(source) != placement.File:
-				out, err = reportRun(source, out)
+				out, err = reportRun(cmd.Context(), source, out)
 			case out != "":
 				return errors.New("a campaign's pages stay in its folder: leave out --out")
 			default:
@@ -82,7 +83,7 @@ func reportMap(w io.Writer, file string) error {
 }
 
 // reportRun returns the file that it wrote.
-func reportRun(history, out string) (string, error) {
+func reportRun(ctx context.Context, history, out string) (string, error) {
 	var stored runner.Stored
 	name := filepath.Base(history)
 	for _, ext := range []string{".gz", ".zst", ".jsonl"} {
@@ -106,8 +107,8 @@ func reportRun(history, out string) (string, error) {
 	if info, err := os.Stat(out); err == nil && info.Size() > 0 && !strings.HasPrefix(filepath.Ext(out), ".htm") {
 		return "", fmt.Errorf("--out %s exists and is not an .html file, so it is left alone", out)
 	}
-	result, err := runner.CheckFile(history, checker.Options{})
-	if err != nil && stored.Failure == "" {
+	result, err := untilInterrupted(ctx, func() (*checker.Result, error) { return runner.CheckFile(history, checker.Options{}) })
+	if err != nil && (stored.Failure == "" || ctx.Err() != nil) {
 		return "", err
 	}
 	options := reports.Options{Failure: stored.Failure, Dir: filepath.Dir(out)}

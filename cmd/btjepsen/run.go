@@ -48,6 +48,10 @@ an argument the system is ` + defaultSystem + `; "btjepsen systems" lists the ot
 			case len(hosts) > 0:
 				options.DockerHost = hosts[len(hosts)-1]
 			}
+			if len(hosts) > 1 && !spread {
+				warn(cmd, "without --spread only the last --docker-host is used")
+			}
+			warnOf(cmd, s)
 			if repeats.wanted(cmd) {
 				return repeats.run(cmd, s, options, asJSON)
 			}

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -141,9 +140,6 @@ func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scen
 	}
 	if !given("nemesis") && !given("target") && !given("process") && !given("torn") && !given("restart") {
 		return nil
-	}
-	if given("target") && len(f.targets) == 0 || given("process") && len(f.processes) == 0 {
-		return errors.New("--process or --target is empty: name whom faults hit, or leave it out")
 	}
 	s.Nemesis = cmp.Or(s.Nemesis, &nemesis.Random{})
 	override(given("target"), &s.Nemesis.Targets, f.targets)

@@ -70,12 +70,9 @@ func TestWrongUsageNamesTheChoicesAndStoresNothing(t *testing.T) {
 		"run geth-ethash --runtime embedded":     "needs the docker runtime",
 		"run missing.yaml":                       "missing.yaml",
 		"run --runtime embedded --target nobody": "valid: one, minority",
-		"run --target=":                          "--target is empty",
 		"run --time 30":                          "want a duration with its unit",
 		"run --time 10000h":                      "744h at most",
 		"run --time 700h --rate 1000":            "the limit is 100000000",
-		"map --time 0":                           "above zero",
-		"map --budget 0s":                        "above zero",
 		"run --repeat 0":                         "at least 1",
 		"shrink .":                               "not the folder of a run",
 	} {
@@ -173,6 +170,38 @@ func TestShippedScenariosAreValidAndStateWhatTheyFind(t *testing.T) {
 			if _, err := runner.Prepare(s); err != nil || s.Finds == nil && !varies || s.Description == "" {
 				t.Errorf("%s: %v", file, err)
 			}
+		}
+	}
+}
+
+func TestShrinkKeepsTheCauseAndNotAWipe(t *testing.T) {
+	t.Chdir(t.TempDir())
+	writeFile(t, "s.yaml", `{system: ref-prodigal, runtime: embedded, seed: 1, no_probe: true, options: {bug: forget-store}, steps: [
+  {after: 1s, fault: wipe, nodes: n1, for: 400ms}, {after: 1s, fault: kill, nodes: n2, for: 400ms}]}`)
+	simulate(t, "run", "s.yaml", "--out=o").want(t, runner.ExitViolation, "Durable reads")
+	simulate(t, "shrink", "o").want(t, runner.ExitPass)
+	if steps := loadScenario(t, "o/shrunk.yaml").Steps; len(steps) != 1 || steps[0].Kind != "kill" {
+		t.Errorf("got %+v", steps)
+	}
+}
+
+func TestInputThatStandsForTheDefaultRunsWithAWarning(t *testing.T) {
+	t.Chdir(t.TempDir())
+	writeFile(t, "s.yaml", "system: ref-prodigal\nruntime: embedded\nnodes: 0\ntime: 1s\nnemesis: {faults: [kill], shapes: [], hold: 5ms}")
+	simulate(t, "run", "s.yaml", "--target=", "--docker-host=a", "--docker-host=b", "--out=o").want(t, runner.ExitPass,
+		"warning: s.yaml: line 3: nodes is 0", "warning: s.yaml: line 5: shapes is empty", "warning: hold 5ms is too short",
+		"warning: --target is empty", "only the last --docker-host", "--docker-host has no effect")
+	if result := string(readFile(t, "o/result.json")); !strings.Contains(result, "nodes is 0") {
+		t.Error("the result lacks the warning")
+	}
+}
+
+func TestATypoIsNeverTakenForADestructiveCommand(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for _, line := range []string{"clear", "run --nemesis=wip", "run --nemesis=nul", "run --runtime=embedded --nemesis=wipe --target=nl"} {
+		e := simulate(t, strings.Fields(line)...)
+		if e.want(t, runner.ExitUsage, "unknown"); strings.Contains(e.stderr, "did you mean") {
+			t.Errorf("%s: %s", line, e.stderr)
 		}
 	}
 }

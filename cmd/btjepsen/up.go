@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"net"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -46,6 +48,14 @@ faults of a scenario file are not applied. The orders:
 			if port < 0 || port > 65000 {
 				return fmt.Errorf("--port %d: want 1 to 65000, or 0 for any", port)
 			}
+			warnOfScript(cmd, s)
+			s.Steps, s.Finds, s.Nemesis = nil, nil, nil
+			warnOf(cmd, s)
+			id, orders, err := live.Listen()
+			if err != nil {
+				return failure(err)
+			}
+			defer orders.Close()
 			progress := newProgress(cmd.ErrOrStderr())
 			options.Progress = func(s driver.Status) {
 				if s.Phase != driver.Operated { // the terminal is the user's then
@@ -56,7 +66,7 @@ faults of a scenario file are not applied. The orders:
 			if session == nil {
 				return conclude(cmd, outcome, false)
 			}
-			return operate(cmd, session)
+			return operate(cmd, session, id, orders)
 		},
 	}
 	for _, name := range []string{
@@ -72,16 +82,14 @@ faults of a scenario file are not applied. The orders:
 	return cmd
 }
 
-func operate(cmd *cobra.Command, session *live.Session) error {
+func operate(cmd *cobra.Command, session *live.Session, id string, orders net.Listener) error {
+	cmd.Annotations = map[string]string{endsOnInterrupt: ""}
 	out := cmd.OutOrStdout()
-	id, stop, err := session.Serve(func(order string, r live.Reply) {
+	stop := session.Serve(orders, func(order string, r live.Reply) {
 		fmt.Fprintf(out, "ctl %s: %s\n", printable(order), printable(r.Text))
 	})
-	if err != nil {
-		return failure(errors.Join(err, session.Abort().Err))
-	}
 	fmt.Fprintf(out, "%s\nThe cluster is up, with the id %s. Type help for the orders, or give them to \"btjepsen ctl\".\n", printable(session.Welcome()), id)
-	go readOrders(cmd.Context(), session, cmd.InOrStdin(), out)
+	go readOrders(cmd.Context(), session, inForeground(cmd.InOrStdin()), out)
 	select {
 	case <-session.Over():
 	case <-cmd.Context().Done():
@@ -92,9 +100,10 @@ func operate(cmd *cobra.Command, session *live.Session) error {
 	return conclude(cmd, outcome, false)
 }
 
-// readOrders leaves the cluster up at the end of the input, which in the background comes at once.
+// readOrders leaves the cluster up at the end of the input, which in a script's background comes at once.
 func readOrders(ctx context.Context, session *live.Session, in io.Reader, out io.Writer) {
-	for lines := bufio.NewScanner(in); lines.Scan(); {
+	lines := bufio.NewScanner(in)
+	for lines.Buffer(nil, math.MaxInt); lines.Scan(); {
 		if words := strings.Fields(lines.Text()); len(words) > 0 {
 			fmt.Fprintln(out, printable(live.ReplyTo(session.Obey(ctx, words)).Text))
 		}
@@ -112,6 +121,8 @@ func newCtlCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, words []string) error {
 			reply, err := live.Send(cmd.Context(), id, words)
 			switch {
+			case errors.Is(err, context.Canceled):
+				return err
 			case err != nil:
 				reply = live.ReplyTo("", err)
 			case reply.Code == runner.ExitPass:

@@ -39,6 +39,7 @@ client says nothing about the chain, but could make a run blame it.`,
 			if err != nil {
 				return err
 			}
+			warn(cmd, plan.Warnings...)
 			runtime, err := runner.OpenRuntime(cmd.Context(), plan, dockerHost)
 			if err != nil {
 				return failure(err)
@@ -63,7 +64,7 @@ client says nothing about the chain, but could make a run blame it.`,
 			case driver.IsUsage(err):
 				return err
 			case err != nil && cmd.Context().Err() != nil:
-				return exit(runner.ExitInconclusive, fmt.Errorf("interrupted: %w", err))
+				return exit(runner.ExitInconclusive, err)
 			case err == nil:
 				fmt.Fprintln(out, "\nNo step failed.")
 			}

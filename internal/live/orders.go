@@ -108,6 +108,11 @@ func (s *Session) Welcome() string {
 	return strings.TrimSpace(text.String() + strings.Join(hints, "\n"))
 }
 
+// destructive lists the orders that end a process, harm a disk or remove the cluster.
+func destructive() []nemesis.Kind {
+	return append(slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return !k.OnProcesses() && !k.OnDisks() }), Quit)
+}
+
 var lineNumber = regexp.MustCompile(`line \d+: `)
 
 // parseStep reads KIND [WHOM...] [KEY=VALUE...], heal, or wait CONDITION....
@@ -116,6 +121,9 @@ func parseStep(words, nodes []string) (step nemesis.Step, err error) {
 	settings := &yaml.Node{Kind: yaml.MappingNode}
 	verb := words[0]
 	for _, word := range words[1:] {
+		if strings.TrimSpace(word) == "" {
+			return step, errors.New("a word of the order is empty")
+		}
 		key, value, paired := strings.Cut(word, "=")
 		if !paired && verb != "wait" {
 			plain = append(plain, word)
@@ -134,9 +142,14 @@ func parseStep(words, nodes []string) (step nemesis.Step, err error) {
 		step.Until = &nemesis.Condition{}
 		err = strictyaml.Decode(text, step.Until)
 	case !slices.Contains(nemesis.Kinds(), nemesis.Kind(verb)):
-		err = suggest.Unknown("order", nemesis.Kind(verb), append(nemesis.Kinds(), "wait", "heal", "status", "help", Quit))
+		err = suggest.Unknown("order", nemesis.Kind(verb), append(nemesis.Kinds(), "wait", "heal", "status", "help", Quit), destructive()...)
 	default:
-		err = strictyaml.Decode(text, &step)
+		switch err = strictyaml.Decode(text, &step); {
+		case step.Kind != "":
+			err = errors.New("the order's first word names the fault: leave out fault=")
+		case len(plain) > 0 && len(step.Nodes)+len(step.Target)+len(step.Shape) > 0:
+			err = errors.New("the order names its victims twice: give them as plain words, or with nodes=, target= or shape=")
+		}
 		step.Kind = nemesis.Kind(verb)
 		aim(&step.Fault, plain, nodes)
 	}

@@ -34,7 +34,7 @@ func ReplyTo(text string, err error) Reply {
 	switch {
 	case driver.IsUsage(err):
 		return Reply{err.Error(), runner.ExitUsage}
-	case driver.Unmet(err):
+	case driver.Unmet(err), errors.Is(err, driver.ErrCalledOff):
 		return Reply{err.Error(), runner.ExitInconclusive}
 	case err != nil:
 		return Reply{err.Error(), runner.ExitFailure}
@@ -45,26 +45,31 @@ func ReplyTo(text string, err error) Reply {
 // socketDir is the user's own, so nobody else can give orders.
 func socketDir() (string, error) {
 	cache, err := os.UserCacheDir()
-	dir := filepath.Join(cache, "btjepsen", "up")
-	if err == nil {
-		err = os.MkdirAll(dir, 0o700)
+	if err != nil {
+		return "", fmt.Errorf("orders pass through a socket in your cache folder, and there is none: %w", err)
 	}
-	return dir, err
+	dir := filepath.Join(cache, "btjepsen", "up")
+	if most := len(syscall.RawSockaddrUnix{}.Path) - len("/4294967295\x00"); len(dir) > most {
+		return "", fmt.Errorf("the path of the cache folder is too long for a socket: %s has %d bytes, and %d fit; set XDG_CACHE_HOME (on macOS, HOME) to a shorter one", dir, len(dir), most)
+	}
+	return dir, os.MkdirAll(dir, 0o700)
 }
 
-// Serve takes orders from Send, under this process's id. Its stop answers those
-// who have sent Quit, and wait to hear how the run ended.
-func (s *Session) Serve(echo func(order string, r Reply)) (id string, stop func(last Reply), err error) {
+// Listen opens the socket for Serve, under this process's id. Orders wait there until then.
+func Listen() (id string, listener net.Listener, err error) {
 	dir, err := socketDir()
 	if err != nil {
 		return "", nil, err
 	}
 	id = strconv.Itoa(os.Getpid())
 	_ = os.Remove(filepath.Join(dir, id)) // of a dead process with the same id
-	listener, err := net.Listen("unix", filepath.Join(dir, id))
-	if err != nil {
-		return "", nil, err
-	}
+	listener, err = net.Listen("unix", filepath.Join(dir, id))
+	return id, listener, err
+}
+
+// Serve takes orders from Send. Its stop answers those who have sent Quit, and
+// wait to hear how the run ended.
+func (s *Session) Serve(listener net.Listener, echo func(order string, r Reply)) (stop func(last Reply)) {
 	var (
 		serving sync.WaitGroup
 		ending  Reply
@@ -99,12 +104,12 @@ func (s *Session) Serve(echo func(order string, r Reply)) (id string, stop func(
 			serving.Go(func() { answer(conn) })
 		}
 	})
-	return id, func(last Reply) {
+	return func(last Reply) {
 		ending = last
 		end()
 		_ = listener.Close()
 		serving.Wait()
-	}, nil
+	}
 }
 
 // Send gives an order to the session with this id, or without one to the only session.

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"sync"
 
 	"github.com/btjepsen/btjepsen/cluster"
@@ -37,64 +36,71 @@ type Session struct {
 // Endpoint is a node's service. Its URL leads there from this machine's loopback.
 type Endpoint struct {
 	cluster.Endpoint
-	Node string
+	Node     string
+	listener *net.TCPListener
 }
 
-// Start returns once the nodes answer, or else with how the run ended. ctx bounds
+// Start returns once the nodes follow each other, or else with how the run ended. ctx bounds
 // only the start. The endpoints get the ports from firstPort on, or for zero any.
 func Start(ctx context.Context, s scenario.Scenario, options runner.Options, firstPort int) (*Session, runner.Outcome) {
 	running, abort := context.WithCancel(context.WithoutCancel(ctx))
 	session := &Session{abort: abort, done: make(chan struct{})}
-	up := make(chan error, 1)
+	up := make(chan struct{})
+	options.Prepared = func(d cluster.Deployment) error { return session.listen(d, firstPort) }
 	options.Operator = func(ctx context.Context, controls *driver.Controls) {
 		session.Controls = controls
 		session.open, session.leave = context.WithCancel(ctx)
 		// The ports stay open through the recovery, in which a user's tools may see the last reorganisation.
-		up <- session.listen(running, firstPort)
+		for _, e := range session.Endpoints {
+			go relay.Serve(running, e.listener, func(ctx context.Context) (net.Conn, error) { return session.Site.Dial(ctx, e.Node, e.Port) })
+		}
+		close(up)
 		<-session.open.Done()
 	}
 	go func() {
 		defer close(session.done)
 		defer abort()
+		defer session.closePorts()
 		session.outcome = runner.Run(running, s, options)
 	}()
-	var err error
 	select {
-	case err = <-up:
-		if err == nil {
-			return session, runner.Outcome{}
-		}
+	case <-up:
+		return session, runner.Outcome{}
 	case <-ctx.Done():
 	case <-session.done:
 	}
-	outcome := session.Abort()
-	if err != nil {
-		outcome = runner.Outcome{Err: errors.Join(err, outcome.Err)}
-	}
-	return nil, outcome
+	return nil, session.Abort()
 }
 
-func (s *Session) listen(ctx context.Context, firstPort int) error {
-	exposer, ok := s.Deployment.(cluster.Exposer)
+// listen takes the ports before any node starts.
+func (s *Session) listen(d cluster.Deployment, firstPort int) error {
+	exposer, ok := d.(cluster.Exposer)
 	if !ok {
 		return nil
 	}
-	for _, node := range s.Nodes {
+	s.closePorts() // of a start that came too late
+	s.Endpoints = nil
+	for _, node := range d.Nodes() {
 		for _, e := range exposer.Endpoints(node.Name) {
-			port := 0
+			address := &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}
 			if firstPort != 0 {
-				port = firstPort + len(s.Endpoints)
+				address.Port = firstPort + len(s.Endpoints)
 			}
-			listener, err := net.ListenTCP("tcp4", net.TCPAddrFromAddrPort(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(port))))
+			listener, err := net.ListenTCP("tcp4", address)
 			if err != nil {
 				return fmt.Errorf("opening a port for %s: %w", node.Name, err)
 			}
-			go relay.Serve(ctx, listener, func(ctx context.Context) (net.Conn, error) { return s.Site.Dial(ctx, node.Name, e.Port) })
 			e.URL.Host = listener.Addr().String()
-			s.Endpoints = append(s.Endpoints, Endpoint{e, node.Name})
+			s.Endpoints = append(s.Endpoints, Endpoint{e, node.Name, listener})
 		}
 	}
 	return nil
+}
+
+func (s *Session) closePorts() {
+	for _, e := range s.Endpoints {
+		_ = e.listener.Close()
+	}
 }
 
 // Take performs a step, after any that is under way.

@@ -3,7 +3,6 @@ package virtual
 import (
 	"context"
 	"encoding/json"
-	"io"
 	"os"
 	"os/signal"
 	"runtime"
@@ -34,14 +33,18 @@ func init() {
 
 func obey(t *testing.T) {
 	var o order
-	if err := json.NewDecoder(os.Stdin).Decode(&o); err != nil {
+	input := json.NewDecoder(os.Stdin)
+	if err := input.Decode(&o); err != nil {
 		t.Fatal(err)
 	}
 	// No channel may cross into the virtual world, so a flag does.
 	var interrupted atomic.Bool
 	go func() {
-		_, _ = io.Copy(io.Discard, os.Stdin)
-		interrupted.Store(true)
+		var interrupt bool
+		for input.Decode(&interrupt) == nil {
+			interrupted.Store(true)
+		}
+		os.Exit(runner.ExitInconclusive) // the parent is gone, and a virtual clock may have stalled
 	}()
 	var outcome runner.Outcome
 	now := time.Now()

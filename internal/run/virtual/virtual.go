@@ -76,7 +76,7 @@ func ask(ctx context.Context, o order) (a answer, err error) {
 	var stdout, stderr bytes.Buffer
 	child := exec.Command(self)
 	child.Args[0], child.Stdout, child.Stderr = program, &stdout, &stderr
-	// The end of its input interrupts the child, also if this process is killed.
+	// A further line of input interrupts the child, and the end of it ends the child.
 	input, err := child.StdinPipe()
 	if err != nil {
 		return a, err
@@ -85,7 +85,7 @@ func ask(ctx context.Context, o order) (a answer, err error) {
 		return a, err
 	}
 	err = json.NewEncoder(input).Encode(o)
-	defer context.AfterFunc(ctx, func() { _ = input.Close() })()
+	defer context.AfterFunc(ctx, func() { _ = json.NewEncoder(input).Encode(true) })()
 	if err = errors.Join(err, child.Wait()); err != nil {
 		return a, fmt.Errorf("%w: %.2000s%.2000s", err, &stderr, &stdout)
 	}

@@ -2,6 +2,7 @@ package virtual
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -36,5 +37,24 @@ func TestAnInterruptedRunCannotPass(t *testing.T) {
 	o := Run(ctx, scenario.Scenario{System: "ref-prodigal", Time: 10 * time.Hour, Workload: workload.Mix{Rate: 50}}, runner.Options{Dir: t.TempDir()})
 	if !o.Interrupted || o.ExitCode() != runner.ExitInconclusive {
 		t.Errorf("exit %d: %s", o.ExitCode(), o.Reason())
+	}
+}
+
+// BenchmarkRestarts shows how the cost of a run grows with its steps: the time for each should stay level.
+func BenchmarkRestarts(b *testing.B) {
+	for _, steps := range []int{200, 2000} {
+		b.Run(fmt.Sprint(steps), func(b *testing.B) {
+			s, err := scenario.Parse([]byte("system: ref-prodigal\nnodes: 3\nno_probe: true\nworkload: {rate: 10, kind: double-spend}\nsteps:\n" +
+				strings.Repeat("  - {when: block, fault: power-cut, target: trigger, for: 50ms, after: 50ms}\n", steps)))
+			if err != nil {
+				b.Fatal(err)
+			}
+			for b.Loop() {
+				if o := Run(b.Context(), s, runner.Options{Dir: b.TempDir()}); o.ExitCode() != runner.ExitPass {
+					b.Fatal(o.Reason())
+				}
+			}
+			b.ReportMetric(float64(b.Elapsed().Microseconds())/float64(b.N*steps), "µs/step")
+		})
 	}
 }
