@@ -55,7 +55,7 @@ linters:
           list-mode: lax
           files:
             - "${config-path}/internal/findings/**"
-            - "${config-path}/internal/placement/**"
+            - "${config-path}/internal/classmap/**"
             - "${config-path}/internal/refnode/**"
             - "!$test"
           deny: *ours
@@ -71,7 +71,7 @@ linters:
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
             - github.com/btjepsen/btjepsen/internal/findings
-            - github.com/btjepsen/btjepsen/internal/placement
+            - github.com/btjepsen/btjepsen/internal/classmap
             - github.com/btjepsen/btjepsen/internal/refnode
         floor-3:
           list-mode: lax
@@ -97,7 +97,7 @@ linters:
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
             - github.com/btjepsen/btjepsen/internal/findings
-            - github.com/btjepsen/btjepsen/internal/placement
+            - github.com/btjepsen/btjepsen/internal/classmap
             - github.com/btjepsen/btjepsen/internal/refnode
             - github.com/btjepsen/btjepsen/adapters
             - github.com/btjepsen/btjepsen/docker
@@ -123,7 +123,7 @@ linters:
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
             - github.com/btjepsen/btjepsen/internal/findings
-            - github.com/btjepsen/btjepsen/internal/placement
+            - github.com/btjepsen/btjepsen/internal/classmap
             - github.com/btjepsen/btjepsen/internal/refnode
             - github.com/btjepsen/btjepsen/adapters
             - github.com/btjepsen/btjepsen/docker

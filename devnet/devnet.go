@@ -56,21 +56,21 @@ func (n *Network) Endpoints() []Endpoint {
 	return endpoints
 }
 
-func (n *Network) containers() (hosting.Hospitable, error) {
-	site, ok := n.session.Site.(hosting.Hospitable)
+func (n *Network) containers() (hosting.PortPublisher, error) {
+	testbed, ok := n.session.Testbed.(hosting.PortPublisher)
 	if !ok {
 		return nil, errors.New("only a cluster on the docker runtime can be joined by containers")
 	}
-	return site, nil
+	return testbed, nil
 }
 
 // Join is a testcontainers option that puts your container on the cluster's
 // network. That network is internal, so add another if the container publishes ports.
 func (n *Network) Join() testcontainers.CustomizeRequestOption {
 	return func(request *testcontainers.GenericContainerRequest) error {
-		site, err := n.containers()
+		testbed, err := n.containers()
 		if err == nil {
-			request.Networks = append(request.Networks, site.Network())
+			request.Networks = append(request.Networks, testbed.Network())
 		}
 		return err
 	}
@@ -79,13 +79,13 @@ func (n *Network) Join() testcontainers.CustomizeRequestOption {
 // InternalEndpoints opens the services to the cluster's network, and lists them
 // as a container that has joined it reaches them.
 func (n *Network) InternalEndpoints(ctx context.Context) ([]Endpoint, error) {
-	site, err := n.containers()
+	testbed, err := n.containers()
 	if err != nil {
 		return nil, err
 	}
 	endpoints := n.Endpoints()
 	for i, e := range n.session.Endpoints {
-		address, err := site.Publish(ctx, e.Node, e.Port)
+		address, err := testbed.Publish(ctx, e.Node, e.Port)
 		if err != nil {
 			return nil, fmt.Errorf("opening the %s port of %s: %w", e.Name, e.Node, err)
 		}

@@ -18,7 +18,7 @@ import (
 
 // create makes a container for one of the system's programs inside a sidecar's
 // namespaces, with its files in a volume. Without a name that is its own.
-func (s *berth) create(ctx context.Context, name, disk string, side *companion, job cluster.Job) (string, error) {
+func (s *engineRun) create(ctx context.Context, name, disk string, side *sidecarConn, job cluster.Job) (string, error) {
 	if len(job.Command) == 0 {
 		return "", errors.New("there is no command to run")
 	}
@@ -38,7 +38,7 @@ func (s *berth) create(ctx context.Context, name, disk string, side *companion, 
 	if w := s.wrapping; w.hooks.Any() && side != s.anchor {
 		command, mounts = w.hooks.Wrap(w.loader, command), append(mounts, s.wrapperVolume(true))
 	}
-	ctx, cancel := uncut(ctx)
+	ctx, cancel := detached(ctx)
 	defer cancel()
 	created, err := s.api.ContainerCreate(ctx, &container.Config{
 		Image: image, Entrypoint: command, Env: append([]string{"HOME=" + cluster.DataDir, "PATH=" + search}, job.Env...),
@@ -56,7 +56,7 @@ func (s *berth) create(ctx context.Context, name, disk string, side *companion, 
 }
 
 // volume mounts a volume of the run's, which the engine makes if need be.
-func (s *berth) volume(name, target string, readOnly bool) mount.Mount {
+func (s *engineRun) volume(name, target string, readOnly bool) mount.Mount {
 	return mount.Mount{
 		Type: mount.TypeVolume, Source: name, Target: target, ReadOnly: readOnly,
 		VolumeOptions: &mount.VolumeOptions{Labels: s.labels(), NoCopy: true},
@@ -64,11 +64,11 @@ func (s *berth) volume(name, target string, readOnly bool) mount.Mount {
 }
 
 // start starts a container and returns the news of its end.
-func (s *berth) start(ctx context.Context, id string) (<-chan int, error) {
+func (s *engineRun) start(ctx context.Context, id string) (<-chan int, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	ctx, cancel := uncut(ctx)
+	ctx, cancel := detached(ctx)
 	defer cancel()
 	if err := s.api.ContainerStart(ctx, id, container.StartOptions{}); err != nil {
 		return nil, err
@@ -87,7 +87,7 @@ func (s *berth) start(ctx context.Context, id string) (<-chan int, error) {
 }
 
 // follow passes on what a container prints in its next life, if the run wants that.
-func (s *berth) follow(node, id string) error {
+func (s *engineRun) follow(node, id string) error {
 	if s.printed == nil {
 		return nil
 	}
@@ -104,7 +104,7 @@ func (s *berth) follow(node, id string) error {
 	return nil
 }
 
-func (s *berth) output(ctx context.Context, id string, w io.Writer) error {
+func (s *engineRun) output(ctx context.Context, id string, w io.Writer) error {
 	logs, err := s.api.ContainerLogs(ctx, id, container.LogsOptions{ShowStdout: true, ShowStderr: true})
 	if err != nil {
 		return err

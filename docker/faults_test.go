@@ -116,18 +116,18 @@ func echo(held map[string]net.Conn, addr string) int64 {
 
 // rig is three puppets: a, b and c.
 type rig struct {
-	hosting.Site
+	hosting.Testbed
 	*testing.T
 }
 
-func openSite(t *testing.T, runtime hosting.Runtime) hosting.Site {
+func openTestbed(t *testing.T, runtime hosting.Runtime) hosting.Testbed {
 	t.Helper()
-	site, err := runtime.Open(t.Context(), hosting.Request{Source: cluster.Source{Self: true, Programs: []string{puppet}}, Progress: func(string) {}})
+	testbed, err := runtime.Open(t.Context(), hosting.Request{Source: cluster.Source{Self: true, Programs: []string{puppet}}, Progress: func(string) {}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
-		if err := site.Close(context.Background()); err != nil {
+		if err := testbed.Close(context.Background()); err != nil {
 			t.Error(err)
 		}
 	})
@@ -135,13 +135,13 @@ func openSite(t *testing.T, runtime hosting.Runtime) hosting.Site {
 	for _, name := range []string{"a", "b", "c"} {
 		nodes = append(nodes, cluster.Node{Name: name, Command: []string{puppet}})
 	}
-	if err := site.Launch(t.Context(), nodes); err != nil {
+	if err := testbed.Launch(t.Context(), nodes); err != nil {
 		t.Fatal(err)
 	}
 	for _, n := range nodes {
-		rig{site, t}.ask(n.Name, "starts")
+		rig{testbed, t}.ask(n.Name, "starts")
 	}
-	return site
+	return testbed
 }
 
 func (r rig) must(err error) {
@@ -241,13 +241,13 @@ func (r rig) restarts(end func(context.Context, string) error, wantStarts int) {
 }
 
 func TestFaults(t *testing.T) {
-	site := openSite(t, livetest.Engine(t).Runtime())
+	testbed := openTestbed(t, livetest.Engine(t).Runtime())
 	run := func(kind string, test func(r rig)) {
 		t.Run(kind, func(t *testing.T) {
-			if err := site.Refuses(t.Context(), kind); err != nil {
+			if err := testbed.Refuses(t.Context(), kind); err != nil {
 				t.Skip(err)
 			}
-			test(rig{site, t})
+			test(rig{testbed, t})
 		})
 	}
 	run("partition", func(r rig) { r.losing(1, 0, 0) })
@@ -287,7 +287,7 @@ func TestFaults(t *testing.T) {
 			}
 		})
 		// Test packets are never sent again, as those of TCP would be.
-		samples, err := r.Survey(r.Context(), []hosting.LinkTest{{From: "a", To: "b", Packets: 3}}, 3*time.Second)
+		samples, err := r.TestLinks(r.Context(), []hosting.LinkTest{{From: "a", To: "b", Packets: 3}}, 3*time.Second)
 		if heal.Wait(); err != nil || samples[0].Received != 3 {
 			r.Errorf("got %+v, %v", samples, err)
 		}
@@ -339,7 +339,7 @@ func TestFaults(t *testing.T) {
 
 func TestTwoRunsDoNotMeetAndCleanSparesBoth(t *testing.T) {
 	engine := livetest.Engine(t)
-	first, second := rig{openSite(t, engine.Runtime()), t}, rig{openSite(t, engine.Runtime()), t}
+	first, second := rig{openTestbed(t, engine.Runtime()), t}, rig{openTestbed(t, engine.Runtime()), t}
 	if first.Subnet().Overlaps(second.Subnet()) || first.ask("a", "echo "+second.address("a", echoPort)) > 0 {
 		t.Error("one run reaches the other")
 	}

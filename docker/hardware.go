@@ -15,8 +15,8 @@ import (
 	"github.com/docker/docker/api/types/mount"
 
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/intercept"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
-	"github.com/btjepsen/btjepsen/internal/runtime/shim"
 )
 
 // hookCapabilities let a sidecar look into the processes of its own node, which are all that it sees.
@@ -24,20 +24,20 @@ var hookCapabilities = []string{"DAC_OVERRIDE", "SYS_PTRACE"}
 
 var errNotReady = errors.New("the nodes were not started for it: give `up` the flag --hardware, or the scenario `hardware: true`")
 
-// wrapping is how a site's nodes are started, so that their disks and clocks can fail.
+// wrapping is how a testbed's nodes are started, so that their disks and clocks can fail.
 type wrapping struct {
 	// hooks are those that were asked for and work. The errors say why one is missing.
-	hooks           shim.Hooks
+	hooks           intercept.Hooks
 	noDisk, noClock error
 	loader          string
 }
 
-func (s *berth) wrapperVolume(readOnly bool) mount.Mount {
-	return s.volume(s.name("shim"), shim.Dir, readOnly)
+func (s *engineRun) wrapperVolume(readOnly bool) mount.Mount {
+	return s.volume(s.name("intercept"), intercept.Dir, readOnly)
 }
 
 // startAnchor does without the hooks on an engine that refuses what they need.
-func (s *berth) startAnchor(ctx context.Context) (err error) {
+func (s *engineRun) startAnchor(ctx context.Context) (err error) {
 	w := &s.wrapping
 	w.noDisk, w.noClock = errNotReady, errNotReady
 	if s.anchor, err = s.startSidecar(ctx, "", netip.Addr{}); err == nil || !w.hooks.Any() || s.close(ctx) != nil {
@@ -50,7 +50,7 @@ func (s *berth) startAnchor(ctx context.Context) (err error) {
 }
 
 // prepareHooks tries each hook on the anchor, and then gives it the wrapper for the nodes to share.
-func (s *berth) prepareHooks(ctx context.Context, req hosting.Request) error {
+func (s *engineRun) prepareHooks(ctx context.Context, req hosting.Request) error {
 	w := &s.wrapping
 	if !w.hooks.Any() {
 		return nil
@@ -65,7 +65,7 @@ func (s *berth) prepareHooks(ctx context.Context, req hosting.Request) error {
 	if w.hooks.Clock {
 		w.noClock = failedTrial(lacks.Clock)
 	}
-	if w.hooks = (shim.Hooks{Disk: w.noDisk == nil, Clock: w.noClock == nil}); !w.hooks.Any() {
+	if w.hooks = (intercept.Hooks{Disk: w.noDisk == nil, Clock: w.noClock == nil}); !w.hooks.Any() {
 		return nil
 	}
 	if err := s.copyWrapper(ctx, req); err != nil {
@@ -81,7 +81,7 @@ func failedTrial(lack string) error {
 	return fmt.Errorf("a trial failed: %s", lack)
 }
 
-func (s *berth) copyWrapper(ctx context.Context, req hosting.Request) error {
+func (s *engineRun) copyWrapper(ctx context.Context, req hosting.Request) error {
 	self, err := programs.Self(ctx, s.arch, req.Progress)
 	if err != nil {
 		return err
@@ -96,7 +96,7 @@ func (s *berth) copyWrapper(ctx context.Context, req hosting.Request) error {
 			s.wrapping.loader = path.Base(name)
 		}
 	}
-	files[shim.Program] = self
+	files[intercept.Program] = self
 	content, w := io.Pipe()
 	defer content.Close()
 	go func() {
@@ -107,28 +107,28 @@ func (s *berth) copyWrapper(ctx context.Context, req hosting.Request) error {
 		}
 		_ = w.CloseWithError(errors.Join(err, archive.Close()))
 	}()
-	return s.api.CopyToContainer(ctx, s.anchor.id, shim.Dir, content, container.CopyToContainerOptions{})
+	return s.api.CopyToContainer(ctx, s.anchor.id, intercept.Dir, content, container.CopyToContainerOptions{})
 }
 
-func (s *site) Flush(ctx context.Context, name string) error {
-	if !s.berths[0].wrapping.hooks.Disk {
+func (s *testbed) Flush(ctx context.Context, name string) error {
+	if !s.engineRuns[0].wrapping.hooks.Disk {
 		return nil
 	}
 	return s.onNode(name, func(n *node) error { return n.side.Flush(ctx) })
 }
 
-func (s *site) DropUnsynced(ctx context.Context, name string, cut hosting.Cut) (hosting.Loss, error) {
+func (s *testbed) DropUnsynced(ctx context.Context, name string, cut hosting.Cut) (hosting.Loss, error) {
 	return withNode(s, name, func(n *node) (hosting.Loss, error) { return n.side.DropUnsynced(ctx, cut) })
 }
 
-func (s *site) SetDisk(ctx context.Context, name string, f hosting.DiskFault) (hosting.DiskCounts, error) {
+func (s *testbed) SetDisk(ctx context.Context, name string, f hosting.DiskFault) (hosting.DiskCounts, error) {
 	return withNode(s, name, func(n *node) (hosting.DiskCounts, error) { return n.side.SetDisk(ctx, f) })
 }
 
-func (s *site) DiskCounts(ctx context.Context, name string) (hosting.DiskCounts, error) {
+func (s *testbed) DiskCounts(ctx context.Context, name string) (hosting.DiskCounts, error) {
 	return withNode(s, name, func(n *node) (hosting.DiskCounts, error) { return n.side.DiskCounts(ctx) })
 }
 
-func (s *site) SetClock(ctx context.Context, name string, skew hosting.Skew) (time.Duration, error) {
+func (s *testbed) SetClock(ctx context.Context, name string, skew hosting.Skew) (time.Duration, error) {
 	return withNode(s, name, func(n *node) (time.Duration, error) { return n.side.SetClock(ctx, skew) })
 }

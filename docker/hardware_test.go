@@ -39,18 +39,18 @@ func scribesOn(t *testing.T, engine *docker.Engine, req hosting.Request, faults 
 		err = errors.Join(err, os.Symlink(file, filepath.Join(req.BinDir, name)))
 	}
 	rig{T: t}.must(err)
-	site, err := engine.Runtime().Open(t.Context(), req)
-	r := rig{site, t}
+	testbed, err := engine.Runtime().Open(t.Context(), req)
+	r := rig{testbed, t}
 	r.must(err)
-	t.Cleanup(func() { r.must(site.Close(context.Background())) })
+	t.Cleanup(func() { r.must(testbed.Close(context.Background())) })
 	for _, fault := range faults {
-		if err := site.Refuses(t.Context(), fault); err != nil && os.Getenv(livetest.RequireVariable) == "" {
+		if err := testbed.Refuses(t.Context(), fault); err != nil && os.Getenv(livetest.RequireVariable) == "" {
 			t.Skip(err)
 		} else {
 			r.must(err)
 		}
 	}
-	r.must(site.Launch(t.Context(), []cluster.Node{
+	r.must(testbed.Launch(t.Context(), []cluster.Node{
 		{Name: "a", Command: []string{"bash", "-c", "scribe; exit"}, Files: cluster.Files{"given": []byte("from the start")}},
 		{Name: "b", Command: []string{scribe}},
 	}))

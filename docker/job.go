@@ -32,8 +32,8 @@ var kept = struct {
 }{results: map[jobKey][]byte{}}
 
 // RunJob uses the first engine.
-func (s *site) RunJob(ctx context.Context, job cluster.Job) (result cluster.JobResult, err error) {
-	b := s.berths[0]
+func (s *testbed) RunJob(ctx context.Context, job cluster.Job) (result cluster.JobResult, err error) {
+	b := s.engineRuns[0]
 	if !job.Reusable || len(job.Command) == 0 {
 		return b.runJob(ctx, job)
 	}
@@ -52,7 +52,7 @@ func (s *site) RunJob(ctx context.Context, job cluster.Job) (result cluster.JobR
 	return result, keep(key, result)
 }
 
-func (s *site) keyOf(image string, job cluster.Job) jobKey {
+func (s *testbed) keyOf(image string, job cluster.Job) jobKey {
 	// The order of the folders means nothing, and maps print in the order of their keys.
 	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %q", image, job.Command, job.Env, slices.Sorted(slices.Values(job.Folders)), job.Files))
 	s.mu.Lock()
@@ -74,7 +74,7 @@ func keep(key jobKey, result cluster.JobResult) error {
 	return nil
 }
 
-func (s *berth) runJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
+func (s *engineRun) runJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
 	id, err := s.create(ctx, "", "", s.anchor, job)
 	if err != nil {
 		return cluster.JobResult{}, err

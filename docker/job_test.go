@@ -18,12 +18,12 @@ func TestOnlyAnEqualReusableJobOfAnEarlierRunIsReused(t *testing.T) {
 		}
 	}
 	run := func(jobs ...cluster.Job) (keys []string) {
-		site, err := engine.Runtime().Open(t.Context(), hosting.Request{Source: cluster.Source{Programs: []string{"sh"}}, BinDir: programs, Progress: func(string) {}})
-		r := rig{site, t}
+		testbed, err := engine.Runtime().Open(t.Context(), hosting.Request{Source: cluster.Source{Programs: []string{"sh"}}, BinDir: programs, Progress: func(string) {}})
+		r := rig{testbed, t}
 		r.must(err)
-		defer func() { r.must(site.Close(context.Background())) }()
+		defer func() { r.must(testbed.Close(context.Background())) }()
 		for _, job := range jobs {
-			result, err := site.RunJob(t.Context(), job)
+			result, err := testbed.RunJob(t.Context(), job)
 			r.must(err)
 			keys = append(keys, string(result.Files["key"]))
 			clear(result.Files["key"]) // the caller owns what it gets

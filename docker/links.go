@@ -13,11 +13,11 @@ import (
 	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
 )
 
-func (s *site) addressOf(name string) (netip.Addr, error) {
+func (s *testbed) addressOf(name string) (netip.Addr, error) {
 	return withNode(s, name, func(n *node) (netip.Addr, error) { return n.address, nil })
 }
 
-func (s *site) SetRules(ctx context.Context, name string, rules []hosting.Rule) error {
+func (s *testbed) SetRules(ctx context.Context, name string, rules []hosting.Rule) error {
 	orders := make([]sidecar.Rule, len(rules))
 	for i, r := range rules {
 		from, err := s.addressOf(r.From)
@@ -29,11 +29,11 @@ func (s *site) SetRules(ctx context.Context, name string, rules []hosting.Rule) 
 	return s.onNode(name, func(n *node) error { return n.side.SetRules(ctx, orders) })
 }
 
-func (s *site) Touched(ctx context.Context, name string) (uint64, error) {
+func (s *testbed) Touched(ctx context.Context, name string) (uint64, error) {
 	return withNode(s, name, func(n *node) (uint64, error) { return n.side.Touched(ctx) })
 }
 
-func (s *site) Connections(ctx context.Context, name string) ([]hosting.Connection, error) {
+func (s *testbed) Connections(ctx context.Context, name string) ([]hosting.Connection, error) {
 	all, err := withNode(s, name, func(n *node) ([]sidecar.Connection, error) { return n.side.Connections(ctx) })
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -48,11 +48,11 @@ func (s *site) Connections(ctx context.Context, name string) ([]hosting.Connecti
 	return open, err
 }
 
-func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.Duration) ([]hosting.Sample, error) {
-	survey, echo := s.surveys.Add(1), len(s.berths) > 1
+func (s *testbed) TestLinks(ctx context.Context, tests []hosting.LinkTest, wait time.Duration) ([]hosting.Sample, error) {
+	linkCheck, echo := s.linkChecks.Add(1), len(s.engineRuns) > 1
 	samples := make([]hosting.Sample, len(tests))
 	err := s.byNode(tests, sender, func(n *node, mine []int) error {
-		burst := sidecar.Burst{Survey: survey, Echo: echo}
+		burst := sidecar.Burst{Check: linkCheck, Echo: echo}
 		for _, i := range mine {
 			to, err := s.addressOf(tests[i].To)
 			if err != nil {
@@ -76,7 +76,7 @@ func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.D
 	}
 	return samples, s.byNode(tests, counter, func(n *node, mine []int) error {
 		for pause := 2 * time.Millisecond; ; pause *= 2 {
-			arrivals, err := n.side.Arrivals(ctx, survey)
+			arrivals, err := n.side.Arrivals(ctx, linkCheck)
 			if err != nil {
 				return err
 			}
@@ -102,7 +102,7 @@ func sender(test hosting.LinkTest) string { return test.From }
 func receiver(test hosting.LinkTest) string { return test.To }
 
 // byNode calls do, for all nodes at once, with the indexes of the tests that have the node at one end.
-func (s *site) byNode(tests []hosting.LinkTest, end func(hosting.LinkTest) string, do func(n *node, mine []int) error) error {
+func (s *testbed) byNode(tests []hosting.LinkTest, end func(hosting.LinkTest) string, do func(n *node, mine []int) error) error {
 	indexes := map[string][]int{}
 	for i, p := range tests {
 		indexes[end(p)] = append(indexes[end(p)], i)

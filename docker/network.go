@@ -22,7 +22,7 @@ const (
 
 // createNetwork needs a subnet given by name, for fixed addresses. So the engine is
 // first asked for one from its own pools. Another run may take it in between.
-func (s *site) createNetwork(ctx context.Context) (err error) {
+func (s *testbed) createNetwork(ctx context.Context) (err error) {
 	for range 10 {
 		if err = s.tryNetwork(ctx); err == nil || ctx.Err() != nil {
 			break
@@ -31,11 +31,11 @@ func (s *site) createNetwork(ctx context.Context) (err error) {
 	return err
 }
 
-func (s *site) tryNetwork(ctx context.Context) error {
-	ctx, cancel := uncut(ctx)
+func (s *testbed) tryNetwork(ctx context.Context) error {
+	ctx, cancel := detached(ctx)
 	defer cancel()
 	api, options := s.owner.api, network.CreateOptions{Driver: "bridge", Internal: true, Labels: s.labels()}
-	if len(s.berths) > 1 {
+	if len(s.engineRuns) > 1 {
 		options.Driver, options.Attachable = "overlay", true
 	}
 	draft, err := api.NetworkCreate(ctx, s.name("net"), options)
@@ -56,7 +56,7 @@ func (s *site) tryNetwork(ctx context.Context) error {
 }
 
 // subnetOf waits for the answer, since a swarm gives it a moment after it has made the network.
-func (s *site) subnetOf(ctx context.Context, id string) (subnet netip.Prefix, err error) {
+func (s *testbed) subnetOf(ctx context.Context, id string) (subnet netip.Prefix, err error) {
 	ctx, cancel := context.WithTimeout(ctx, heartbeatPatience)
 	defer cancel()
 	err = clock.Retry(ctx, func(ctx context.Context) error {
@@ -75,25 +75,25 @@ func (s *site) subnetOf(ctx context.Context, id string) (subnet netip.Prefix, er
 }
 
 // room is the number of addresses that are left for nodes.
-func (s *site) room() int {
+func (s *testbed) room() int {
 	size := 1 << (32 - s.subnet.Bits())
-	if len(s.berths) > 1 {
+	if len(s.engineRuns) > 1 {
 		return size - 2 - 1<<swarmBits
 	}
 	return size - 3
 }
 
-func (s *site) fits(nodes int) error {
+func (s *testbed) fits(nodes int) error {
 	if nodes > s.room() {
 		return fmt.Errorf("the subnet %s has room for %d nodes, not %d: give the engine's address pools a shorter prefix", s.subnet, max(s.room(), 0), nodes)
 	}
 	return nil
 }
 
-func (s *site) Subnet() netip.Prefix { return s.subnet }
+func (s *testbed) Subnet() netip.Prefix { return s.subnet }
 
 // Address leaves the first address to the gateway.
-func (s *site) Address(i int) netip.Addr {
+func (s *testbed) Address(i int) netip.Addr {
 	addr := s.subnet.Addr()
 	for range i + 2 {
 		addr = addr.Next()

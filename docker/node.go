@@ -21,11 +21,11 @@ var notInName = regexp.MustCompile(`[^a-zA-Z0-9_.-]`)
 
 // node is the system's containers, their volume, and the sidecar around them.
 type node struct {
-	spec    cluster.Node
-	index   int
-	address netip.Addr
-	berth   *berth
-	side    *companion
+	spec      cluster.Node
+	index     int
+	address   netip.Addr
+	engineRun *engineRun
+	side      *sidecarConn
 
 	mu        sync.Mutex
 	processes []*process
@@ -39,8 +39,8 @@ type process struct {
 	wipedLog bytes.Buffer // output of the containers that wipes have replaced
 }
 
-func newNode(spec cluster.Node, index int, address netip.Addr, b *berth, side *companion) *node {
-	n := &node{spec: spec, index: index, address: address, berth: b, side: side}
+func newNode(spec cluster.Node, index int, address netip.Addr, b *engineRun, side *sidecarConn) *node {
+	n := &node{spec: spec, index: index, address: address, engineRun: b, side: side}
 	for _, p := range spec.Processes {
 		n.processes = append(n.processes, &process{Process: p})
 	}
@@ -55,7 +55,7 @@ func (n *node) named(name string) []*process {
 	return slices.DeleteFunc(slices.Clone(n.processes), func(p *process) bool { return name != "" && p.Name != name })
 }
 
-func (s *berth) nodeName(n *node, part string) string {
+func (s *engineRun) nodeName(n *node, part string) string {
 	name := fmt.Sprintf("%d-%s", n.index+1, n.spec.Name)
 	if part != "" {
 		name += "-" + part
@@ -63,8 +63,8 @@ func (s *berth) nodeName(n *node, part string) string {
 	return s.name(notInName.ReplaceAllString(name, "_"))
 }
 
-func (s *berth) createNode(ctx context.Context, n *node) error {
-	making, cancel := uncut(ctx)
+func (s *engineRun) createNode(ctx context.Context, n *node) error {
+	making, cancel := detached(ctx)
 	defer cancel()
 	disk, err := s.api.VolumeCreate(making, volume.CreateOptions{Name: s.nodeName(n, ""), Labels: s.labels()})
 	for i, p := range n.processes {
@@ -83,7 +83,7 @@ func (s *berth) createNode(ctx context.Context, n *node) error {
 }
 
 // locked calls do while nothing else changes the node's containers.
-func (s *site) locked(name string, do func(*node) error) error {
+func (s *testbed) locked(name string, do func(*node) error) error {
 	return s.onNode(name, func(n *node) error {
 		n.mu.Lock()
 		defer n.mu.Unlock()
@@ -91,41 +91,41 @@ func (s *site) locked(name string, do func(*node) error) error {
 	})
 }
 
-func (s *site) Wipe(ctx context.Context, name string) error {
+func (s *testbed) Wipe(ctx context.Context, name string) error {
 	if err := s.Flush(ctx, name); err != nil { // the sidecar lets go of the old disk's files
 		return err
 	}
 	return s.locked(name, func(n *node) error {
 		for _, p := range n.processes {
-			if err := n.berth.output(ctx, p.id, &p.wipedLog); err != nil {
+			if err := n.engineRun.output(ctx, p.id, &p.wipedLog); err != nil {
 				return err
 			}
-			if err := n.berth.api.ContainerRemove(ctx, p.id, container.RemoveOptions{RemoveVolumes: true}); err != nil {
+			if err := n.engineRun.api.ContainerRemove(ctx, p.id, container.RemoveOptions{RemoveVolumes: true}); err != nil {
 				return err
 			}
 		}
-		if err := n.berth.remove(ctx, []resource{{kind: "volume", id: n.berth.nodeName(n, "")}}); err != nil {
+		if err := n.engineRun.remove(ctx, []resource{{kind: "volume", id: n.engineRun.nodeName(n, "")}}); err != nil {
 			return err
 		}
-		return n.berth.createNode(ctx, n)
+		return n.engineRun.createNode(ctx, n)
 	})
 }
 
-func (s *site) Log(ctx context.Context, name string, w io.Writer) error {
+func (s *testbed) Log(ctx context.Context, name string, w io.Writer) error {
 	return s.ProcessLog(ctx, name, "", w)
 }
 
-// ProcessLog implements hosting.Divided.
-func (s *site) ProcessLog(ctx context.Context, name, process string, w io.Writer) error {
+// ProcessLog implements hosting.MultiProcess.
+func (s *testbed) ProcessLog(ctx context.Context, name, process string, w io.Writer) error {
 	return s.locked(name, func(n *node) error {
-		if n.berth.lost.Load() {
-			return fmt.Errorf("the engine at %s has gone away", n.berth.host)
+		if n.engineRun.lost.Load() {
+			return fmt.Errorf("the engine at %s has gone away", n.engineRun.host)
 		}
 		for _, p := range n.named(process) {
 			if _, err := w.Write(p.wipedLog.Bytes()); err != nil || p.id == "" {
 				return err
 			}
-			if err := n.berth.output(ctx, p.id, w); err != nil {
+			if err := n.engineRun.output(ctx, p.id, w); err != nil {
 				return err
 			}
 		}
@@ -133,11 +133,11 @@ func (s *site) ProcessLog(ctx context.Context, name, process string, w io.Writer
 	})
 }
 
-// Network implements hosting.Hospitable.
-func (s *site) Network() string { return s.name("net") }
+// Network implements hosting.PortPublisher.
+func (s *testbed) Network() string { return s.name("net") }
 
-// Publish implements hosting.Hospitable.
-func (s *site) Publish(ctx context.Context, name string, port int) (netip.AddrPort, error) {
+// Publish implements hosting.PortPublisher.
+func (s *testbed) Publish(ctx context.Context, name string, port int) (netip.AddrPort, error) {
 	return withNode(s, name, func(n *node) (netip.AddrPort, error) {
 		public, err := n.side.Publish(ctx, port)
 		return netip.AddrPortFrom(n.address, uint16(public)), err
@@ -145,6 +145,6 @@ func (s *site) Publish(ctx context.Context, name string, port int) (netip.AddrPo
 }
 
 var (
-	_ hosting.Divided    = (*site)(nil)
-	_ hosting.Hospitable = (*site)(nil)
+	_ hosting.MultiProcess  = (*testbed)(nil)
+	_ hosting.PortPublisher = (*testbed)(nil)
 )

@@ -18,7 +18,7 @@ func securityOptions(noNewPrivileges bool) []string {
 // startFirstSidecar starts the anchor of a run, and learns by it whether the engine takes
 // no-new-privileges. AppArmor confines the engine of Ubuntu's snap, and under that option it
 // forbids the change to the container's profile, so the first exec fails with EPERM.
-func (s *berth) startFirstSidecar(ctx context.Context) (*companion, error) {
+func (s *engineRun) startFirstSidecar(ctx context.Context) (*sidecarConn, error) {
 	anchor, refusal := s.runSidecar(ctx, "", netip.Addr{}, !s.refusesNoNewPrivileges.Load())
 	if refusal == nil || !strings.Contains(refusal.Error(), "operation not permitted") {
 		return anchor, refusal

@@ -48,35 +48,35 @@ func likeTheSnap(c *container.CreateRequest) {
 	c.HostConfig.SecurityOpt = append(c.HostConfig.SecurityOpt, denyExec)
 }
 
-func notesTheOption(site hosting.Site) bool {
-	return strings.Contains(strings.Join(site.Notes(), " "), "without no-new-privileges")
+func notesTheOption(testbed hosting.Testbed) bool {
+	return strings.Contains(strings.Join(testbed.Notes(), " "), "without no-new-privileges")
 }
 
 func TestContainersKeepNoNewPrivileges(t *testing.T) {
 	engine := newCounted(t, func(*container.CreateRequest) {})
-	site := openSite(t, engine.Runtime())
+	testbed := openTestbed(t, engine.Runtime())
 	// There are the anchor, and three nodes with their sidecars.
-	if with, without := engine.with.Load(), engine.without.Load(); with != 7 || without != 0 || notesTheOption(site) {
-		t.Errorf("%d containers have the option and %d lack it; notes: %q", with, without, site.Notes())
+	if with, without := engine.with.Load(), engine.without.Load(); with != 7 || without != 0 || notesTheOption(testbed) {
+		t.Errorf("%d containers have the option and %d lack it; notes: %q", with, without, testbed.Notes())
 	}
 }
 
 func TestContainersStartUnderTheSnap(t *testing.T) {
 	engine := newCounted(t, likeTheSnap)
-	site := openSite(t, engine.Runtime())
-	if with, without := engine.with.Load(), engine.without.Load(); with != 1 || without != 7 || !notesTheOption(site) {
-		t.Errorf("%d containers have the option and %d lack it; notes: %q", with, without, site.Notes())
+	testbed := openTestbed(t, engine.Runtime())
+	if with, without := engine.with.Load(), engine.without.Load(); with != 1 || without != 7 || !notesTheOption(testbed) {
+		t.Errorf("%d containers have the option and %d lack it; notes: %q", with, without, testbed.Notes())
 	}
 }
 
 func TestDisksFailUnderTheSnap(t *testing.T) {
 	req := hosting.Request{Source: cluster.Source{Self: true, Programs: []string{scribe}}, Disks: true, Progress: func(string) {}}
-	site, err := newCounted(t, likeTheSnap).Runtime().Open(t.Context(), req)
-	r := rig{site, t}
+	testbed, err := newCounted(t, likeTheSnap).Runtime().Open(t.Context(), req)
+	r := rig{testbed, t}
 	r.must(err)
-	t.Cleanup(func() { r.must(site.Close(context.Background())) })
-	r.must(site.Refuses(t.Context(), "power-cut"))
-	r.must(site.Launch(t.Context(), []cluster.Node{{Name: "a", Command: []string{scribe}}}))
+	t.Cleanup(func() { r.must(testbed.Close(context.Background())) })
+	r.must(testbed.Refuses(t.Context(), "power-cut"))
+	r.must(testbed.Launch(t.Context(), []cluster.Node{{Name: "a", Command: []string{scribe}}}))
 	r.have("a", chore{Do: "append", File: "f", Text: "one"}, chore{Do: "sync", File: "f"}, chore{Do: "append", File: "f", Text: "two"})
 	r.cutPower(hosting.Cut{})
 	if got := r.have("a", chore{Do: "read", File: "f"}); got != "one" {
@@ -86,9 +86,9 @@ func TestDisksFailUnderTheSnap(t *testing.T) {
 
 func TestAnotherFailureKeepsTheOption(t *testing.T) {
 	engine := newCounted(t, func(c *container.CreateRequest) { c.Entrypoint = []string{"absent"} })
-	site, err := engine.Runtime().Open(t.Context(), hosting.Request{Source: cluster.Source{Self: true}, Progress: func(string) {}})
+	testbed, err := engine.Runtime().Open(t.Context(), hosting.Request{Source: cluster.Source{Self: true}, Progress: func(string) {}})
 	if err == nil {
-		defer site.Close(t.Context())
+		defer testbed.Close(t.Context())
 	}
 	if err == nil || !strings.Contains(err.Error(), "absent") || engine.without.Load() != 0 {
 		t.Errorf("got %v, and %d containers without the option", err, engine.without.Load())

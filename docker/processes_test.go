@@ -54,19 +54,19 @@ func folder(t *testing.T) string {
 
 func launch(t *testing.T, node cluster.Node, programs ...string) rig {
 	t.Helper()
-	site, err := livetest.Engine(t).Runtime().Open(t.Context(), hosting.Request{
+	testbed, err := livetest.Engine(t).Runtime().Open(t.Context(), hosting.Request{
 		Source: cluster.Source{Programs: programs, WholeFolder: true}, BinDir: folder(t), Progress: func(string) {},
 	})
-	r := rig{site, t}
+	r := rig{testbed, t}
 	r.must(err)
-	t.Cleanup(func() { r.must(site.Close(context.Background())) })
-	r.must(site.Launch(t.Context(), []cluster.Node{node}))
+	t.Cleanup(func() { r.must(testbed.Close(context.Background())) })
+	r.must(testbed.Launch(t.Context(), []cluster.Node{node}))
 	return r
 }
 
 func (r rig) printed(process string) string {
 	var log strings.Builder
-	r.must(r.Site.(hosting.Divided).ProcessLog(r.Context(), "a", process, &log))
+	r.must(r.Testbed.(hosting.MultiProcess).ProcessLog(r.Context(), "a", process, &log))
 	return log.String()
 }
 
@@ -88,7 +88,7 @@ func TestAFaultHitsOneProcessOrTheWholeNode(t *testing.T) {
 		{Name: "x", Command: []string{beater}, Env: []string{"WHO=x"}},
 		{Name: "y", Command: []string{beater}, Env: []string{"WHO=y"}},
 	}}, beater)
-	ctx, x := t.Context(), r.Site.(hosting.Divided).Only("x")
+	ctx, x := t.Context(), r.Testbed.(hosting.MultiProcess).Only("x")
 	for _, c := range []struct {
 		name  string
 		do    func(context.Context, string) error

@@ -18,25 +18,25 @@ import (
 	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
 )
 
-// companion is a running sidecar.
-type companion struct {
+// sidecarConn is a running sidecar.
+type sidecarConn struct {
 	*sidecar.Client
 	id string
 }
 
 // startSidecar starts the sidecar of a node or, without an address, the run's anchor.
-func (s *berth) startSidecar(ctx context.Context, node string, addr netip.Addr) (*companion, error) {
+func (s *engineRun) startSidecar(ctx context.Context, node string, addr netip.Addr) (*sidecarConn, error) {
 	if !addr.IsValid() {
 		return s.startFirstSidecar(ctx)
 	}
 	return s.runSidecar(ctx, node, addr, !s.refusesNoNewPrivileges.Load())
 }
 
-func (s *berth) runSidecar(ctx context.Context, node string, addr netip.Addr, noNewPrivileges bool) (*companion, error) {
+func (s *engineRun) runSidecar(ctx context.Context, node string, addr netip.Addr, noNewPrivileges bool) (*sidecarConn, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	ctx, cancel := uncut(ctx)
+	ctx, cancel := detached(ctx)
 	defer cancel()
 	config := &container.Config{
 		Image: s.sidecarImage, Entrypoint: []string{sidecar.Program}, Labels: s.labels(),
@@ -74,11 +74,11 @@ func (s *berth) runSidecar(ctx context.Context, node string, addr netip.Addr, no
 	if err != nil {
 		return nil, fmt.Errorf("starting the sidecar of %s: %w", cmp.Or(node, "the run"), err)
 	}
-	return &companion{client, created.ID}, nil
+	return &sidecarConn{client, created.ID}, nil
 }
 
 // attach starts a created sidecar and returns once it takes orders.
-func (s *berth) attach(ctx context.Context, id string) (*sidecar.Client, error) {
+func (s *engineRun) attach(ctx context.Context, id string) (*sidecar.Client, error) {
 	stream, err := s.api.ContainerAttach(s.alive, id, container.AttachOptions{Stream: true, Stdin: true, Stdout: true, Stderr: true})
 	if err != nil {
 		// Podman prepares a container when it is attached to, but tells only a start why that fails.

@@ -58,16 +58,16 @@ func (l *life) endsWithin(limit time.Duration) bool {
 	}
 }
 
-func (s *site) Start(ctx context.Context, name string) error {
+func (s *testbed) Start(ctx context.Context, name string) error {
 	return s.locked(name, func(n *node) error {
 		for _, p := range n.processes {
 			if p.life != nil && !p.life.over() {
 				continue
 			}
-			if err := n.berth.follow(name, p.id); err != nil {
+			if err := n.engineRun.follow(name, p.id); err != nil {
 				return fmt.Errorf("following the output of node %s: %w", name, err)
 			}
-			status, err := n.berth.start(ctx, p.id)
+			status, err := n.engineRun.start(ctx, p.id)
 			if err != nil {
 				return fmt.Errorf("starting node %s: %w", name, err)
 			}
@@ -79,7 +79,7 @@ func (s *site) Start(ctx context.Context, name string) error {
 }
 
 // watch reports the end of a life, unless that was asked for.
-func (s *site) watch(n *node, process string, l *life, status <-chan int) {
+func (s *testbed) watch(n *node, process string, l *life, status <-chan int) {
 	l.status = <-status
 	unasked, at := l.endsBy(itself), time.Now()
 	close(l.ended)
@@ -87,40 +87,40 @@ func (s *site) watch(n *node, process string, l *life, status <-chan int) {
 		return
 	}
 	// An engine that shuts down ends its containers first, which is no crash of theirs.
-	s.report(hosting.Exit{Node: n.spec.Name, Process: process, Status: l.status, At: at, Lost: !n.berth.answers(n.side) || l.status < 0})
+	s.report(hosting.Exit{Node: n.spec.Name, Process: process, Status: l.status, At: at, Lost: !n.engineRun.answers(n.side) || l.status < 0})
 }
 
-func (s *site) report(exit hosting.Exit) {
+func (s *testbed) report(exit hosting.Exit) {
 	select {
 	case s.exits <- exit:
 	case <-s.alive.Done():
 	}
 }
 
-func (s *site) Exits() <-chan hosting.Exit { return s.exits }
+func (s *testbed) Exits() <-chan hosting.Exit { return s.exits }
 
-func (s *site) Kill(ctx context.Context, name string) error { return s.Only("").Kill(ctx, name) }
+func (s *testbed) Kill(ctx context.Context, name string) error { return s.Only("").Kill(ctx, name) }
 
-func (s *site) Stop(ctx context.Context, name string) error { return s.Only("").Stop(ctx, name) }
+func (s *testbed) Stop(ctx context.Context, name string) error { return s.Only("").Stop(ctx, name) }
 
-func (s *site) Pause(ctx context.Context, name string) error { return s.Only("").Pause(ctx, name) }
+func (s *testbed) Pause(ctx context.Context, name string) error { return s.Only("").Pause(ctx, name) }
 
-func (s *site) Resume(ctx context.Context, name string) error {
+func (s *testbed) Resume(ctx context.Context, name string) error {
 	return s.onNode(name, func(n *node) error { return n.side.Freeze(ctx, sidecar.Freeze{}) })
 }
 
-// Only implements hosting.Divided.
-func (s *site) Only(process string) hosting.Striker { return striker{s, process} }
+// Only implements hosting.MultiProcess.
+func (s *testbed) Only(process string) hosting.Signaller { return signaller{s, process} }
 
-// striker hits the processes of one name, or without a name all.
-type striker struct {
-	*site
+// signaller hits the processes of one name, or without a name all.
+type signaller struct {
+	*testbed
 	process string
 }
 
 // end calls do for each process at once. All are marked first, since one may follow another out.
 // If one had ended by itself, the rest are ended all the same, and the error is ErrEnded.
-func (s striker) end(name string, do func(*node, *process) error) error {
+func (s signaller) end(name string, do func(*node, *process) error) error {
 	return s.locked(name, func(n *node) error {
 		named := n.named(s.process)
 		victims := slices.DeleteFunc(slices.Clone(named), func(p *process) bool { return !p.life.endsBy(ordered) })
@@ -142,11 +142,11 @@ func (s striker) end(name string, do func(*node, *process) error) error {
 	})
 }
 
-func (s striker) Kill(ctx context.Context, name string) error {
-	return s.end(name, func(n *node, p *process) error { return n.berth.signal(ctx, p, "KILL") })
+func (s signaller) Kill(ctx context.Context, name string) error {
+	return s.end(name, func(n *node, p *process) error { return n.engineRun.signal(ctx, p, "KILL") })
 }
 
-func (s striker) Stop(ctx context.Context, name string) error {
+func (s signaller) Stop(ctx context.Context, name string) error {
 	return s.end(name, func(n *node, p *process) error {
 		outcome, err := n.side.Terminate(ctx, sidecar.Terminate{Container: p.selector(), Grace: gracePeriod})
 		if err != nil {
@@ -156,14 +156,14 @@ func (s striker) Stop(ctx context.Context, name string) error {
 		if outcome.Wrapped {
 			signal = "KILL" // only the wrapper is left
 		}
-		if err = n.berth.signal(ctx, p, signal); err == nil && (outcome.Wrapped && !outcome.Handled || p.life.status == diedOfTerm) {
+		if err = n.engineRun.signal(ctx, p, signal); err == nil && (outcome.Wrapped && !outcome.Handled || p.life.status == diedOfTerm) {
 			return hosting.ErrAbrupt
 		}
 		return err
 	})
 }
 
-func (s striker) Pause(ctx context.Context, name string) error {
+func (s signaller) Pause(ctx context.Context, name string) error {
 	return s.locked(name, func(n *node) error {
 		order := sidecar.Freeze{Frozen: true}
 		if s.process != "" {
@@ -185,7 +185,7 @@ func (p *process) selector() string {
 	return p.id
 }
 
-func (s *berth) signal(ctx context.Context, p *process, signal string) error {
+func (s *engineRun) signal(ctx context.Context, p *process, signal string) error {
 	// An error may only mean that the process has just ended by itself.
 	refusal := s.api.ContainerKill(ctx, p.id, signal)
 	select {

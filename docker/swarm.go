@@ -59,11 +59,11 @@ func (e *Engine) manages(ctx context.Context) bool {
 }
 
 // join waits until every node reaches every other, and from then on watches the engines.
-func (s *site) join(ctx context.Context, nodes []*node) error {
+func (s *testbed) join(ctx context.Context, nodes []*node) error {
 	var tests []hosting.LinkTest
 	for _, from := range nodes {
 		for _, to := range nodes {
-			if from.berth != to.berth {
+			if from.engineRun != to.engineRun {
 				tests = append(tests, hosting.LinkTest{From: from.spec.Name, To: to.spec.Name, Packets: 1})
 			}
 		}
@@ -71,7 +71,7 @@ func (s *site) join(ctx context.Context, nodes []*node) error {
 	ctx, cancel := context.WithTimeout(ctx, joinTime)
 	defer cancel()
 	err := clock.Retry(ctx, func(ctx context.Context) error {
-		samples, err := s.Survey(ctx, tests, time.Second)
+		samples, err := s.TestLinks(ctx, tests, time.Second)
 		for i, sample := range samples {
 			if sample.Received == 0 && err == nil {
 				err = fmt.Errorf("%s does not reach %s", tests[i].From, tests[i].To)
@@ -82,7 +82,7 @@ func (s *site) join(ctx context.Context, nodes []*node) error {
 	if err != nil {
 		return fmt.Errorf("the overlay network does not work (the engines must reach each other on TCP and UDP port 7946, and UDP port 4789): %w", err)
 	}
-	for _, n := range nodes[:min(len(nodes), len(s.berths))] {
+	for _, n := range nodes[:min(len(nodes), len(s.engineRuns))] {
 		go s.heartbeat(n)
 	}
 	return nil
@@ -90,9 +90,9 @@ func (s *site) join(ctx context.Context, nodes []*node) error {
 
 // awaitOverlayGone waits for each engine to drop its copy of the network, which it does a moment after
 // the swarm has. A slow engine is no failure, since it needs nothing more from us.
-func (s *site) awaitOverlayGone(ctx context.Context) {
+func (s *testbed) awaitOverlayGone(ctx context.Context) {
 	ours := network.ListOptions{Filters: filters.NewArgs(filters.Arg("label", runLabel+"="+s.run))}
-	for _, b := range s.berths {
+	for _, b := range s.engineRuns {
 		_ = clock.Retry(ctx, func(ctx context.Context) error {
 			left, err := b.api.NetworkList(ctx, ours)
 			if len(left) > 0 {
@@ -104,9 +104,9 @@ func (s *site) awaitOverlayGone(ctx context.Context) {
 }
 
 // heartbeat notices the engine of a node going away without a word, as when its cable is pulled.
-func (s *site) heartbeat(n *node) {
+func (s *testbed) heartbeat(n *node) {
 	for clock.Sleep(s.alive, heartbeatEvery) {
-		if !n.berth.answers(n.berth.anchor) && s.alive.Err() == nil {
+		if !n.engineRun.answers(n.engineRun.anchor) && s.alive.Err() == nil {
 			s.report(hosting.Exit{Node: n.spec.Name, Lost: true})
 			return
 		}

@@ -107,7 +107,7 @@ func (s *Rounds) Next() []Step {
 	for range s.links {
 		kinds = append(kinds, s.nextLink())
 	}
-	// A partition goes last, as it would hide the others' effect from the survey.
+	// A partition goes last, as it would hide the others' effect from the link check.
 	if kinds = slices.Compact(kinds); len(kinds) == 2 && kinds[0] == Partition {
 		slices.Reverse(kinds)
 	}

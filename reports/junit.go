@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/btjepsen/btjepsen/internal/base/display"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 )
 
 type junitCounts struct {
@@ -48,7 +48,7 @@ type junitMessage struct {
 
 // writeJUnit gives a suite to each system and a case to each run. A problem of
 // no single run gets a case too, so the file fails exactly when the campaign does.
-func writeJUnit(w io.Writer, m *placement.Map) error {
+func writeJUnit(w io.Writer, m *classmap.Map) error {
 	all := junitSuites{Name: "btjepsen"}
 	for _, run := range m.Runs {
 		suite := display.Name(run.System)
@@ -78,13 +78,13 @@ func writeJUnit(w io.Writer, m *placement.Map) error {
 	return err
 }
 
-func (c *junitCase) conclude(outcome placement.Outcome, reason string) {
+func (c *junitCase) conclude(outcome classmap.Outcome, reason string) {
 	message := &junitMessage{cmp.Or(display.Text(reason), "not finished"), display.Name(string(outcome))}
 	switch outcome {
-	case placement.Pass:
-	case placement.Violated:
+	case classmap.Pass:
+	case classmap.Violated:
 		c.Failure = message
-	case placement.Skipped, placement.Pending:
+	case classmap.Skipped, classmap.Pending:
 		c.Skipped = &junitMessage{Message: message.Message}
 	default:
 		c.Error = message

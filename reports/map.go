@@ -12,7 +12,7 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/base/display"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 )
 
 const listedProblems = 20
@@ -20,7 +20,7 @@ const listedProblems = 20
 // Map reads the map.json in a campaign's folder, writes index.html, junit.xml
 // and summary.md beside it, and writes a table for a terminal to w.
 func Map(w io.Writer, dir string) error {
-	m, err := placement.Load(filepath.Join(dir, placement.File))
+	m, err := classmap.Load(filepath.Join(dir, classmap.File))
 	if err != nil {
 		return err
 	}
@@ -73,12 +73,12 @@ type gridCell struct {
 }
 
 type runLink struct {
-	Outcome                         placement.Outcome
+	Outcome                         classmap.Outcome
 	Label, System, Text, Hint, Href string
 	Excused                         bool
 }
 
-func newMapPage(m *placement.Map) mapPage {
+func newMapPage(m *classmap.Map) mapPage {
 	page := mapPage{Updated: m.Updated, Levels: map[string][]systemRow{}, Tally: tally(m)}
 	page.Outcome, page.Headline = mapHeadline(m)
 	page.addProblems(m)
@@ -89,7 +89,7 @@ func newMapPage(m *placement.Map) mapPage {
 			claim += " (w.h.p.)"
 		}
 		if len(row.Systems) == 0 {
-			page.Paper = append(page.Paper, systemRow{Row: display.Name(row.Name), Claim: claim, Basis: string(placement.NotRun), Note: display.Text(row.Why)})
+			page.Paper = append(page.Paper, systemRow{Row: display.Name(row.Name), Claim: claim, Basis: string(classmap.NotRun), Note: display.Text(row.Why)})
 		}
 		for _, name := range row.Systems {
 			line := newSystemRow(m, m.System(name), row.Claim)
@@ -106,7 +106,7 @@ func newMapPage(m *placement.Map) mapPage {
 		if line.Ran {
 			page.Levels[string(s.Observed.Level)] = append(page.Levels[string(s.Observed.Level)], line)
 		}
-		explained := slices.ContainsFunc(m.Paper, func(row placement.PaperRow) bool { return row.Name == s.PaperRow && row.Why != "" })
+		explained := slices.ContainsFunc(m.Paper, func(row classmap.PaperRow) bool { return row.Name == s.PaperRow && row.Why != "" })
 		if !inPaper[s.Name] && (s.Model || !explained) {
 			page.Others = append(page.Others, line)
 		}
@@ -115,7 +115,7 @@ func newMapPage(m *placement.Map) mapPage {
 	return page
 }
 
-func mapHeadline(m *placement.Map) (outcome, headline string) {
+func mapHeadline(m *classmap.Map) (outcome, headline string) {
 	switch {
 	case len(m.Problems) > 0 && m.Baseline:
 		return string(m.Problems[0].Outcome), display.Count(len(m.Problems), "problem") + " beyond the baseline"
@@ -123,25 +123,25 @@ func mapHeadline(m *placement.Map) (outcome, headline string) {
 		return string(m.Problems[0].Outcome), display.Count(len(m.Problems), "problem")
 	case m.Baseline:
 		return "pass", "Nothing got worse since the baseline"
-	case m.Count(placement.Violated) > 0:
+	case m.Count(classmap.Violated) > 0:
 		return "pass", "Only models missed what was expected of them"
 	default:
 		return "pass", "Every finished run met its expectation"
 	}
 }
 
-func tally(m *placement.Map) string {
+func tally(m *classmap.Map) string {
 	pending := "unfinished"
 	if m.OutOfBudget {
 		pending = "beyond the budget"
 	}
 	var parts []string
 	for _, kind := range []struct {
-		outcome placement.Outcome
+		outcome classmap.Outcome
 		word    string
 	}{
-		{placement.Pass, "passed"}, {placement.Violated, "violated"}, {placement.Inconclusive, "inconclusive"},
-		{placement.Harness, "failed in the harness"}, {placement.Skipped, "skipped"}, {placement.Pending, pending},
+		{classmap.Pass, "passed"}, {classmap.Violated, "violated"}, {classmap.Inconclusive, "inconclusive"},
+		{classmap.Harness, "failed in the harness"}, {classmap.Skipped, "skipped"}, {classmap.Pending, pending},
 	} {
 		if n := m.Count(kind.outcome); n > 0 {
 			parts = append(parts, display.Number(n)+" "+kind.word)
@@ -160,24 +160,24 @@ func tally(m *placement.Map) string {
 	return text
 }
 
-func newSystemRow(m *placement.Map, s placement.System, claim placement.Level) systemRow {
+func newSystemRow(m *classmap.Map, s classmap.System, claim classmap.Level) systemRow {
 	o := s.Observed
 	row := systemRow{System: display.Name(s.Name), Claim: levelName(claim), Model: s.Model}
 	if o.Runs == 0 {
-		row.Basis, row.Note = string(placement.NotRun), display.Text(m.WhyNotRun(s))
+		row.Basis, row.Note = string(classmap.NotRun), display.Text(m.WhyNotRun(s))
 		return row
 	}
-	row.Ran, row.Basis, row.Version, row.Note = true, string(placement.Real), display.Name(o.Version), display.Text(s.Caveat)
+	row.Ran, row.Basis, row.Version, row.Note = true, string(classmap.Real), display.Name(o.Version), display.Text(s.Caveat)
 	if s.Model {
-		row.Basis = string(placement.Model)
+		row.Basis = string(classmap.Model)
 	}
 	row.Observed, row.K, row.Depth = observedName(o), forkWidth(o.Oracle), display.Number(o.Measures.FinalityDepth)
 	_, _, row.Tone = criterionWords(o.Criterion)
 	switch order := o.Level.Compare(claim); {
-	case missed(o) != "" && (order >= 0 || o.Level == placement.UnknownLevel):
+	case missed(o) != "" && (order >= 0 || o.Level == classmap.UnknownLevel):
 		row.Match, row.MatchTone = missed(o), "violated"
-	case o.Level == placement.UnknownLevel:
-	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking && claim != placement.StrongLevel:
+	case o.Level == classmap.UnknownLevel:
+	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking && claim != classmap.StrongLevel:
 		row.Match, row.MatchTone = "oracle not settled", "unknown"
 	case order == 0:
 		row.Match, row.MatchTone = "as claimed", "pass"
@@ -210,7 +210,7 @@ func newSystemRow(m *placement.Map, s placement.System, claim placement.Level) s
 }
 
 // tellingRun links to a run that shows the system's class, or else to any.
-func tellingRun(runs []placement.Run, class checker.Criterion) (href string) {
+func tellingRun(runs []classmap.Run, class checker.Criterion) (href string) {
 	for _, run := range runs {
 		if run.Report == "" || run.Result == nil || !run.Outcome.Judged() {
 			continue
@@ -222,12 +222,12 @@ func tellingRun(runs []placement.Run, class checker.Criterion) (href string) {
 	return href
 }
 
-func newRunLink(run placement.Run) runLink {
+func newRunLink(run classmap.Run) runLink {
 	link := runLink{
 		Outcome: run.Outcome, Label: string(run.Outcome), System: display.Name(run.System),
 		Text: display.Line(run.Reason, 400), Excused: run.Excuse != "",
 	}
-	if run.Result != nil && (run.Outcome == placement.Pass || run.Outcome == placement.Violated) {
+	if run.Result != nil && (run.Outcome == classmap.Pass || run.Outcome == classmap.Violated) {
 		link.Label, _, _ = criterionWords(run.Result.Criterion)
 	}
 	if run.Tries > 1 {
@@ -246,18 +246,18 @@ func newRunLink(run placement.Run) runLink {
 	return link
 }
 
-func (page *mapPage) addProblems(m *placement.Map) {
+func (page *mapPage) addProblems(m *classmap.Map) {
 	page.MoreProblems = max(len(m.Problems)-listedProblems, 0)
 	for _, problem := range m.Problems[:len(m.Problems)-page.MoreProblems] {
 		link := runLink{Outcome: problem.Outcome, Text: display.Line(problem.Text, 500)}
-		if i := slices.IndexFunc(m.Runs, func(run placement.Run) bool { return run.ID == problem.Run }); i >= 0 {
+		if i := slices.IndexFunc(m.Runs, func(run classmap.Run) bool { return run.ID == problem.Run }); i >= 0 {
 			link.Href = newRunLink(m.Runs[i]).Href
 		}
 		page.Problems = append(page.Problems, link)
 	}
 }
 
-func (page *mapPage) addRuns(m *placement.Map) {
+func (page *mapPage) addRuns(m *classmap.Map) {
 	for _, faults := range m.Faults {
 		page.Faults = append(page.Faults, display.Line(strings.ReplaceAll(faults, ",", " + "), 120))
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 )
 
 // drawMap stores a small campaign with its runs' pages, and returns its folder
@@ -17,10 +17,10 @@ import (
 func drawMap(t *testing.T, suffix string) (dir, terminal string) {
 	t.Helper()
 	dir = t.TempDir()
-	m := placement.Map{Format: placement.Format, Faults: []string{"partition,kill" + suffix}}
-	add := func(s placement.System, id string, plot func(*story)) {
+	m := classmap.Map{Format: classmap.Format, Faults: []string{"partition,kill" + suffix}}
+	add := func(s classmap.System, id string, plot func(*story)) {
 		s.Name += suffix
-		run := placement.Run{ID: id, System: s.Name, Faults: m.Faults[0], Seed: 1, Outcome: placement.Skipped, Reason: s.Lacks}
+		run := classmap.Run{ID: id, System: s.Name, Faults: m.Faults[0], Seed: 1, Outcome: classmap.Skipped, Reason: s.Lacks}
 		if plot != nil {
 			history, r := tell(t, filepath.Join(dir, id), suffix, plot)
 			verdict := r.Judge(checker.EC)
@@ -29,20 +29,20 @@ func drawMap(t *testing.T, suffix string) (dir, terminal string) {
 			if r.Oracle.K == 2 {
 				r.Oracle.Kind = checker.Prodigal
 			}
-			run.Outcome, run.Reason, run.Report, run.Result = placement.Outcome(verdict.Outcome), verdict.Reason+suffix, id+"/report.html", placement.Condense(r)
+			run.Outcome, run.Reason, run.Report, run.Result = classmap.Outcome(verdict.Outcome), verdict.Reason+suffix, id+"/report.html", classmap.Condense(r)
 		}
 		m.Systems, m.Runs = append(m.Systems, s), append(m.Runs, run)
 	}
-	add(placement.System{Name: "miner", PaperRow: "Bitcoin", Claim: placement.ProdigalLevel, Caveat: "Low difficulty." + suffix}, "a", deepReorg)
-	add(placement.System{Name: "belly", PaperRow: "Red Belly", Claim: placement.StrongLevel, Model: true}, "b", strongRun)
-	add(placement.System{Name: "ledger", PaperRow: "Hyperledger Fabric", Claim: placement.StrongLevel, Lacks: "needs its programs" + suffix}, "c", nil)
-	add(placement.System{Name: "stuck", Claim: placement.FrugalLevel}, "d", deadlock)
-	add(placement.System{Name: "brief", Claim: placement.StrongLevel}, "e", cutShort)
+	add(classmap.System{Name: "miner", PaperRow: "Bitcoin", Claim: classmap.ProdigalLevel, Caveat: "Low difficulty." + suffix}, "a", deepReorg)
+	add(classmap.System{Name: "belly", PaperRow: "Red Belly", Claim: classmap.StrongLevel, Model: true}, "b", strongRun)
+	add(classmap.System{Name: "ledger", PaperRow: "Hyperledger Fabric", Claim: classmap.StrongLevel, Lacks: "needs its programs" + suffix}, "c", nil)
+	add(classmap.System{Name: "stuck", Claim: classmap.FrugalLevel}, "d", deadlock)
+	add(classmap.System{Name: "brief", Claim: classmap.StrongLevel}, "e", cutShort)
 	known := m.Runs[3]
-	known.System, known.Scenario, known.Outcome, known.Reason = m.Systems[0].Name, "known-deadlock"+suffix, placement.Pass, "found what it states"
+	known.System, known.Scenario, known.Outcome, known.Reason = m.Systems[0].Name, "known-deadlock"+suffix, classmap.Pass, "found what it states"
 	m.Runs = append(m.Runs, known)
 	m.Judge(nil)
-	must(t, atomicfile.WriteJSON(filepath.Join(dir, placement.File), m))
+	must(t, atomicfile.WriteJSON(filepath.Join(dir, classmap.File), m))
 	var b strings.Builder
 	must(t, Map(&b, dir))
 	return dir, b.String()

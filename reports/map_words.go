@@ -6,18 +6,18 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/display"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 )
 
-func levelName(l placement.Level) string {
+func levelName(l classmap.Level) string {
 	switch l {
-	case placement.StrongLevel:
+	case classmap.StrongLevel:
 		return "SC, k = 1"
-	case placement.FrugalLevel:
+	case classmap.FrugalLevel:
 		return "EC, frugal"
-	case placement.ProdigalLevel:
+	case classmap.ProdigalLevel:
 		return "EC, prodigal"
-	case placement.NoLevel:
+	case classmap.NoLevel:
 		return "neither"
 	default:
 		return "inconclusive"
@@ -25,18 +25,18 @@ func levelName(l placement.Level) string {
 }
 
 // observedName claims no more of the oracle than was measured.
-func observedName(o placement.Observed) string {
+func observedName(o classmap.Observed) string {
 	switch {
 	case o.Criterion == checker.EC && o.Oracle.Kind == checker.Forking:
 		return "EC, forking"
-	case o.Level == placement.StrongLevel && !o.Oracle.Measured:
+	case o.Level == classmap.StrongLevel && !o.Oracle.Measured:
 		return "SC"
 	}
 	return levelName(o.Level)
 }
 
 // missed names the parts of its claim that a system broke, or is empty.
-func missed(o placement.Observed) string {
+func missed(o classmap.Observed) string {
 	var parts []string
 	for _, name := range o.Broken {
 		parts = append(parts, display.Name(name.Title()))
@@ -50,7 +50,7 @@ func missed(o placement.Observed) string {
 	return "misses " + strings.Join(parts, ", ")
 }
 
-func cellText(o placement.Observed) string {
+func cellText(o classmap.Observed) string {
 	if o.Runs == 0 {
 		return "–"
 	}

@@ -38,17 +38,17 @@ type Network struct {
 	// restoring is held while the premine is handed out again.
 	restoring sync.Mutex
 	mu        sync.Mutex
-	dice      map[string]*rand.Rand
+	rng       map[string]*rand.Rand
 	refusals  mining.Refusals
 }
 
 // NewNetwork takes the nodes by name. The seed decides when each mines.
 func NewNetwork(members map[string]Member, seed int64) *Network {
-	n := &Network{members: members, dice: map[string]*rand.Rand{}}
+	n := &Network{members: members, rng: map[string]*rand.Rand{}}
 	for name := range members {
 		stream := fnv.New64a()
 		stream.Write([]byte(name))
-		n.dice[name] = rand.New(rand.NewPCG(uint64(seed), stream.Sum64()))
+		n.rng[name] = rand.New(rand.NewPCG(uint64(seed), stream.Sum64()))
 	}
 	return n
 }
@@ -141,7 +141,7 @@ func (n *Network) Mine(ctx context.Context, node string) {
 func (n *Network) wait(node string) time.Duration {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return time.Duration(min(n.dice[node].ExpFloat64(), 3) * float64(n.members[node].Interval))
+	return time.Duration(min(n.rng[node].ExpFloat64(), 3) * float64(n.members[node].Interval))
 }
 
 // MiningError implements cluster.FallibleMiner.

@@ -32,7 +32,7 @@ func TestLiveAllLinksHaveFormedAtTheStart(t *testing.T) {
 	}
 	defer c.Close(t.Context())
 	for _, node := range c.Nodes {
-		if open, err := c.Site.Connections(t.Context(), node.Name); err != nil || len(open) != 6 {
+		if open, err := c.Testbed.Connections(t.Context(), node.Name); err != nil || len(open) != 6 {
 			t.Errorf("%s has %d connections, and not two with each peer (%v)", node.Name, len(open), err)
 		}
 	}

@@ -16,11 +16,11 @@ import (
 func plan(t *testing.T, options cluster.Options) (cluster.Deployment, error) {
 	t.Helper()
 	s := Systems()[1]
-	site, err := embedded.New().Open(t.Context(), hosting.Request{Source: s.Describe().Source})
+	testbed, err := embedded.New().Open(t.Context(), hosting.Request{Source: s.Describe().Source})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return s.Plan(t.Context(), cluster.Setup{Host: site, Nodes: 3, Options: options})
+	return s.Plan(t.Context(), cluster.Setup{Host: testbed, Nodes: 3, Options: options})
 }
 
 func TestABadOptionIsNamed(t *testing.T) {

@@ -68,7 +68,7 @@ func (d doctor) examineEngine(ctx context.Context, host string) error {
 	defer engine.Close()
 	d.report(engine.String(), nil, "")
 	const sidecar = "A sidecar with NET_ADMIN, and an internal network"
-	site, err := engine.Runtime().Open(ctx, hosting.Request{
+	testbed, err := engine.Runtime().Open(ctx, hosting.Request{
 		Source: cluster.Source{Self: true}, Disks: true, Clocks: true, Progress: func(text string) { fmt.Fprintln(d.cmd.ErrOrStderr(), text) },
 	})
 	if err != nil {
@@ -77,16 +77,16 @@ func (d doctor) examineEngine(ctx context.Context, host string) error {
 	d.report(sidecar, nil, "")
 	for _, kind := range nemesis.Kinds() {
 		if kind.OnLinks() {
-			d.report("The fault "+string(kind), site.Refuses(ctx, string(kind)), "If a module is missing, load it with modprobe on the engine's machine. Or leave the fault out.")
+			d.report("The fault "+string(kind), testbed.Refuses(ctx, string(kind)), "If a module is missing, load it with modprobe on the engine's machine. Or leave the fault out.")
 		} else if kind.OnHardware() {
-			d.report("The fault "+string(kind), site.Refuses(ctx, string(kind)), "Use an engine on another machine, or leave the fault out.")
+			d.report("The fault "+string(kind), testbed.Refuses(ctx, string(kind)), "Use an engine on another machine, or leave the fault out.")
 		}
 	}
-	_, err = site.CPUWait(ctx)
+	_, err = testbed.CPUWait(ctx)
 	d.report("The CPU pressure of the engine's machine", err,
 		"Runs work, but no deadline allows for a busy machine, so a starved node may seem stuck. Keep the machine idle, or boot a kernel with CONFIG_PSI and psi=1.")
-	for _, note := range site.Notes() {
+	for _, note := range testbed.Notes() {
 		fmt.Fprintln(d.cmd.OutOrStdout(), "note   ", printable(note))
 	}
-	return d.require("Teardown", site.Close(ctx), "")
+	return d.require("Teardown", testbed.Close(ctx), "")
 }

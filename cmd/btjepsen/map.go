@@ -10,7 +10,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/campaign"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 )
 
@@ -75,7 +75,7 @@ The same command resumes a campaign that was interrupted.`,
 	return cmd
 }
 
-func (f *mapFlags) run(cmd *cobra.Command, args []string) (*placement.Map, error) {
+func (f *mapFlags) run(cmd *cobra.Command, args []string) (*classmap.Map, error) {
 	if err := f.check(cmd); err != nil {
 		return nil, &driver.UsageError{Err: err}
 	}
@@ -116,10 +116,10 @@ func (f *mapFlags) check(cmd *cobra.Command) (err error) {
 	if f.baseline == "" {
 		return nil
 	}
-	if campaign.SameFile(f.baseline, f.options.Dir) || campaign.SameFile(f.baseline, filepath.Join(f.options.Dir, placement.File)) {
+	if campaign.SameFile(f.baseline, f.options.Dir) || campaign.SameFile(f.baseline, filepath.Join(f.options.Dir, classmap.File)) {
 		return fmt.Errorf("this campaign would overwrite its baseline %s: copy it elsewhere first", f.baseline)
 	}
-	f.options.Baseline, err = placement.Load(f.baseline)
+	f.options.Baseline, err = classmap.Load(f.baseline)
 	return err
 }
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 )
 
 // expectExit runs a command, and checks its exit code and that it says something.
@@ -20,14 +20,14 @@ func expectExit(t *testing.T, code int, says string, args ...string) {
 }
 
 func TestMapOfTheReferenceNode(t *testing.T) {
-	shard, site := t.TempDir(), t.TempDir()
+	shard, testbed := t.TempDir(), t.TempDir()
 	args := []string{"map", "ref-prodigal", "ref-frugal", "--runtime=embedded", "--time=2s", "--nemesis=partition", "--parallel=2", "--shard=1/1", "--out", shard}
 	expectExit(t, 0, "2 runs: 2 passed", args...)
 	expectExit(t, 0, "Nothing is left to run", args...)
 	expectExit(t, 2, "overwrite its baseline", append(args, "--baseline", filepath.Join(shard, "map.json"))...)
-	expectExit(t, 0, "Nothing got worse", "map", "--merge", shard, "--baseline", shard, "--out", site)
+	expectExit(t, 0, "Nothing got worse", "map", "--merge", shard, "--baseline", shard, "--out", testbed)
 
-	m, err := placement.Load(site)
+	m, err := classmap.Load(testbed)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -35,12 +35,12 @@ func TestMapOfTheReferenceNode(t *testing.T) {
 		t.Errorf("systems: %+v", m.Systems)
 	}
 	for page, source := range map[string]string{"index.html": ".", m.Runs[0].Report: m.Runs[0].ID} {
-		page = filepath.Join(site, page)
+		page = filepath.Join(testbed, page)
 		before, err := os.ReadFile(page)
 		if err != nil || os.Remove(page) != nil {
 			t.Fatalf("%s: %v", page, err)
 		}
-		expectExit(t, 0, page, "report", filepath.Join(site, source))
+		expectExit(t, 0, page, "report", filepath.Join(testbed, source))
 		if after, _ := os.ReadFile(page); string(after) != string(before) {
 			t.Errorf("%s differs when it is drawn again", page)
 		}

@@ -68,7 +68,7 @@ func TestObserveRealNodesBehindAKey(t *testing.T) {
 	for _, node := range network.Nodes {
 		gateway := httptest.NewServer(&httputil.ReverseProxy{
 			Rewrite:   func(r *httputil.ProxyRequest) { r.Out.URL = &url.URL{Scheme: "http", Host: "127.0.0.1"} },
-			Transport: jsonrpc.ToNode(network.Site, node.Name, 26657).Transport,
+			Transport: jsonrpc.ToNode(network.Testbed, node.Name, 26657).Transport,
 		})
 		defer gateway.Close()
 		args = append(args, "http://hush1:hush2@"+gateway.Listener.Addr().String()+"/hush3?key=hush4")

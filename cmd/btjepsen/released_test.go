@@ -13,9 +13,9 @@ import (
 	"testing"
 
 	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/hunt/search"
-	"github.com/btjepsen/btjepsen/internal/placement"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
@@ -126,9 +126,9 @@ func TestAReleasedScenarioMeansWhatItDid(t *testing.T) {
 
 func TestAReleasedCampaignResumes(t *testing.T) {
 	forEachRelease(t, func(t *testing.T) {
-		then := decodeWhole[placement.Map](t, "campaign/map.json")
-		finished := then.Count(placement.Pass)
-		if finished == 0 || finished != len(then.Runs)-1 || then.Runs[finished].Outcome != placement.Pending {
+		then := decodeWhole[classmap.Map](t, "campaign/map.json")
+		finished := then.Count(classmap.Pass)
+		if finished == 0 || finished != len(then.Runs)-1 || then.Runs[finished].Outcome != classmap.Pending {
 			t.Fatalf("the sample is not a campaign with one run to go: %+v", then.Runs)
 		}
 		records := map[string][]byte{}
@@ -141,7 +141,7 @@ func TestAReleasedCampaignResumes(t *testing.T) {
 		withoutEngine(t)
 		simulate(t, "map", "campaign.yaml", "--out=lacking", "--runtime=docker", "--baseline=campaign/map.json").want(t, runner.ExitFailure, "ref-frugal cannot run")
 		simulate(t, "map", "campaign.yaml", "--out=campaign").want(t, runner.ExitPass, fmt.Sprint(finished, " finished, 1 to go"))
-		now, err := placement.Load("campaign")
+		now, err := classmap.Load("campaign")
 		if err != nil || now.Plan != then.Plan || !reflect.DeepEqual(now.Runs[:finished], then.Runs[:finished]) {
 			t.Errorf("got %v and %+v, want the finished runs kept: %+v", err, now, then.Runs)
 		}

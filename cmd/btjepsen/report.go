@@ -16,7 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/campaign"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
 )
@@ -40,7 +40,7 @@ The exit code is 0 once the report is written, whatever it shows.`,
 			switch {
 			case err != nil:
 				return err
-			case filepath.Base(source) != placement.File:
+			case filepath.Base(source) != classmap.File:
 				out, err = reportRun(cmd.Context(), source, out)
 			case out != "":
 				return errors.New("a campaign's pages stay in its folder: leave out --out")
@@ -69,14 +69,14 @@ func findSource(path string) (string, error) {
 	if history := runner.HistoryIn(path); history != "" {
 		return history, nil
 	}
-	if _, err := os.Stat(filepath.Join(path, placement.File)); err == nil {
-		return filepath.Join(path, placement.File), nil
+	if _, err := os.Stat(filepath.Join(path, classmap.File)); err == nil {
+		return filepath.Join(path, classmap.File), nil
 	}
-	return "", fmt.Errorf("%s holds neither %s nor %s", path, runner.HistoryFile, placement.File)
+	return "", fmt.Errorf("%s holds neither %s nor %s", path, runner.HistoryFile, classmap.File)
 }
 
 func reportMap(w io.Writer, file string) error {
-	if _, err := placement.Load(file); err != nil {
+	if _, err := classmap.Load(file); err != nil {
 		return err
 	}
 	return failure(reports.Map(w, filepath.Dir(file)))

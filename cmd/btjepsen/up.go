@@ -32,9 +32,9 @@ func newUpCommand() *cobra.Command {
 		Use:   "up SYSTEM | FILE.yaml",
 		Short: "Keep a cluster running for your own tools, with faults on demand",
 		Long: `Start a cluster, print each node's address on this machine's loopback, and take
-orders from standard input or from "btjepsen ctl". On quit or Ctrl-C it heals,
+commands from standard input or from "btjepsen ctl". On quit or Ctrl-C it heals,
 waits for the recovery, judges what it recorded, and removes the cluster. The
-faults of a scenario file are not applied. The orders:
+faults of a scenario file are not applied. The commands:
 
 ` + live.Help,
 		Example: "  btjepsen up geth-ethash --nodes 3 --port 8545",
@@ -51,11 +51,11 @@ faults of a scenario file are not applied. The orders:
 			warnOfScript(cmd, s)
 			s.Steps, s.Finds, s.Nemesis = nil, nil, nil
 			warnOf(cmd, s)
-			id, orders, err := live.Listen()
+			id, commands, err := live.Listen()
 			if err != nil {
 				return failure(err)
 			}
-			defer orders.Close()
+			defer commands.Close()
 			progress := newProgress(cmd.ErrOrStderr())
 			options.Progress = func(s driver.Status) {
 				if s.Phase != driver.Operated { // the terminal is the user's then
@@ -66,7 +66,7 @@ faults of a scenario file are not applied. The orders:
 			if session == nil {
 				return conclude(cmd, outcome, false)
 			}
-			return operate(cmd, session, id, orders)
+			return operate(cmd, session, id, commands)
 		},
 	}
 	for _, name := range []string{
@@ -82,14 +82,14 @@ faults of a scenario file are not applied. The orders:
 	return cmd
 }
 
-func operate(cmd *cobra.Command, session *live.Session, id string, orders net.Listener) error {
+func operate(cmd *cobra.Command, session *live.Session, id string, commands net.Listener) error {
 	cmd.Annotations = map[string]string{endsOnInterrupt: ""}
 	out := cmd.OutOrStdout()
-	stop := session.Serve(orders, func(order string, r live.Reply) {
-		fmt.Fprintf(out, "ctl %s: %s\n", printable(order), printable(r.Text))
+	stop := session.Serve(commands, func(command string, r live.Reply) {
+		fmt.Fprintf(out, "ctl %s: %s\n", printable(command), printable(r.Text))
 	})
-	fmt.Fprintf(out, "%s\nThe cluster is up, with the id %s. Type help for the orders, or give them to \"btjepsen ctl\".\n", printable(session.Welcome()), id)
-	go readOrders(cmd.Context(), session, inForeground(cmd.InOrStdin()), out)
+	fmt.Fprintf(out, "%s\nThe cluster is up, with the id %s. Type help for the commands, or give them to \"btjepsen ctl\".\n", printable(session.Welcome()), id)
+	go readCommands(cmd.Context(), session, inForeground(cmd.InOrStdin()), out)
 	select {
 	case <-session.Over():
 	case <-cmd.Context().Done():
@@ -100,12 +100,12 @@ func operate(cmd *cobra.Command, session *live.Session, id string, orders net.Li
 	return conclude(cmd, outcome, false)
 }
 
-// readOrders leaves the cluster up at the end of the input, which in a script's background comes at once.
-func readOrders(ctx context.Context, session *live.Session, in io.Reader, out io.Writer) {
+// readCommands leaves the cluster up at the end of the input, which in a script's background comes at once.
+func readCommands(ctx context.Context, session *live.Session, in io.Reader, out io.Writer) {
 	lines := bufio.NewScanner(in)
 	for lines.Buffer(nil, math.MaxInt); lines.Scan(); {
 		if words := strings.Fields(lines.Text()); len(words) > 0 {
-			fmt.Fprintln(out, printable(live.ReplyTo(session.Obey(ctx, words)).Text))
+			fmt.Fprintln(out, printable(live.ReplyTo(session.Execute(ctx, words)).Text))
 		}
 	}
 }
@@ -113,9 +113,9 @@ func readOrders(ctx context.Context, session *live.Session, in io.Reader, out io
 func newCtlCommand() *cobra.Command {
 	var id string
 	cmd := &cobra.Command{
-		Use:     "ctl ORDER...",
-		Short:   "Give an order to the cluster of a running \"btjepsen up\"",
-		Long:    "Give an order to the cluster of a running \"btjepsen up\", and wait until it is carried out.\nAfter quit the exit code is that of the run. The orders:\n\n" + live.Help,
+		Use:     "ctl COMMAND...",
+		Short:   "Give a command to the cluster of a running \"btjepsen up\"",
+		Long:    "Give a command to the cluster of a running \"btjepsen up\", and wait until it is carried out.\nAfter quit the exit code is that of the run. The commands:\n\n" + live.Help,
 		Example: "  btjepsen ctl partition n1 n2,n3\n  btjepsen ctl wait forked\n  btjepsen ctl heal",
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, words []string) error {

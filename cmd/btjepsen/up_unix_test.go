@@ -65,9 +65,9 @@ func TestUpTakesOrdersFromASecondCommand(t *testing.T) {
 	dir, ended := startUp(t)
 	invoke(t, "ctl", "kill", "").want(t, runner.ExitUsage, "is empty")
 	for _, c := range []struct {
-		order string
-		code  int
-		says  string
+		command string
+		code    int
+		says    string
 	}{
 		{"status", runner.ExitPass, "tcp://127.0.0.1:"},
 		{"partition n1 n9", runner.ExitUsage, `unknown node "n9"`},
@@ -79,8 +79,8 @@ func TestUpTakesOrdersFromASecondCommand(t *testing.T) {
 		{"kill n1 fault=pause", runner.ExitUsage, "leave out fault="},
 		{"kill n1 for=", runner.ExitUsage, "for is empty"},
 		{"kill n1 for=9999h", runner.ExitUsage, "at most"},
-		{"quite", runner.ExitUsage, `unknown order "quite"; valid`},
-		{"wip n1", runner.ExitUsage, `unknown order "wip"; valid`},
+		{"quite", runner.ExitUsage, `unknown command "quite"; valid`},
+		{"wip n1", runner.ExitUsage, `unknown command "wip"; valid`},
 		{"wait height=1000000 timeout=10ms", runner.ExitInconclusive, "did not come true"},
 		{"partition n1 n2,n3", runner.ExitPass, "in force: partition n1|n2,n3"},
 		{"wait forked", runner.ExitPass, "in force"},
@@ -90,7 +90,7 @@ func TestUpTakesOrdersFromASecondCommand(t *testing.T) {
 		{"status", runner.ExitPass, "no answer"},
 		{"quit", runner.ExitPass, "expected EC"},
 	} {
-		invoke(t, append([]string{"ctl"}, strings.Fields(c.order)...)...).want(t, c.code, c.says)
+		invoke(t, append([]string{"ctl"}, strings.Fields(c.command)...)...).want(t, c.code, c.says)
 	}
 	if code := <-ended; code != runner.ExitPass {
 		t.Error("exit", code)

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
@@ -65,18 +65,18 @@ func TestAThoroughMapCountsACrashInItsColumn(t *testing.T) {
 	writeFile(t, "brittle.yaml", "system: ref-frugal\noptions: {bug: exit-on-restart}")
 	args := []string{"map", "brittle.yaml", "--profile=thorough", "--runtime=embedded", "--out=map"}
 	simulate(t, args...).want(t, runner.ExitViolation, "with the thorough profile", "Faults: partition", "Faults: all", "No crash")
-	m, err := placement.Load("map")
+	m, err := classmap.Load("map")
 	if err != nil {
 		t.Fatal(err)
 	}
 	calm, all := m.Systems[0].ByFaults["partition"], m.Systems[0].ByFaults["all"]
-	if calm.Level != placement.StrongLevel || len(calm.Broken) > 0 || calm.Disconnected == 0 || !slices.Contains(all.Broken, checker.NoCrash) {
+	if calm.Level != classmap.StrongLevel || len(calm.Broken) > 0 || calm.Disconnected == 0 || !slices.Contains(all.Broken, checker.NoCrash) {
 		t.Errorf("under partitions %+v, and under all faults %+v", calm, all)
 	}
 
 	// A baseline excuses what it shows, and no other guarantee.
 	// The same runs are judged again, since fresh ones could lose other nodes.
-	writeFile(t, "known.json", string(readFile(t, filepath.Join("map", placement.File))))
+	writeFile(t, "known.json", string(readFile(t, filepath.Join("map", classmap.File))))
 	simulate(t, append(args, "--baseline=known.json")...).want(t, runner.ExitPass, "known from the baseline")
 	writeFile(t, "brittle.yaml", "system: ref-frugal\noptions: {bug: commit-twice}")
 	simulate(t, append(args, "--out=worse", "--baseline=map")...).want(t, runner.ExitViolation, "No duplicate")

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -81,7 +81,7 @@ func (w *world) run(ctx context.Context, s scenario.Scenario, o runner.Options) 
 	return ended(checker.Pass)
 }
 
-func (w *world) attempt(ctx context.Context, spec Spec, options Options) (*placement.Map, error) {
+func (w *world) attempt(ctx context.Context, spec Spec, options Options) (*classmap.Map, error) {
 	plan, err := NewPlan(spec)
 	if err != nil {
 		return nil, err
@@ -91,7 +91,7 @@ func (w *world) attempt(ctx context.Context, spec Spec, options Options) (*place
 }
 
 // campaign runs one in virtual time, and checks its exit code.
-func (w *world) campaign(t *testing.T, spec Spec, options Options, code int) (m *placement.Map) {
+func (w *world) campaign(t *testing.T, spec Spec, options Options, code int) (m *classmap.Map) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		var err error
@@ -127,13 +127,13 @@ func TestResumeLosesAndRepeatsNothing(t *testing.T) {
 		time.AfterFunc(150*time.Second, cancel)
 		m, err := w.attempt(ctx, twoSystems, options)
 		must(t, err)
-		if m.ExitCode != 3 || m.Count(placement.Pending) != 4 {
-			t.Errorf("interrupted: exit %d with %d pending", m.ExitCode, m.Count(placement.Pending))
+		if m.ExitCode != 3 || m.Count(classmap.Pending) != 4 {
+			t.Errorf("interrupted: exit %d with %d pending", m.ExitCode, m.Count(classmap.Pending))
 		}
 	})
 	for range 2 {
-		if m := w.campaign(t, twoSystems, options, 0); m.Count(placement.Pass) != 6 || w.swept != 1 {
-			t.Errorf("%d passed, %d sweeps", m.Count(placement.Pass), w.swept)
+		if m := w.campaign(t, twoSystems, options, 0); m.Count(classmap.Pass) != 6 || w.swept != 1 {
+			t.Errorf("%d passed, %d sweeps", m.Count(classmap.Pass), w.swept)
 		}
 		w.ranEachOnce(t, 6)
 	}
@@ -188,8 +188,8 @@ func TestARunMovesWhenItsEngineGoesAway(t *testing.T) {
 		}
 		return ended(checker.Pass)
 	}
-	if m := w.campaign(t, twoSystems, Options{Dir: t.TempDir(), Hosts: []string{"a", "b"}, Parallel: 3}, 0); m.Count(placement.Pass) != 6 {
-		t.Errorf("%d passed", m.Count(placement.Pass))
+	if m := w.campaign(t, twoSystems, Options{Dir: t.TempDir(), Hosts: []string{"a", "b"}, Parallel: 3}, 0); m.Count(classmap.Pass) != 6 {
+		t.Errorf("%d passed", m.Count(classmap.Pass))
 	}
 }
 
@@ -205,10 +205,10 @@ func TestBudgetCutsDepthBeforeBreadth(t *testing.T) {
 func TestWhatCannotRunIsListed(t *testing.T) {
 	w := newWorld()
 	m := w.campaign(t, Spec{}, Options{Dir: t.TempDir()}, 0)
-	if row := m.Paper[6]; row.Basis != placement.NotRun || !strings.Contains(row.Why, "not here") || m.Paper[0].Basis != placement.Real || m.Paper[4].Basis != placement.Model {
+	if row := m.Paper[6]; row.Basis != classmap.NotRun || !strings.Contains(row.Why, "not here") || m.Paper[0].Basis != classmap.Real || m.Paper[4].Basis != classmap.Model {
 		t.Errorf("the paper's rows: %+v", m.Paper)
 	}
-	lacking := m.Systems[slices.IndexFunc(m.Systems, func(s placement.System) bool { return s.Lacks != "" })].Name
+	lacking := m.Systems[slices.IndexFunc(m.Systems, func(s classmap.System) bool { return s.Lacks != "" })].Name
 	w.campaign(t, Spec{Systems: []string{lacking, "btcd"}}, Options{Dir: t.TempDir()}, 4)
 	w.campaign(t, Spec{Systems: []string{"btcd"}, Nemesis: []string{"msg-drop"}}, Options{Dir: t.TempDir()}, 3)
 	m = w.campaign(t, Spec{Systems: []string{"btcd"}, Nemesis: []string{"msg-drop,kill"}}, Options{Dir: t.TempDir()}, 0)
@@ -254,11 +254,11 @@ func TestAFolderOfShardsMerges(t *testing.T) {
 	for i := range 2 {
 		w.campaign(t, twoSystems, Options{Dir: filepath.Join(several, fmt.Sprint("shard-", i+1)), Shard: Shard{i + 1, 2}}, 0)
 	}
-	if m, err := Merge(io.Discard, t.TempDir(), []string{several}, nil); err != nil || m.ExitCode != 0 || m.Count(placement.Pass) != 6 {
+	if m, err := Merge(io.Discard, t.TempDir(), []string{several}, nil); err != nil || m.ExitCode != 0 || m.Count(classmap.Pass) != 6 {
 		t.Errorf("several: got %v, %+v", err, m)
 	}
 	m, err := Merge(io.Discard, t.TempDir(), []string{filepath.Join(several, "shard-2")}, nil)
-	if err != nil || m.ExitCode != 3 || m.Count(placement.Pass) != 3 || !strings.Contains(m.Problems[0].Text, "1 of 2 shards are missing") {
+	if err != nil || m.ExitCode != 3 || m.Count(classmap.Pass) != 3 || !strings.Contains(m.Problems[0].Text, "1 of 2 shards are missing") {
 		t.Errorf("one: got %v, %+v", err, m)
 	}
 	if _, err := Merge(io.Discard, t.TempDir(), []string{t.TempDir()}, nil); !errors.Is(err, os.ErrNotExist) {
@@ -278,7 +278,7 @@ func TestPruneKeepsFailuresAndRecords(t *testing.T) {
 	options.Prune = nil
 	for _, run := range w.campaign(t, twoSystems, options, 1).Runs {
 		_, err := os.Stat(filepath.Join(options.Dir, run.ID, runner.ReportFile))
-		if gone := run.Outcome == placement.Pass && run.Seed < 3; gone != (err != nil) || gone != (run.Report == "") {
+		if gone := run.Outcome == classmap.Pass && run.Seed < 3; gone != (err != nil) || gone != (run.Report == "") {
 			t.Errorf("%s: report %q, %v", run.ID, run.Report, err)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
@@ -23,7 +23,7 @@ const recordFile = "run.json"
 
 type record struct {
 	Format int `json:"format"`
-	placement.Run
+	classmap.Run
 }
 
 // A folder is a campaign's output, locked against other campaigns.
@@ -33,7 +33,7 @@ type folder struct {
 }
 
 func openFolder(dir string) (folder, error) {
-	if _, err := placement.Load(filepath.Join(dir, placement.File)); errors.Is(err, fs.ErrNotExist) {
+	if _, err := classmap.Load(filepath.Join(dir, classmap.File)); errors.Is(err, fs.ErrNotExist) {
 		for _, name := range []string{"index.html", "junit.xml", "summary.md"} {
 			if _, err := os.Stat(filepath.Join(dir, name)); err == nil {
 				return folder{}, driver.Usagef("%s has a file %s that is not a campaign's: choose another folder", dir, name)
@@ -51,33 +51,33 @@ func (f folder) close() { _ = f.lock.Unlock() }
 func (f folder) path(id string) string { return filepath.Join(f.dir, filepath.FromSlash(id)) }
 
 // finished returns the run's record, or false if it has none.
-func (f folder) finished(id string) (placement.Run, bool, error) {
+func (f folder) finished(id string) (classmap.Run, bool, error) {
 	file := filepath.Join(f.path(id), recordFile)
 	text, err := os.ReadFile(file)
 	if errors.Is(err, fs.ErrNotExist) {
-		return placement.Run{}, false, nil
+		return classmap.Run{}, false, nil
 	} else if err != nil {
-		return placement.Run{}, false, err
+		return classmap.Run{}, false, err
 	}
 	var r record
-	if err := json.Unmarshal(text, &r); err != nil || r.ID != id || r.Format != placement.Format {
-		return placement.Run{}, false, driver.Usagef("%s is not this release's record of that run: remove it to repeat the run", file)
+	if err := json.Unmarshal(text, &r); err != nil || r.ID != id || r.Format != classmap.Format {
+		return classmap.Run{}, false, driver.Usagef("%s is not this release's record of that run: remove it to repeat the run", file)
 	}
 	return r.Run, true, nil
 }
 
-func (f folder) finish(run placement.Run) error {
+func (f folder) finish(run classmap.Run) error {
 	if err := os.MkdirAll(f.path(run.ID), 0o755); err != nil {
 		return err
 	}
-	return atomicfile.WriteJSON(filepath.Join(f.path(run.ID), recordFile), record{placement.Format, run})
+	return atomicfile.WriteJSON(filepath.Join(f.path(run.ID), recordFile), record{classmap.Format, run})
 }
 
 // publish judges the map, stores it with its pages, and writes its table to w.
-func (f folder) publish(w io.Writer, m, baseline *placement.Map) error {
+func (f folder) publish(w io.Writer, m, baseline *classmap.Map) error {
 	m.Updated = time.Now().UTC()
 	m.Judge(baseline)
-	if err := atomicfile.WriteJSON(filepath.Join(f.dir, placement.File), m); err != nil {
+	if err := atomicfile.WriteJSON(filepath.Join(f.dir, classmap.File), m); err != nil {
 		return err
 	}
 	return reports.Map(w, f.dir)
@@ -94,7 +94,7 @@ func (f folder) prune(cutoff time.Time) (map[string]bool, error) {
 	}
 	for _, file := range records {
 		run, _, err := f.finished(filepath.ToSlash(filepath.Dir(file)))
-		if err != nil || run.Outcome != placement.Pass || run.Result == nil || run.Result.Findings > 0 || run.Started.After(cutoff) {
+		if err != nil || run.Outcome != classmap.Pass || run.Result == nil || run.Result.Findings > 0 || run.Started.After(cutoff) {
 			continue
 		}
 		entries, err := os.ReadDir(f.path(run.ID))

@@ -3,7 +3,7 @@ package campaign
 import (
 	"slices"
 
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 )
@@ -13,7 +13,7 @@ import (
 func (p *Plan) Images() ([]string, error) {
 	var images []string
 	for _, j := range p.jobs {
-		if j.Outcome == placement.Skipped || j.scenario.BinDir+j.scenario.Image != "" {
+		if j.Outcome == classmap.Skipped || j.scenario.BinDir+j.scenario.Image != "" {
 			continue
 		}
 		run, err := runner.Prepare(j.scenario)

@@ -11,13 +11,13 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 )
 
 // Merge copies the shards of one campaign, each a folder, into dir and maps them
 // as one. A folder of shards stands for them all. The baseline may be nil. The table is written to w.
-func Merge(w io.Writer, dir string, folders []string, baseline *placement.Map) (*placement.Map, error) {
+func Merge(w io.Writer, dir string, folders []string, baseline *classmap.Map) (*classmap.Map, error) {
 	var shards []string
 	for _, folder := range folders {
 		shards = append(shards, shardsIn(folder)...)
@@ -32,13 +32,13 @@ func Merge(w io.Writer, dir string, folders []string, baseline *placement.Map) (
 	}
 	defer f.close()
 	first := parts[0]
-	m := &placement.Map{
-		Format: placement.Format, Plan: first.Plan, ShardCount: first.ShardCount, Merged: true, OutOfBudget: true,
-		Profile: first.Profile, Faults: first.Faults, Systems: first.Systems, Runs: []placement.Run{},
+	m := &classmap.Map{
+		Format: classmap.Format, Plan: first.Plan, ShardCount: first.ShardCount, Merged: true, OutOfBudget: true,
+		Profile: first.Profile, Faults: first.Faults, Systems: first.Systems, Runs: []classmap.Run{},
 	}
 	for i, part := range parts {
 		m.Shards, m.Runs = append(m.Shards, part.Shards...), append(m.Runs, part.Runs...)
-		m.OutOfBudget = m.OutOfBudget && (part.OutOfBudget || part.Count(placement.Pending) == 0)
+		m.OutOfBudget = m.OutOfBudget && (part.OutOfBudget || part.Count(classmap.Pending) == 0)
 		for j, s := range m.Systems {
 			if s.Lacks == "" {
 				m.Systems[j].Lacks = part.System(s.Name).Lacks
@@ -50,9 +50,9 @@ func Merge(w io.Writer, dir string, folders []string, baseline *placement.Map) (
 			}
 		}
 	}
-	m.OutOfBudget = m.OutOfBudget && m.Count(placement.Pending) > 0
+	m.OutOfBudget = m.OutOfBudget && m.Count(classmap.Pending) > 0
 	slices.Sort(m.Shards)
-	slices.SortStableFunc(m.Runs, func(a, b placement.Run) int { return cmp.Compare(a.Seed, b.Seed) })
+	slices.SortStableFunc(m.Runs, func(a, b classmap.Run) int { return cmp.Compare(a.Seed, b.Seed) })
 	return m, f.publish(w, m, baseline)
 }
 
@@ -60,7 +60,7 @@ func Merge(w io.Writer, dir string, folders []string, baseline *placement.Map) (
 // service may download one artifact into a folder, and several into its subfolders.
 func shardsIn(folder string) []string {
 	hasMap := func(dir string) bool {
-		_, err := os.Stat(filepath.Join(dir, placement.File))
+		_, err := os.Stat(filepath.Join(dir, classmap.File))
 		return err == nil
 	}
 	var shards []string
@@ -76,14 +76,14 @@ func shardsIn(folder string) []string {
 	return shards
 }
 
-func loadShards(into string, shards []string) ([]*placement.Map, error) {
+func loadShards(into string, shards []string) ([]*classmap.Map, error) {
 	if len(shards) == 0 {
 		return nil, driver.Usagef("name the folders of the shards to merge")
 	}
-	var parts []*placement.Map
+	var parts []*classmap.Map
 	holder := map[int]string{}
 	for _, dir := range shards {
-		part, err := placement.Load(filepath.Join(dir, placement.File))
+		part, err := classmap.Load(filepath.Join(dir, classmap.File))
 		switch {
 		case err != nil:
 			return nil, driver.Usagef("%w", err)
@@ -118,8 +118,8 @@ func SameFile(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
-func (f folder) copyRun(shard string, run placement.Run) error {
-	if run.Outcome == placement.Pending || run.Outcome == placement.Skipped {
+func (f folder) copyRun(shard string, run classmap.Run) error {
+	if run.Outcome == classmap.Pending || run.Outcome == classmap.Skipped {
 		return nil
 	}
 	from := filepath.Join(shard, filepath.FromSlash(run.ID))

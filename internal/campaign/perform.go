@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -27,11 +27,11 @@ type outside struct {
 var realOutside = outside{runner.Lacks, runner.Run, runner.Sweep}
 
 // perform does one job from an empty folder. It is Pending if ctx ended it early.
-func (c *campaign) perform(ctx context.Context, j job, host string) placement.Run {
+func (c *campaign) perform(ctx context.Context, j job, host string) classmap.Run {
 	run := j.Run
 	run.Engine, run.Started = withoutUser(host), time.Now().UTC()
 	if err := os.RemoveAll(c.path(j.ID)); err != nil {
-		run.Outcome, run.Reason = placement.Harness, err.Error()
+		run.Outcome, run.Reason = classmap.Harness, err.Error()
 		return run
 	}
 	for try := 1; ; try++ {
@@ -51,11 +51,11 @@ func (c *campaign) perform(ctx context.Context, j job, host string) placement.Ru
 			run.Report = path.Join(dir, runner.ReportFile)
 		}
 		if run.Reason = o.Reason(); o.Verdict == nil || o.Err != nil && !o.Violated() {
-			run.Outcome = placement.Harness
+			run.Outcome = classmap.Harness
 			return run
 		}
-		run.Outcome, run.Result = placement.Outcome(o.Verdict.Outcome), placement.Condense(o.Result)
-		if run.Outcome == placement.Pass || try >= j.tries || !worthAnotherTry(s.Finds, run.Result) {
+		run.Outcome, run.Result = classmap.Outcome(o.Verdict.Outcome), classmap.Condense(o.Result)
+		if run.Outcome == classmap.Pass || try >= j.tries || !worthAnotherTry(s.Finds, run.Result) {
 			return run
 		}
 	}
@@ -63,7 +63,7 @@ func (c *campaign) perform(ctx context.Context, j job, host string) placement.Ru
 
 // worthAnotherTry is true only of a run that missed a failure it looked for. One
 // that broke what must hold is a proof, which no later try may paper over.
-func worthAnotherTry(finds *scenario.Finds, r *placement.Result) bool {
+func worthAnotherTry(finds *scenario.Finds, r *classmap.Result) bool {
 	if finds == nil || len(finds.Violated)+finds.MinFinalityDepth == 0 {
 		return false
 	}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters"
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -36,14 +36,14 @@ type Plan struct {
 	Warnings []string
 
 	profile string
-	systems []placement.System
+	systems []classmap.System
 	faults  []string
 	jobs    []job
 }
 
 // A job is a planned run.
 type job struct {
-	placement.Run
+	classmap.Run
 	scenario scenario.Scenario
 	// source is shared by the jobs that need the same things of a machine.
 	source string
@@ -169,9 +169,9 @@ func (p *Plan) addSystems(spec Spec) (rows []row, files []string, err error) {
 			return nil, nil, fmt.Errorf("%s: two systems are called %q: give the file another `name`", name, r.name)
 		}
 		about := plan.About
-		system := placement.System{
+		system := classmap.System{
 			Name: r.name, Summary: about.Summary, PaperRow: about.PaperRow, Model: about.Model, Caveat: about.Caveat,
-			Claim: placement.ClaimedLevel(about.Claim), Named: i < named,
+			Claim: classmap.ClaimedLevel(about.Claim), Named: i < named,
 		}
 		if r.unfit != nil {
 			system.Lacks = r.unfit.Error()
@@ -236,7 +236,7 @@ func (p *Plan) cellsOf(r row, mixes [][]nemesis.Kind) []job {
 	}
 	var cells []job
 	for _, mix := range mixes {
-		cell := job{Run: placement.Run{System: r.name, Outcome: placement.Pending}, scenario: r.base, source: "system " + r.name, tries: 1}
+		cell := job{Run: classmap.Run{System: r.name, Outcome: classmap.Pending}, scenario: r.base, source: "system " + r.name, tries: 1}
 		var names []string
 		for _, kind := range mix {
 			names = append(names, string(kind))
@@ -252,7 +252,7 @@ func (p *Plan) cellsOf(r row, mixes [][]nemesis.Kind) []job {
 	return cells
 }
 
-func (j *job) skip(why error) { j.Outcome, j.Reason = placement.Skipped, why.Error() }
+func (j *job) skip(why error) { j.Outcome, j.Reason = classmap.Skipped, why.Error() }
 
 // mix gives the job those of the faults that its system can take, or skips it.
 func (j *job) mix(random nemesis.Random, faults []nemesis.Kind) {
@@ -295,7 +295,7 @@ func (p *Plan) addScenarios(files []string, spec Spec, seed int64) error {
 			return fmt.Errorf("%s: %w", file, err)
 		}
 		j := job{
-			Run:      placement.Run{System: s.System, Scenario: s.Name, Seed: *cmp.Or(s.Seed, &seed), Outcome: placement.Pending},
+			Run:      classmap.Run{System: s.System, Scenario: s.Name, Seed: *cmp.Or(s.Seed, &seed), Outcome: classmap.Pending},
 			scenario: r.base, source: "scenario " + s.Name, tries: max(spec.Tries, 1),
 		}
 		if r.unfit != nil {

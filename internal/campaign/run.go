@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/display"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 )
 
 // publishEvery keeps a campaign of quick runs from spending its time on pages.
@@ -29,7 +29,7 @@ type Options struct {
 	// Budget bounds the time of this call. Zero means no bound.
 	Budget time.Duration
 	// Baseline, if not nil, excuses what it shows already.
-	Baseline *placement.Map
+	Baseline *classmap.Map
 	// Fresh repeats the finished runs too.
 	Fresh bool
 	// Prune, if not nil, is the age from which passing runs lose their files.
@@ -46,7 +46,7 @@ type campaign struct {
 
 	mu sync.Mutex
 	// m.Runs is parallel to jobs.
-	m *placement.Map
+	m *classmap.Map
 	// queue holds the jobs that no worker has taken, and able the hosts for each source.
 	queue []int
 	able  map[string][]string
@@ -59,11 +59,11 @@ type campaign struct {
 
 // Run carries out a plan, or what is left of it in the folder. It returns the
 // map, also when ctx ends it early; an error is of the campaign, never of a run.
-func Run(ctx context.Context, plan *Plan, options Options) (*placement.Map, error) {
+func Run(ctx context.Context, plan *Plan, options Options) (*classmap.Map, error) {
 	return run(ctx, plan, options, realOutside)
 }
 
-func run(ctx context.Context, plan *Plan, options Options, world outside) (*placement.Map, error) {
+func run(ctx context.Context, plan *Plan, options Options, world outside) (*classmap.Map, error) {
 	f, err := openFolder(options.Dir)
 	if err != nil {
 		return nil, err
@@ -72,8 +72,8 @@ func run(ctx context.Context, plan *Plan, options Options, world outside) (*plac
 	c := &campaign{
 		Options: options, folder: f, outside: world, jobs: plan.jobsOf(options.Shard),
 		able: map[string][]string{}, longest: map[string]time.Duration{},
-		m: &placement.Map{
-			Format: placement.Format, Plan: plan.digest(), Profile: plan.profile, Faults: plan.faults, Systems: slices.Clone(plan.systems), Runs: []placement.Run{},
+		m: &classmap.Map{
+			Format: classmap.Format, Plan: plan.digest(), Profile: plan.profile, Faults: plan.faults, Systems: slices.Clone(plan.systems), Runs: []classmap.Run{},
 		},
 	}
 	if len(c.Hosts) == 0 {
@@ -101,7 +101,7 @@ func run(ctx context.Context, plan *Plan, options Options, world outside) (*plac
 		c.drain(work)
 		again = len(c.queue) > 0 && c.engines() < before
 	}
-	c.m.OutOfBudget = c.Budget > 0 && ctx.Err() == nil && c.broken == nil && c.m.Count(placement.Pending) > 0
+	c.m.OutOfBudget = c.Budget > 0 && ctx.Err() == nil && c.broken == nil && c.m.Count(classmap.Pending) > 0
 	err = errors.Join(c.broken, c.pruneOld(), c.publish(c.Table, c.m, c.Baseline))
 	return c.m, err
 }
@@ -130,7 +130,7 @@ func (c *campaign) resume(ctx context.Context) error {
 			c.m.Runs, c.longest[j.source], kept = append(c.m.Runs, old), max(c.longest[j.source], old.Duration), kept+1
 			continue
 		}
-		if j.Outcome == placement.Pending {
+		if j.Outcome == classmap.Pending {
 			if _, asked := lacks[j.source]; !asked {
 				lacks[j.source] = c.findHosts(ctx, j)
 			}
@@ -204,7 +204,7 @@ func (c *campaign) drain(ctx context.Context) {
 			workers.Go(func() {
 				for i, ok := c.take(ctx, host); ok; i, ok = c.take(ctx, host) {
 					run := c.perform(ctx, c.jobs[i], host)
-					lost := run.Outcome == placement.Harness && c.outside.lacks(ctx, c.jobs[i].scenario, host) != nil
+					lost := run.Outcome == classmap.Harness && c.outside.lacks(ctx, c.jobs[i].scenario, host) != nil
 					c.settle(i, run, host, lost)
 				}
 			})
@@ -231,13 +231,13 @@ func (c *campaign) take(ctx context.Context, host string) (int, bool) {
 }
 
 // settle stores how a job ended. lost says that its host can no longer run it.
-func (c *campaign) settle(i int, run placement.Run, host string, lost bool) {
+func (c *campaign) settle(i int, run classmap.Run, host string, lost bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	source := c.jobs[i].source
 	others := slices.DeleteFunc(slices.Clone(c.able[source]), func(h string) bool { return h == host })
 	switch {
-	case run.Outcome == placement.Pending:
+	case run.Outcome == classmap.Pending:
 		return
 	case lost && len(others) > 0:
 		c.able[source], c.queue = others, slices.Insert(c.queue, 0, i)

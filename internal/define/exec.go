@@ -46,21 +46,21 @@ func (d *deployment) Leader(ctx context.Context) (string, error) {
 type paced struct {
 	*deployment
 	blockTime time.Duration
-	dice      map[string]*rand.Rand
+	rng       map[string]*rand.Rand
 	refusals  sync.Map
 }
 
 func newPaced(d *deployment, blockTime time.Duration, seed int64) *paced {
-	p := &paced{deployment: d, blockTime: blockTime, dice: map[string]*rand.Rand{}}
+	p := &paced{deployment: d, blockTime: blockTime, rng: map[string]*rand.Rand{}}
 	for i, node := range d.nodes {
-		p.dice[node.Name] = rand.New(rand.NewPCG(uint64(seed), uint64(i)))
+		p.rng[node.Name] = rand.New(rand.NewPCG(uint64(seed), uint64(i)))
 	}
 	return p
 }
 
 // Mine implements cluster.Miner. Its waits are exponential, but bounded so that the fork probe cannot miss a miner.
 func (p *paced) Mine(ctx context.Context, node string) {
-	for clock.Sleep(ctx, time.Duration(min(p.dice[node].ExpFloat64(), 3)*float64(p.blockTime))) {
+	for clock.Sleep(ctx, time.Duration(min(p.rng[node].ExpFloat64(), 3)*float64(p.blockTime))) {
 		// A request that was cancelled could still make a block after we return.
 		call, cancel := context.WithTimeout(context.WithoutCancel(ctx), max(callTimeout, 3*p.blockTime))
 		if refused, err := p.programs[node].Mine(call); err == nil {

@@ -13,7 +13,7 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/findings"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -80,7 +80,7 @@ func newDraft(f *findings.Finding, s scenario.Scenario, dir string) (draft, erro
 		return draft{}, err
 	}
 	d := draft{Finding: f, Result: stored.Result, Reason: stored.Verdict.Reason, Folder: filepath.Base(dir), Scenario: text.String(), Cause: causeOf(stored).witness}
-	trace, _ := lookout.ReadTrace(filepath.Join(dir, runner.TraceFile)) // the whole logs are in the folder all the same
+	trace, _ := events.ReadTrace(filepath.Join(dir, runner.TraceFile)) // the whole logs are in the folder all the same
 	nodes := d.Cause.Nodes
 	if len(nodes) == 0 {
 		nodes = stored.Nodes
@@ -100,11 +100,11 @@ func newDraft(f *findings.Finding, s scenario.Scenario, dir string) (draft, erro
 	return d, nil
 }
 
-func (d *draft) quote(moment string, at time.Duration, nodes []string, trace []lookout.Entry) {
+func (d *draft) quote(moment string, at time.Duration, nodes []string, trace []events.Entry) {
 	var text strings.Builder
 	for _, node := range nodes {
-		own := slices.DeleteFunc(slices.Clone(trace), func(e lookout.Entry) bool { return e.Event != nemesis.EventLog || e.Node != node })
-		middle, _ := slices.BinarySearchFunc(own, at, func(e lookout.Entry, at time.Duration) int { return int(min(max(e.Time-at, -1), 1)) })
+		own := slices.DeleteFunc(slices.Clone(trace), func(e events.Entry) bool { return e.Event != nemesis.EventLog || e.Node != node })
+		middle, _ := slices.BinarySearchFunc(own, at, func(e events.Entry, at time.Duration) int { return int(min(max(e.Time-at, -1), 1)) })
 		for _, e := range own[max(0, middle-excerptLines):min(len(own), middle+excerptLines)] {
 			text.WriteString(node + " at " + e.Time.Round(time.Millisecond).String() + ": " + e.Line + "\n")
 		}

@@ -14,7 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/hunt/search"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -102,7 +102,7 @@ func (w *worker) try(ctx context.Context, t search.Trial, rng *rand.Rand) error 
 	if ctx.Err() != nil && !o.Violated() {
 		return nil // it was cut short
 	}
-	trace, err := lookout.ReadTrace(filepath.Join(w.dir, runner.TraceFile))
+	trace, err := events.ReadTrace(filepath.Join(w.dir, runner.TraceFile))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && o.Err == nil {
 		return err
 	}

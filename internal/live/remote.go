@@ -22,14 +22,14 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
-// Reply is the answer to an order from a second command.
+// Reply is the answer to a command from another process.
 type Reply struct {
 	Text string
 	// Code is an exit code.
 	Code int
 }
 
-// ReplyTo puts the outcome of Obey in words.
+// ReplyTo puts the outcome of Execute in words.
 func ReplyTo(text string, err error) Reply {
 	switch {
 	case driver.IsUsage(err):
@@ -42,11 +42,11 @@ func ReplyTo(text string, err error) Reply {
 	return Reply{Text: text}
 }
 
-// socketDir is the user's own, so nobody else can give orders.
+// socketDir is the user's own, so nobody else can give commands.
 func socketDir() (string, error) {
 	cache, err := os.UserCacheDir()
 	if err != nil {
-		return "", fmt.Errorf("orders pass through a socket in your cache folder, and there is none: %w", err)
+		return "", fmt.Errorf("commands pass through a socket in your cache folder, and there is none: %w", err)
 	}
 	dir := filepath.Join(cache, "btjepsen", "up")
 	if most := len(syscall.RawSockaddrUnix{}.Path) - len("/4294967295\x00"); len(dir) > most {
@@ -55,7 +55,7 @@ func socketDir() (string, error) {
 	return dir, os.MkdirAll(dir, 0o700)
 }
 
-// Listen opens the socket for Serve, under this process's id. Orders wait there until then.
+// Listen opens the socket for Serve, under this process's id. Commands wait there until then.
 func Listen() (id string, listener net.Listener, err error) {
 	dir, err := socketDir()
 	if err != nil {
@@ -67,9 +67,9 @@ func Listen() (id string, listener net.Listener, err error) {
 	return id, listener, err
 }
 
-// Serve takes orders from Send. Its stop answers those who have sent Quit, and
+// Serve takes commands from Send. Its stop answers those who have sent Quit, and
 // wait to hear how the run ended.
-func (s *Session) Serve(listener net.Listener, echo func(order string, r Reply)) (stop func(last Reply)) {
+func (s *Session) Serve(listener net.Listener, echo func(command string, r Reply)) (stop func(last Reply)) {
 	var (
 		serving sync.WaitGroup
 		ending  Reply
@@ -85,7 +85,7 @@ func (s *Session) Serve(listener net.Listener, echo func(order string, r Reply))
 		// A caller who hangs up calls off the wait.
 		ctx, cancel := context.WithCancel(context.Background())
 		go func() { _, _ = io.Copy(io.Discard, conn); cancel() }()
-		reply := ReplyTo(s.Obey(ctx, words))
+		reply := ReplyTo(s.Execute(ctx, words))
 		if words[0] != "status" {
 			echo(strings.Join(words, " "), reply)
 		}
@@ -112,7 +112,7 @@ func (s *Session) Serve(listener net.Listener, echo func(order string, r Reply))
 	}
 }
 
-// Send gives an order to the session with this id, or without one to the only session.
+// Send gives a command to the session with this id, or without one to the only session.
 func Send(ctx context.Context, id string, words []string) (Reply, error) {
 	dir, err := socketDir()
 	if err != nil {

@@ -17,7 +17,7 @@ import (
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-// ErrOver is the error of an order that comes after the session's end.
+// ErrOver is the error of a command that comes after the session's end.
 var ErrOver = errors.New("the cluster is no longer up")
 
 // Session is a cluster that is up.
@@ -26,7 +26,7 @@ type Session struct {
 	// Endpoints are those of all nodes, in order.
 	Endpoints []Endpoint
 
-	// open ends when no more orders are taken, and done once all is stored and removed.
+	// open ends when no more commands are taken, and done once all is stored and removed.
 	open         context.Context
 	leave, abort context.CancelFunc
 	done         chan struct{}
@@ -52,7 +52,7 @@ func Start(ctx context.Context, s scenario.Scenario, options runner.Options, fir
 		session.open, session.leave = context.WithCancel(ctx)
 		// The ports stay open through the recovery, in which a user's tools may see the last reorganisation.
 		for _, e := range session.Endpoints {
-			go relay.Serve(running, e.listener, func(ctx context.Context) (net.Conn, error) { return session.Site.Dial(ctx, e.Node, e.Port) })
+			go relay.Serve(running, e.listener, func(ctx context.Context) (net.Conn, error) { return session.Testbed.Dial(ctx, e.Node, e.Port) })
 		}
 		close(up)
 		<-session.open.Done()
@@ -140,7 +140,7 @@ func (s *Session) States(ctx context.Context) []State {
 	return states
 }
 
-// Over is closed when the session takes no more orders, be it after a failure of the harness.
+// Over is closed when the session takes no more commands, be it after a failure of the harness.
 func (s *Session) Over() <-chan struct{} { return s.open.Done() }
 
 // Finish heals, gives the system its recovery time, judges it and removes it. If ctx ends it is Abort.

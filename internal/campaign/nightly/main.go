@@ -13,7 +13,7 @@ import (
 	"os"
 
 	"github.com/btjepsen/btjepsen/internal/campaign"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 )
 
 func main() {
@@ -55,16 +55,16 @@ func printImages(w io.Writer, file string) error {
 
 // checkComplete names each scenario that a map lets pass without a run.
 func checkComplete(path string) error {
-	m, err := placement.Load(path)
+	m, err := classmap.Load(path)
 	if err != nil {
 		return err
 	}
 	for _, run := range m.Runs {
 		switch {
 		case run.Scenario == "":
-		case run.Outcome == placement.Skipped:
+		case run.Outcome == classmap.Skipped:
 			err = errors.Join(err, fmt.Errorf("the scenario %s was skipped: %s", run.Scenario, run.Reason))
-		case run.Outcome == placement.Pending:
+		case run.Outcome == classmap.Pending:
 			err = errors.Join(err, fmt.Errorf("the scenario %s was not run: its shard ended first", run.Scenario))
 		}
 	}

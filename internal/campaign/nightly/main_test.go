@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/campaign"
-	"github.com/btjepsen/btjepsen/internal/placement"
+	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -58,7 +58,7 @@ func engineWith(t *testing.T, images []string) string {
 }
 
 // night runs a campaign on such an engine, and returns its folder and its map.
-func night(t *testing.T, file string, images []string, budget time.Duration) (string, *placement.Map) {
+func night(t *testing.T, file string, images []string, budget time.Duration) (string, *classmap.Map) {
 	t.Helper()
 	plan, err := planOf(file)
 	must(t, err)
@@ -78,7 +78,7 @@ func pulled(t *testing.T, file string) []string {
 func TestWithItsImagesTheNightSkipsOnlyWhatCannotBeHad(t *testing.T) {
 	dir, m := night(t, nightly, pulled(t, nightly), 0)
 	for _, run := range m.Runs {
-		if skipped := run.Outcome == placement.Skipped; skipped != slices.Contains(unavailable, run.System) {
+		if skipped := run.Outcome == classmap.Skipped; skipped != slices.Contains(unavailable, run.System) {
 			t.Errorf("%s (%s): %s: %s", run.System, run.Title(), run.Outcome, run.Reason)
 		}
 	}
@@ -94,7 +94,7 @@ func TestWithItsImagesTheNightSkipsOnlyWhatCannotBeHad(t *testing.T) {
 func TestWithoutItsImagesTheNightIsRed(t *testing.T) {
 	dir, m := night(t, nightly, nil, 0)
 	for _, name := range []string{"ethereum", "ethereum head=latest", "fabric-raft", "fabric-bft"} {
-		if !slices.ContainsFunc(m.Problems, func(p placement.Problem) bool { return strings.HasPrefix(p.Text, name+" cannot run: ") }) {
+		if !slices.ContainsFunc(m.Problems, func(p classmap.Problem) bool { return strings.HasPrefix(p.Text, name+" cannot run: ") }) {
 			t.Errorf("it is no problem that %s cannot run", name)
 		}
 	}

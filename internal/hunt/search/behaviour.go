@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/lines"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -73,11 +73,11 @@ type reader struct {
 }
 
 type heldFault struct {
-	lookout.Fault
+	events.Fault
 	place
 }
 
-func sightings(trace []lookout.Entry, places []place, block time.Duration) []sighting {
+func sightings(trace []events.Entry, places []place, block time.Duration) []sighting {
 	r := reader{
 		places: places, close: block / 2, step: place{0, noMove}, last: place{0, noMove},
 		lately: map[string]map[string]time.Duration{}, index: map[string]int{},
@@ -132,7 +132,7 @@ func (r *reader) sizes(sort, series string, n int) {
 	}
 }
 
-func (r *reader) heads(s lookout.Standing) {
+func (r *reader) heads(s events.Standing) {
 	r.sizes(sortHeads, "a node is %d+ blocks behind", s.Lag)
 	r.sizes(sortHeads, forkSeries, s.Depth)
 	for _, depth := range scale(s.Depth) {
@@ -152,7 +152,7 @@ func (r *reader) happened(node, what string) {
 // timing names a fault that comes at a moment.
 func timing(moment string, f family) string { return fmt.Sprint(f, " just after ", moment) }
 
-func (r *reader) applied(f lookout.Fault) {
+func (r *reader) applied(f events.Fault) {
 	r.last, r.acted = r.step, r.now
 	for _, other := range r.inForce {
 		where := "elsewhere"
@@ -171,7 +171,7 @@ func (r *reader) applied(f lookout.Fault) {
 	r.inForce = append(r.inForce, heldFault{f, r.step})
 }
 
-func (r *reader) undone(f lookout.Fault) {
+func (r *reader) undone(f events.Fault) {
 	at := slices.IndexFunc(r.inForce, func(held heldFault) bool { return held.ID == f.ID })
 	if at < 0 {
 		return
@@ -193,7 +193,7 @@ func (r *reader) cue(when nemesis.Trigger) *Cue {
 	return &Cue{Move: r.last.move, Inside: inside, When: when}
 }
 
-func (r *reader) event(e lookout.Entry) {
+func (r *reader) event(e events.Entry) {
 	sort := string(e.Event)
 	switch e.Event {
 	case nemesis.EventLog:

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -106,7 +106,7 @@ func (m *Memory) Next(rules Rules, rng *rand.Rand) Trial {
 
 // Learn takes in the trace of a trial, and returns the behaviours that are new at its size. The plays of a
 // run that failed are not kept: varied, they would mostly fail in the same way again.
-func (m *Memory) Learn(t Trial, trace []lookout.Entry, failed bool, rules Rules, rng *rand.Rand) (fresh []string) {
+func (m *Memory) Learn(t Trial, trace []events.Entry, failed bool, rules Rules, rng *rand.Rand) (fresh []string) {
 	if m.Runs++; len(trace) == 0 || trace[0].Topology == nil {
 		return nil
 	}
@@ -140,7 +140,7 @@ func (m *Memory) Learn(t Trial, trace []lookout.Entry, failed bool, rules Rules,
 }
 
 // dropMisses forgets a play whose moment did not come again: it had that by luck, or from the play before it.
-func (c *Cluster) dropMisses(t Trial, trace []lookout.Entry) {
+func (c *Cluster) dropMisses(t Trial, trace []events.Entry) {
 	step, missed := 0, map[int]bool{}
 	for _, e := range trace {
 		if e.Step > 0 {

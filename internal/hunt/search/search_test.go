@@ -10,7 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -24,24 +24,24 @@ func rules(kinds ...nemesis.Kind) Rules {
 }
 
 // imagine is the trace of a system that has a reorganisation after each partition, one block deep for each second of it.
-func imagine(t Trial) []lookout.Entry {
-	trace := []lookout.Entry{{Topology: &topology}}
+func imagine(t Trial) []events.Entry {
+	trace := []events.Entry{{Topology: &topology}}
 	var now time.Duration
-	var staying []lookout.Entry
-	undo := func(applied lookout.Entry) {
-		if trace = append(trace, lookout.Entry{Time: now, Undone: applied.Applied}); applied.Applied.Kind == nemesis.Partition {
-			trace = append(trace, lookout.Entry{Time: now, Event: nemesis.EventReorg, Node: "n1", Blocks: int((now - applied.Time) / time.Second)})
+	var staying []events.Entry
+	undo := func(applied events.Entry) {
+		if trace = append(trace, events.Entry{Time: now, Undone: applied.Applied}); applied.Applied.Kind == nemesis.Partition {
+			trace = append(trace, events.Entry{Time: now, Event: nemesis.EventReorg, Node: "n1", Blocks: int((now - applied.Time) / time.Second)})
 		}
 	}
 	for i, step := range t.Steps {
-		trace, now = append(trace, lookout.Entry{Time: now, Step: i + 1}), now+step.After
+		trace, now = append(trace, events.Entry{Time: now, Step: i + 1}), now+step.After
 		if step.Heal {
 			for _, applied := range slices.Backward(staying) {
 				undo(applied)
 			}
 			staying = nil
 		}
-		applied := lookout.Entry{Time: now, Applied: &lookout.Fault{ID: i, Kind: step.Kind, Victims: step.Victims()}}
+		applied := events.Entry{Time: now, Applied: &events.Fault{ID: i, Kind: step.Kind, Victims: step.Victims()}}
 		if now += step.For; step.Kind == "" {
 			continue
 		}
@@ -135,10 +135,10 @@ func TestAPlayWhoseEventDoesNotComeAgainIsDropped(t *testing.T) {
 			continue
 		}
 		aim := m.Clusters[5].Behaviours[trial.aims[trial.places[at]]]
-		if m.Learn(trial, []lookout.Entry{{Topology: &topology}, {Step: at + 1}, {Applied: &lookout.Fault{Kind: nemesis.Kill}}}, false, r, rng); aim.Play == nil {
+		if m.Learn(trial, []events.Entry{{Topology: &topology}, {Step: at + 1}, {Applied: &events.Fault{Kind: nemesis.Kill}}}, false, r, rng); aim.Play == nil {
 			t.Error("a strike that landed lost its play")
 		}
-		if m.Learn(trial, []lookout.Entry{{Topology: &topology}, {Step: at + 1}}, false, r, rng); aim.Play != nil {
+		if m.Learn(trial, []events.Entry{{Topology: &topology}, {Step: at + 1}}, false, r, rng); aim.Play != nil {
 			t.Error("a strike that missed kept its play")
 		}
 		return
@@ -156,7 +156,7 @@ func TestOnlyEqualSidesOfAChainThatForksAreHeldAtATie(t *testing.T) {
 		cluster := nemesis.Topology{Nodes: topology.Nodes[:c.nodes]}
 		for range 5 {
 			trial := m.Next(r, rng)
-			m.Learn(trial, []lookout.Entry{{Topology: &cluster}, {Heads: &lookout.Standing{Branches: 2, Depth: c.depth}}}, false, r, rng)
+			m.Learn(trial, []events.Entry{{Topology: &cluster}, {Heads: &events.Standing{Branches: 2, Depth: c.depth}}}, false, r, rng)
 			held = held || slices.ContainsFunc(trial.Steps, func(s nemesis.Step) bool {
 				return s.Validate(cluster) == nil && s.Until != nil && s.Until.EqualScores && s.For > r.Pace.Detector && len(s.Groups[0]) == len(s.Groups[1])
 			})
@@ -173,9 +173,9 @@ func TestEachEvenSizeGetsAFewRunsThatAreOnlyAStandoff(t *testing.T) {
 	r.Sizes = []int{3, 2, 4}
 	for range 100 {
 		trial := m.Next(r, rng)
-		trace := []lookout.Entry{{Topology: &nemesis.Topology{Nodes: topology.Nodes[:trial.Nodes]}}}
+		trace := []events.Entry{{Topology: &nemesis.Topology{Nodes: topology.Nodes[:trial.Nodes]}}}
 		if trial.Nodes == 3 { // A fork at one size speaks for all.
-			trace = append(trace, lookout.Entry{Heads: &lookout.Standing{Branches: 2, Depth: 1}})
+			trace = append(trace, events.Entry{Heads: &events.Standing{Branches: 2, Depth: 1}})
 		}
 		// One that its share of the time has drawn may be alone too, but has been charged for.
 		if c := m.Clusters[trial.Nodes]; c != nil && len(c.Spent) == 0 && len(trial.Steps) == 1 && trial.Steps[0].Until.EqualScores {

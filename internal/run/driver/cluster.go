@@ -14,7 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -23,7 +23,7 @@ import (
 type Env struct {
 	Runtime hosting.Runtime
 	History io.Writer
-	// Trace, if set, gets what the run sees of the nodes, as lookout.Entry lines.
+	// Trace, if set, gets what the run sees of the nodes, as monitor.Entry lines.
 	Trace io.Writer
 	// Command, if set, is recorded as the way to repeat the run.
 	Command string
@@ -57,7 +57,7 @@ func (e Env) tell(phase string) {
 
 // Cluster is a system that has been started. Its nodes answer, and its miners mine.
 type Cluster struct {
-	Site       hosting.Site
+	Testbed    hosting.Testbed
 	Deployment cluster.Deployment
 	Nodes      []cluster.Node
 	Clients    map[string]cluster.Client
@@ -73,14 +73,14 @@ type Cluster struct {
 	steps      []nemesis.Step
 	launched   bool
 	stopMining func()
-	// lookout is set once the nodes are under load, if anything needs it.
-	lookout atomic.Pointer[lookout.Lookout]
+	// monitoring is set once the nodes are under load, if anything needs it.
+	monitoring atomic.Pointer[events.Monitor]
 }
 
 func (c *Cluster) launch(ctx context.Context) error {
 	c.env.tell(fmt.Sprintf("starting %d nodes", len(c.Nodes)))
 	began := time.Now()
-	if err := c.Site.Launch(ctx, c.Nodes); err != nil {
+	if err := c.Testbed.Launch(ctx, c.Nodes); err != nil {
 		return err
 	}
 	c.launched = true
@@ -92,7 +92,7 @@ func (c *Cluster) launch(ctx context.Context) error {
 	case err := <-up:
 		c.StartTime = time.Since(began)
 		return err
-	case exit := <-c.Site.Exits():
+	case exit := <-c.Testbed.Exits():
 		cancel()
 		<-up //nolint:errcheck // The exit is the cause.
 		err := fmt.Errorf("node %s exited with status %d while starting", exit.Who(), exit.Status)
@@ -116,7 +116,7 @@ func (c *Cluster) bringUp(ctx context.Context) error {
 		return err
 	}
 	// A machine in service has long written what its node made at the first start, such as keys.
-	if err := c.awaitAll(ctx, c.Site.Flush); err != nil {
+	if err := c.awaitAll(ctx, c.Testbed.Flush); err != nil {
 		return err
 	}
 	c.startMining(context.WithoutCancel(ctx))
@@ -203,7 +203,7 @@ func (c *Cluster) Close(ctx context.Context) error {
 			errs = append(errs, c.saveLogs(ctx, n.Name))
 		}
 	}
-	if err := c.Site.Close(ctx); err != nil {
+	if err := c.Testbed.Close(ctx); err != nil {
 		errs = append(errs, &TeardownError{err})
 	}
 	return errors.Join(errs...)

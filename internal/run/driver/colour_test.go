@@ -16,19 +16,19 @@ type printing struct {
 	line string
 }
 
-type printingSite struct {
-	hosting.Site
+type printingTestbed struct {
+	hosting.Testbed
 	print func()
 }
 
-func (p printing) Open(ctx context.Context, req hosting.Request) (hosting.Site, error) {
-	site, err := p.Runtime.Open(ctx, req)
-	return printingSite{site, func() { req.Printed("n1", p.line) }}, err
+func (p printing) Open(ctx context.Context, req hosting.Request) (hosting.Testbed, error) {
+	testbed, err := p.Runtime.Open(ctx, req)
+	return printingTestbed{testbed, func() { req.Printed("n1", p.line) }}, err
 }
 
-func (s printingSite) Resume(ctx context.Context, node string) error {
+func (s printingTestbed) Resume(ctx context.Context, node string) error {
 	defer s.print()
-	return s.Site.Resume(ctx, node)
+	return s.Testbed.Resume(ctx, node)
 }
 
 func TestColoursChangeNoMatch(t *testing.T) {

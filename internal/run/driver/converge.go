@@ -15,8 +15,8 @@ const (
 	// The appends of an abandoned branch take a few block intervals to return to the chain.
 	returnIntervals = 6
 	quietIntervals  = 2
-	// glanceTime keeps a node that does not answer from holding up a mark.
-	glanceTime = 500 * time.Millisecond
+	// quickReadTime keeps a node that does not answer from holding up a mark.
+	quickReadTime = 500 * time.Millisecond
 )
 
 // recover gives the system its recovery time. rest, unless nil, is what the
@@ -52,7 +52,7 @@ func (r *run) recover(ctx context.Context, rest func(context.Context) error) err
 		return err
 	}
 	r.late = true
-	if err := r.ourPart(r.correct()); err != nil {
+	if err := r.harnessError(r.correct()); err != nil {
 		return err
 	}
 	// If no append ever worked, a chain of empty blocks may be the client's doing.
@@ -78,22 +78,22 @@ func (r *run) converge(ctx context.Context) (*period, error) {
 	defer cancel()
 	settled := make(chan error, 1)
 	go func() { settled <- r.faults.Settle(ctx, min(r.plan.About.Pace.Startup, r.plan.Recovery)) }()
-	r.glance(ctx) // the bar is the state at the heal, however slow the workload
+	r.readAllOnce(ctx) // the bar is the state at the heal, however slow the workload
 	p := &period{run: r}
 	if ctx.Err() == nil {
 		p.bar = r.recorder.MarkHealed()
 		r.enter("recovering", r.plan.Recovery)
 		r.load.quiet.Store(false)
-		defer r.load.press(r.correct())()
+		defer r.load.keepAppending(r.correct())()
 		p.recovered = p.awaitRecovery(recovery)
 	}
 	err := <-settled
 	return p, cmp.Or(ctx.Err(), err)
 }
 
-// glance records one read at each node that answers at once.
-func (r *run) glance(ctx context.Context) {
-	ctx, cancel := r.watch.WithTimeout(ctx, glanceTime)
+// readAllOnce records one read at each node that answers at once.
+func (r *run) readAllOnce(ctx context.Context) {
+	ctx, cancel := r.watch.WithTimeout(ctx, quickReadTime)
 	defer cancel()
 	r.load.readAll(ctx, r.faults.Running())
 }
@@ -108,7 +108,7 @@ func (p *period) awaitRecovery(ctx context.Context) bool {
 		if len(p.correct()) == 0 {
 			return false
 		}
-		p.glance(ctx) // so that the history shows what we saw
+		p.readAllOnce(ctx) // so that the history shows what we saw
 		p.poll(ctx, patience, p.complete)
 		p.load.quiet.Store(true)
 		if !clock.Sleep(ctx, quietIntervals*interval) {

@@ -24,12 +24,12 @@ import (
 // faultyRuntime is the embedded runtime with a defect of the test's choosing.
 type faultyRuntime struct {
 	hosting.Runtime
-	wrap func(hosting.Site) hosting.Site
+	wrap func(hosting.Testbed) hosting.Testbed
 }
 
-func (r faultyRuntime) Open(ctx context.Context, req hosting.Request) (hosting.Site, error) {
-	site, err := r.Runtime.Open(ctx, req)
-	return r.wrap(site), err
+func (r faultyRuntime) Open(ctx context.Context, req hosting.Request) (hosting.Testbed, error) {
+	testbed, err := r.Runtime.Open(ctx, req)
+	return r.wrap(testbed), err
 }
 
 type outcome struct {
@@ -40,7 +40,7 @@ type outcome struct {
 	err     error
 }
 
-func record(t *testing.T, text string, wrap func(hosting.Site) hosting.Site) outcome {
+func record(t *testing.T, text string, wrap func(hosting.Testbed) hosting.Testbed) outcome {
 	t.Helper()
 	s, err := scenario.Parse([]byte("seed: 1\n" + text))
 	if err != nil {
@@ -53,7 +53,7 @@ func record(t *testing.T, text string, wrap func(hosting.Site) hosting.Site) out
 	return recordOn(t, s, system, wrap)
 }
 
-func recordOn(t *testing.T, s scenario.Scenario, system cluster.System, wrap func(hosting.Site) hosting.Site) outcome {
+func recordOn(t *testing.T, s scenario.Scenario, system cluster.System, wrap func(hosting.Testbed) hosting.Testbed) outcome {
 	t.Helper()
 	return recordIn(t, s, system, func(r hosting.Runtime) hosting.Runtime {
 		if wrap == nil {
@@ -103,25 +103,25 @@ func TestMixedFaultsAreEachConfirmed(t *testing.T) {
 	}
 }
 
-type deafSite struct{ hosting.Site }
+type deafTestbed struct{ hosting.Testbed }
 
-func (deafSite) SetRules(context.Context, string, []hosting.Rule) error { return nil }
+func (deafTestbed) SetRules(context.Context, string, []hosting.Rule) error { return nil }
 
 func TestAPartitionWithoutEffectNeverPasses(t *testing.T) {
-	record(t, "system: ref-frugal", func(b hosting.Site) hosting.Site { return deafSite{b} }).wantInconclusive(t, "did not take effect")
+	record(t, "system: ref-frugal", func(b hosting.Testbed) hosting.Testbed { return deafTestbed{b} }).wantInconclusive(t, "did not take effect")
 }
 
-type stickySite struct{ hosting.Site }
+type stickyTestbed struct{ hosting.Testbed }
 
-func (b stickySite) SetRules(ctx context.Context, node string, rules []hosting.Rule) error {
+func (b stickyTestbed) SetRules(ctx context.Context, node string, rules []hosting.Rule) error {
 	if len(rules) == 0 {
 		return nil
 	}
-	return b.Site.SetRules(ctx, node, rules)
+	return b.Testbed.SetRules(ctx, node, rules)
 }
 
 func TestAHealWithoutEffectIsNoViolation(t *testing.T) {
-	record(t, "system: ref-prodigal", func(b hosting.Site) hosting.Site { return stickySite{b} }).wantInconclusive(t, "could not be undone")
+	record(t, "system: ref-prodigal", func(b hosting.Testbed) hosting.Testbed { return stickyTestbed{b} }).wantInconclusive(t, "could not be undone")
 }
 
 func TestAMessageFaultThatTouchesNothingNeverPasses(t *testing.T) {
@@ -159,32 +159,32 @@ steps:
 	}
 }
 
-// crashingSite lets a node end by itself, a second after the launch.
-type crashingSite struct {
-	hosting.Site
+// crashingTestbed lets a node end by itself, a second after the launch.
+type crashingTestbed struct {
+	hosting.Testbed
 	exits chan hosting.Exit
 }
 
-func (b crashingSite) Launch(ctx context.Context, nodes []cluster.Node) error {
+func (b crashingTestbed) Launch(ctx context.Context, nodes []cluster.Node) error {
 	time.AfterFunc(time.Second, func() {
 		_ = b.Kill(ctx, nodes[0].Name)
 		b.exits <- hosting.Exit{Node: nodes[0].Name, Status: 2}
 	})
-	return b.Site.Launch(ctx, nodes)
+	return b.Testbed.Launch(ctx, nodes)
 }
 
-func (b crashingSite) Exits() <-chan hosting.Exit { return b.exits }
+func (b crashingTestbed) Exits() <-chan hosting.Exit { return b.exits }
 
 func TestANodeThatExitsFailsTheRunAndIsRestarted(t *testing.T) {
-	o := record(t, "system: ref-frugal", func(b hosting.Site) hosting.Site { return crashingSite{b, make(chan hosting.Exit)} })
+	o := record(t, "system: ref-frugal", func(b hosting.Testbed) hosting.Testbed { return crashingTestbed{b, make(chan hosting.Exit)} })
 	if o.err != nil || o.Criterion != checker.SC || o.verdict.Outcome != checker.Violation || len(o.Findings) != 1 || !strings.Contains(o.Findings[0].Text, "exited by itself with status 2") {
 		t.Errorf("got %v, %+v", o.err, o.Result)
 	}
 }
 
-// muteSite cuts the clients off once the first fault is applied.
-type muteSite struct {
-	hosting.Site
+// muteTestbed cuts the clients off once the first fault is applied.
+type muteTestbed struct {
+	hosting.Testbed
 	mute *atomic.Bool
 }
 
@@ -193,13 +193,13 @@ type muteConn struct {
 	mute *atomic.Bool
 }
 
-func (b muteSite) SetRules(ctx context.Context, node string, rules []hosting.Rule) error {
+func (b muteTestbed) SetRules(ctx context.Context, node string, rules []hosting.Rule) error {
 	b.mute.Store(true)
-	return b.Site.SetRules(ctx, node, rules)
+	return b.Testbed.SetRules(ctx, node, rules)
 }
 
-func (b muteSite) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
-	conn, err := b.Site.Dial(ctx, node, port)
+func (b muteTestbed) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
+	conn, err := b.Testbed.Dial(ctx, node, port)
 	return muteConn{conn, b.mute}, err
 }
 
@@ -211,32 +211,32 @@ func (c muteConn) Write(p []byte) (int, error) {
 }
 
 func TestARunWhoseReadsFailNeverPasses(t *testing.T) {
-	o := record(t, "system: ref-prodigal", func(b hosting.Site) hosting.Site { return muteSite{b, &atomic.Bool{}} })
+	o := record(t, "system: ref-prodigal", func(b hosting.Testbed) hosting.Testbed { return muteTestbed{b, &atomic.Bool{}} })
 	if o.wantInconclusive(t, ""); o.Counts.Reads.Fail == 0 {
 		t.Error("no read failed")
 	}
 }
 
-// vanishingSite loses n2 without a word, once the first fault is applied.
-type vanishingSite struct{ muteSite }
+// vanishingTestbed loses n2 without a word, once the first fault is applied.
+type vanishingTestbed struct{ muteTestbed }
 
-func (b vanishingSite) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
+func (b vanishingTestbed) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
 	if node == "n2" {
-		return b.muteSite.Dial(ctx, node, port)
+		return b.muteTestbed.Dial(ctx, node, port)
 	}
-	return b.Site.Dial(ctx, node, port)
+	return b.Testbed.Dial(ctx, node, port)
 }
 
-func (b vanishingSite) Touched(ctx context.Context, node string) (uint64, error) {
+func (b vanishingTestbed) Touched(ctx context.Context, node string) (uint64, error) {
 	if node == "n2" && b.mute.Load() {
 		return 0, net.ErrClosed
 	}
-	return b.Site.Touched(ctx, node)
+	return b.Testbed.Touched(ctx, node)
 }
 
 func TestANodeThatTheRuntimeCannotReachIsNotBlamedForItsSilence(t *testing.T) {
 	o := record(t, "system: ref-frugal\nno_probe: true\nsteps: [{fault: partition, groups: [[n1], [n3]], for: 1s}]",
-		func(b hosting.Site) hosting.Site { return vanishingSite{muteSite{b, &atomic.Bool{}}} })
+		func(b hosting.Testbed) hosting.Testbed { return vanishingTestbed{muteTestbed{b, &atomic.Bool{}}} })
 	o.wantInconclusive(t, "cannot reach it either")
 }
 

@@ -27,15 +27,15 @@ func TestAFaultOfAnyStrengthIsRecordedForAsLongAsItWasAskedFor(t *testing.T) {
 	}
 }
 
-type slowToStop struct{ hosting.Site }
+type slowToStop struct{ hosting.Testbed }
 
 func (s slowToStop) Stop(ctx context.Context, node string) error {
 	defer time.Sleep(5 * time.Second)
-	return s.Site.Stop(ctx, node)
+	return s.Testbed.Stop(ctx, node)
 }
 
 func TestAStopIsRecordedFromItsSignal(t *testing.T) {
-	o := record(t, threeNodes+"steps: [{fault: stop, for: 1s}]", func(s hosting.Site) hosting.Site { return slowToStop{s} })
+	o := record(t, threeNodes+"steps: [{fault: stop, for: 1s}]", func(s hosting.Testbed) hosting.Testbed { return slowToStop{s} })
 	if e := o.Faults[0]; o.err != nil || e.End-e.Start != 6*time.Second || !e.Confirmed {
 		t.Errorf("got %v, %+v", o.err, e)
 	}

@@ -43,19 +43,19 @@ func TestASystemWithoutDoubleSpendsSaysSo(t *testing.T) {
 	}
 }
 
-// tardySite reports each exit a second late, as a busy engine may.
-type tardySite struct {
-	hosting.Site
+// tardyTestbed reports each exit a second late, as a busy engine may.
+type tardyTestbed struct {
+	hosting.Testbed
 	exits  chan hosting.Exit
 	closed chan struct{}
 }
 
-func tardy(site hosting.Site) hosting.Site {
-	s := tardySite{site, make(chan hosting.Exit, 16), make(chan struct{})}
+func tardy(testbed hosting.Testbed) hosting.Testbed {
+	s := tardyTestbed{testbed, make(chan hosting.Exit, 16), make(chan struct{})}
 	go func() {
 		for {
 			select {
-			case exit := <-site.Exits():
+			case exit := <-testbed.Exits():
 				time.AfterFunc(time.Second, func() { s.exits <- exit })
 			case <-s.closed:
 				return
@@ -65,11 +65,11 @@ func tardy(site hosting.Site) hosting.Site {
 	return s
 }
 
-func (s tardySite) Exits() <-chan hosting.Exit { return s.exits }
+func (s tardyTestbed) Exits() <-chan hosting.Exit { return s.exits }
 
-func (s tardySite) Close(ctx context.Context) error {
+func (s tardyTestbed) Close(ctx context.Context) error {
 	close(s.closed)
-	return s.Site.Close(ctx)
+	return s.Testbed.Close(ctx)
 }
 
 func TestTheNextFaultDoesNotWaitForNodesThatDiedOfTheirDisks(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
-// mostLatency is far beyond any network on earth, and keeps a typing slip from stalling every survey.
+// mostLatency is far beyond any network on earth, and keeps a typing slip from stalling every link check.
 const mostLatency = 10 * time.Second
 
 // geography is the regions of a run, and the delay from each to each.

@@ -92,9 +92,9 @@ func (l *load) readAll(ctx context.Context, nodes []string) {
 	reads.Wait()
 }
 
-// press keeps one append open at each node, whatever the workload's rate, until
+// keepAppending keeps one append open at each node, whatever the workload's rate, until
 // the returned function is called or the load stops. An open append still finishes.
-func (l *load) press(nodes []string) (stop func()) {
+func (l *load) keepAppending(nodes []string) (stop func()) {
 	ctx, cancel := context.WithCancel(l.working)
 	for _, node := range nodes {
 		l.running.Go(func() {

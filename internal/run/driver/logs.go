@@ -28,10 +28,10 @@ func (c *Cluster) processesOf(node string) []string {
 
 func (c *Cluster) log(ctx context.Context, node, process string, w io.Writer) error {
 	clean := c.plan.Secrets.Writer(w)
-	if divided, ok := c.Site.(hosting.Divided); ok && process != "" {
-		return errors.Join(divided.ProcessLog(ctx, node, process, clean), clean.Close())
+	if multi, ok := c.Testbed.(hosting.MultiProcess); ok && process != "" {
+		return errors.Join(multi.ProcessLog(ctx, node, process, clean), clean.Close())
 	}
-	return errors.Join(c.Site.Log(ctx, node, clean), clean.Close())
+	return errors.Join(c.Testbed.Log(ctx, node, clean), clean.Close())
 }
 
 // quoteLog returns the part that choose takes from what a process printed, or without one from each of a node's.

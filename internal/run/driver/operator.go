@@ -43,7 +43,7 @@ func (r *run) followOperator(ctx context.Context) (rest func(context.Context) er
 	// The run outlives this function, and so do the waits for nodes that it has restarted.
 	operating, abort := context.WithCancelCause(ctx)
 	now := time.Now()
-	c := &Controls{Cluster: r.Cluster, run: r, alive: ctx, abort: abort, rng: r.plan.dice(), turn: make(chan struct{}, 1), began: now, last: now}
+	c := &Controls{Cluster: r.Cluster, run: r, alive: ctx, abort: abort, rng: r.plan.newRNG(), turn: make(chan struct{}, 1), began: now, last: now}
 	r.enter(Operated, 0)
 	r.env.Operator(operating, c)
 	c.turn <- struct{}{}
@@ -60,7 +60,7 @@ func (r *run) awaitFollowing(ctx context.Context) error {
 	patience := max(r.plan.About.Pace.Startup, r.plan.Recovery)
 	r.enter("waiting for the nodes to follow each other", patience)
 	nodes := r.correct()
-	defer r.load.press(nodes)() // some chains make a block only for a transaction
+	defer r.load.keepAppending(nodes)() // some chains make a block only for a transaction
 	var first, latest []*recorder.Block
 	following := r.poll(ctx, patience, func(ctx context.Context) bool {
 		if heads := r.heads(ctx, nodes); heads != nil {
@@ -82,7 +82,7 @@ func (r *run) awaitFollowing(ctx context.Context) error {
 		}
 		seen = fmt.Sprintf("their chains agree up to height %d, and %s", recorder.Common(latest).Height, strings.Join(heights, ", "))
 	}
-	return cmp.Or(r.ourPart(nodes), fmt.Errorf("the cluster did not form: within %s the nodes shared no new block; %s", patience, seen))
+	return cmp.Or(r.harnessError(nodes), fmt.Errorf("the cluster did not form: within %s the nodes shared no new block; %s", patience, seen))
 }
 
 // store hands on the plan and the header as they are after the steps so far, since a claim depends on the faults.
@@ -121,7 +121,7 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 	if err := c.aim(&step); err != nil {
 		return &UsageError{err}
 	}
-	r.sights().Forget()
+	r.monitor().Forget()
 	idle := time.Since(c.last)
 	var done progress
 	err := r.takeUntil(c.alive, ctx, &step, &done)
@@ -174,7 +174,7 @@ func (c *Controls) check(ctx context.Context, step nemesis.Step) error {
 	if err := cmp.Or(step.Validate(c.topology), c.plan.checkWaits(step), c.plan.checkLength(c.plan.longest(step))); err != nil || step.Kind == "" {
 		return err
 	}
-	if err := c.Site.Refuses(ctx, string(step.Kind)); err != nil {
+	if err := c.Testbed.Refuses(ctx, string(step.Kind)); err != nil {
 		return fmt.Errorf("the fault %s cannot be applied here: %w", step.Kind, err)
 	}
 	return c.plan.Refuses(step.Kind)

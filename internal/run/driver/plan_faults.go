@@ -78,13 +78,13 @@ func (p *Plan) expand(mix ...nemesis.Kind) (kinds []nemesis.Kind) {
 }
 
 // Workable returns the random nemesis, which may be nil, without the faults of a group that
-// a site cannot apply, and a note on each of those. One that was asked for by name is an error.
-func (p *Plan) Workable(ctx context.Context, site hosting.Site) (random *nemesis.Random, notes []string, err error) {
+// a testbed cannot apply, and a note on each of those. One that was asked for by name is an error.
+func (p *Plan) Workable(ctx context.Context, testbed hosting.Testbed) (random *nemesis.Random, notes []string, err error) {
 	var kinds []nemesis.Kind
 	for _, kind := range p.kinds() {
 		var lack error
 		if kind != nemesis.None {
-			lack = site.Refuses(ctx, string(kind))
+			lack = testbed.Refuses(ctx, string(kind))
 		}
 		switch {
 		case ctx.Err() != nil:
@@ -163,7 +163,7 @@ func (p *Plan) profile() string {
 	return cmp.Or(p.Profile, scenario.Quick)
 }
 
-func (p *Plan) dice() *rand.Rand { return rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63)) }
+func (p *Plan) newRNG() *rand.Rand { return rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63)) }
 
 // script checks the faults against the planned nodes, and aims the scripted ones.
 func (p *Plan) script(t nemesis.Topology) ([]nemesis.Step, error) {
@@ -173,7 +173,7 @@ func (p *Plan) script(t nemesis.Topology) ([]nemesis.Step, error) {
 		}
 		return nil, nil
 	}
-	steps, rng := slices.Clone(p.Steps), p.dice()
+	steps, rng := slices.Clone(p.Steps), p.newRNG()
 	for i, step := range steps {
 		if err := step.Validate(t); err != nil {
 			return nil, Usagef("step %d: %w", i+1, err)

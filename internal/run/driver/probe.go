@@ -43,7 +43,7 @@ type contest struct {
 // are cut apart, which shows no bound, so they get a second contest.
 func (r *run) probe(ctx context.Context) error {
 	producers := r.producers()
-	canCut := r.Site.Refuses(ctx, string(nemesis.Partition)) == nil
+	canCut := r.Testbed.Refuses(ctx, string(nemesis.Partition)) == nil
 	// Twins would count one key twice.
 	if r.plan.NoProbe || r.plan.About.NoProbe != "" || len(producers) < 2 || len(r.faulty) > 0 || !canCut {
 		return nil
@@ -108,14 +108,14 @@ func (r *run) contend(ctx context.Context, c contest) (held bool, winners int, e
 	if base != nil {
 		r.load.quiet.Store(false)
 		r.recorder.ProbeAt(len(c.sides), base.ID)
-		stop := r.load.press(producers)
+		stop := r.load.keepAppending(producers)
 		resume()
 		losers := r.awaitBlocks(ctx, c, base)
 		r.load.readAll(ctx, producers)
 		stop()
 		// A side that we could not ask has not lost.
 		for _, side := range losers {
-			if err := r.ourPart(side); err != nil {
+			if err := r.harnessError(side); err != nil {
 				return false, 0, err
 			}
 		}

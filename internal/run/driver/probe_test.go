@@ -32,15 +32,15 @@ func TestAQuorumSystemIsProbedWithAQuorum(t *testing.T) {
 	}
 }
 
-// watchedSite tells whether rules are in force.
-type watchedSite struct {
-	hosting.Site
+// watchedTestbed tells whether rules are in force.
+type watchedTestbed struct {
+	hosting.Testbed
 	cut *atomic.Bool
 }
 
-func (b watchedSite) SetRules(ctx context.Context, node string, rules []hosting.Rule) error {
+func (b watchedTestbed) SetRules(ctx context.Context, node string, rules []hosting.Rule) error {
 	b.cut.Store(len(rules) > 0)
-	return b.Site.SetRules(ctx, node, rules)
+	return b.Testbed.SetRules(ctx, node, rules)
 }
 
 // caughtBusy has a producer that begins to sync just as it is cut off.
@@ -61,7 +61,7 @@ func TestNoProbeIsMarkedUnlessAllStillStandReadyAfterTheCut(t *testing.T) {
 	var cut atomic.Bool
 	o := recordOn(t, scenario.Scenario{Seed: new(int64(1))},
 		altered{system, func(d mining) cluster.Deployment { return caughtBusy{d, &cut} }},
-		func(b hosting.Site) hosting.Site { return watchedSite{b, &cut} })
+		func(b hosting.Testbed) hosting.Testbed { return watchedTestbed{b, &cut} })
 	if marks := o.marks(t, history.Probe); o.err != nil || len(marks) > 0 || o.Oracle.Measured {
 		t.Errorf("got %v, and the marks %+v", o.err, marks)
 	}

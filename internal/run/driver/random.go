@@ -13,7 +13,7 @@ import (
 // Applying a fault and restarting a node take time too, more so on a busy
 // machine, so the rounds give way: the last ones are shortened or left out.
 func (r *run) drawUntil(ctx context.Context, end time.Time) error {
-	rng := r.plan.dice()
+	rng := r.plan.newRNG()
 	rounds := r.plan.Nemesis.Rounds(r.topology, r.plan.Time, rng)
 	usual := r.plan.Time / time.Duration(rounds.Planned)
 	var (
@@ -21,8 +21,8 @@ func (r *run) drawUntil(ctx context.Context, end time.Time) error {
 		extra  time.Duration // what the rounds so far took beyond their waits
 		beyond time.Duration
 	)
-	// The long partition has its own dice, so that it does not depend on how many rounds fit.
-	long := r.plan.Profile == scenario.Thorough && len(r.topology.Nodes) > 1 && r.Site.Refuses(ctx, string(nemesis.Partition)) == nil
+	// The long partition has its own random stream, so that it does not depend on how many rounds fit.
+	long := r.plan.Profile == scenario.Thorough && len(r.topology.Nodes) > 1 && r.Testbed.Refuses(ctx, string(nemesis.Partition)) == nil
 	if long {
 		beyond = r.plan.About.Pace.Detector
 	}
@@ -57,7 +57,7 @@ func (r *run) drawUntil(ctx context.Context, end time.Time) error {
 	}
 	// It comes last, since a later restart would connect the nodes for them.
 	if long {
-		if err := take(r.plan.Nemesis.Outlast(r.topology, r.plan.dice())); err != nil {
+		if err := take(r.plan.Nemesis.Outlast(r.topology, r.plan.newRNG())); err != nil {
 			return err
 		}
 	}

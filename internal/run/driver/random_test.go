@@ -15,7 +15,7 @@ import (
 
 // sluggish is a busy machine. It notes when the faults begin and end.
 type sluggish struct {
-	hosting.Site
+	hosting.Testbed
 	first, last *time.Time
 }
 
@@ -29,18 +29,18 @@ func (s sluggish) slowly() {
 
 func (s sluggish) Pause(ctx context.Context, node string) error {
 	s.slowly()
-	return s.Site.Pause(ctx, node)
+	return s.Testbed.Pause(ctx, node)
 }
 
 func (s sluggish) Resume(ctx context.Context, node string) error {
 	s.slowly()
-	return s.Site.Resume(ctx, node)
+	return s.Testbed.Resume(ctx, node)
 }
 
 func TestTheTimeHoldsOnABusyMachine(t *testing.T) {
 	var first, last time.Time
-	o := record(t, "system: ref-prodigal\ntime: 30s\nnemesis: {faults: pause, targets: one, hold: 2s}", func(site hosting.Site) hosting.Site {
-		return sluggish{site, &first, &last}
+	o := record(t, "system: ref-prodigal\ntime: 30s\nnemesis: {faults: pause, targets: one, hold: 2s}", func(testbed hosting.Testbed) hosting.Testbed {
+		return sluggish{testbed, &first, &last}
 	})
 	if took := last.Sub(first); o.err != nil || took < 26*time.Second || took > 30*time.Second {
 		t.Errorf("the faults took %s, %v", took, o.err)

@@ -15,7 +15,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -82,7 +82,7 @@ func (c *Cluster) record(outer context.Context) error {
 	stopEvents()
 	r.faults.Close()
 	background.Wait()
-	r.sights().Close()
+	r.monitor().Close()
 
 	if Unmet(err) {
 		r.recorder.EndedEarly(err.Error())
@@ -100,22 +100,22 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 	}
 	r.firstLine = r.header(ctx)
 	r.recorder = recorder.New(history.NewWriter(c.env.History, r.firstLine), abort)
-	r.watch, stop = stopwatch.Start(c.Site.CPUWait, r.recorder.Stalled)
+	r.watch, stop = stopwatch.Start(c.Testbed.CPUWait, r.recorder.Stalled)
 	r.recorder.Watch, r.recorder.Secrets = r.watch, c.plan.Secrets
 	if c.watches(nemesis.Events()...) {
-		c.lookout.Store(lookout.New(r.recorder.Elapsed, c.env.Trace))
-		c.sights().Note(lookout.Entry{Topology: &c.topology})
+		c.monitoring.Store(events.New(r.recorder.Elapsed, c.env.Trace))
+		c.monitor().Note(events.Entry{Topology: &c.topology})
 	}
 	for name, client := range c.Clients {
 		r.nodes[name] = r.recorder.Node(name, client, recorder.NodeOptions{
 			Faulty: slices.Contains(r.faulty, name), Patient: c.plan.About.HeadDips && !c.plan.RawReads,
-			Saw:   func(head *recorder.Block) { r.sights().Saw(name, head) },
-			Acked: func() { r.sights().Note(lookout.Entry{Event: nemesis.EventAck, Node: name}) },
+			Saw:   func(head *recorder.Block) { r.monitor().Saw(name, head) },
+			Acked: func() { r.monitor().Note(events.Entry{Event: nemesis.EventAck, Node: name}) },
 		})
 	}
 	r.faults = injector.New(injector.Target{
-		Site: c.Site, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
-		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Lookout: r.sights(),
+		Testbed: c.Testbed, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
+		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Monitor: r.monitor(),
 		Latency: c.plan.geography.links(c.homes),
 		LogTail: r.lastWords,
 		Ready: func(ctx context.Context, node string) error {
@@ -150,7 +150,7 @@ func (r *run) header(ctx context.Context) history.Header {
 		h.Notes = append(h.Notes, "There is no fork probe: "+p.About.NoProbe+".")
 	}
 	h.Notes = append(h.Notes, p.Warnings...)
-	if _, err := r.Site.CPUWait(ctx); err != nil && !errors.Is(err, errors.ErrUnsupported) && ctx.Err() == nil {
+	if _, err := r.Testbed.CPUWait(ctx); err != nil && !errors.Is(err, errors.ErrUnsupported) && ctx.Err() == nil {
 		note := fmt.Sprintf("The CPU pressure cannot be read (%v), so no deadline allows for a busy machine.", err)
 		h.Notes = append(h.Notes, note)
 		r.env.tell("warning: " + note)
@@ -168,7 +168,7 @@ func (r *run) header(ctx context.Context) history.Header {
 		h.Notes = append(h.Notes, "The harness tells each producer when to try for a block. So the fork probe shows "+
 			"how many rival blocks the nodes accept, not how often they would make them.")
 	}
-	h.Notes = append(append(h.Notes, r.Site.Notes()...),
+	h.Notes = append(append(h.Notes, r.Testbed.Notes()...),
 		fmt.Sprintf("All %d nodes answered %s after their launch.", len(r.Nodes), r.StartTime.Round(10*time.Millisecond)))
 	return h
 }
@@ -215,17 +215,17 @@ func (r *run) warmUp(ctx context.Context) error {
 	}
 	pace := r.plan.About.Pace
 	r.enter("first append", 0)
-	defer r.load.press(r.correct())()
+	defer r.load.keepAppending(r.correct())()
 	patience := max(2*pace.Append, intervalsForTheRest*pace.Block)
 	r.awaitCoins(ctx, patience)
 	if r.poll(ctx, patience, func(context.Context) bool { return r.recorder.AnyAcked() }) {
 		return nil
 	}
-	return cmp.Or(ctx.Err(), r.ourPart(r.correct()))
+	return cmp.Or(ctx.Err(), r.harnessError(r.correct()))
 }
 
-// ourPart says why the harness is unable to make blocks or appends at these nodes, or returns nil.
-func (r *run) ourPart(nodes []string) error {
+// harnessError says why the harness is unable to make blocks or appends at these nodes, or returns nil.
+func (r *run) harnessError(nodes []string) error {
 	miner, _ := r.Deployment.(cluster.FallibleMiner)
 	var unable []error
 	for _, node := range nodes {
@@ -288,7 +288,7 @@ func (r *run) watchExits(ctx context.Context, abort func(error)) {
 		select {
 		case <-ctx.Done():
 			return
-		case exit := <-r.Site.Exits():
+		case exit := <-r.Testbed.Exits():
 			if exit.Lost {
 				abort(fmt.Errorf("the runtime lost node %s: its container was removed, or the engine went away", exit.Node))
 				return

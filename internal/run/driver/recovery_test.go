@@ -138,16 +138,18 @@ func TestALastingSplitAboveAnEmptyBlockIsShown(t *testing.T) {
 	o.want(t, checker.Violation, "Eventual prefix")
 }
 
-// starvedSite reports that tasks wait for a core all the time.
-type starvedSite struct {
-	hosting.Site
+// starvedTestbed reports that tasks wait for a core all the time.
+type starvedTestbed struct {
+	hosting.Testbed
 	began time.Time
 }
 
-func (b starvedSite) CPUWait(context.Context) (time.Duration, error) { return time.Since(b.began), nil }
+func (b starvedTestbed) CPUWait(context.Context) (time.Duration, error) {
+	return time.Since(b.began), nil
+}
 
 func TestAStarvedMachineIsKeptOutOfTheRecoveryTime(t *testing.T) {
-	starve := func(b hosting.Site) hosting.Site { return starvedSite{b, time.Now()} }
+	starve := func(b hosting.Testbed) hosting.Testbed { return starvedTestbed{b, time.Now()} }
 	const slow = "system: ref-prodigal\noptions: {bug: slow-rejoin}\nsteps: [{fault: kill, nodes: [n1], for: 1s}]\n"
 	o := record(t, slow+"recovery: 7s", starve)
 	o.want(t, checker.Pass, "")
@@ -158,10 +160,10 @@ func TestAStarvedMachineIsKeptOutOfTheRecoveryTime(t *testing.T) {
 	record(t, slow+"recovery: 2s", starve).want(t, checker.Violation, "Eventual prefix")
 }
 
-// clingySite never sees a connection end.
-type clingySite struct{ hosting.Site }
+// clingyTestbed never sees a connection end.
+type clingyTestbed struct{ hosting.Testbed }
 
-func (clingySite) Connections(_ context.Context, node string) (open []hosting.Connection, _ error) {
+func (clingyTestbed) Connections(_ context.Context, node string) (open []hosting.Connection, _ error) {
 	for _, peer := range []string{"n1", "n2", "n3", "n4", "n5"} {
 		if peer != node {
 			open = append(open, hosting.Connection{Peer: peer})
@@ -184,7 +186,7 @@ func TestAThoroughRunHasEveryFaultAndAReconnection(t *testing.T) {
 		t.Errorf("kinds %v, and last %+v", kinds, last)
 	}
 
-	record(t, "system: ref-frugal\nsteps: [{fault: partition, until: {disconnected: true, timeout: 10s}}]", func(b hosting.Site) hosting.Site { return clingySite{b} }).
+	record(t, "system: ref-frugal\nsteps: [{fault: partition, until: {disconnected: true, timeout: 10s}}]", func(b hosting.Testbed) hosting.Testbed { return clingyTestbed{b} }).
 		wantInconclusive(t, "did not come true")
 }
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -26,7 +26,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 	if len(r.steps) == 0 {
 		r.enter("no faults", r.plan.Time)
 	}
-	r.sights().Forget()
+	r.monitor().Forget()
 	for i := range r.steps {
 		var left time.Duration
 		for _, step := range r.steps[i:] {
@@ -34,7 +34,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 				left += r.plan.About.Pace.Detector
 			}
 		}
-		r.sights().Note(lookout.Entry{Step: i + 1})
+		r.monitor().Note(events.Entry{Step: i + 1})
 		r.enter("faults", max(left, time.Until(end)))
 		if err := r.take(ctx, &r.steps[i]); err != nil {
 			return nil, fmt.Errorf("step %d: %w", i+1, err)

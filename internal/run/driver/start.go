@@ -36,7 +36,7 @@ func start(ctx context.Context, plan Plan, env Env, late int) (*Cluster, error) 
 		request.Printed = c.printed
 	}
 	var err error
-	if c.Site, err = env.Runtime.Open(ctx, request); err != nil {
+	if c.Testbed, err = env.Runtime.Open(ctx, request); err != nil {
 		return nil, err
 	}
 	if err = c.prepare(ctx, late); err == nil {
@@ -51,12 +51,12 @@ func start(ctx context.Context, plan Plan, env Env, late int) (*Cluster, error) 
 // prepare does all that needs no node to run.
 func (c *Cluster) prepare(ctx context.Context, late int) error {
 	p := &c.plan
-	workable, notes, err := p.Workable(ctx, c.Site)
+	workable, notes, err := p.Workable(ctx, c.Testbed)
 	if err != nil {
 		return err
 	}
 	if len(p.Latency) > 0 {
-		if err := c.Site.Refuses(ctx, string(nemesis.Delay)); err != nil {
+		if err := c.Testbed.Refuses(ctx, string(nemesis.Delay)); err != nil {
 			return Usagef("a latency cannot be applied here: %w", err)
 		}
 	}
@@ -64,7 +64,7 @@ func (c *Cluster) prepare(ctx context.Context, late int) error {
 	ctx, cancel := context.WithTimeout(ctx, 5*p.About.Pace.Startup)
 	defer cancel()
 	deployment, err := p.system.Plan(ctx, cluster.Setup{
-		Host: c.Site, Nodes: p.Nodes, Twins: p.Twins, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
+		Host: c.Testbed, Nodes: p.Nodes, Twins: p.Twins, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
 		Progress: c.env.tell, Late: late,
 	})
 	if errors.Is(err, cluster.ErrOption) {

@@ -16,9 +16,9 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-// lacking is a site on which some faults cannot be applied, and the CPU pressure cannot be read.
+// lacking is a testbed on which some faults cannot be applied, and the CPU pressure cannot be read.
 type lacking struct {
-	hosting.Site
+	hosting.Testbed
 	kinds []string
 }
 
@@ -31,8 +31,8 @@ func (l lacking) Refuses(_ context.Context, kind string) error {
 
 func (lacking) CPUWait(context.Context) (time.Duration, error) { return 0, fs.ErrNotExist }
 
-func without(kinds ...string) func(hosting.Site) hosting.Site {
-	return func(s hosting.Site) hosting.Site { return lacking{s, kinds} }
+func without(kinds ...string) func(hosting.Testbed) hosting.Testbed {
+	return func(s hosting.Testbed) hosting.Testbed { return lacking{s, kinds} }
 }
 
 func TestAGroupRunsWithTheFaultsThatWorkAndNamesTheRest(t *testing.T) {

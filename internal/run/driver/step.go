@@ -38,7 +38,7 @@ func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step, done *
 		return cmp.Or(ctx.Err(), ErrCalledOff)
 	}
 	if step.After > 0 {
-		r.sights().Forget()
+		r.monitor().Forget()
 	}
 	step, err := r.triggered(waiting, step)
 	switch {
@@ -75,14 +75,14 @@ func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step,
 	if step.AtTrigger() {
 		step = new(*step)
 		step.Target, step.Nodes = "", []string{node}
-		step.Fault = r.topology.Aim(step.Fault, r.plan.dice())
+		step.Fault = r.topology.Aim(step.Fault, r.plan.newRNG())
 	}
 	clock.Sleep(ctx, step.When.Lag)
 	return step, nil
 }
 
 func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *progress) error {
-	if r.sights().Forget(); step.Heal {
+	if r.monitor().Forget(); step.Heal {
 		if err := r.faults.HealAll(ctx); err != nil {
 			return err
 		}
@@ -105,7 +105,7 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 		}
 		met = met && (step.For == 0 || clock.Sleep(waiting, hold))
 		if err = nil; step.Until != nil || step.For > 0 {
-			if r.sights().Forget(); fault != nil {
+			if r.monitor().Forget(); fault != nil {
 				err = r.faults.Undo(ctx, fault)
 			}
 		}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/lines"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -19,18 +19,18 @@ func (c *Cluster) watches(events ...nemesis.Event) bool {
 		slices.ContainsFunc(c.plan.Steps, func(s nemesis.Step) bool { return s.When != nil && slices.Contains(events, s.When.Event) })
 }
 
-// sights is nil, which ignores all, if nothing is watched.
-func (c *Cluster) sights() *lookout.Lookout { return c.lookout.Load() }
+// monitor is nil, which ignores all, if nothing is watched.
+func (c *Cluster) monitor() *events.Monitor { return c.monitoring.Load() }
 
 func (c *Cluster) printed(node, line string) {
-	c.sights().Note(lookout.Entry{Event: nemesis.EventLog, Node: node, Line: c.plan.Secrets.Text(lines.Plain(line)), Coloured: line})
+	c.monitor().Note(events.Entry{Event: nemesis.EventLog, Node: node, Line: c.plan.Secrets.Text(lines.Plain(line)), Coloured: line})
 }
 
 // followLeader keeps asking who leads, since a change shows only against the leader before.
 func (r *run) followLeader(ctx context.Context, every time.Duration) {
 	for r.plan.About.Leader && r.watches(nemesis.EventLeader) {
 		if leader, err := r.leader(ctx, leaderTimeout); err == nil {
-			r.sights().Leads(leader)
+			r.monitor().Leads(leader)
 		}
 		if !clock.Sleep(ctx, every) {
 			return
@@ -58,5 +58,5 @@ func (r *run) awaitEvent(ctx context.Context, t nemesis.Trigger) (node string, c
 			})
 		}
 	}
-	return r.sights().Await(ctx, t)
+	return r.monitor().Await(ctx, t)
 }

@@ -114,7 +114,7 @@ func Lacks(ctx context.Context, s scenario.Scenario, dockerHost string) error {
 	return nil
 }
 
-// Workable is the Plan's, on a site that it opens only for that.
+// Workable is the Plan's, on a testbed that it opens only for that.
 func Workable(ctx context.Context, s scenario.Scenario, dockerHost string) (*nemesis.Random, []string, error) {
 	plan, err := Prepare(s)
 	if err != nil {
@@ -125,12 +125,12 @@ func Workable(ctx context.Context, s scenario.Scenario, dockerHost string) (*nem
 		return nil, nil, err
 	}
 	defer runtime.Close()
-	site, err := runtime.Open(ctx, plan.Request(func(string) {}))
+	testbed, err := runtime.Open(ctx, plan.Request(func(string) {}))
 	if err != nil {
 		return nil, nil, err
 	}
-	random, notes, err := plan.Workable(ctx, site)
-	return random, notes, errors.Join(err, site.Close(context.WithoutCancel(ctx)))
+	random, notes, err := plan.Workable(ctx, testbed)
+	return random, notes, errors.Join(err, testbed.Close(context.WithoutCancel(ctx)))
 }
 
 // IsFile tells the name of a YAML file from that of a system.

@@ -27,12 +27,12 @@ func init() {
 	// Nearly every step wakes just one goroutine, so further threads would only spin.
 	runtime.GOMAXPROCS(1)
 	all := func(_, _ string) (bool, error) { return true, nil }
-	go testing.Main(all, []testing.InternalTest{{Name: "Run", F: obey}}, nil, nil)
+	go testing.Main(all, []testing.InternalTest{{Name: "Run", F: serve}}, nil, nil)
 	select {}
 }
 
-func obey(t *testing.T) {
-	var o order
+func serve(t *testing.T) {
+	var o request
 	input := json.NewDecoder(os.Stdin)
 	if err := input.Decode(&o); err != nil {
 		t.Fatal(err)

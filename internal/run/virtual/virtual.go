@@ -21,7 +21,7 @@ import (
 // program is the name under which the harness's binary is the child.
 const program = "btjepsen-virtual"
 
-type order struct {
+type request struct {
 	Scenario   scenario.Scenario
 	Dir, Store string
 	Trace      bool
@@ -54,7 +54,7 @@ func Choose(ctx context.Context, s scenario.Scenario, dockerHost string) (run fu
 // Run is runner.Run on the embedded runtime, without progress or an operator.
 func Run(ctx context.Context, s scenario.Scenario, options runner.Options) runner.Outcome {
 	s.Runtime = "embedded"
-	a, err := ask(ctx, order{s, options.Dir, options.Store, options.Trace})
+	a, err := ask(ctx, request{s, options.Dir, options.Store, options.Trace})
 	if err != nil {
 		return runner.Outcome{Err: fmt.Errorf("the run on a virtual clock failed: %w", err), Interrupted: ctx.Err() != nil}
 	}
@@ -68,7 +68,7 @@ func Run(ctx context.Context, s scenario.Scenario, options runner.Options) runne
 	return o
 }
 
-func ask(ctx context.Context, o order) (a answer, err error) {
+func ask(ctx context.Context, o request) (a answer, err error) {
 	self, err := os.Executable()
 	if err != nil {
 		return a, err

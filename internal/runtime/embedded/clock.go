@@ -18,7 +18,7 @@ func (p *process) Now() time.Time {
 	return p.m.wallClock(time.Now())
 }
 
-func (s *site) SetClock(_ context.Context, node string, skew hosting.Skew) (offset time.Duration, err error) {
+func (s *testbed) SetClock(_ context.Context, node string, skew hosting.Skew) (offset time.Duration, err error) {
 	err = s.locked(node, func(m *machine) {
 		m.skew, m.skewedAt = skew, time.Now()
 		offset = m.wallClock(m.skewedAt).Sub(m.skewedAt)

@@ -134,7 +134,7 @@ func (p *process) Sync(name string) error {
 }
 
 // locked calls do under the lock of a node's machine.
-func (s *site) locked(node string, do func(*machine)) error {
+func (s *testbed) locked(node string, do func(*machine)) error {
 	return s.on(node, func(m *machine) error {
 		m.mu.Lock()
 		defer m.mu.Unlock()
@@ -143,16 +143,16 @@ func (s *site) locked(node string, do func(*machine)) error {
 	})
 }
 
-func (s *site) Flush(_ context.Context, node string) error {
+func (s *testbed) Flush(_ context.Context, node string) error {
 	return s.locked(node, func(m *machine) { clear(m.disk.synced) })
 }
 
-func (s *site) DropUnsynced(_ context.Context, node string, cut hosting.Cut) (lost hosting.Loss, err error) {
+func (s *testbed) DropUnsynced(_ context.Context, node string, cut hosting.Cut) (lost hosting.Loss, err error) {
 	err = s.locked(node, func(m *machine) { lost = m.disk.dropUnsynced(cut) })
 	return lost, err
 }
 
-func (s *site) SetDisk(_ context.Context, node string, f hosting.DiskFault) (counts hosting.DiskCounts, err error) {
+func (s *testbed) SetDisk(_ context.Context, node string, f hosting.DiskFault) (counts hosting.DiskCounts, err error) {
 	err = s.locked(node, func(m *machine) {
 		m.disk.setFault(f)
 		counts = m.disk.counts
@@ -160,7 +160,7 @@ func (s *site) SetDisk(_ context.Context, node string, f hosting.DiskFault) (cou
 	return counts, err
 }
 
-func (s *site) DiskCounts(_ context.Context, node string) (counts hosting.DiskCounts, err error) {
+func (s *testbed) DiskCounts(_ context.Context, node string) (counts hosting.DiskCounts, err error) {
 	err = s.locked(node, func(m *machine) { counts = m.disk.counts })
 	return counts, err
 }

@@ -45,17 +45,17 @@ func (r runtime) CPUWait(ctx context.Context) (time.Duration, error) {
 
 func (runtime) Name() string { return "embedded" }
 
-func (r runtime) Open(_ context.Context, req hosting.Request) (hosting.Site, error) {
+func (r runtime) Open(_ context.Context, req hosting.Request) (hosting.Testbed, error) {
 	if !req.Source.Self || !slices.Equal(req.Source.Programs, []string{refnode.Program}) {
 		return nil, errors.New("the embedded runtime runs only the reference node; this system needs Docker")
 	}
 	if req.BinDir != "" || req.Image != "" {
 		return nil, errors.New("the embedded runtime cannot take programs from a folder or an image; those need Docker")
 	}
-	return &site{runtime: r, network: newNetwork(req.Seed), printed: req.Printed, exits: make(chan hosting.Exit, 64)}, nil
+	return &testbed{runtime: r, network: newNetwork(req.Seed), printed: req.Printed, exits: make(chan hosting.Exit, 64)}, nil
 }
 
-type site struct {
+type testbed struct {
 	runtime
 	*network
 	exits   chan hosting.Exit
@@ -65,21 +65,21 @@ type site struct {
 	machines []*machine
 }
 
-func (*site) Subnet() netip.Prefix { return subnet }
+func (*testbed) Subnet() netip.Prefix { return subnet }
 
-func (*site) Address(i int) netip.Addr {
+func (*testbed) Address(i int) netip.Addr {
 	host := i + 2
 	return netip.AddrFrom4([4]byte{10, 0, byte(host >> 8), byte(host)})
 }
 
-func (*site) RunJob(context.Context, cluster.Job) (cluster.JobResult, error) {
+func (*testbed) RunJob(context.Context, cluster.Job) (cluster.JobResult, error) {
 	return cluster.JobResult{}, errors.New("the embedded runtime runs no set-up jobs")
 }
 
 // Refuses has nothing to refuse: every fault has its counterpart in memory.
-func (*site) Refuses(context.Context, string) error { return nil }
+func (*testbed) Refuses(context.Context, string) error { return nil }
 
-func (s *site) Notes() []string {
+func (s *testbed) Notes() []string {
 	notes := []string{"The nodes ran inside the harness, on a simulated network and disks in memory."}
 	if s.virtual {
 		notes = append(notes, "The clock was virtual: it moved on whenever all were waiting, so computing took no time.")
@@ -87,9 +87,9 @@ func (s *site) Notes() []string {
 	return notes
 }
 
-func (s *site) Exits() <-chan hosting.Exit { return s.exits }
+func (s *testbed) Exits() <-chan hosting.Exit { return s.exits }
 
-func (s *site) Launch(_ context.Context, nodes []cluster.Node) error {
+func (s *testbed) Launch(_ context.Context, nodes []cluster.Node) error {
 	var machines []*machine
 	for i, node := range nodes {
 		if len(node.Command) == 0 || node.Command[0] != refnode.Program {
@@ -108,14 +108,14 @@ func (s *site) Launch(_ context.Context, nodes []cluster.Node) error {
 	return nil
 }
 
-func (s *site) all() []*machine {
+func (s *testbed) all() []*machine {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.machines
 }
 
 // on applies do to the machine of a node.
-func (s *site) on(node string, do func(*machine) error) error {
+func (s *testbed) on(node string, do func(*machine) error) error {
 	for _, m := range s.all() {
 		if m.Name == node {
 			if err := do(m); err != nil {
@@ -127,7 +127,7 @@ func (s *site) on(node string, do func(*machine) error) error {
 	return fmt.Errorf("no node is named %q", node)
 }
 
-func (s *site) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
+func (s *testbed) Dial(ctx context.Context, node string, port int) (net.Conn, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -138,34 +138,34 @@ func (s *site) Dial(ctx context.Context, node string, port int) (net.Conn, error
 	return near, nil
 }
 
-func (s *site) Kill(ctx context.Context, node string) error {
+func (s *testbed) Kill(ctx context.Context, node string) error {
 	return s.on(node, func(m *machine) error { return m.end(ctx, (*process).kill) })
 }
 
-func (s *site) Stop(ctx context.Context, node string) error {
+func (s *testbed) Stop(ctx context.Context, node string) error {
 	return s.on(node, func(m *machine) error { return m.end(ctx, (*process).terminate) })
 }
 
-func (s *site) Start(_ context.Context, node string) error { return s.on(node, (*machine).start) }
+func (s *testbed) Start(_ context.Context, node string) error { return s.on(node, (*machine).start) }
 
-func (s *site) Wipe(_ context.Context, node string) error { return s.on(node, (*machine).wipe) }
+func (s *testbed) Wipe(_ context.Context, node string) error { return s.on(node, (*machine).wipe) }
 
-func (s *site) Pause(_ context.Context, node string) error {
+func (s *testbed) Pause(_ context.Context, node string) error {
 	return s.on(node, func(m *machine) error { return m.setPaused(true) })
 }
 
-func (s *site) Resume(_ context.Context, node string) error {
+func (s *testbed) Resume(_ context.Context, node string) error {
 	return s.on(node, func(m *machine) error { return m.setPaused(false) })
 }
 
-func (s *site) Log(_ context.Context, node string, w io.Writer) error {
+func (s *testbed) Log(_ context.Context, node string, w io.Writer) error {
 	return s.on(node, func(m *machine) error {
 		_, err := w.Write(m.printed())
 		return err
 	})
 }
 
-func (s *site) Close(ctx context.Context) error {
+func (s *testbed) Close(ctx context.Context) error {
 	var errs []error
 	for _, m := range s.all() {
 		if err := m.end(ctx, (*process).kill); !errors.Is(err, hosting.ErrEnded) {

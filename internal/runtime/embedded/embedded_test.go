@@ -19,7 +19,7 @@ import (
 
 // A pair is two prodigal nodes that mine only when told to.
 type pair struct {
-	hosting.Site
+	hosting.Testbed
 	t      *testing.T
 	plan   cluster.Deployment
 	n1, n2 *refnode.Client
@@ -35,19 +35,19 @@ func check(t *testing.T, err error) {
 func withPair(t *testing.T, options cluster.Options, test func(*testing.T, pair)) {
 	synctest.Test(t, func(t *testing.T) {
 		system := ref.Systems()[0]
-		site, err := embedded.New().Open(t.Context(), hosting.Request{Source: system.Describe().Source})
+		testbed, err := embedded.New().Open(t.Context(), hosting.Request{Source: system.Describe().Source})
 		check(t, err)
-		plan, err := system.Plan(t.Context(), cluster.Setup{Host: site, Nodes: 2, Options: options})
+		plan, err := system.Plan(t.Context(), cluster.Setup{Host: testbed, Nodes: 2, Options: options})
 		check(t, err)
-		check(t, site.Launch(t.Context(), plan.Nodes()))
-		defer func() { check(t, site.Close(context.Background())) }()
+		check(t, testbed.Launch(t.Context(), plan.Nodes()))
+		defer func() { check(t, testbed.Close(context.Background())) }()
 		synctest.Wait()
 		client := func(node string) *refnode.Client {
 			c, err := plan.Client(node)
 			check(t, err)
 			return c.(*refnode.Client)
 		}
-		test(t, pair{site, t, plan, client("n1"), client("n2")})
+		test(t, pair{testbed, t, plan, client("n1"), client("n2")})
 	})
 }
 
@@ -86,7 +86,7 @@ func (p pair) events(c *refnode.Client) (kinds []string) {
 	return kinds
 }
 
-func TestRulesActOnBlocksAndSurveysAlike(t *testing.T) {
+func TestRulesActOnBlocksAndTestPacketsAlike(t *testing.T) {
 	const wait = 300 * time.Millisecond
 	for name, c := range map[string]struct {
 		rule            hosting.Rule
@@ -111,7 +111,7 @@ func TestRulesActOnBlocksAndSurveysAlike(t *testing.T) {
 				if got := p.spread(wait); got != c.spreads {
 					t.Errorf("block arrived = %v", got)
 				}
-				samples, err := p.Survey(t.Context(), []hosting.LinkTest{
+				samples, err := p.TestLinks(t.Context(), []hosting.LinkTest{
 					{From: "n1", To: "n2", Packets: 100, Connect: true}, {From: "n2", To: "n1", Packets: 100},
 				}, time.Second)
 				check(t, err)
@@ -236,19 +236,19 @@ func TestMessageFaults(t *testing.T) {
 }
 
 func TestANodeThatEndsByItselfIsReported(t *testing.T) {
-	site, err := embedded.New().Open(t.Context(), hosting.Request{Source: ref.Systems()[0].Describe().Source})
+	testbed, err := embedded.New().Open(t.Context(), hosting.Request{Source: ref.Systems()[0].Describe().Source})
 	check(t, err)
-	check(t, site.Launch(t.Context(), []cluster.Node{{Name: "n1", Command: []string{refnode.Program}}}))
-	exit := <-site.Exits()
+	check(t, testbed.Launch(t.Context(), []cluster.Node{{Name: "n1", Command: []string{refnode.Program}}}))
+	exit := <-testbed.Exits()
 	var log strings.Builder
-	check(t, site.Log(t.Context(), "n1", &log))
+	check(t, testbed.Log(t.Context(), "n1", &log))
 	if exit != (hosting.Exit{Node: "n1", Status: 1, At: exit.At}) || exit.At.IsZero() || !strings.Contains(log.String(), refnode.ConfigFile) {
 		t.Errorf("exit %+v, log %q", exit, &log)
 	}
-	if err := site.Pause(t.Context(), "n1"); !errors.Is(err, hosting.ErrEnded) {
+	if err := testbed.Pause(t.Context(), "n1"); !errors.Is(err, hosting.ErrEnded) {
 		t.Errorf("its pause gave %v", err)
 	}
-	check(t, site.Resume(t.Context(), "n1"))
+	check(t, testbed.Resume(t.Context(), "n1"))
 }
 
 func TestOtherProgramsNeedDocker(t *testing.T) {

@@ -25,7 +25,7 @@ var (
 // A machine is what outlives a node's process: its address, disk, clock and log.
 type machine struct {
 	cluster.Node
-	site    *site
+	testbed *testbed
 	address netip.Addr
 	// cache belongs to the process that runs.
 	cache refnode.Cache
@@ -40,8 +40,8 @@ type machine struct {
 	process  *process
 }
 
-func newMachine(b *site, node cluster.Node, address netip.Addr) *machine {
-	m := &machine{Node: node, site: b, address: address}
+func newMachine(b *testbed, node cluster.Node, address netip.Addr) *machine {
+	m := &machine{Node: node, testbed: b, address: address}
 	m.follower.Each = func(line string) { b.printed(node.Name, line) }
 	m.disk.format(m.Files)
 	return m
@@ -49,7 +49,7 @@ func newMachine(b *site, node cluster.Node, address netip.Addr) *machine {
 
 // print needs the lock.
 func (m *machine) print(text []byte) {
-	if m.log = append(m.log, text...); m.site.printed != nil {
+	if m.log = append(m.log, text...); m.testbed.printed != nil {
 		_, _ = m.follower.Write(text)
 	}
 }
@@ -77,7 +77,7 @@ func (m *machine) start() error {
 		if unasked {
 			m.print(fmt.Appendf(nil, "%s: %v\n", refnode.Program, cause))
 			select {
-			case m.site.exits <- hosting.Exit{Node: m.Name, Status: status, At: time.Now()}:
+			case m.testbed.exits <- hosting.Exit{Node: m.Name, Status: status, At: time.Now()}:
 			default: // no one is listening
 			}
 		}

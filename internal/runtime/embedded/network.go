@@ -17,8 +17,8 @@ const (
 	latency = 500 * time.Microsecond
 	// retransmit is how long a lost packet waits to be sent again.
 	retransmit = 50 * time.Millisecond
-	// surveyPort marks test packets, which every rule applies to and none counts.
-	surveyPort = 0
+	// linkCheckPort marks test packets, which every rule applies to and none counts.
+	linkCheckPort = 0
 )
 
 // A path is one direction of a connection; port is that of its listening end.
@@ -30,7 +30,7 @@ type path struct {
 func (p path) back() path { return path{p.to, p.from, p.port} }
 
 func (p path) meets(rule hosting.Rule) bool {
-	return rule.From == p.from && (p.port == surveyPort || len(rule.Ports) == 0 || slices.Contains(rule.Ports, p.port))
+	return rule.From == p.from && (p.port == linkCheckPort || len(rule.Ports) == 0 || slices.Contains(rule.Ports, p.port))
 }
 
 // A fate is what the rules do to one packet.
@@ -75,7 +75,7 @@ func (n *network) transmit(p path) fate {
 		f.reset = f.reset || rule.Reset
 		f.transit += max(0, rule.Delay+time.Duration((2*n.random.Float64()-1)*float64(rule.Jitter)))
 	}
-	if p.port != surveyPort && f != (fate{transit: latency}) {
+	if p.port != linkCheckPort && f != (fate{transit: latency}) {
 		n.touched[p.to]++
 	}
 	f.transit += standing
@@ -135,7 +135,7 @@ func (n *network) open(ctx context.Context, p path) (near, far *conn, err error)
 	return near, far, nil
 }
 
-func (s *site) SetRules(_ context.Context, node string, rules []hosting.Rule) error {
+func (s *testbed) SetRules(_ context.Context, node string, rules []hosting.Rule) error {
 	return s.on(node, func(*machine) error {
 		s.network.mu.Lock()
 		defer s.network.mu.Unlock()
@@ -145,7 +145,7 @@ func (s *site) SetRules(_ context.Context, node string, rules []hosting.Rule) er
 	})
 }
 
-func (s *site) Touched(_ context.Context, node string) (touched uint64, err error) {
+func (s *testbed) Touched(_ context.Context, node string) (touched uint64, err error) {
 	err = s.on(node, func(*machine) error {
 		s.network.mu.Lock()
 		defer s.network.mu.Unlock()
@@ -155,7 +155,7 @@ func (s *site) Touched(_ context.Context, node string) (touched uint64, err erro
 	return touched, err
 }
 
-func (s *site) Connections(_ context.Context, node string) (open []hosting.Connection, err error) {
+func (s *testbed) Connections(_ context.Context, node string) (open []hosting.Connection, err error) {
 	err = s.on(node, func(m *machine) error {
 		m.mu.Lock()
 		defer m.mu.Unlock()
@@ -172,7 +172,7 @@ func (s *site) Connections(_ context.Context, node string) (open []hosting.Conne
 	return open, err
 }
 
-func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.Duration) ([]hosting.Sample, error) {
+func (s *testbed) TestLinks(ctx context.Context, tests []hosting.LinkTest, wait time.Duration) ([]hosting.Sample, error) {
 	for _, test := range tests {
 		for _, node := range []string{test.From, test.To} {
 			if err := s.on(node, func(*machine) error { return nil }); err != nil {
@@ -185,7 +185,7 @@ func (s *site) Survey(ctx context.Context, tests []hosting.LinkTest, wait time.D
 	samples := make([]hosting.Sample, len(tests))
 	var tasks sync.WaitGroup
 	for i, test := range tests {
-		p, sample := path{test.From, test.To, surveyPort}, &samples[i]
+		p, sample := path{test.From, test.To, linkCheckPort}, &samples[i]
 		tasks.Go(func() { sample.Received, sample.Transit = s.measure(limited, p, test.Packets) })
 		if test.Connect {
 			tasks.Go(func() {

@@ -105,13 +105,13 @@ func (p *process) Dial(ctx context.Context, to netip.AddrPort) (io.ReadWriteClos
 	if err := p.runnable(); err != nil {
 		return nil, err
 	}
-	machines := p.m.site.all()
+	machines := p.m.testbed.all()
 	i := slices.IndexFunc(machines, func(m *machine) bool { return m.address == to.Addr() })
 	if i < 0 {
 		return nil, fmt.Errorf("no route to %s", to)
 	}
 	port := int(to.Port())
-	near, far, err := p.m.site.open(ctx, path{p.m.Name, machines[i].Name, port})
+	near, far, err := p.m.testbed.open(ctx, path{p.m.Name, machines[i].Name, port})
 	if err != nil {
 		return nil, err
 	}

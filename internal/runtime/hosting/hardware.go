@@ -28,12 +28,12 @@ type Cut struct {
 
 // Keeper returns a function that says how many of n unsynced units survive.
 func (c Cut) Keeper() func(n int64) int64 {
-	dice := rand.New(rand.NewPCG(c.Seed, 0))
+	rng := rand.New(rand.NewPCG(c.Seed, 0))
 	return func(n int64) int64 {
 		if !c.Torn {
 			return 0
 		}
-		return dice.Int64N(n + 1)
+		return rng.Int64N(n + 1)
 	}
 }
 

@@ -12,13 +12,13 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 )
 
-// A Runtime opens one Site for each run.
+// A Runtime opens one Testbed for each run.
 type Runtime interface {
 	// Name is "docker" or "embedded".
 	Name() string
 	// Open gets the programs and an empty network ready. It leaves nothing
 	// behind when it fails.
-	Open(ctx context.Context, req Request) (Site, error)
+	Open(ctx context.Context, req Request) (Testbed, error)
 }
 
 // An Inspector is a Runtime that can tell, without starting anything, that it
@@ -37,7 +37,7 @@ type Request struct {
 	// Pinned says that the user asked for that version.
 	Pinned bool
 	Seed   int64
-	// Disks and Clocks ask for the means to act on those. Without them a site need not pay for that.
+	// Disks and Clocks ask for the means to act on those. Without them a testbed need not pay for that.
 	Disks, Clocks bool
 	// Printed, unless nil, gets each line of a node's output as it comes. It must not block.
 	Printed func(node, line string)
@@ -45,16 +45,16 @@ type Request struct {
 	Progress func(text string)
 }
 
-// A Site hosts the nodes of one run. Its methods may be called concurrently for
+// A Testbed hosts the nodes of one run. Its methods may be called concurrently for
 // different nodes.
-type Site interface {
+type Testbed interface {
 	cluster.Host
 	Network
 	Processes
 	Hardware
 	// Launch starts the nodes, the i-th at Address(i).
 	Launch(ctx context.Context, nodes []cluster.Node) error
-	// Refuses says why this site cannot apply a kind of fault, or returns nil.
+	// Refuses says why this testbed cannot apply a kind of fault, or returns nil.
 	Refuses(ctx context.Context, kind string) error
 	// Notes lists what bears on the results, such as kernel settings in use.
 	Notes() []string
@@ -63,14 +63,14 @@ type Site interface {
 	CPUWait(ctx context.Context) (time.Duration, error)
 	// Log writes what a node has printed, over all its lives.
 	Log(ctx context.Context, node string, w io.Writer) error
-	// Close removes everything that the site started.
+	// Close removes everything that the testbed started.
 	Close(ctx context.Context) error
 }
 
 // Processes controls the nodes' processes. A method returns nil only once it
 // has seen its effect.
 type Processes interface {
-	Striker
+	Signaller
 	// Wipe puts an ended node's disk back to its first files.
 	Wipe(ctx context.Context, node string) error
 	// Start starts those of a node's processes that do not run.
@@ -80,8 +80,8 @@ type Processes interface {
 	Exits() <-chan Exit
 }
 
-// Striker ends or halts what runs on a node. Each method may return ErrEnded.
-type Striker interface {
+// Signaller ends or halts what runs on a node. Each method may return ErrEnded.
+type Signaller interface {
 	// Kill ends it at once. Stop lets it shut down first, and may return ErrAbrupt.
 	Kill(ctx context.Context, node string) error
 	Stop(ctx context.Context, node string) error
@@ -94,15 +94,15 @@ var ErrAbrupt = errors.New("the process died of SIGTERM, without a shutdown of i
 // ErrEnded says that a node had just ended by itself. Exits reports that.
 var ErrEnded = errors.New("it is not running")
 
-// Divided is a Site whose nodes may have several processes.
-type Divided interface {
-	// Only returns a Striker that hits one process of a node.
-	Only(process string) Striker
+// MultiProcess is a Testbed whose nodes may have several processes.
+type MultiProcess interface {
+	// Only returns a Signaller that hits one process of a node.
+	Only(process string) Signaller
 	ProcessLog(ctx context.Context, node, process string, w io.Writer) error
 }
 
-// Hospitable is a Site that can let a user's own containers in.
-type Hospitable interface {
+// PortPublisher is a Testbed that can let a user's own containers in.
+type PortPublisher interface {
 	// Network is the name of the network that they must join.
 	Network() string
 	// Publish returns an address on it that leads to a port on a node's loopback.
@@ -131,10 +131,10 @@ type Network interface {
 	Touched(ctx context.Context, node string) (uint64, error)
 	// Connections lists the TCP connections to other nodes that a node takes to be open.
 	Connections(ctx context.Context, node string) ([]Connection, error)
-	// Survey sends test packets over links and reports, in the same order, what
+	// TestLinks sends test packets over links and reports, in the same order, what
 	// arrived within wait. Every rule applies to them, whatever its Ports, and
 	// they flow while a node is down.
-	Survey(ctx context.Context, tests []LinkTest, wait time.Duration) ([]Sample, error)
+	TestLinks(ctx context.Context, tests []LinkTest, wait time.Duration) ([]Sample, error)
 }
 
 // Connection is one end of a TCP connection between two nodes.

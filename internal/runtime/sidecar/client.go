@@ -114,9 +114,9 @@ func (c *Client) Send(ctx context.Context, b Burst) ([]bool, error) {
 	return order[[]bool](ctx, c, "Send", b)
 }
 
-// Arrivals lists the packets of a survey that have arrived so far.
-func (c *Client) Arrivals(ctx context.Context, survey uint64) (Arrivals, error) {
-	return order[Arrivals](ctx, c, "Arrivals", survey)
+// Arrivals lists the packets of a link check that have arrived so far.
+func (c *Client) Arrivals(ctx context.Context, linkCheck uint64) (Arrivals, error) {
+	return order[Arrivals](ctx, c, "Arrivals", linkCheck)
 }
 
 // Identify returns the hardware address that goes with the node's own.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
-	"github.com/btjepsen/btjepsen/internal/runtime/shim"
+	"github.com/btjepsen/btjepsen/internal/runtime/intercept"
 )
 
 // Hook makes the sidecar answer for wrapped programs. Call it once, before any starts.
@@ -15,7 +15,7 @@ func (c *Client) Hook(ctx context.Context) error {
 }
 
 // TryHooks applies their faults to a test program. Call it once, in place of Hook, on a sidecar without a node.
-func (c *Client) TryHooks(ctx context.Context, hooks shim.Hooks) (Lacks, error) {
+func (c *Client) TryHooks(ctx context.Context, hooks intercept.Hooks) (Lacks, error) {
 	return order[Lacks](ctx, c, "TryHooks", hooks)
 }
 

@@ -108,7 +108,7 @@ func (d *delayer) hold(id uint32, packet []byte, accept func()) {
 func (d *delayer) delayOf(p *heldPacket, draw func(jitter time.Duration) time.Duration) (total time.Duration) {
 	for _, r := range d.rules {
 		covered := len(r.Ports) == 0 || slices.ContainsFunc(p.ports, func(port int) bool {
-			return port == surveyPort || slices.Contains(r.Ports, port)
+			return port == linkCheckPort || slices.Contains(r.Ports, port)
 		})
 		if r.From == p.from && covered {
 			total += r.Delay + draw(r.Jitter)

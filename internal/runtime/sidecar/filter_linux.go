@@ -24,8 +24,8 @@ type filter struct {
 	delayer *delayer
 }
 
-// In a ruleset the nodes' packets and the survey's meet the same rules, and only the first count.
-type ruleset struct{ node, survey *nftables.Chain }
+// In a ruleset the nodes' packets and the link check's meet the same rules, and only the first count.
+type ruleset struct{ node, linkCheck *nftables.Chain }
 
 var (
 	table = &nftables.Table{Name: "btjepsen", Family: nftables.TableFamilyIPv4}
@@ -35,8 +35,8 @@ var (
 	}
 	// One ruleset is filled while the input leads to the other, so that rules change in one step.
 	rulesets = [2]*ruleset{
-		{&nftables.Chain{Name: "node0", Table: table}, &nftables.Chain{Name: "survey0", Table: table}},
-		{&nftables.Chain{Name: "node1", Table: table}, &nftables.Chain{Name: "survey1", Table: table}},
+		{&nftables.Chain{Name: "node0", Table: table}, &nftables.Chain{Name: "linkcheck0", Table: table}},
+		{&nftables.Chain{Name: "node1", Table: table}, &nftables.Chain{Name: "linkcheck1", Table: table}},
 	}
 )
 
@@ -124,7 +124,7 @@ func (f *filter) SetRules(rules []Rule, _ *bool) error {
 func (f *filter) install(set *ruleset, rules []Rule) error {
 	f.conn.AddTable(table)
 	f.conn.FlushChain(f.conn.AddChain(set.node))
-	f.conn.FlushChain(f.conn.AddChain(set.survey))
+	f.conn.FlushChain(f.conn.AddChain(set.linkCheck))
 	for i, rule := range set.translate(rules) {
 		if f.conn.AddRule(rule); (i+1)%batchSize == 0 {
 			if err := f.conn.Flush(); err != nil {
@@ -135,7 +135,7 @@ func (f *filter) install(set *ruleset, rules []Rule) error {
 	f.conn.FlushChain(f.conn.AddChain(input))
 	f.conn.AddRule(newRule(input, port(sourcePort, echoPort), port(destinationPort, echoPort), exprs{&expr.Verdict{Kind: expr.VerdictAccept}}))
 	for _, end := range []uint32{sourcePort, destinationPort} {
-		f.conn.AddRule(newRule(input, port(end, surveyPort), goTo(set.survey)))
+		f.conn.AddRule(newRule(input, port(end, linkCheckPort), goTo(set.linkCheck)))
 	}
 	f.conn.AddRule(newRule(input, goTo(set.node)))
 	return f.conn.Flush()
@@ -150,7 +150,7 @@ func (set *ruleset) translate(rules []Rule) (all []*nftables.Rule) {
 				continue
 			}
 			from := field(expr.PayloadBaseNetworkHeader, sourceAddress, r.From.AsSlice())
-			all = append(all, newRule(set.survey, from, when, then))
+			all = append(all, newRule(set.linkCheck, from, when, then))
 			if !r.Standing {
 				when = append(when, &expr.Counter{})
 			}

@@ -7,17 +7,17 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
-	"github.com/btjepsen/btjepsen/internal/runtime/shim"
+	"github.com/btjepsen/btjepsen/internal/runtime/intercept"
 )
 
 // hardware takes the orders for the node's disk and clock.
-type hardware struct{ server shim.Server }
+type hardware struct{ server intercept.Server }
 
 func (h *hardware) Hook(_ bool, _ *bool) error { return h.server.Listen(cluster.DataDir) }
 
 // TryHooks takes the wrapper's volume for the disk, since a sidecar without a node has no other.
-func (h *hardware) TryHooks(hooks shim.Hooks, lacks *Lacks) error {
-	if err := h.server.Listen(shim.Dir); err != nil {
+func (h *hardware) TryHooks(hooks intercept.Hooks, lacks *Lacks) error {
+	if err := h.server.Listen(intercept.Dir); err != nil {
 		return err
 	}
 	if hooks.Disk {

@@ -17,14 +17,14 @@ import (
 // Program is the name under which the harness's binary runs as a sidecar.
 const Program = "btjepsen-sidecar"
 
-// surveyPort lies above the ephemeral range, so that no node uses it by chance.
-const surveyPort = 65001
+// linkCheckPort lies above the ephemeral range, so that no node uses it by chance.
+const linkCheckPort = 65001
 
 // echoPort carries the answers to test packets, which no rule touches.
-const echoPort = surveyPort - 1
+const echoPort = linkCheckPort - 1
 
 // firstPublicPort is where the ports begin that lead to a node's loopback.
-const firstPublicPort = surveyPort + 1
+const firstPublicPort = linkCheckPort + 1
 
 // Rule is one effect on the traffic that arrives from an address.
 type Rule struct {
@@ -46,9 +46,9 @@ type Features struct {
 // Lacks says why the trial of a hook failed. Empty means that it did not.
 type Lacks struct{ Disk, Clock string }
 
-// Burst asks a sidecar to send the test packets of one survey.
+// Burst asks a sidecar to send the test packets of one link check.
 type Burst struct {
-	Survey  uint64
+	Check   uint64
 	Targets []Target
 	// Echo has each packet that arrives sent back, and counted by its sender. Two machines share no clock.
 	Echo bool

@@ -33,7 +33,7 @@ func init() {
 // service holds the orders that a sidecar takes.
 type service struct {
 	*filter
-	*surveyor
+	*linkChecker
 	*publisher
 	*hardware
 }
@@ -46,12 +46,12 @@ func serve() error {
 	}
 	runtime.GOMAXPROCS(2)
 	signal.Ignore(syscall.SIGCHLD) // reaps the node's orphans
-	surveyor, err := listenForSurveys()
+	linkChecker, err := listenForLinkChecks()
 	if err != nil {
 		return err
 	}
 	orders := rpc.NewServer()
-	if err := orders.RegisterName("Sidecar", &service{&filter{}, surveyor, &publisher{ports: map[int]int{}}, &hardware{}}); err != nil {
+	if err := orders.RegisterName("Sidecar", &service{&filter{}, linkChecker, &publisher{ports: map[int]int{}}, &hardware{}}); err != nil {
 		return err
 	}
 	session, err := yamux.Server(newBatched(struct {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -41,14 +41,14 @@ func TestAFaultFollowsItsEventAtThatNode(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				o = runner.Run(t.Context(), parse(t, c.system, c.steps+strike), runner.Options{Dir: dir, Trace: true})
 			})
-			trace, err := lookout.ReadTrace(filepath.Join(o.Dir, runner.TraceFile))
-			at := slices.IndexFunc(trace, func(e lookout.Entry) bool { return e.Applied != nil && e.Applied.Kind == nemesis.Pause })
+			trace, err := events.ReadTrace(filepath.Join(o.Dir, runner.TraceFile))
+			at := slices.IndexFunc(trace, func(e events.Entry) bool { return e.Applied != nil && e.Applied.Kind == nemesis.Pause })
 			if err != nil || o.ExitCode() != 0 || at < 0 {
 				t.Fatalf("%v; %s", err, o.Reason())
 			}
 			pause := trace[at]
 			victim := pause.Applied.Victims[0]
-			if !slices.ContainsFunc(trace[:at], func(e lookout.Entry) bool {
+			if !slices.ContainsFunc(trace[:at], func(e events.Entry) bool {
 				return e.Event == event && e.Node == victim && pause.Time-e.Time < 50*time.Millisecond
 			}) || c.node != "" && victim != c.node {
 				t.Errorf("the pause of %s at %s follows no such event there", victim, pause.Time)

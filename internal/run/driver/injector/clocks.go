@@ -37,7 +37,7 @@ func (in *Injector) setClocks(ctx context.Context, nodes []string, faults []*Fau
 				skew = hosting.Skew{Offset: f.Offset, Strobe: f.Strobe}
 			}
 		}
-		offset, err := in.Site.SetClock(ctx, node, skew)
+		offset, err := in.Testbed.SetClock(ctx, node, skew)
 		if err == nil && (offset-skew.Offset).Abs() > clockError {
 			err = fmt.Errorf("the clock of %s is off by %s, and not by %s", node, offset, skew.Offset)
 		}

@@ -16,7 +16,7 @@ func (in *Injector) Crossing(ctx context.Context, aimed nemesis.Fault) (int, err
 	links, ports := in.Topology.Links(aimed), in.Channels[aimed.Channel]
 	ends, count := map[string][]hosting.Connection{}, 0
 	for _, node := range in.Topology.Nodes {
-		open, err := in.Site.Connections(ctx, node)
+		open, err := in.Testbed.Connections(ctx, node)
 		if err != nil {
 			return 0, fmt.Errorf("listing the connections of %s: %w", node, err)
 		}

@@ -33,7 +33,7 @@ func (in *Injector) dropUnsynced(ctx context.Context, f *Fault) (string, error) 
 		if err := in.endFirstStart(ctx, node); err != nil {
 			return "", err
 		}
-		loss, err := in.Site.DropUnsynced(ctx, node, hosting.Cut{Torn: f.Torn, Seed: uint64(in.Seed) + uint64(f.id<<8+i)<<32})
+		loss, err := in.Testbed.DropUnsynced(ctx, node, hosting.Cut{Torn: f.Torn, Seed: uint64(in.Seed) + uint64(f.id<<8+i)<<32})
 		if err != nil {
 			return "", err
 		}
@@ -64,7 +64,7 @@ func (in *Injector) setDisks(ctx context.Context, nodes []string, faults []*Faul
 				disk.Delay = max(disk.Delay, f.Delay)
 			}
 		}
-		counts, err := in.Site.SetDisk(ctx, node, disk)
+		counts, err := in.Testbed.SetDisk(ctx, node, disk)
 		if err != nil {
 			return total, err
 		}
@@ -88,7 +88,7 @@ func (in *Injector) ail(ctx context.Context, node string, f *Fault) error {
 	if !f.Kind.FailsCalls() {
 		return nil // that is no reason to exit
 	}
-	counts, err := in.Site.DiskCounts(ctx, node)
+	counts, err := in.Testbed.DiskCounts(ctx, node)
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	a := in.ailing[node]
@@ -141,7 +141,7 @@ func (in *Injector) mendDisks(ctx context.Context, f *Fault) error {
 // killHurt ends those of the ailing nodes that have had a call fail.
 func (in *Injector) killHurt(ctx context.Context, nodes []string) (killed []string, err error) {
 	for _, node := range nodes {
-		counts, err := in.Site.DiskCounts(ctx, node)
+		counts, err := in.Testbed.DiskCounts(ctx, node)
 		if err != nil {
 			return nil, err
 		}
@@ -155,7 +155,7 @@ func (in *Injector) killHurt(ctx context.Context, nodes []string) (killed []stri
 		if in.shift([]string{node}, running, down) == nil {
 			continue
 		}
-		if err := in.Site.Kill(ctx, node); errors.Is(err, hosting.ErrEnded) {
+		if err := in.Testbed.Kill(ctx, node); errors.Is(err, hosting.ErrEnded) {
 			in.shift([]string{node}, down, running)
 			continue
 		} else if err != nil {
@@ -181,7 +181,7 @@ func (in *Injector) excuse(ctx context.Context, exit hosting.Exit) (bool, error)
 	if id == 0 {
 		return false, nil
 	}
-	if counts, err := in.Site.DiskCounts(ctx, exit.Node); err != nil || counts.Failed() == a.failed {
+	if counts, err := in.Testbed.DiskCounts(ctx, exit.Node); err != nil || counts.Failed() == a.failed {
 		return false, err
 	}
 	in.Recorder.Fault(history.Fault{F: "ready", ID: id, Evidence: fmt.Sprintf(

@@ -16,7 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
-	"github.com/btjepsen/btjepsen/internal/run/lookout"
+	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -24,7 +24,7 @@ import (
 
 // Target is the cluster that faults are applied to.
 type Target struct {
-	Site       hosting.Site
+	Testbed    hosting.Testbed
 	Deployment cluster.Deployment
 	Topology   nemesis.Topology
 	Channels   map[string][]int
@@ -40,9 +40,9 @@ type Target struct {
 	ReadAtOnce func(ctx context.Context, node string)
 	// LogTail returns the last lines that a process printed, or without one each of a node's.
 	LogTail func(ctx context.Context, node, process string) string
-	// Watch and Lookout may be nil.
+	// Watch and Monitor may be nil.
 	Watch   *stopwatch.Watch
-	Lookout *lookout.Lookout
+	Monitor *events.Monitor
 }
 
 // Injector keeps track of the faults in force. One goroutine applies and undoes
@@ -133,7 +133,7 @@ func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string)
 	defer in.takeTurn()()
 	in.lastID++
 	f := &Fault{Fault: aimed.WithDefaults(), id: in.lastID, name: name}
-	in.Lookout.Note(lookout.Entry{Applied: f.traced()})
+	in.Monitor.Note(events.Entry{Applied: f.traced()})
 	// The fault may act from now on, however long it takes to confirm that.
 	record := in.Recorder.ReserveFault()
 	evidence, err := in.sortOf(f.Kind).apply(ctx, f)
@@ -160,7 +160,7 @@ func (in *Injector) Undo(ctx context.Context, f *Fault) error {
 	in.mu.Lock()
 	in.active = slices.DeleteFunc(in.active, func(other *Fault) bool { return other == f })
 	in.mu.Unlock()
-	in.Lookout.Note(lookout.Entry{Undone: f.traced()})
+	in.Monitor.Note(events.Entry{Undone: f.traced()})
 	if err := in.sortOf(f.Kind).undo(ctx, f); err != nil {
 		return fmt.Errorf("the fault %s could not be undone: %w", f, err)
 	}
@@ -220,8 +220,8 @@ func (f *Fault) String() string {
 	return strings.TrimSpace(f.name+" "+f.Process) + " " + strings.Join(f.Nodes, ",") + strings.Join(parts, "|")
 }
 
-func (f *Fault) traced() *lookout.Fault {
-	return &lookout.Fault{ID: f.id, Kind: f.Kind, Victims: f.Victims()}
+func (f *Fault) traced() *events.Fault {
+	return &events.Fault{ID: f.id, Kind: f.Kind, Victims: f.Victims()}
 }
 
 // detail is the value of the fault's line: a partition's groups, or else its settings.

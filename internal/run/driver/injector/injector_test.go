@@ -18,29 +18,29 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-// idleSite obeys every order and does nothing, so that all its links stay clear.
-type idleSite struct {
-	hosting.Site
+// idleTestbed obeys every order and does nothing, so that all its links stay clear.
+type idleTestbed struct {
+	hosting.Testbed
 	open map[string][]hosting.Connection
 }
 
-func (idleSite) Kill(context.Context, string) error                     { return nil }
-func (idleSite) Start(context.Context, string) error                    { return nil }
-func (idleSite) SetRules(context.Context, string, []hosting.Rule) error { return nil }
-func (idleSite) Touched(context.Context, string) (uint64, error)        { return 0, nil }
+func (idleTestbed) Kill(context.Context, string) error                     { return nil }
+func (idleTestbed) Start(context.Context, string) error                    { return nil }
+func (idleTestbed) SetRules(context.Context, string, []hosting.Rule) error { return nil }
+func (idleTestbed) Touched(context.Context, string) (uint64, error)        { return 0, nil }
 
-func (idleSite) Survey(_ context.Context, tests []hosting.LinkTest, _ time.Duration) (samples []hosting.Sample, _ error) {
+func (idleTestbed) TestLinks(_ context.Context, tests []hosting.LinkTest, _ time.Duration) (samples []hosting.Sample, _ error) {
 	for _, p := range tests {
 		samples = append(samples, hosting.Sample{Received: p.Packets, Transit: time.Millisecond, Connected: p.Connect})
 	}
 	return samples, nil
 }
 
-func (b idleSite) Connections(_ context.Context, node string) ([]hosting.Connection, error) {
+func (b idleTestbed) Connections(_ context.Context, node string) ([]hosting.Connection, error) {
 	return b.open[node], nil
 }
 
-func newInjector(site idleSite, ready func(context.Context, string) error) (*Injector, *bytes.Buffer) {
+func newInjector(testbed idleTestbed, ready func(context.Context, string) error) (*Injector, *bytes.Buffer) {
 	var text bytes.Buffer
 	names := []string{"a", "b", "c"}
 	rec := recorder.New(history.NewWriter(&text, history.Header{System: "test", Nodes: names}), func(error) {})
@@ -49,14 +49,14 @@ func newInjector(site idleSite, ready func(context.Context, string) error) (*Inj
 		nodes[name] = rec.Node(name, nil, recorder.NodeOptions{})
 	}
 	return New(Target{
-		Site: site, Topology: nemesis.Topology{Nodes: names}, Recorder: rec, Nodes: nodes, Ready: ready, ReadAtOnce: func(context.Context, string) {},
+		Testbed: testbed, Topology: nemesis.Topology{Nodes: names}, Recorder: rec, Nodes: nodes, Ready: ready, ReadAtOnce: func(context.Context, string) {},
 		Channels: map[string][]int{"p2p": {7}}, LogTail: func(context.Context, string, string) string { return "last words" },
 	}), &text
 }
 
 func TestAFaultOnLinksWithoutEffectIsNotRecorded(t *testing.T) {
 	for _, kind := range []nemesis.Kind{nemesis.Partition, nemesis.Loss, nemesis.Delay, nemesis.Reset} {
-		in, text := newInjector(idleSite{}, nil)
+		in, text := newInjector(idleTestbed{}, nil)
 		_, err := in.Apply(t.Context(), nemesis.Fault{Kind: kind, Nodes: []string{"a"}})
 		if err == nil || !strings.Contains(err.Error(), "did not take effect") || in.Effective() > 0 || strings.Contains(text.String(), "fault") {
 			t.Errorf("%s: got %v and\n%s", kind, err, text)
@@ -82,7 +82,7 @@ func TestWhatBecomesOfARestartedNode(t *testing.T) {
 		"its client is broken": {ready: func(context.Context, string) error { return cluster.ErrClientBroken }, line: `"f":"restart"`, running: 3, harnessFailed: true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			in, text := newInjector(idleSite{}, c.ready)
+			in, text := newInjector(idleTestbed{}, c.ready)
 			ctx, stop := context.WithCancel(t.Context())
 			defer stop()
 			if c.interrupt {
@@ -101,10 +101,10 @@ func TestWhatBecomesOfARestartedNode(t *testing.T) {
 	}
 }
 
-// lateSite finds that node b has ended.
-type lateSite struct{ idleSite }
+// lateTestbed finds that node b has ended.
+type lateTestbed struct{ idleTestbed }
 
-func (lateSite) Kill(_ context.Context, node string) error {
+func (lateTestbed) Kill(_ context.Context, node string) error {
 	if node == "b" {
 		return hosting.ErrEnded
 	}
@@ -112,8 +112,8 @@ func (lateSite) Kill(_ context.Context, node string) error {
 }
 
 func TestANodeThatCrashesJustAsItIsStruckIsStillBlamed(t *testing.T) {
-	in, text := newInjector(idleSite{}, nil)
-	in.Site = lateSite{}
+	in, text := newInjector(idleTestbed{}, nil)
+	in.Testbed = lateTestbed{}
 	f, err := in.Apply(t.Context(), nemesis.Fault{Kind: nemesis.Kill, Nodes: []string{"a", "b"}})
 	if err != nil || !slices.Equal(f.Nodes, []string{"a"}) {
 		t.Fatalf("struck %v: %v", f, err)
@@ -123,25 +123,25 @@ func TestANodeThatCrashesJustAsItIsStruckIsStillBlamed(t *testing.T) {
 	}
 }
 
-// failingSite has disks on which ever more calls fail, and finds that node b has ended.
-type failingSite struct {
-	lateSite
+// failingTestbed has disks on which ever more calls fail, and finds that node b has ended.
+type failingTestbed struct {
+	lateTestbed
 	failed *atomic.Int64
 }
 
-func (s failingSite) DiskCounts(context.Context, string) (hosting.DiskCounts, error) {
+func (s failingTestbed) DiskCounts(context.Context, string) (hosting.DiskCounts, error) {
 	return hosting.DiskCounts{NoSpace: s.failed.Add(1)}, nil
 }
 
-func (s failingSite) SetDisk(ctx context.Context, node string, _ hosting.DiskFault) (hosting.DiskCounts, error) {
+func (s failingTestbed) SetDisk(ctx context.Context, node string, _ hosting.DiskFault) (hosting.DiskCounts, error) {
 	return s.DiskCounts(ctx, node)
 }
 
 func TestAnExitOnAFullDiskIsExcusedHoweverLateItIsReported(t *testing.T) {
 	for _, lag := range []time.Duration{0, 2 * dyingTime} {
 		synctest.Test(t, func(t *testing.T) {
-			in, text := newInjector(idleSite{}, func(context.Context, string) error { return nil })
-			in.Site = failingSite{failed: new(atomic.Int64)}
+			in, text := newInjector(idleTestbed{}, func(context.Context, string) error { return nil })
+			in.Testbed = failingTestbed{failed: new(atomic.Int64)}
 			_, err := in.Apply(t.Context(), nemesis.Fault{Kind: nemesis.DiskFull, Nodes: []string{"b"}, Restart: true})
 			exit := hosting.Exit{Node: "b", Status: 2, At: time.Now()}
 			err = errors.Join(err, in.HealAll(t.Context()))
@@ -170,7 +170,7 @@ func (d crashing) SetMessageFault(ctx context.Context, node string, _ cluster.Me
 
 func TestANodeThatCrashesUnderAFaultOnMessagesIsBlamed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		in, text := newInjector(idleSite{}, nil)
+		in, text := newInjector(idleTestbed{}, nil)
 		in.Deployment = crashing{in: in}
 		if _, err := in.Apply(t.Context(), nemesis.Fault{Kind: nemesis.MessageDrop, Nodes: []string{"b"}}); err != nil || !strings.Contains(text.String(), "b exited by itself") {
 			t.Errorf("got %v and\n%s", err, text)
@@ -182,7 +182,7 @@ func TestAConnectionCrossesWhileBothEndsHoldIt(t *testing.T) {
 	to := func(peer string, local, remote int) hosting.Connection {
 		return hosting.Connection{Peer: peer, LocalPort: local, PeerPort: remote}
 	}
-	in, _ := newInjector(idleSite{open: map[string][]hosting.Connection{
+	in, _ := newInjector(idleTestbed{open: map[string][]hosting.Connection{
 		"a": {to("b", 100, 7), to("b", 101, 7), to("c", 102, 8)}, // b has given up the second
 		"b": {to("a", 7, 100), to("c", 103, 7)},
 		"c": {to("a", 8, 102), to("b", 7, 103)},

@@ -13,11 +13,11 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-// rulebook holds the rules on each link, by [from, to].
-type rulebook map[[2]string][]hosting.Rule
+// linkRules holds the rules on each link, by [from, to].
+type linkRules map[[2]string][]hosting.Rule
 
-func (in *Injector) rulebook(faults []*Fault) rulebook {
-	book := rulebook{}
+func (in *Injector) linkRules(faults []*Fault) linkRules {
+	book := linkRules{}
 	for _, f := range faults {
 		rule := hosting.Rule{Ports: in.Channels[f.Channel]}
 		switch f.Kind {
@@ -47,7 +47,7 @@ func (in *Injector) SetLatency(ctx context.Context) error {
 	if len(in.Latency) == 0 {
 		return nil
 	}
-	if _, err := in.enforce(ctx, in.rulebook(nil), &Fault{links: slices.Collect(maps.Keys(in.Latency))}); err != nil {
+	if _, err := in.enforce(ctx, in.linkRules(nil), &Fault{links: slices.Collect(maps.Keys(in.Latency))}); err != nil {
 		return fmt.Errorf("setting the latency: %w", err)
 	}
 	return in.CheckLinks(ctx)
@@ -55,7 +55,7 @@ func (in *Injector) SetLatency(ctx context.Context) error {
 
 // CheckLinks confirms that the links do what they were told to, lest the system be blamed for a broken network.
 func (in *Injector) CheckLinks(ctx context.Context) error {
-	if _, err := in.survey(ctx, in.rulebook(in.inForce()), &Fault{}); err != nil {
+	if _, err := in.linkCheck(ctx, in.linkRules(in.inForce()), &Fault{}); err != nil {
 		return fmt.Errorf("the network between the nodes is not as it should be: %w", err)
 	}
 	return nil
@@ -72,14 +72,14 @@ func (in *Injector) Cut() (links [][2]string) {
 }
 
 // enforce sets the rules at the receiving ends of f's links, and returns how long that took.
-func (in *Injector) enforce(ctx context.Context, book rulebook, f *Fault) (time.Duration, error) {
+func (in *Injector) enforce(ctx context.Context, book linkRules, f *Fault) (time.Duration, error) {
 	start := time.Now()
 	err := onAll(f.receivers(), func(to string) error {
 		var rules []hosting.Rule
 		for _, from := range in.Topology.Nodes {
 			rules = append(rules, book[[2]string{from, to}]...)
 		}
-		return in.Site.SetRules(ctx, to, rules)
+		return in.Testbed.SetRules(ctx, to, rules)
 	})
 	return time.Since(start), err
 }
@@ -96,7 +96,7 @@ func (f *Fault) receivers() []string {
 func (in *Injector) touched(ctx context.Context, f *Fault) (uint64, error) {
 	var total atomic.Uint64
 	err := onAll(f.receivers(), func(node string) error {
-		n, err := in.Site.Touched(ctx, node)
+		n, err := in.Testbed.Touched(ctx, node)
 		total.Add(n)
 		return err
 	})
@@ -108,18 +108,18 @@ func (in *Injector) impair(ctx context.Context, f *Fault) (evidence string, err 
 	if f.touched, err = in.touched(ctx, f); err != nil {
 		return "", err
 	}
-	book := in.rulebook(append(in.inForce(), f))
+	book := in.linkRules(append(in.inForce(), f))
 	took, err := in.enforce(ctx, book, f)
 	if err != nil {
 		return "", err
 	}
 	f.Since = time.Now()
-	seen, err := in.survey(ctx, book, f)
+	seen, err := in.linkCheck(ctx, book, f)
 	return fmt.Sprintf("in force after %s; %s", took.Round(100*time.Microsecond), seen), err
 }
 
 func (in *Injector) restore(ctx context.Context, f *Fault) error {
-	book := in.rulebook(in.inForce())
+	book := in.linkRules(in.inForce())
 	if _, err := in.enforce(ctx, book, f); err != nil {
 		return err
 	}
@@ -129,12 +129,12 @@ func (in *Injector) restore(ctx context.Context, f *Fault) error {
 	return err
 }
 
-func (in *Injector) confirmHeal(ctx context.Context, book rulebook, f *Fault) (*history.Fault, error) {
+func (in *Injector) confirmHeal(ctx context.Context, book linkRules, f *Fault) (*history.Fault, error) {
 	touched, err := in.touched(ctx, f)
 	if err != nil {
 		return nil, err
 	}
-	seen, err := in.survey(ctx, book, f)
+	seen, err := in.linkCheck(ctx, book, f)
 	if err != nil {
 		return nil, err
 	}

@@ -39,7 +39,7 @@ func (in *Injector) Exited(ctx context.Context, exit hosting.Exit) error {
 // GiveUp records a node that runs but does not answer. No later fault strikes it. The error
 // says that its place does not answer either, so that the silence may not be the node's.
 func (in *Injector) GiveUp(ctx context.Context, node, why string) error {
-	if _, err := in.Site.Touched(ctx, node); err != nil {
+	if _, err := in.Testbed.Touched(ctx, node); err != nil {
 		return fmt.Errorf("node %s does not answer, and the runtime cannot reach it either: %w", node, err)
 	}
 	in.setState([]string{node}, silent)
@@ -89,18 +89,18 @@ func (in *Injector) enter(node string, s state) {
 
 // strike spares victims that another fault holds or that have just exited, and has no evidence if that is all of them.
 func (in *Injector) strike(ctx context.Context, f *Fault) (string, error) {
-	var striker hosting.Striker = in.Site
+	var signaller hosting.Signaller = in.Testbed
 	subject := "the process"
-	if divided, ok := in.Site.(hosting.Divided); ok && f.Process != "" {
-		striker, subject = divided.Only(f.Process), subject+" "+f.Process
+	if multi, ok := in.Testbed.(hosting.MultiProcess); ok && f.Process != "" {
+		signaller, subject = multi.Only(f.Process), subject+" "+f.Process
 		f.Nodes = slices.DeleteFunc(slices.Clone(f.Nodes), func(node string) bool { return !slices.Contains(in.Topology.Processes[f.Process], node) })
 	}
-	act, after, evidence := striker.Kill, down, " is gone"
+	act, after, evidence := signaller.Kill, down, " is gone"
 	switch f.Kind {
 	case nemesis.Pause:
-		act, after, evidence = striker.Pause, paused, " stands still"
+		act, after, evidence = signaller.Pause, paused, " stands still"
 	case nemesis.Stop:
-		act, evidence = striker.Stop, " shut down"
+		act, evidence = signaller.Stop, " shut down"
 	case nemesis.Wipe:
 		evidence += " and its disk is new"
 	}
@@ -122,7 +122,7 @@ func (in *Injector) strike(ctx context.Context, f *Fault) (string, error) {
 		in.mu.Lock()
 		in.wiped[node] = true
 		in.mu.Unlock()
-		return in.Site.Wipe(ctx, node)
+		return in.Testbed.Wipe(ctx, node)
 	})
 	close(ended)
 	for node := range ended {
@@ -152,7 +152,7 @@ func (in *Injector) revive(ctx context.Context, f *Fault) error {
 	}
 	in.shift(f.Nodes, paused, running)
 	// If one process has exited meanwhile, the others still stand still.
-	err := onAll(f.Nodes, func(node string) error { return in.Site.Resume(ctx, node) })
+	err := onAll(f.Nodes, func(node string) error { return in.Testbed.Resume(ctx, node) })
 	if err == nil {
 		in.note(f, history.Fault{F: "resume", Nodes: f.Nodes, Evidence: "the process runs again"})
 	}

@@ -45,8 +45,8 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 		reading, stopReading := context.WithCancel(waitCtx)
 		var reader sync.WaitGroup
 		reader.Go(func() { in.ReadAtOnce(reading, node) })
-		err := in.Site.Start(ctx, node)
-		in.Lookout.Restarted(node)
+		err := in.Testbed.Start(ctx, node)
+		in.Monitor.Restarted(node)
 		go func() {
 			defer close(wait.done)
 			defer reader.Wait()
@@ -83,7 +83,7 @@ func (in *Injector) endFirstStart(ctx context.Context, node string) error {
 	delete(in.wiped, node)
 	in.mu.Unlock()
 	if first {
-		return in.Site.Flush(ctx, node)
+		return in.Testbed.Flush(ctx, node)
 	}
 	return nil
 }

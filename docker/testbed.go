@@ -19,16 +19,16 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
-	"github.com/btjepsen/btjepsen/internal/runtime/shim"
-	"github.com/btjepsen/btjepsen/internal/testbed"
+	"github.com/btjepsen/btjepsen/internal/runtime/intercept"
+	released "github.com/btjepsen/btjepsen/internal/testbed"
 )
 
 // Runtime is how the harness itself uses the engine. Its type is internal, and
 // no part of the API.
-func (e *Engine) Runtime() testbed.Runtime { return runtime{e} }
+func (e *Engine) Runtime() released.Runtime { return runtime{e} }
 
 // Spread is Runtime for one cluster on several engines, which must form a swarm.
-func Spread(engines []*Engine) testbed.Runtime { return runtime(engines) }
+func Spread(engines []*Engine) released.Runtime { return runtime(engines) }
 
 type runtime []*Engine
 
@@ -50,28 +50,28 @@ func (r runtime) naming(e *Engine, err error) error {
 	return fmt.Errorf("the engine at %s: %w", e.host, err)
 }
 
-// venture is what all the engines of a run share.
-type venture struct {
+// runInfo is what all the engines of a run share.
+type runInfo struct {
 	run     string
 	printed func(node, line string)
 	alive   context.Context // ends with Close
 }
 
-func (v *venture) labels() map[string]string { return map[string]string{runLabel: v.run} }
+func (v *runInfo) labels() map[string]string { return map[string]string{runLabel: v.run} }
 
-func (v *venture) name(part string) string { return "btjepsen-" + v.run + "-" + part }
+func (v *runInfo) name(part string) string { return "btjepsen-" + v.run + "-" + part }
 
-// site is one run, on one engine or several.
-type site struct {
-	*venture
-	engines runtime
-	berths  []*berth
+// testbed is one run, on one engine or several.
+type testbed struct {
+	*runInfo
+	engines    runtime
+	engineRuns []*engineRun
 	// owner makes and removes the network.
-	owner   *Engine
-	subnet  netip.Prefix
-	exits   chan hosting.Exit
-	surveys atomic.Uint64
-	end     context.CancelFunc
+	owner      *Engine
+	subnet     netip.Prefix
+	exits      chan hosting.Exit
+	linkChecks atomic.Uint64
+	end        context.CancelFunc
 
 	mu    sync.Mutex
 	nodes map[string]*node
@@ -81,9 +81,9 @@ type site struct {
 	waited time.Duration
 }
 
-func (r runtime) Open(ctx context.Context, req hosting.Request) (_ hosting.Site, err error) {
-	s := &site{
-		venture: &venture{run: strings.ToLower(rand.Text()[:10]), printed: req.Printed},
+func (r runtime) Open(ctx context.Context, req hosting.Request) (_ hosting.Testbed, err error) {
+	s := &testbed{
+		runInfo: &runInfo{run: strings.ToLower(rand.Text()[:10]), printed: req.Printed},
 		engines: r, owner: r[0], nodes: map[string]*node{}, jobs: map[[sha256.Size]byte]int{}, exits: make(chan hosting.Exit),
 	}
 	if len(r) > 1 {
@@ -92,14 +92,14 @@ func (r runtime) Open(ctx context.Context, req hosting.Request) (_ hosting.Site,
 		}
 	}
 	for _, e := range r {
-		b := &berth{Engine: e, venture: s.venture, wrapping: wrapping{hooks: shim.Hooks{Disk: req.Disks, Clock: req.Clocks}}}
+		b := &engineRun{Engine: e, runInfo: s.runInfo, wrapping: wrapping{hooks: intercept.Hooks{Disk: req.Disks, Clock: req.Clocks}}}
 		if b.sidecarImage, b.images, err = e.images(ctx, req); err != nil {
 			return nil, r.naming(e, err)
 		}
-		s.berths = append(s.berths, b)
+		s.engineRuns = append(s.engineRuns, b)
 	}
 	s.alive, s.end = context.WithCancel(context.WithoutCancel(ctx))
-	err = each(len(r), func(i int) error { return r.naming(r[i], s.berths[i].open(ctx, req)) })
+	err = each(len(r), func(i int) error { return r.naming(r[i], s.engineRuns[i].open(ctx, req)) })
 	if err == nil {
 		err = s.createNetwork(ctx)
 	}
@@ -109,20 +109,20 @@ func (r runtime) Open(ctx context.Context, req hosting.Request) (_ hosting.Site,
 	return s, nil
 }
 
-// uncut lets a request that creates something finish after an interrupt. The
+// detached lets a request that creates something finish after an interrupt. The
 // engine would carry it out anyway, after the teardown had looked.
-func uncut(ctx context.Context) (context.Context, context.CancelFunc) {
+func detached(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(context.WithoutCancel(ctx), 2*time.Minute)
 }
 
-func (s *site) Launch(ctx context.Context, specs []cluster.Node) error {
+func (s *testbed) Launch(ctx context.Context, specs []cluster.Node) error {
 	if err := s.fits(len(specs)); err != nil {
 		return err
 	}
 	nodes := make([]*node, len(specs))
 	// Every address answers before any node dials one.
 	err := each(len(specs), func(i int) error {
-		b := s.berths[i%len(s.berths)]
+		b := s.engineRuns[i%len(s.engineRuns)]
 		side, err := b.startSidecar(ctx, specs[i].Name, s.Address(i))
 		if err != nil {
 			return s.engines.naming(b.Engine, err)
@@ -141,7 +141,7 @@ func (s *site) Launch(ctx context.Context, specs []cluster.Node) error {
 	if err == nil {
 		err = pinNeighbours(ctx, nodes)
 	}
-	if err == nil && len(s.berths) > 1 {
+	if err == nil && len(s.engineRuns) > 1 {
 		err = s.join(ctx, nodes)
 	}
 	if err != nil {
@@ -161,7 +161,7 @@ func each(n int, do func(i int) error) error {
 }
 
 // withNode calls do with the named node.
-func withNode[T any](s *site, name string, do func(*node) (T, error)) (T, error) {
+func withNode[T any](s *testbed, name string, do func(*node) (T, error)) (T, error) {
 	s.mu.Lock()
 	n := s.nodes[name]
 	s.mu.Unlock()
@@ -172,28 +172,28 @@ func withNode[T any](s *site, name string, do func(*node) (T, error)) (T, error)
 	return do(n)
 }
 
-func (s *site) onNode(name string, do func(*node) error) error {
+func (s *testbed) onNode(name string, do func(*node) error) error {
 	_, err := withNode(s, name, func(n *node) (struct{}, error) { return struct{}{}, do(n) })
 	return err
 }
 
-func (s *site) Dial(ctx context.Context, name string, port int) (net.Conn, error) {
+func (s *testbed) Dial(ctx context.Context, name string, port int) (net.Conn, error) {
 	return withNode(s, name, func(n *node) (net.Conn, error) { return n.side.Dial(ctx, port) })
 }
 
-func (s *site) Refuses(_ context.Context, kind string) (err error) {
-	for _, b := range s.berths {
+func (s *testbed) Refuses(_ context.Context, kind string) (err error) {
+	for _, b := range s.engineRuns {
 		err = cmp.Or(err, s.engines.naming(b.Engine, b.refuses(kind)))
 	}
 	return err
 }
 
-func (s *site) Notes() (notes []string) {
-	for _, b := range s.berths {
+func (s *testbed) Notes() (notes []string) {
+	for _, b := range s.engineRuns {
 		notes = append(notes, b.note())
 	}
-	if notes = slices.Compact(notes); len(s.berths) > 1 {
-		notes = append(notes, fmt.Sprintf("The nodes were dealt in turn to %d engines, joined by an overlay network.", len(s.berths)))
+	if notes = slices.Compact(notes); len(s.engineRuns) > 1 {
+		notes = append(notes, fmt.Sprintf("The nodes were dealt in turn to %d engines, joined by an overlay network.", len(s.engineRuns)))
 	}
 	for _, e := range s.engines {
 		if e.refusesNoNewPrivileges.Load() {
@@ -201,16 +201,16 @@ func (s *site) Notes() (notes []string) {
 			break
 		}
 	}
-	if s.berths[0].wrapping.hooks.Disk {
+	if s.engineRuns[0].wrapping.hooks.Disk {
 		notes = append(notes, "Each write and sync of a node passed through its sidecar, which slows the nodes down.")
 	}
 	return notes
 }
 
 // CPUWait follows whichever engine has waited most since it was last asked.
-func (s *site) CPUWait(ctx context.Context) (time.Duration, error) {
+func (s *testbed) CPUWait(ctx context.Context) (time.Duration, error) {
 	var most time.Duration
-	for _, b := range s.berths {
+	for _, b := range s.engineRuns {
 		total, err := b.anchor.CPUWait(ctx)
 		if err != nil {
 			return 0, err
@@ -223,9 +223,9 @@ func (s *site) CPUWait(ctx context.Context) (time.Duration, error) {
 	return s.waited, nil
 }
 
-func (s *site) Close(ctx context.Context) error {
+func (s *testbed) Close(ctx context.Context) error {
 	s.end()
-	ctx, cancel := uncut(ctx)
+	ctx, cancel := detached(ctx)
 	defer cancel()
 	s.mu.Lock()
 	for _, n := range s.nodes {
@@ -233,20 +233,20 @@ func (s *site) Close(ctx context.Context) error {
 	}
 	patience := heartbeatPatience/2 + time.Duration(len(s.nodes))*time.Second
 	s.mu.Unlock()
-	if len(s.berths) > 1 {
+	if len(s.engineRuns) > 1 {
 		// The network cannot go while an engine is out of reach, however long we wait.
 		ctx, cancel = context.WithTimeout(ctx, patience)
 		defer cancel()
 	}
-	errs := make([]error, len(s.berths))
-	_ = each(len(s.berths), func(i int) error {
-		errs[i] = s.engines.naming(s.engines[i], s.berths[i].close(ctx))
+	errs := make([]error, len(s.engineRuns))
+	_ = each(len(s.engineRuns), func(i int) error {
+		errs[i] = s.engines.naming(s.engines[i], s.engineRuns[i].close(ctx))
 		return nil
 	})
 	if err := errors.Join(errs...); err != nil {
 		return fmt.Errorf("tearing down (`btjepsen clean` removes what is left): %w", err)
 	}
-	if len(s.berths) > 1 {
+	if len(s.engineRuns) > 1 {
 		s.awaitOverlayGone(ctx)
 	}
 	return nil

@@ -1,15 +1,15 @@
-// Package shim gives a sidecar a hold on its node's disk and wall clock, without
+// Package intercept gives a sidecar a hold on its node's disk and wall clock, without
 // a privileged container.
 //
 // A wrapper starts the node's program under a seccomp filter, and hands the
 // filter's listener to the sidecar. The sidecar then sees each write and sync
 // before it happens, and each exec, at which it patches the new program's vDSO.
-package shim
+package intercept
 
 import "path"
 
 // Program is the name under which the harness's binary is the wrapper.
-const Program = "btjepsen-shim"
+const Program = "btjepsen-intercept"
 
 // Dir is where a node's container has the wrapper, and the libraries that it may need.
 const Dir = "/.btjepsen"

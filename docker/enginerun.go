@@ -16,15 +16,15 @@ import (
 // recovery time, and keep connections alive through a cut all the same.
 var fastRetransmit = map[string]string{"net.ipv4.tcp_rto_max_ms": "1000", "net.ipv4.tcp_retries2": "255"}
 
-// berth is what a run has on one engine.
-type berth struct {
+// engineRun is what a run has on one engine.
+type engineRun struct {
 	*Engine
-	*venture
+	*runInfo
 	sidecarImage string
 	images       map[string]string // by program
 	// anchor is a sidecar without a node. It lives exactly as long as the
 	// harness does, which tells any machine that the run is not to be swept.
-	anchor   *companion
+	anchor   *sidecarConn
 	features sidecar.Features
 	wrapping wrapping
 	// works has the faults on links that have passed their trial.
@@ -35,7 +35,7 @@ type berth struct {
 	lost   atomic.Bool
 }
 
-func (s *berth) open(ctx context.Context, req hosting.Request) (err error) {
+func (s *engineRun) open(ctx context.Context, req hosting.Request) (err error) {
 	s.works = map[nemesis.Kind]bool{}
 	if err := s.startAnchor(ctx); err != nil {
 		return err
@@ -59,7 +59,7 @@ var linkTrials = map[nemesis.Kind]struct {
 
 // refuses tries a fault on links when it is first asked about. Those on hardware
 // were tried at the opening, since the nodes' start depends on them.
-func (s *berth) refuses(kind string) error {
+func (s *engineRun) refuses(kind string) error {
 	fault := nemesis.Kind(kind)
 	trial, onLinks := linkTrials[fault]
 	switch {
@@ -87,7 +87,7 @@ func (s *berth) refuses(kind string) error {
 	return nil
 }
 
-func (s *berth) note() string {
+func (s *engineRun) note() string {
 	backOff := "which cannot cap TCP's back-off (it has no tcp_rto_max_ms), so recovery times include it."
 	if s.features.FastRetransmit {
 		backOff = "with TCP's back-off capped at 1 s (tcp_rto_max_ms=1000, tcp_retries2=255)."
@@ -96,7 +96,7 @@ func (s *berth) note() string {
 }
 
 // answers reports whether the engine and one of its sidecars are still there.
-func (s *berth) answers(side *companion) bool {
+func (s *engineRun) answers(side *sidecarConn) bool {
 	// The harness itself may have been frozen through the first try.
 	var err error
 	for range 2 {
@@ -113,7 +113,7 @@ func (s *berth) answers(side *companion) bool {
 	return false
 }
 
-func (s *berth) close(ctx context.Context) error {
+func (s *engineRun) close(ctx context.Context) error {
 	if s.anchor != nil {
 		_ = s.anchor.Close()
 	}

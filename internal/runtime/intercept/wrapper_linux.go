@@ -1,4 +1,4 @@
-package shim
+package intercept
 
 import (
 	"errors"
@@ -20,20 +20,20 @@ const socket = "@" + Program
 // Like the sidecar, the wrapper cannot wait for a main function of ours.
 func init() {
 	switch filepath.Base(os.Args[0]) {
-	case witnessProgram:
-		testify()
+	case testProgramName:
+		serveTestProgram()
 	case Program:
 		fmt.Fprintf(os.Stderr, "%s: %v\n", Program, wrap(os.Args[1:]))
 		os.Exit(127)
 	}
 }
 
-// wrap returns only if it fails. Without a command it starts the witness.
+// wrap returns only if it fails. Without a command it starts the test program.
 func wrap(args []string) (err error) {
 	if len(args) == 0 {
 		return errors.New("only a sidecar's node can use this")
 	}
-	program, command := "/proc/self/exe", []string{witnessProgram}
+	program, command := "/proc/self/exe", []string{testProgramName}
 	if len(args) > 1 {
 		command = args[1:]
 		if program, err = exec.LookPath(command[0]); err != nil && !errors.Is(err, exec.ErrDot) {

@@ -1,6 +1,6 @@
-// Package lookout turns what a run sees of its nodes into events. Steps wait
+// Package events turns what a run sees of its nodes into events. Steps wait
 // for them, and a hunt reads them from the run's trace.
-package lookout
+package events
 
 import (
 	"context"
@@ -22,8 +22,8 @@ const mostRecent = 4096
 // longestLine is how much of a line of a log is matched and traced.
 const longestLine = 4096
 
-// Lookout is safe for concurrent use. A nil one sees nothing.
-type Lookout struct {
+// Monitor is safe for concurrent use. A nil one sees nothing.
+type Monitor struct {
 	elapsed func() time.Duration
 
 	mu      sync.Mutex
@@ -50,16 +50,16 @@ func (w *wait) takes(e Entry) bool {
 	return e.Event == w.Event && e.Blocks >= w.Blocks && w.line.MatchString(e.Line) && (len(w.Nodes) == 0 || slices.Contains(w.Nodes, e.Node))
 }
 
-// New returns a Lookout that takes its times from elapsed. The trace may be nil, and must keep its own errors.
-func New(elapsed func() time.Duration, trace io.Writer) *Lookout {
-	l := &Lookout{elapsed: elapsed, chains: chains{nodes: map[string]*chain{}, shown: map[*recorder.Block]bool{}}}
+// New returns a Monitor that takes its times from elapsed. The trace may be nil, and must keep its own errors.
+func New(elapsed func() time.Duration, trace io.Writer) *Monitor {
+	l := &Monitor{elapsed: elapsed, chains: chains{nodes: map[string]*chain{}, shown: map[*recorder.Block]bool{}}}
 	if trace != nil {
 		l.trace = json.NewEncoder(trace)
 	}
 	return l
 }
 
-func (l *Lookout) locked(do func()) {
+func (l *Monitor) locked(do func()) {
 	if l != nil {
 		l.mu.Lock()
 		defer l.mu.Unlock()
@@ -68,9 +68,9 @@ func (l *Lookout) locked(do func()) {
 }
 
 // Note takes in an entry.
-func (l *Lookout) Note(e Entry) { l.locked(func() { l.note(e) }) }
+func (l *Monitor) Note(e Entry) { l.locked(func() { l.note(e) }) }
 
-func (l *Lookout) note(e Entry) {
+func (l *Monitor) note(e Entry) {
 	e.Line, e.Coloured = histparse.Clip(e.Line, longestLine), histparse.Clip(e.Coloured, longestLine)
 	if e.Time = l.elapsed(); l.trace != nil {
 		_ = l.trace.Encode(e)
@@ -86,7 +86,7 @@ func (l *Lookout) note(e Entry) {
 }
 
 // Leads takes in who the leader is.
-func (l *Lookout) Leads(node string) {
+func (l *Monitor) Leads(node string) {
 	l.locked(func() {
 		if l.leader != "" && l.leader != node {
 			l.note(Entry{Event: nemesis.EventLeader, Node: node})
@@ -96,10 +96,10 @@ func (l *Lookout) Leads(node string) {
 }
 
 // Forget makes the next wait ignore all that has happened so far.
-func (l *Lookout) Forget() { l.locked(func() { l.recent = nil }) }
+func (l *Monitor) Forget() { l.locked(func() { l.recent = nil }) }
 
 // Await returns the node of the first event that a valid trigger takes, or false if ctx ends first.
-func (l *Lookout) Await(ctx context.Context, t nemesis.Trigger) (node string, came bool) {
+func (l *Monitor) Await(ctx context.Context, t nemesis.Trigger) (node string, came bool) {
 	w := &wait{t, regexp.MustCompile(t.Match), make(chan string, 1)}
 	l.locked(func() {
 		if i := slices.IndexFunc(l.recent, w.takes); i >= 0 {
@@ -119,4 +119,4 @@ func (l *Lookout) Await(ctx context.Context, t nemesis.Trigger) (node string, ca
 }
 
 // Close ends the trace.
-func (l *Lookout) Close() { l.locked(func() { l.trace = nil }) }
+func (l *Monitor) Close() { l.locked(func() { l.trace = nil }) }

@@ -1,4 +1,4 @@
-package shim
+package intercept
 
 import (
 	"cmp"
@@ -18,7 +18,7 @@ func (c *Clock) Try() error {
 	if _, err := ownPatch(); err != nil {
 		return err
 	}
-	return withWitness(Hooks{Clock: true}, func(running witness) error {
+	return withTestProgram(Hooks{Clock: true}, func(running testProgram) error {
 		if _, err := running.offset(); err != nil {
 			return err
 		}
@@ -43,11 +43,11 @@ func (c *Clock) Try() error {
 func (d *Disk) Try() error {
 	path := filepath.Join(d.dir, "trial")
 	defer os.Remove(path)
-	err := withWitness(Hooks{Disk: true}, func(w witness) error {
+	err := withTestProgram(Hooks{Disk: true}, func(w testProgram) error {
 		for _, step := range []struct {
-			fault hosting.DiskFault
-			order string
-			want  error
+			fault   hosting.DiskFault
+			command string
+			want    error
 		}{
 			{hosting.DiskFault{Full: true}, "write", unix.ENOSPC},
 			{hosting.DiskFault{Errors: 1}, "write", unix.EIO},
@@ -56,12 +56,12 @@ func (d *Disk) Try() error {
 			{hosting.DiskFault{}, "write", nil},
 		} {
 			_, _ = d.Set(step.fault) // the next one tells of a call that could not be followed
-			got, err := w.ask(step.order + " " + path)
+			got, err := w.ask(step.command + " " + path)
 			if _, blind := d.Set(hosting.DiskFault{}); blind != nil || err != nil {
 				return cmp.Or(blind, err)
 			}
 			if got != outcome(step.want) {
-				return fmt.Errorf("a test program's %s ended with %q, and not with %q", step.order, got, outcome(step.want))
+				return fmt.Errorf("a test program's %s ended with %q, and not with %q", step.command, got, outcome(step.want))
 			}
 		}
 		return nil

@@ -18,7 +18,7 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-// Help lists the orders.
+// Help lists the commands.
 const Help = `  partition n1,n2 n3,n4      cut these groups apart; or a shape, such as halves, or one node
   kill n1                    also stop, pause and wipe; or a target, such as majority or leader
   delay n1 delay=300ms       also loss (share=0.5) and reset
@@ -29,12 +29,12 @@ const Help = `  partition n1,n2 n3,n4      cut these groups apart; or a shape, s
   status                     show the faults in force and each node's head
   quit                       heal, wait for the recovery, judge, and remove the cluster`
 
-// Quit is the order that ends a session.
+// Quit is the command that ends a session.
 const Quit = "quit"
 
-// Obey carries out an order of one word or more, and returns the answer. A
+// Execute carries out a command of one word or more, and returns the answer. A
 // *driver.UsageError has changed nothing.
-func (s *Session) Obey(ctx context.Context, words []string) (string, error) {
+func (s *Session) Execute(ctx context.Context, words []string) (string, error) {
 	switch verb := words[0]; {
 	case slices.Contains([]string{"help", "status", "heal", Quit}, verb) && len(words) > 1:
 		return "", driver.Usagef("%s takes nothing after it", verb)
@@ -108,7 +108,7 @@ func (s *Session) Welcome() string {
 	return strings.TrimSpace(text.String() + strings.Join(hints, "\n"))
 }
 
-// destructive lists the orders that end a process, harm a disk or remove the cluster.
+// destructive lists the commands that end a process, harm a disk or remove the cluster.
 func destructive() []nemesis.Kind {
 	return append(slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return !k.OnProcesses() && !k.OnDisks() }), Quit)
 }
@@ -122,7 +122,7 @@ func parseStep(words, nodes []string) (step nemesis.Step, err error) {
 	verb := words[0]
 	for _, word := range words[1:] {
 		if strings.TrimSpace(word) == "" {
-			return step, errors.New("a word of the order is empty")
+			return step, errors.New("a word of the command is empty")
 		}
 		key, value, paired := strings.Cut(word, "=")
 		if !paired && verb != "wait" {
@@ -142,13 +142,13 @@ func parseStep(words, nodes []string) (step nemesis.Step, err error) {
 		step.Until = &nemesis.Condition{}
 		err = strictyaml.Decode(text, step.Until)
 	case !slices.Contains(nemesis.Kinds(), nemesis.Kind(verb)):
-		err = suggest.Unknown("order", nemesis.Kind(verb), append(nemesis.Kinds(), "wait", "heal", "status", "help", Quit), destructive()...)
+		err = suggest.Unknown("command", nemesis.Kind(verb), append(nemesis.Kinds(), "wait", "heal", "status", "help", Quit), destructive()...)
 	default:
 		switch err = strictyaml.Decode(text, &step); {
 		case step.Kind != "":
-			err = errors.New("the order's first word names the fault: leave out fault=")
+			err = errors.New("the command's first word names the fault: leave out fault=")
 		case len(plain) > 0 && len(step.Nodes)+len(step.Target)+len(step.Shape) > 0:
-			err = errors.New("the order names its victims twice: give them as plain words, or with nodes=, target= or shape=")
+			err = errors.New("the command names its victims twice: give them as plain words, or with nodes=, target= or shape=")
 		}
 		step.Kind = nemesis.Kind(verb)
 		aim(&step.Fault, plain, nodes)

@@ -1,4 +1,4 @@
-package shim
+package intercept
 
 import "encoding/binary"
 

@@ -1,6 +1,6 @@
-// Package placement places each system in the paper's hierarchy, from the runs
+// Package classmap places each system in the paper's hierarchy, from the runs
 // of a campaign. It reads and writes that as map.json.
-package placement
+package classmap
 
 import (
 	"encoding/json"

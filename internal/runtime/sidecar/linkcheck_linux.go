@@ -11,16 +11,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// packetSize is that of a survey's number, the time at which the packet left, and whether it wants an echo.
+// packetSize is that of a link check's number, the time at which the packet left, and whether it wants an echo.
 const packetSize = 17
 
-// surveyor sends and counts test packets.
-type surveyor struct {
+// linkChecker sends and counts test packets.
+type linkChecker struct {
 	udp, echoes *net.UDPConn
 
-	mu       sync.Mutex
-	survey   uint64 // the latest seen; older ones are forgotten
-	arrivals Arrivals
+	mu        sync.Mutex
+	linkCheck uint64 // the latest seen; older ones are forgotten
+	arrivals  Arrivals
 }
 
 func listenUDP(port int) (*net.UDPConn, error) {
@@ -28,7 +28,7 @@ func listenUDP(port int) (*net.UDPConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A full buffer would look like loss, and the survey would be repeated. Rootless
+	// A full buffer would look like loss, and the link check would be repeated. Rootless
 	// Docker may not force its size, and gets as much as net.core.rmem_max allows.
 	const room = 16 << 20
 	_ = udp.SetReadBuffer(room)
@@ -38,15 +38,15 @@ func listenUDP(port int) (*net.UDPConn, error) {
 	return udp, nil
 }
 
-func listenForSurveys() (s *surveyor, err error) {
-	s = &surveyor{}
-	if s.udp, err = listenUDP(surveyPort); err != nil {
+func listenForLinkChecks() (s *linkChecker, err error) {
+	s = &linkChecker{}
+	if s.udp, err = listenUDP(linkCheckPort); err != nil {
 		return nil, err
 	}
 	if s.echoes, err = listenUDP(echoPort); err != nil {
 		return nil, err
 	}
-	tcp, err := net.ListenTCP("tcp4", &net.TCPAddr{Port: surveyPort})
+	tcp, err := net.ListenTCP("tcp4", &net.TCPAddr{Port: linkCheckPort})
 	if err != nil {
 		return nil, err
 	}
@@ -60,7 +60,7 @@ func listenForSurveys() (s *surveyor, err error) {
 	return s, nil
 }
 
-func (s *surveyor) receive(udp *net.UDPConn) {
+func (s *linkChecker) receive(udp *net.UDPConn) {
 	packet := make([]byte, packetSize)
 	for {
 		n, from, err := udp.ReadFromUDPAddrPort(packet)
@@ -71,12 +71,12 @@ func (s *surveyor) receive(udp *net.UDPConn) {
 			_, _ = s.echoes.WriteToUDPAddrPort(packet, netip.AddrPortFrom(from.Addr(), echoPort)) // its sender sees the loss
 			continue
 		}
-		survey, left := binary.BigEndian.Uint64(packet), int64(binary.BigEndian.Uint64(packet[8:]))
+		linkCheck, left := binary.BigEndian.Uint64(packet), int64(binary.BigEndian.Uint64(packet[8:]))
 		s.mu.Lock()
-		if survey > s.survey {
-			s.survey, s.arrivals = survey, Arrivals{}
+		if linkCheck > s.linkCheck {
+			s.linkCheck, s.arrivals = linkCheck, Arrivals{}
 		}
-		if survey == s.survey && s.arrivals != nil {
+		if linkCheck == s.linkCheck && s.arrivals != nil {
 			sender := from.Addr().Unmap()
 			s.arrivals[sender] = append(s.arrivals[sender], time.Since(time.Unix(0, left)))
 		}
@@ -84,14 +84,14 @@ func (s *surveyor) receive(udp *net.UDPConn) {
 	}
 }
 
-func (s *surveyor) Send(b Burst, connected *[]bool) error {
+func (s *linkChecker) Send(b Burst, connected *[]bool) error {
 	*connected = make([]bool, len(b.Targets))
 	var dials sync.WaitGroup
 	defer dials.Wait()
 	for i, t := range b.Targets {
-		to := netip.AddrPortFrom(t.To, surveyPort)
+		to := netip.AddrPortFrom(t.To, linkCheckPort)
 		for range t.Packets {
-			packet := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, b.Survey), uint64(time.Now().UnixNano()))
+			packet := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, b.Check), uint64(time.Now().UnixNano()))
 			if packet = append(packet, 0); b.Echo {
 				packet[packetSize-1] = 1
 			}
@@ -111,10 +111,10 @@ func (s *surveyor) Send(b Burst, connected *[]bool) error {
 	return nil
 }
 
-func (s *surveyor) Arrivals(survey uint64, out *Arrivals) error {
+func (s *linkChecker) Arrivals(linkCheck uint64, out *Arrivals) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if survey == s.survey {
+	if linkCheck == s.linkCheck {
 		for from, transits := range s.arrivals {
 			(*out)[from] = slices.Clone(transits)
 		}

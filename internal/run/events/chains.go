@@ -1,4 +1,4 @@
-package lookout
+package events
 
 import (
 	"slices"
@@ -26,7 +26,7 @@ type chain struct {
 }
 
 // Restarted takes in a node that has been started again.
-func (l *Lookout) Restarted(node string) {
+func (l *Monitor) Restarted(node string) {
 	l.locked(func() {
 		if c := l.nodes[node]; c != nil {
 			c.restarted = true
@@ -36,7 +36,7 @@ func (l *Lookout) Restarted(node string) {
 }
 
 // Saw takes in a node's answer to the question for its head.
-func (l *Lookout) Saw(node string, head *recorder.Block) {
+func (l *Monitor) Saw(node string, head *recorder.Block) {
 	l.locked(func() {
 		c := l.nodes[node]
 		if c == nil {
@@ -56,7 +56,7 @@ func (l *Lookout) Saw(node string, head *recorder.Block) {
 	})
 }
 
-func (l *Lookout) moved(node string, c *chain, head *recorder.Block, fell bool) {
+func (l *Monitor) moved(node string, c *chain, head *recorder.Block, fell bool) {
 	dropped := c.head.Height - recorder.Common([]*recorder.Block{c.head, head}).Height
 	switch {
 	case fell:

@@ -1,4 +1,4 @@
-package shim
+package intercept
 
 import (
 	"cmp"
@@ -36,7 +36,7 @@ func (c *Clock) Set(skew hosting.Skew) (time.Duration, error) {
 	c.mu.Unlock()
 	c.shift(setting, skew.Offset)
 	var seen time.Duration
-	err := withWitness(Hooks{Clock: true}, func(w witness) (err error) {
+	err := withTestProgram(Hooks{Clock: true}, func(w testProgram) (err error) {
 		seen, err = w.offset()
 		return err
 	})

@@ -11,7 +11,7 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-// A fault cannot be healed during its survey. So a survey waits out no delay above
+// A fault cannot be healed during its link check. So a link check waits out no delay above
 // longestAwaited, and only sees that such a link lets nothing through early.
 const (
 	longestAwaited = 600 * time.Millisecond
@@ -75,9 +75,9 @@ func (e expectation) judge(s hosting.Sample) (late bool, err error) {
 	return false, nil
 }
 
-// survey checks that every link of the cluster does what the rules say, and
+// linkCheck checks that every link of the cluster does what the rules say, and
 // describes what it saw on f's links.
-func (in *Injector) survey(ctx context.Context, book rulebook, f *Fault) (string, error) {
+func (in *Injector) linkCheck(ctx context.Context, book linkRules, f *Fault) (string, error) {
 	var wanted []expectation
 	var tests []hosting.LinkTest
 	var slowest time.Duration
@@ -94,7 +94,7 @@ func (in *Injector) survey(ctx context.Context, book rulebook, f *Fault) (string
 		wanted, tests, slowest = append(wanted, e), append(tests, e.LinkTest), max(slowest, e.wait())
 	}
 	for slack := 40 * time.Millisecond; ; slack *= 4 {
-		samples, err := in.Site.Survey(ctx, tests, slowest+slack)
+		samples, err := in.Testbed.TestLinks(ctx, tests, slowest+slack)
 		if err != nil {
 			return "", err
 		}

@@ -1,4 +1,4 @@
-package shim
+package intercept
 
 import (
 	"bufio"
@@ -15,29 +15,29 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// witnessProgram is the name under which the harness's binary is a test program: it reads its
+// testProgramName is the name under which the harness's binary is a test program: it reads its
 // clock, writes or syncs when asked, and says what came of it.
-const witnessProgram = "btjepsen-witness"
+const testProgramName = "btjepsen-test-program"
 
 // answerPrefix sets answers apart from what a user's test binary prints as it initialises.
-const answerPrefix = witnessProgram + ": "
+const answerPrefix = testProgramName + ": "
 
-// witness is a running test program.
-type witness struct {
-	orders io.Writer
-	output *bufio.Scanner
+// testProgram is a running test program.
+type testProgram struct {
+	commands io.Writer
+	output   *bufio.Scanner
 }
 
-// withWitness starts a test program as a node's is started. That has ended when it returns.
-func withWitness(hooks Hooks, do func(witness) error) error {
+// withTestProgram starts a test program as a node's is started. That has ended when it returns.
+func withTestProgram(hooks Hooks, do func(testProgram) error) error {
 	// No tracer may run on the thread that is the child's parent, lest it wait for the wrong one.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	input, orders, err := os.Pipe()
+	input, commands, err := os.Pipe()
 	if err != nil {
 		return err
 	}
-	defer orders.Close()
+	defer commands.Close()
 	output, sink, err := os.Pipe()
 	if err != nil {
 		return errors.Join(err, input.Close())
@@ -48,14 +48,14 @@ func withWitness(hooks Hooks, do func(witness) error) error {
 	if err = errors.Join(err, input.Close(), sink.Close(), output.SetReadDeadline(time.Now().Add(time.Minute))); err != nil {
 		return err
 	}
-	err = errors.Join(do(witness{orders, bufio.NewScanner(output)}), orders.Close())
+	err = errors.Join(do(testProgram{commands, bufio.NewScanner(output)}), commands.Close())
 	// The sidecar reaps no child, so the end of the output is all that is waited for.
 	_, stuck := io.Copy(io.Discard, output)
 	return cmp.Or(err, stuck)
 }
 
-func (w witness) ask(order string) (string, error) {
-	_, _ = fmt.Fprintln(w.orders, order) // a program that has ended has said why
+func (w testProgram) ask(command string) (string, error) {
+	_, _ = fmt.Fprintln(w.commands, command) // a program that has ended has said why
 	var last string
 	for w.output.Scan() {
 		last = w.output.Text()
@@ -67,7 +67,7 @@ func (w witness) ask(order string) (string, error) {
 }
 
 // offset is how far the program's clock is off.
-func (w witness) offset() (time.Duration, error) {
+func (w testProgram) offset() (time.Duration, error) {
 	answer, err := w.ask("clock")
 	if err != nil {
 		return 0, err
@@ -75,13 +75,13 @@ func (w witness) offset() (time.Duration, error) {
 	return time.ParseDuration(answer)
 }
 
-// testify is the test program. It ends with its input.
-func testify() {
-	for orders := bufio.NewScanner(os.Stdin); orders.Scan(); {
-		if order, path, _ := strings.Cut(orders.Text(), " "); order == "clock" {
+// serveTestProgram is the test program. It ends with its input.
+func serveTestProgram() {
+	for commands := bufio.NewScanner(os.Stdin); commands.Scan(); {
+		if command, path, _ := strings.Cut(commands.Text(), " "); command == "clock" {
 			fmt.Println(answerPrefix + ownOffset().String())
 		} else {
-			fmt.Println(answerPrefix + outcome(writeOrSync(order, path)))
+			fmt.Println(answerPrefix + outcome(writeOrSync(command, path)))
 		}
 	}
 	os.Exit(0)
@@ -95,13 +95,13 @@ func outcome(err error) string {
 }
 
 // writeOrSync appends one byte. It uses writev, for which the sidecar must read the caller's memory.
-func writeOrSync(order, path string) error {
+func writeOrSync(command, path string) error {
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	if order == "sync" {
+	if command == "sync" {
 		return file.Sync()
 	}
 	_, err = unix.Writev(int(file.Fd()), [][]byte{{0}})
