@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
-	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 // These settings cap TCP's back-off, which would otherwise be most of the
@@ -27,8 +27,8 @@ type engineRun struct {
 	anchor   *sidecarConn
 	features sidecar.Features
 	wrapping wrapping
-	// works has the faults on links that have passed their trial.
-	works  map[nemesis.Kind]bool
+	// works has the capabilities on links that have passed their trial.
+	works  map[faultspec.Capability]bool
 	trying sync.Mutex
 	// waited is the machine's CPUWait when it was last asked.
 	waited atomic.Int64
@@ -36,7 +36,7 @@ type engineRun struct {
 }
 
 func (s *engineRun) open(ctx context.Context, req hosting.Request) (err error) {
-	s.works = map[nemesis.Kind]bool{}
+	s.works = map[faultspec.Capability]bool{}
 	if err := s.startAnchor(ctx); err != nil {
 		return err
 	}
@@ -46,33 +46,32 @@ func (s *engineRun) open(ctx context.Context, req hosting.Request) (err error) {
 	return s.prepareHooks(ctx, req)
 }
 
-// linkTrials has the rule by which each fault on links is tried, and what that needs of the kernel.
-var linkTrials = map[nemesis.Kind]struct {
+// linkTrials has the rule by which each capability on links is tried, and what that needs of the kernel.
+var linkTrials = map[faultspec.Capability]struct {
 	rule  sidecar.Rule
 	needs string
 }{
-	nemesis.Partition: {sidecar.Rule{Drop: 1}, "nftables (module nf_tables)"},
-	nemesis.Loss:      {sidecar.Rule{Drop: 0.5}, "nftables (module nf_tables)"},
-	nemesis.Delay:     {sidecar.Rule{Delay: 20 * time.Millisecond}, "NFQUEUE (modules nft_compat, xt_NFQUEUE and nfnetlink_queue)"},
-	nemesis.Reset:     {sidecar.Rule{Reset: true}, "nftables' reject (module nft_reject_ipv4)"},
+	faultspec.DropPackets: {sidecar.Rule{Drop: 1}, "nftables (module nf_tables)"},
+	faultspec.LosePackets: {sidecar.Rule{Drop: 0.5}, "nftables (module nf_tables)"},
+	faultspec.HoldPackets: {sidecar.Rule{Delay: 20 * time.Millisecond}, "NFQUEUE (modules nft_compat, xt_NFQUEUE and nfnetlink_queue)"},
+	faultspec.ResetTCP:    {sidecar.Rule{Reset: true}, "nftables' reject (module nft_reject_ipv4)"},
 }
 
-// refuses tries a fault on links when it is first asked about. Those on hardware
+// lacks tries a capability on links when it is first asked about. Those on hardware
 // were tried at the opening, since the nodes' start depends on them.
-func (s *engineRun) refuses(kind string) error {
-	fault := nemesis.Kind(kind)
-	trial, onLinks := linkTrials[fault]
+func (s *engineRun) lacks(need faultspec.Capability) error {
+	trial, onLinks := linkTrials[need]
 	switch {
-	case fault == nemesis.Clock:
+	case need == faultspec.ShiftClock:
 		return s.wrapping.noClock
-	case fault.OnHardware():
+	case need == faultspec.InterceptIO:
 		return s.wrapping.noDisk
 	case !onLinks:
 		return nil
 	}
 	s.trying.Lock()
 	defer s.trying.Unlock()
-	if s.works[fault] {
+	if s.works[need] {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(s.alive, time.Minute)
@@ -83,7 +82,7 @@ func (s *engineRun) refuses(kind string) error {
 	case lack != "":
 		return fmt.Errorf("it needs %s in the engine's kernel, and a trial failed: %s", trial.needs, lack)
 	}
-	s.works[fault] = true
+	s.works[need] = true
 	return nil
 }
 

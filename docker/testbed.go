@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/intercept"
 	released "github.com/btjepsen/btjepsen/internal/testbed"
@@ -183,7 +184,7 @@ func (s *testbed) Dial(ctx context.Context, name string, port int) (net.Conn, er
 
 func (s *testbed) Refuses(_ context.Context, kind string) (err error) {
 	for _, b := range s.engineRuns {
-		err = cmp.Or(err, s.engines.naming(b.Engine, b.refuses(kind)))
+		err = cmp.Or(err, s.engines.naming(b.Engine, b.lacks(faultspec.Of(kind).Needs)))
 	}
 	return err
 }

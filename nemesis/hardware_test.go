@@ -38,7 +38,7 @@ func TestHardwareSettingsAreChecked(t *testing.T) {
 		"disk-slow does not take": {Kind: nemesis.DiskSlow, Restart: true},
 		"want at most":            {Kind: nemesis.Clock, Offset: -500_000 * time.Hour},
 		"want at least":           {Kind: nemesis.Clock, Strobe: time.Microsecond},
-		"hits a whole node":       {Kind: nemesis.PowerCut, Process: "geth"},
+		"process, which is for kill, stop, pause":       {Kind: nemesis.PowerCut, Process: "geth"},
 	} {
 		if err := (nemesis.Step{Fault: f}).Validate(three); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: got %v, want %q", f, err, want)

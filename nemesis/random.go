@@ -12,7 +12,7 @@ import (
 // None asks for a run without faults. It must be the only kind in Random.Faults.
 const None Kind = "none"
 
-// All asks for every fault on links, processes and messages that the system takes. A run replaces it by those.
+// All asks for the usual faults on links, processes and messages, as far as the system takes them. A run replaces it by those.
 const All Kind = "all"
 
 // Hardware does the same for the faults on power, disks and clocks. They stand
@@ -24,7 +24,7 @@ func Names() []Kind { return append(Kinds(), None, All, Hardware) }
 
 // Covers reports whether k is the other kind, or the name of its group.
 func (k Kind) Covers(other Kind) bool {
-	return k == other || slices.Contains(Kinds(), other) && (k == Hardware && other.OnHardware() || k == All && !other.OnHardware())
+	return k == other || k != "" && string(k) == other.spec().Group
 }
 
 // CheckMix refuses unknown names, and those that contradict or repeat a group.
@@ -165,29 +165,28 @@ func (d drawer) skew(f *Fault) {
 }
 
 func (d drawer) fault(kind Kind) Fault {
-	f := Fault{Kind: kind, Restart: d.Restart && kind.FailsCalls()}
-	if len(d.Processes) > 0 && kind.divisible() {
+	spec := kind.spec()
+	f := Fault{Kind: kind, Restart: d.Restart && spec.Takes("restart"), Torn: d.Torn && spec.Takes("torn")}
+	if len(d.Processes) > 0 && spec.Takes("process") {
 		f.Process = d.Processes[d.rng.IntN(len(d.Processes))]
 	}
 	switch {
 	case kind == Partition && (len(d.Targets) == 0 || len(d.Shapes) > 0 || len(d.topology.Twins) > 0):
 		f.Shape = d.nextShape()
-	case (kind == Wipe || kind == PowerCut) && len(d.Targets) == 0:
+	case spec.LosesData() && len(d.Targets) == 0:
 		// No protocol promises anything once a quorum has lost its disks, and few once it has lost its last writes.
 		f.Target = targetOne
 	default:
 		f.Target = d.nextTarget()
 	}
-	switch kind {
-	case PowerCut:
-		f.Torn = d.Torn
-	case Clock:
+	switch spec.Drawn {
+	case "offset":
 		d.skew(&f)
-	case Loss, MessageDrop, DiskError:
+	case "share":
 		f.Share = float64(10+d.rng.IntN(41)) / 100
-	case Delay, MessageDelay, DiskSlow:
+	case "delay":
 		f.Delay = time.Duration(50+d.rng.IntN(351)) * time.Millisecond
-		if kind == Delay {
+		if spec.Takes("jitter") {
 			f.Jitter = (f.Delay / 4).Round(time.Millisecond)
 		}
 	}

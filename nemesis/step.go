@@ -7,34 +7,6 @@ import (
 	"time"
 )
 
-// Kind is a kind of fault.
-type Kind string
-
-// The faults on links, on processes, on whole messages, and on hardware.
-const (
-	Partition Kind = "partition"
-	Loss      Kind = "loss"
-	Delay     Kind = "delay"
-	Reset     Kind = "reset"
-
-	Kill  Kind = "kill"
-	Stop  Kind = "stop"
-	Wipe  Kind = "wipe"
-	Pause Kind = "pause"
-
-	MessageDrop      Kind = "msg-drop"
-	MessageDelay     Kind = "msg-delay"
-	MessageDuplicate Kind = "msg-duplicate"
-	MessageReorder   Kind = "msg-reorder"
-	MessageDropOne   Kind = "msg-drop-one"
-
-	PowerCut  Kind = "power-cut"
-	DiskFull  Kind = "disk-full"
-	DiskError Kind = "disk-error"
-	DiskSlow  Kind = "disk-slow"
-	Clock     Kind = "clock"
-)
-
 // Step is one entry of a schedule. It waits After, and for the event When. Then it
 // applies its Fault or heals, waits Until a condition holds, and waits For. A fault
 // with Until or For is undone at the end of its step; one with neither stays in

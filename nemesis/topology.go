@@ -3,7 +3,6 @@ package nemesis
 import (
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -33,38 +32,6 @@ const (
 	// TargetLeader is resolved when the fault is applied.
 	TargetLeader = "leader"
 )
-
-// Kinds lists every kind of fault.
-func Kinds() []Kind {
-	return []Kind{
-		Partition, Loss, Delay, Reset, Kill, Stop, Wipe, Pause,
-		MessageDrop, MessageDelay, MessageDuplicate, MessageReorder, MessageDropOne,
-		PowerCut, DiskFull, DiskError, DiskSlow, Clock,
-	}
-}
-
-// OnLinks reports whether the fault acts on packets between nodes.
-func (k Kind) OnLinks() bool { return k == Partition || k == Loss || k == Delay || k == Reset }
-
-// OnProcesses reports whether the fault acts on nodes' processes.
-func (k Kind) OnProcesses() bool {
-	return k == Kill || k == Stop || k == Wipe || k == Pause || k == PowerCut
-}
-
-// OnDisks reports whether the fault makes calls to a disk fail or wait.
-func (k Kind) OnDisks() bool { return k.FailsCalls() || k == DiskSlow }
-
-// FailsCalls reports whether the fault makes calls to a disk return errors.
-func (k Kind) FailsCalls() bool { return k == DiskFull || k == DiskError }
-
-// OnHardware reports whether the fault acts on a node's power, disk or clock.
-func (k Kind) OnHardware() bool { return k == PowerCut || k.OnDisks() || k == Clock }
-
-// OnMessages reports whether the fault acts on whole messages, which takes the node's help.
-func (k Kind) OnMessages() bool { return strings.HasPrefix(string(k), "msg-") }
-
-// divisible reports whether the fault can hit one process of several. A node has one disk.
-func (k Kind) divisible() bool { return k.OnProcesses() && k != Wipe && k != PowerCut }
 
 func shapes() []Shape { return []Shape{Halves, Majority, One, Apart, Bridge, Ring, OneWay} }
 

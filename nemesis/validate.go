@@ -6,9 +6,11 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 )
 
 const (
@@ -43,14 +45,10 @@ func (r Random) Validate(t Topology) error {
 	for _, process := range r.Processes {
 		errs = append(errs, t.checkProcess(process, nil))
 	}
-	if len(r.Processes) > 0 && !slices.ContainsFunc(r.Faults, Kind.divisible) {
-		errs = append(errs, errors.New("only kill, stop and pause can hit one process, and none of them is asked for"))
-	}
-	if r.Torn && !slices.Contains(r.Faults, PowerCut) {
-		errs = append(errs, errors.New("only a power-cut can be torn, and none is asked for"))
-	}
-	if r.Restart && !slices.ContainsFunc(r.Faults, Kind.FailsCalls) {
-		errs = append(errs, errors.New("restart is for disk-full and disk-error, and neither is asked for"))
+	for key := range faultspec.Given(reflect.ValueOf(Fault{Process: strings.Join(r.Processes, ""), Torn: r.Torn, Restart: r.Restart})) {
+		if !slices.ContainsFunc(r.Faults, func(k Kind) bool { return k.spec().Takes(key) }) {
+			errs = append(errs, fmt.Errorf("the setting %s is for %s, and no such fault is asked for", key, strings.Join(takers(key), ", ")))
+		}
 	}
 	if r.Hold < 0 {
 		errs = append(errs, errors.New("hold must not be negative"))
@@ -142,13 +140,12 @@ func (t Topology) checkAim(f Fault) error {
 }
 
 func (t Topology) checkSettings(f Fault) error {
-	shared := slices.Contains([]Kind{Loss, MessageDrop, MessageDelay, MessageDuplicate, MessageReorder, DiskError}, f.Kind)
-	delayed := slices.Contains([]Kind{Delay, MessageDelay, MessageReorder, DiskSlow}, f.Kind)
+	for key := range faultspec.Given(reflect.ValueOf(f)) {
+		if !f.Kind.spec().Takes(key) {
+			return fmt.Errorf("%s does not take the setting %s, which is for %s", f.Kind, key, strings.Join(takers(key), ", "))
+		}
+	}
 	switch {
-	case f.Share != 0 && !shared, f.Nth != 0 && f.Kind != MessageDropOne, f.Channel != "" && !f.Kind.OnLinks(),
-		f.Jitter != 0 && f.Kind != Delay, f.Delay != 0 && !delayed, f.Torn && f.Kind != PowerCut,
-		f.Restart && !f.Kind.FailsCalls(), (f.Offset != 0 || f.Strobe != 0) && f.Kind != Clock:
-		return fmt.Errorf("%s does not take one of the settings given (share, delay, jitter, nth, channel, torn, restart, offset, strobe)", f.Kind)
 	case f.Offset.Abs() > maxOffset:
 		return fmt.Errorf("offset %s: want at most %s either way", f.Offset, maxOffset)
 	case f.Strobe != 0 && f.Strobe < minStrobe:
@@ -157,14 +154,22 @@ func (t Topology) checkSettings(f Fault) error {
 		return fmt.Errorf("share %v: want 0.01 to 0.99, or 1", f.Share)
 	case f.Delay < 0 || f.Jitter < 0 || f.Nth < 0 || f.Jitter > f.WithDefaults().Delay:
 		return errors.New("delay, jitter and nth must not be negative, and jitter must not exceed delay")
-	case f.Process != "" && !f.Kind.divisible():
-		return fmt.Errorf("%s hits a whole node: only kill, stop and pause take a process", f.Kind)
 	case f.Process != "":
 		return t.checkProcess(f.Process, f.Nodes)
 	case f.Channel != "":
 		return suggest.OneOf("channel", f.Channel, t.Channels)
 	}
 	return nil
+}
+
+// takers names the faults that take a setting.
+func takers(setting string) (names []string) {
+	for _, spec := range faultspec.All {
+		if spec.Takes(setting) {
+			names = append(names, spec.Name)
+		}
+	}
+	return names
 }
 
 func (t Topology) checkProcess(process string, nodes []string) error {

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/campaign"
 	"github.com/btjepsen/btjepsen/internal/classmap"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
 )
 
 func init() { commands = append(commands, newMapCommand) }
@@ -42,7 +42,7 @@ The same command resumes a campaign that was interrupted.`,
   btjepsen map --merge shard-* --baseline known.json --out site`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			m, err := f.run(cmd, args)
-			if driver.IsUsage(err) {
+			if usage.Is(err) {
 				return err
 			} else if err != nil {
 				return failure(err)
@@ -77,14 +77,14 @@ The same command resumes a campaign that was interrupted.`,
 
 func (f *mapFlags) run(cmd *cobra.Command, args []string) (*classmap.Map, error) {
 	if err := f.check(cmd); err != nil {
-		return nil, &driver.UsageError{Err: err}
+		return nil, usage.Wrap(err)
 	}
 	if f.merge {
 		return campaign.Merge(cmd.OutOrStdout(), f.options.Dir, args, f.options.Baseline)
 	}
 	plan, err := f.plan(cmd, args)
 	if err != nil {
-		return nil, &driver.UsageError{Err: err}
+		return nil, usage.Wrap(err)
 	}
 	warn(cmd, plan.Warnings...)
 	f.options.Progress, f.options.Table = cmd.ErrOrStderr(), cmd.OutOrStdout()

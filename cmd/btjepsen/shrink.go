@@ -16,7 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/shrink"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -104,7 +104,7 @@ func (f *shrinkFlags) breaks(property checker.PropertyName, allowWipes bool) fun
 	return func(ctx context.Context, s scenario.Scenario) (bool, error) {
 		o := runner.Scratch(ctx, s, runner.Options{DockerHost: f.dockerHost})
 		// A candidate is refused if, for one, it has lost the heal between two faults that conflict.
-		if broke := o.Result != nil && len(o.Broken(claim)) > 0; broke || o.Err == nil || driver.IsUsage(o.Err) {
+		if broke := o.Result != nil && len(o.Broken(claim)) > 0; broke || o.Err == nil || usage.Is(o.Err) {
 			failures = 0
 			return broke, nil
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/conformance"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
@@ -61,7 +62,7 @@ client says nothing about the chain, but could make a run blame it.`,
 				defer fmt.Fprintln(out, "Logs:", display.Text(logs))
 			}
 			switch {
-			case driver.IsUsage(err):
+			case usage.Is(err):
 				return err
 			case err != nil && cmd.Context().Err() != nil:
 				return exit(runner.ExitInconclusive, err)

@@ -12,8 +12,8 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/classmap"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
 )
@@ -36,11 +36,11 @@ func openFolder(dir string) (folder, error) {
 	if _, err := classmap.Load(filepath.Join(dir, classmap.File)); errors.Is(err, fs.ErrNotExist) {
 		for _, name := range []string{"index.html", "junit.xml", "summary.md"} {
 			if _, err := os.Stat(filepath.Join(dir, name)); err == nil {
-				return folder{}, driver.Usagef("%s has a file %s that is not a campaign's: choose another folder", dir, name)
+				return folder{}, usage.Errorf("%s has a file %s that is not a campaign's: choose another folder", dir, name)
 			}
 		}
 	} else if err != nil {
-		return folder{}, driver.Usagef("%w: choose another folder", err)
+		return folder{}, usage.Errorf("%w: choose another folder", err)
 	}
 	lock, err := runner.Lock(dir, "campaign")
 	return folder{dir, lock}, err
@@ -61,7 +61,7 @@ func (f folder) finished(id string) (classmap.Run, bool, error) {
 	}
 	var r record
 	if err := json.Unmarshal(text, &r); err != nil || r.ID != id || r.Format != classmap.Format {
-		return classmap.Run{}, false, driver.Usagef("%s is not this release's record of that run: remove it to repeat the run", file)
+		return classmap.Run{}, false, usage.Errorf("%s is not this release's record of that run: remove it to repeat the run", file)
 	}
 	return r.Run, true, nil
 }

@@ -11,8 +11,8 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/classmap"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
 )
 
 // Merge copies the shards of one campaign, each a folder, into dir and maps them
@@ -78,7 +78,7 @@ func shardsIn(folder string) []string {
 
 func loadShards(into string, shards []string) ([]*classmap.Map, error) {
 	if len(shards) == 0 {
-		return nil, driver.Usagef("name the folders of the shards to merge")
+		return nil, usage.Errorf("name the folders of the shards to merge")
 	}
 	var parts []*classmap.Map
 	holder := map[int]string{}
@@ -86,24 +86,24 @@ func loadShards(into string, shards []string) ([]*classmap.Map, error) {
 		part, err := classmap.Load(filepath.Join(dir, classmap.File))
 		switch {
 		case err != nil:
-			return nil, driver.Usagef("%w", err)
+			return nil, usage.Errorf("%w", err)
 		case SameFile(dir, into):
-			return nil, driver.Usagef("%s is one of the shards: merge into another folder", into)
+			return nil, usage.Errorf("%s is one of the shards: merge into another folder", into)
 		case part.ShardCount == 0:
-			return nil, driver.Usagef("%s is a whole campaign, not a shard", dir)
+			return nil, usage.Errorf("%s is a whole campaign, not a shard", dir)
 		case len(parts) > 0 && (part.Plan != parts[0].Plan || part.ShardCount != parts[0].ShardCount):
-			return nil, driver.Usagef("%s and %s are shards of different campaigns", shards[0], dir)
+			return nil, usage.Errorf("%s and %s are shards of different campaigns", shards[0], dir)
 		}
 		for _, index := range part.Shards {
 			if other, taken := holder[index]; taken {
-				return nil, driver.Usagef("%s and %s both hold shard %d", other, dir, index)
+				return nil, usage.Errorf("%s and %s both hold shard %d", other, dir, index)
 			}
 			holder[index] = dir
 		}
 		// A run's folder is replaced, so its name must not stand for more than a run.
 		for _, run := range part.Runs {
 			if ok, _ := path.Match(runsDir+"/*/*", run.ID); !ok || path.Clean(run.ID) != run.ID {
-				return nil, driver.Usagef("%s: %q is not the folder of a run", dir, run.ID)
+				return nil, usage.Errorf("%s: %q is not the folder of a run", dir, run.ID)
 			}
 		}
 		parts = append(parts, part)
@@ -124,7 +124,7 @@ func (f folder) copyRun(shard string, run classmap.Run) error {
 	}
 	from := filepath.Join(shard, filepath.FromSlash(run.ID))
 	if _, err := os.Stat(from); errors.Is(err, fs.ErrNotExist) {
-		return driver.Usagef("%s is missing from its shard", from)
+		return usage.Errorf("%s is missing from its shard", from)
 	}
 	if err := os.RemoveAll(f.path(run.ID)); err != nil {
 		return err

@@ -15,7 +15,7 @@ import (
 	"github.com/btjepsen/btjepsen/adapters"
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/classmap"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -75,7 +75,7 @@ func NewPlan(spec Spec) (*Plan, error) {
 	p := &Plan{Warnings: spec.warnings, profile: cmp.Or(spec.Profile, scenario.Quick)}
 	mixes, err := parseMixes(spec.Nemesis)
 	_, unknown := checker.ParseProperties(slices.Concat(spec.Require, spec.Allow))
-	err = errors.Join(err, unknown, driver.CheckProfile(spec.Profile), runner.CheckRuntime(spec.Runtime))
+	err = errors.Join(err, unknown, planner.CheckProfile(spec.Profile), runner.CheckRuntime(spec.Runtime))
 	if err != nil {
 		return nil, err
 	}
@@ -208,7 +208,7 @@ func newRow(name string, spec Spec) (r row, err error) {
 }
 
 // prepare checks a row's scenario, and moves it to the campaign's runtime if it fits there.
-func (p *Plan) prepare(r *row, runtime string) (driver.Plan, error) {
+func (p *Plan) prepare(r *row, runtime string) (planner.Plan, error) {
 	plan, err := runner.Prepare(r.base)
 	for _, warning := range plan.Warnings {
 		p.Warnings = append(p.Warnings, r.name+": "+warning)

@@ -18,9 +18,9 @@ import (
 
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/hunt/search"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/reports"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -58,7 +58,7 @@ func openFolder(dir string, p plan) (*folder, error) {
 	f := &folder{dir: dir}
 	entries, _ := os.ReadDir(dir)
 	if _, err := os.Stat(f.path(findings.File)); err != nil && (len(entries) > 1 || len(entries) == 1 && entries[0].Name() != runner.LockFile) {
-		return nil, driver.Usagef("%s is not empty, and holds no hunt: choose another folder", dir)
+		return nil, usage.Errorf("%s is not empty, and holds no hunt: choose another folder", dir)
 	}
 	var err error
 	if f.lock, err = runner.Lock(dir, "hunt"); err != nil {
@@ -81,13 +81,13 @@ func (f *folder) load(p plan) (err error) {
 		}
 		return nil
 	case err != nil:
-		return driver.Usagef("%w; put it back, or choose another folder", err)
+		return usage.Errorf("%w; put it back, or choose another folder", err)
 	case f.record.Plan != p.digest:
-		return driver.Usagef("%s holds a hunt of %s with other settings: give the same ones to resume it, or choose another folder", f.dir, f.record.System)
+		return usage.Errorf("%s holds a hunt of %s with other settings: give the same ones to resume it, or choose another folder", f.dir, f.record.System)
 	}
 	for _, finding := range f.record.Findings {
 		if !filepath.IsLocal(finding.Dir) {
-			return driver.Usagef("%s names the folder %q, which is not within the hunt's", f.path(findings.File), finding.Dir)
+			return usage.Errorf("%s names the folder %q, which is not within the hunt's", f.path(findings.File), finding.Dir)
 		}
 	}
 	text, err := os.ReadFile(f.path(memoryFile))
@@ -114,7 +114,7 @@ func (f *folder) load(p plan) (err error) {
 }
 
 func (f *folder) badMemory(why error) error {
-	return driver.Usagef("%s is not this release's memory of this search (%w): remove it to keep the findings and search afresh", f.path(memoryFile), why)
+	return usage.Errorf("%s is not this release's memory of this search (%w): remove it to keep the findings and search afresh", f.path(memoryFile), why)
 }
 
 // gone reports whether a finding's folder has been removed.
@@ -131,7 +131,7 @@ func (f *folder) checkFiles(finding *findings.Finding) error {
 		_, err = newDraft(finding, s, filepath.Join(dir, firstRun))
 	}
 	if err != nil {
-		return driver.Usagef("%w: put that file back, or remove %s, which the next run with this finding writes anew", err, dir)
+		return usage.Errorf("%w: put that file back, or remove %s, which the next run with this finding writes anew", err, dir)
 	}
 	return nil
 }

@@ -15,8 +15,8 @@ import (
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/findings"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/virtual"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -88,12 +88,12 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) (*findings.H
 		return nil, err
 	}
 	h.record.Virtual = onVirtual
-	if err = h.resume(ctx); driver.IsUsage(err) {
+	if err = h.resume(ctx); usage.Is(err) {
 		return nil, errors.Join(err, h.close())
 	} else if err == nil {
 		err = h.work(ctx)
 	}
-	if h.record.Runs == 0 && driver.IsUsage(err) {
+	if h.record.Runs == 0 && usage.Is(err) {
 		return nil, errors.Join(err, h.discard())
 	}
 	h.record.Spent = time.Since(h.origin)
@@ -157,7 +157,7 @@ func (h *hunt) narrow(ctx context.Context) error {
 	kinds := slices.Clone(h.rules.Faults.Faults)
 	for _, host := range h.Hosts {
 		workable, notes, err := runner.Workable(ctx, h.base, host)
-		if driver.IsUsage(err) {
+		if usage.Is(err) {
 			return err
 		} else if err != nil {
 			continue // the runs will report it
@@ -168,7 +168,7 @@ func (h *hunt) narrow(ctx context.Context) error {
 		kinds = slices.DeleteFunc(kinds, func(kind nemesis.Kind) bool { return !slices.Contains(workable.Faults, kind) })
 	}
 	if len(kinds) == 0 {
-		return driver.Usagef("no fault can be applied on all of the engines")
+		return usage.Errorf("no fault can be applied on all of the engines")
 	}
 	h.rules.Faults.Faults, h.record.Faults = kinds, nil
 	for _, kind := range kinds {
@@ -249,7 +249,7 @@ func ExitCode(record *findings.Hunt, err error) int {
 	switch {
 	case record != nil && record.New() > 0:
 		return runner.ExitViolation
-	case driver.IsUsage(err):
+	case usage.Is(err):
 		return runner.ExitUsage
 	case err != nil || record.Broken():
 		return runner.ExitFailure

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/hunt/search"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -32,7 +32,7 @@ func newPlan(s scenario.Scenario) (plan, error) {
 		random.Faults = []nemesis.Kind{nemesis.All}
 	}
 	if slices.Contains(random.Faults, nemesis.None) {
-		return plan{}, driver.Usagef("a hunt needs faults: name some, or leave the nemesis out")
+		return plan{}, usage.Errorf("a hunt needs faults: name some, or leave the nemesis out")
 	}
 	if len(s.Steps) > 0 {
 		s.Time = 0 // it was the least length of the script

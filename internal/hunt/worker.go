@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/hunt/search"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -108,7 +108,7 @@ func (w *worker) try(ctx context.Context, t search.Trial, rng *rand.Rand) error 
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if driver.IsUsage(o.Err) {
+	if usage.Is(o.Err) {
 		if t.Nodes == w.rules.Sizes[0] && len(t.Steps) > 0 && w.remembered {
 			return w.badMemory(o.Err) // which the steps were made from
 		} else if t.Nodes == w.rules.Sizes[0] {

@@ -14,7 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/base/strictyaml"
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -33,11 +33,11 @@ const Help = `  partition n1,n2 n3,n4      cut these groups apart; or a shape, s
 const Quit = "quit"
 
 // Execute carries out a command of one word or more, and returns the answer. A
-// *driver.UsageError has changed nothing.
+// usage error has changed nothing.
 func (s *Session) Execute(ctx context.Context, words []string) (string, error) {
 	switch verb := words[0]; {
 	case slices.Contains([]string{"help", "status", "heal", Quit}, verb) && len(words) > 1:
-		return "", driver.Usagef("%s takes nothing after it", verb)
+		return "", usage.Errorf("%s takes nothing after it", verb)
 	case verb == "help":
 		return Help, nil
 	case verb == "status":
@@ -52,7 +52,7 @@ func (s *Session) Execute(ctx context.Context, words []string) (string, error) {
 	}
 	step, err := parseStep(words, names)
 	if err != nil {
-		return "", &driver.UsageError{Err: err}
+		return "", usage.Wrap(err)
 	}
 	if err := s.Take(ctx, step); err != nil {
 		return "", err

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
@@ -32,7 +33,7 @@ type Reply struct {
 // ReplyTo puts the outcome of Execute in words.
 func ReplyTo(text string, err error) Reply {
 	switch {
-	case driver.IsUsage(err):
+	case usage.Is(err):
 		return Reply{err.Error(), runner.ExitUsage}
 	case driver.Unmet(err), errors.Is(err, driver.ErrCalledOff):
 		return Reply{err.Error(), runner.ExitInconclusive}
@@ -123,11 +124,11 @@ func Send(ctx context.Context, id string, words []string) (Reply, error) {
 	case len(ids) == 0:
 		return Reply{}, errors.New("no cluster is up: start one with `btjepsen up`")
 	case id == "" && len(ids) > 1:
-		return Reply{}, driver.Usagef("several clusters are up: choose one of %s with --id", strings.Join(ids, ", "))
+		return Reply{}, usage.Errorf("several clusters are up: choose one of %s with --id", strings.Join(ids, ", "))
 	case id == "":
 		id = ids[0]
 	case !slices.Contains(ids, id):
-		return Reply{}, &driver.UsageError{Err: suggest.Unknown("id", id, ids)}
+		return Reply{}, usage.Wrap(suggest.Unknown("id", id, ids))
 	}
 	conn, err := net.Dial("unix", filepath.Join(dir, id))
 	if err != nil {

@@ -5,15 +5,17 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 // Run starts the plan's system without faults, as the step "start", and checks it.
-func Run(ctx context.Context, plan driver.Plan, env driver.Env, report func(Result)) error {
+func Run(ctx context.Context, plan planner.Plan, env driver.Env, report func(Result)) error {
 	plan.Steps, plan.Nemesis = nil, &nemesis.Random{Faults: []nemesis.Kind{nemesis.None}}
 	c, err := driver.Start(ctx, plan, env)
-	if driver.IsUsage(err) || err != nil && ctx.Err() != nil {
+	if usage.Is(err) || err != nil && ctx.Err() != nil {
 		return err
 	}
 	report(Result{Step: "start", Wants: "the set-up succeeds, and every node comes up and answers", Err: err})

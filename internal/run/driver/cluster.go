@@ -15,6 +15,8 @@ import (
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/run/events"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
+	"github.com/btjepsen/btjepsen/internal/run/workloads"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -37,7 +39,7 @@ type Env struct {
 	// Prepared, if set, is told of the nodes before any of them starts. Its error ends the run.
 	Prepared func(cluster.Deployment) error
 	// Amend, if set, stores the plan and the header as they are after an Operator's steps so far.
-	Amend func(Plan, history.Header) error
+	Amend func(planner.Plan, history.Header) error
 }
 
 // Status is a run's progress.
@@ -64,7 +66,7 @@ type Cluster struct {
 	// StartTime is how long the nodes took from their launch to their first answers.
 	StartTime time.Duration
 
-	plan     Plan
+	plan     planner.Plan
 	env      Env
 	topology nemesis.Topology
 	// homes has the nodes of each region.
@@ -155,7 +157,7 @@ func (c *Cluster) answers(ctx context.Context, node string) error {
 	})
 }
 
-func (c *Cluster) readTimeout() time.Duration { return max(3*time.Second, c.plan.About.Pace.Append) }
+func (c *Cluster) readTimeout() time.Duration { return workloads.ReadTimeout(c.plan.About.Pace) }
 
 func (c *Cluster) producers() []string {
 	var names []string

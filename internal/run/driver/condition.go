@@ -9,13 +9,10 @@ import (
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
-
-// tcpPatience outlasts Linux's own attempts to send. A node that is stuck in a
-// write does not get to run its detector, and only the kernel ends that connection.
-const tcpPatience = 17 * time.Minute
 
 // heads asks the nodes at once. It returns nil unless there are some and all answer.
 func (r *run) heads(ctx context.Context, nodes []string) []*recorder.Block {
@@ -44,14 +41,6 @@ func (r *run) poll(ctx context.Context, timeout time.Duration, holds func(contex
 	return true
 }
 
-// patience is how long a step waits for its condition.
-func (p *Plan) patience(c *nemesis.Condition) time.Duration {
-	if c.Disconnected {
-		return cmp.Or(c.Timeout, max(2*p.About.Pace.Detector, tcpPatience))
-	}
-	return cmp.Or(c.Timeout, conditionTimeout)
-}
-
 // until reports whether a step's condition, which may be nil, came true under its fault.
 func (r *run) until(ctx context.Context, c *nemesis.Condition, fault *injector.Fault) (bool, error) {
 	if c == nil {
@@ -60,7 +49,7 @@ func (r *run) until(ctx context.Context, c *nemesis.Condition, fault *injector.F
 	if !c.Disconnected {
 		return r.await(ctx, *c), nil
 	}
-	met, err := r.awaitDisconnection(ctx, fault, r.plan.patience(c))
+	met, err := r.awaitDisconnection(ctx, fault, r.plan.Patience(c))
 	onChains := c.Height > 0 || c.Grown > 0 || c.EqualScores || c.Agreement || c.Forked
 	return met && (!onChains || r.await(ctx, *c)), err
 }
@@ -82,7 +71,7 @@ func (r *run) awaitDisconnection(ctx context.Context, fault *injector.Fault, pat
 		return err != nil || severed && (crossed > 0 || time.Since(began) >= detector)
 	})
 	if met && err == nil && crossed == 0 {
-		r.finding("no TCP connection crossed the long partition, so it was held for the detector time of %s, "+
+		r.note("no TCP connection crossed the long partition, so it was held for the detector time of %s, "+
 			"and nothing shows that the nodes had to connect again", detector)
 	}
 	return met && err == nil, err
@@ -96,7 +85,7 @@ func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
 	}
 	var first []*recorder.Block
 	var since time.Time
-	return r.poll(ctx, cmp.Or(c.Timeout, conditionTimeout), func(ctx context.Context) bool {
+	return r.poll(ctx, cmp.Or(c.Timeout, planner.ConditionTimeout), func(ctx context.Context) bool {
 		heads := r.heads(ctx, nodes)
 		if first == nil {
 			first = heads

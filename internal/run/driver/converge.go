@@ -20,7 +20,7 @@ const (
 )
 
 // recover gives the system its recovery time. rest, unless nil, is what the
-// script still has to do; it runs alongside, since no wait may add to that time.
+// Script still has to do; it runs alongside, since no wait may add to that time.
 func (r *run) recover(ctx context.Context, rest func(context.Context) error) error {
 	script, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -38,14 +38,14 @@ func (r *run) recover(ctx context.Context, rest func(context.Context) error) err
 		err = <-done
 	default:
 		// The system could still fail in the rest of the script, so that is judged too.
-		r.load.quiet.Store(false)
+		r.load.Quiet.Store(false)
 		r.enter("no faults", 0)
 		if err = <-done; err == nil {
 			p, err = r.converge(ctx)
 		}
 	}
 	if err == nil && p.split() {
-		r.finding("the recovery time ended on chains that had all grown but conflicted, so it was given once more, to see whether the split lasts")
+		r.note("the recovery time ended on chains that had all grown but conflicted, so it was given once more, to see whether the split lasts")
 		p, err = r.converge(ctx)
 	}
 	if err != nil || p.recovered {
@@ -83,7 +83,7 @@ func (r *run) converge(ctx context.Context) (*period, error) {
 	if ctx.Err() == nil {
 		p.bar = r.recorder.MarkHealed()
 		r.enter("recovering", r.plan.Recovery)
-		r.load.quiet.Store(false)
+		r.load.Quiet.Store(false)
 		defer r.load.keepAppending(r.correct())()
 		p.recovered = p.awaitRecovery(recovery)
 	}
@@ -110,7 +110,7 @@ func (p *period) awaitRecovery(ctx context.Context) bool {
 		}
 		p.readAllOnce(ctx) // so that the history shows what we saw
 		p.poll(ctx, patience, p.complete)
-		p.load.quiet.Store(true)
+		p.load.Quiet.Store(true)
 		if !clock.Sleep(ctx, quietIntervals*interval) {
 			return p.beyond() != nil && !recorder.Forked(p.latest)
 		}
@@ -118,7 +118,7 @@ func (p *period) awaitRecovery(ctx context.Context) bool {
 		if agreed && !recorder.Forked(p.latest) {
 			return true
 		}
-		p.load.quiet.Store(false)
+		p.load.Quiet.Store(false)
 		if agreed && p.forkResolves(ctx) {
 			return true
 		}

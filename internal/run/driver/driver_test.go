@@ -3,7 +3,6 @@ package driver_test
 import (
 	"bytes"
 	"context"
-	"errors"
 	"net"
 	"strings"
 	"sync/atomic"
@@ -14,7 +13,9 @@ import (
 	"github.com/btjepsen/btjepsen/adapters"
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/internal/runtime/embedded"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -65,7 +66,7 @@ func recordOn(t *testing.T, s scenario.Scenario, system cluster.System, wrap fun
 
 func recordIn(t *testing.T, s scenario.Scenario, system cluster.System, wrap func(hosting.Runtime) hosting.Runtime) (o outcome) {
 	t.Helper()
-	plan, err := driver.Resolve(s, system)
+	plan, err := planner.Resolve(s, system)
 	if err != nil {
 		return outcome{err: err}
 	}
@@ -262,7 +263,7 @@ func TestWrongScenariosAreRefused(t *testing.T) {
 		"system: geth-ethash\nnemesis: {hold: 1s}\nsteps: [{after: 1s}]":          "not both",
 	} {
 		err := record(t, text, nil).err
-		if _, usage := errors.AsType[*driver.UsageError](err); !usage || !strings.Contains(err.Error(), want) {
+		if !usage.Is(err) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want a usage error with %q", text, err, want)
 		}
 	}

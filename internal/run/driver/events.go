@@ -45,7 +45,7 @@ func (r *run) lastEvents(ctx context.Context) error {
 			if slices.Contains(r.faults.Running(), name) {
 				return node.DrainEvents(ctx)
 			}
-			r.finding("node %s is down, so the record of what it sent and received may lack its last moments", name)
+			r.note("node %s is down, so the record of what it sent and received may lack its last moments", name)
 			return nil
 		})
 		if err != nil {

@@ -8,18 +8,17 @@ import (
 	"sync"
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
-	"github.com/btjepsen/btjepsen/workload"
 )
 
 // finish writes the final mark, and collects all that is judged after it.
 func (r *run) finish(ctx context.Context, stopEvents func()) error {
-	r.faults.EndExcuses()
+	r.faults.ExpectNoExit()
 	r.recorder.MarkFinal()
 	r.enter("final reads", 0)
 	var stopping sync.WaitGroup
 	stopping.Go(r.load.stop) // an open read may take its time
 	answered := r.retryAll(ctx, r.faults.Running(), func(ctx context.Context, node string) error {
-		return r.load.perform(ctx, r.load.newProcess(), node, workload.Op{})
+		return r.load.Read(ctx, r.load.NewProcess(), node)
 	})
 	stopping.Wait()
 	if r.late {
@@ -41,7 +40,7 @@ func (r *run) finish(ctx context.Context, stopEvents func()) error {
 	for _, node := range slices.DeleteFunc(answered, func(node string) bool { return slices.Contains(r.faulty, node) }) {
 		copies.Go(func() {
 			for range 3 {
-				if r.nodes[node].ReadCopy(ctx, r.load.newProcess(), r.readTimeout()) == nil {
+				if r.nodes[node].ReadCopy(ctx, r.load.NewProcess(), r.readTimeout()) == nil {
 					return
 				}
 			}

@@ -14,7 +14,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/btjepsen/btjepsen/adapters"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -45,7 +45,7 @@ func TestASeedDrawsTheFaultsThatItAlwaysDrew(t *testing.T) {
 				got.WriteString(oneLine(t, step))
 			}
 			// A longer schedule, as drawn before any wait is fitted to the time that is left.
-			if plan, err := driver.Resolve(s, system); err == nil && seed < 2 {
+			if plan, err := planner.Resolve(s, system); err == nil && seed < 2 {
 				topology := nemesis.Topology{Nodes: []string{"a", "b", "c", "d", "e"}, Leader: true, Skew: time.Second}
 				for _, step := range plan.Nemesis.Draw(topology, 15*time.Second, rand.New(rand.NewPCG(uint64(seed), 0))) {
 					got.WriteString("  " + oneLine(t, step))

@@ -10,7 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -31,7 +33,7 @@ type Controls struct {
 	// began is when the operator got the cluster, and last when the latest stored step ended.
 	began, last time.Time
 	// taken is the plan that repeats the steps so far.
-	taken Plan
+	taken planner.Plan
 	// nextStore is when the next step may be stored, unless it is a new kind of fault.
 	nextStore time.Time
 }
@@ -43,7 +45,7 @@ func (r *run) followOperator(ctx context.Context) (rest func(context.Context) er
 	// The run outlives this function, and so do the waits for nodes that it has restarted.
 	operating, abort := context.WithCancelCause(ctx)
 	now := time.Now()
-	c := &Controls{Cluster: r.Cluster, run: r, alive: ctx, abort: abort, rng: r.plan.newRNG(), turn: make(chan struct{}, 1), began: now, last: now}
+	c := &Controls{Cluster: r.Cluster, run: r, alive: ctx, abort: abort, rng: r.plan.NewRNG(), turn: make(chan struct{}, 1), began: now, last: now}
 	r.enter(Operated, 0)
 	r.env.Operator(operating, c)
 	c.turn <- struct{}{}
@@ -95,16 +97,16 @@ func (c *Controls) store() error {
 	}
 	// A fault that is still in force is held to the end of this time.
 	c.taken.Time = max(time.Since(c.began).Round(10*time.Millisecond), 10*time.Millisecond)
-	if err := c.taken.resolveClaim(); err != nil || c.env.Amend == nil {
+	if err := c.taken.ResolveClaim(); err != nil || c.env.Amend == nil {
 		return err
 	}
 	header := c.run.firstLine
-	header.Profile = c.taken.profile()
+	header.Profile = c.taken.ProfileName()
 	c.taken.Claim.Record(&header.Run)
 	return c.env.Amend(c.taken, header)
 }
 
-// Take performs a step. A *UsageError, or a condition that did not come true,
+// Take performs a step. A usage error, or a condition that did not come true,
 // leaves the cluster running; a fault that could not be applied or undone ends the run.
 // When ctx ends the step's waits do, and it returns ErrCalledOff with the fault undone.
 func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
@@ -116,10 +118,10 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 	}
 	r := c.run
 	if err := c.check(ctx, step); err != nil {
-		return &UsageError{err}
+		return usage.Wrap(err)
 	}
 	if err := c.aim(&step); err != nil {
-		return &UsageError{err}
+		return usage.Wrap(err)
 	}
 	r.monitor().Forget()
 	idle := time.Since(c.last)
@@ -132,7 +134,7 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 			r.steps, c.last = append(r.steps, steps...), time.Now()
 		}
 		harnessErr = nil
-		if !time.Now().Before(c.nextStore) || step.Kind != "" && !slices.Contains(c.taken.kinds(), step.Kind) {
+		if !time.Now().Before(c.nextStore) || step.Kind != "" && !slices.Contains(c.taken.Kinds(), step.Kind) {
 			harnessErr = c.store()
 		}
 	}
@@ -171,7 +173,7 @@ func Unmet(err error) bool {
 }
 
 func (c *Controls) check(ctx context.Context, step nemesis.Step) error {
-	if err := cmp.Or(step.Validate(c.topology), c.plan.checkWaits(step), c.plan.checkLength(c.plan.longest(step))); err != nil || step.Kind == "" {
+	if err := cmp.Or(step.Validate(c.topology), c.plan.CheckWaits(step)); err != nil || step.Kind == "" {
 		return err
 	}
 	if err := c.Testbed.Refuses(ctx, string(step.Kind)); err != nil {
@@ -187,7 +189,7 @@ func (c *Controls) aim(step *nemesis.Step) error {
 	}
 	named, running, topology := step.Nodes, c.run.faults.Running(), c.topology
 	away := func(node string) bool { return !slices.Contains(running, node) }
-	needsRunning := step.Kind.OnProcesses() || step.Kind.OnMessages()
+	needsRunning := faultspec.Of(step.Kind).NeedsRunning()
 	if needsRunning && len(running) > 0 && cmp.Or(step.Target, "one") == "one" {
 		topology.Nodes = running
 	}
@@ -198,7 +200,7 @@ func (c *Controls) aim(step *nemesis.Step) error {
 	if needsRunning && step.Target == "" && !slices.ContainsFunc(step.Nodes, func(node string) bool { return !away(node) }) {
 		return fmt.Errorf("%s would hit no node, since none of its victims runs: heal first", step.Kind)
 	}
-	return injector.Conflict(step.Fault, c.run.faults.InForce())
+	return planner.Conflict(step.Fault, c.run.faults.InForce())
 }
 
 // Faults lists the faults in force.

@@ -84,7 +84,7 @@ func (r *run) hold(ctx context.Context, c contest, excuse string) (held bool, wi
 		}
 	}
 	if ctx.Err() == nil {
-		r.finding("%s within %s", excuse, limit)
+		r.note("%s within %s", excuse, limit)
 	}
 	return false, 0, ctx.Err()
 }
@@ -92,8 +92,8 @@ func (r *run) hold(ctx context.Context, c contest, excuse string) (held bool, wi
 // contend reports whether the producers were still on one head when they were cut.
 func (r *run) contend(ctx context.Context, c contest) (held bool, winners int, err error) {
 	producers := r.producers()
-	r.load.quiet.Store(true)
-	defer r.load.quiet.Store(false)
+	r.load.Quiet.Store(true)
+	defer r.load.Quiet.Store(false)
 	r.stopMining()
 	resume := sync.OnceFunc(func() { r.startMining(ctx) })
 	defer resume()
@@ -106,7 +106,7 @@ func (r *run) contend(ctx context.Context, c contest) (held bool, winners int, e
 	}
 	base := r.startingLine(ctx, producers)
 	if base != nil {
-		r.load.quiet.Store(false)
+		r.load.Quiet.Store(false)
 		r.recorder.ProbeAt(len(c.sides), base.ID)
 		stop := r.load.keepAppending(producers)
 		resume()

@@ -13,7 +13,7 @@ import (
 // Applying a fault and restarting a node take time too, more so on a busy
 // machine, so the rounds give way: the last ones are shortened or left out.
 func (r *run) drawUntil(ctx context.Context, end time.Time) error {
-	rng := r.plan.newRNG()
+	rng := r.plan.NewRNG()
 	rounds := r.plan.Nemesis.Rounds(r.topology, r.plan.Time, rng)
 	usual := r.plan.Time / time.Duration(rounds.Planned)
 	var (
@@ -57,7 +57,7 @@ func (r *run) drawUntil(ctx context.Context, end time.Time) error {
 	}
 	// It comes last, since a later restart would connect the nodes for them.
 	if long {
-		if err := take(r.plan.Nemesis.Outlast(r.topology, r.plan.newRNG())); err != nil {
+		if err := take(r.plan.Nemesis.Outlast(r.topology, r.plan.NewRNG())); err != nil {
 			return err
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/adapters"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -64,7 +64,7 @@ func TestAHoldTooShortIsRaisedWithAWarning(t *testing.T) {
 		t.Fatal(err)
 	}
 	for length, want := range map[time.Duration]time.Duration{10 * time.Second: 10 * time.Millisecond, 168 * time.Hour: 3024 * time.Millisecond} {
-		plan, err := driver.Resolve(scenario.Scenario{Time: length, Nemesis: &nemesis.Random{Hold: 1}}, system)
+		plan, err := planner.Resolve(scenario.Scenario{Time: length, Nemesis: &nemesis.Random{Hold: 1}}, system)
 		if err != nil || plan.Nemesis.Hold != want || !strings.Contains(strings.Join(plan.Warnings, " "), "too short for the time") {
 			t.Errorf("%s: got %+v, %q, %v", length, plan.Nemesis, plan.Warnings, err)
 		}

@@ -1,3 +1,5 @@
+// Package driver drives a cluster through the phases of one run, from an empty
+// runtime to a finished history. It touches no disk, and runs under testing/synctest when its runtime does.
 package driver
 
 import (
@@ -16,10 +18,9 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
 	"github.com/btjepsen/btjepsen/internal/run/events"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
-	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/nemesis"
-	"github.com/btjepsen/btjepsen/scenario"
 )
 
 // untested is a run that did not exercise what it was asked to. Its history
@@ -53,7 +54,7 @@ type phase struct {
 
 // Record performs the run and writes its history. It returns the schedule as it
 // was applied, but none of a random one that was cut short. An error is the harness's own.
-func Record(ctx context.Context, plan Plan, env Env) ([]nemesis.Step, error) {
+func Record(ctx context.Context, plan planner.Plan, env Env) ([]nemesis.Step, error) {
 	c, err := Start(ctx, plan, env)
 	if err != nil {
 		return nil, err
@@ -103,8 +104,9 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 	r.watch, stop = stopwatch.Start(c.Testbed.CPUWait, r.recorder.Stalled)
 	r.recorder.Watch, r.recorder.Secrets = r.watch, c.plan.Secrets
 	if c.watches(nemesis.Events()...) {
-		c.monitoring.Store(events.New(r.recorder.Elapsed, c.env.Trace))
-		c.monitor().Note(events.Entry{Topology: &c.topology})
+		monitor := events.New(r.recorder.Elapsed, c.env.Trace)
+		monitor.Note(events.Entry{Topology: &c.topology}) // before any line of a log can come
+		c.monitoring.Store(monitor)
 	}
 	for name, client := range c.Clients {
 		r.nodes[name] = r.recorder.Node(name, client, recorder.NodeOptions{
@@ -116,7 +118,7 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 	r.faults = injector.New(injector.Target{
 		Testbed: c.Testbed, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
 		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Monitor: r.monitor(),
-		Latency: c.plan.geography.links(c.homes),
+		Latency: c.plan.LinkDelays(c.homes),
 		LogTail: r.lastWords,
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {
@@ -125,44 +127,22 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 			return c.plan.Secrets.Error(c.answers(ctx, node))
 		},
 		ReadAtOnce: func(ctx context.Context, node string) {
-			r.nodes[node].ReadAtOnce(ctx, r.load.newProcess(), r.readTimeout())
+			r.nodes[node].ReadAtOnce(ctx, r.load.NewProcess(), r.readTimeout())
 		},
 	})
-	r.load = newLoad(r)
+	r.load = newLoad(ctx, r)
 	r.phase.Store(&phase{})
 	return r, stop
 }
 
 func (r *run) header(ctx context.Context) history.Header {
 	p := r.plan
-	h := history.Header{System: p.System, Nodes: r.topology.Nodes, Faulty: r.faulty, Run: history.Run{
-		Version: p.Version, Harness: "btjepsen " + programs.Version(), Runtime: r.env.Runtime.Name(), Seed: p.Seed,
-		Options: p.Options, Started: time.Now().UTC(), Profile: p.profile(), Recovery: p.Recovery,
-		Command: r.env.Command, Confirmations: p.Confirmations,
-	}}
-	p.Claim.Record(&h.Run)
-	if p.About.Model {
-		h.Model = cmp.Or(p.About.Caveat, "A model, not a measurement of a real system.")
-	} else if p.About.Caveat != "" {
-		h.Notes = append(h.Notes, p.About.Caveat)
-	}
-	if p.About.NoProbe != "" {
-		h.Notes = append(h.Notes, "There is no fork probe: "+p.About.NoProbe+".")
-	}
-	h.Notes = append(h.Notes, p.Warnings...)
+	h := p.Header(r.homes)
+	h.Nodes, h.Faulty, h.Runtime, h.Command = r.topology.Nodes, r.faulty, r.env.Runtime.Name(), r.env.Command
 	if _, err := r.Testbed.CPUWait(ctx); err != nil && !errors.Is(err, errors.ErrUnsupported) && ctx.Err() == nil {
 		note := fmt.Sprintf("The CPU pressure cannot be read (%v), so no deadline allows for a busy machine.", err)
 		h.Notes = append(h.Notes, note)
 		r.env.tell("warning: " + note)
-	}
-	if len(p.Latency) > 0 {
-		h.Notes = append(h.Notes, r.latencyNote())
-	}
-	omitted := func(kind nemesis.Kind) bool {
-		return !slices.Contains(p.kinds(), kind) && !slices.Contains(p.grouped, kind)
-	}
-	if p.Profile == scenario.Thorough && slices.ContainsFunc(p.expand(nemesis.All), omitted) {
-		h.Notes = append(h.Notes, fmt.Sprintf("Of the faults that a thorough run has, only %v were asked for.", p.kinds()))
 	}
 	if _, paced := r.Deployment.(cluster.Miner); paced && !p.NoProbe && len(r.faulty) == 0 {
 		h.Notes = append(h.Notes, "The harness tells each producer when to try for a block. So the fork probe shows "+
@@ -181,7 +161,7 @@ func (r *run) phases(ctx context.Context, stopEvents func()) error {
 		return err
 	}
 	r.load.readAll(ctx, r.topology.Nodes) // without any read, not even a crash could be judged
-	r.load.start(ctx)
+	r.load.start(r.plan.Workloads)
 	faults := r.followPlan
 	if r.env.Operator != nil {
 		faults = r.followOperator
@@ -217,7 +197,9 @@ func (r *run) warmUp(ctx context.Context) error {
 	r.enter("first append", 0)
 	defer r.load.keepAppending(r.correct())()
 	patience := max(2*pace.Append, intervalsForTheRest*pace.Block)
-	r.awaitCoins(ctx, patience)
+	for _, w := range r.plan.Workloads {
+		w.SetUp(ctx, &r.load.Env, patience)
+	}
 	if r.poll(ctx, patience, func(context.Context) bool { return r.recorder.AnyAcked() }) {
 		return nil
 	}
@@ -256,7 +238,7 @@ func (r *run) agreeOnRoot(ctx context.Context) error {
 	})
 }
 
-func (r *run) finding(format string, args ...any) {
+func (r *run) note(format string, args ...any) {
 	r.recorder.Fault(history.Fault{F: "finding", Evidence: fmt.Sprintf(format, args...)})
 }
 
@@ -267,7 +249,7 @@ func (r *run) enter(name string, length time.Duration) {
 
 func (r *run) report() {
 	if p := r.phase.Load(); r.env.Progress != nil && p.name != "" {
-		r.env.Progress(Status{Phase: p.name, Left: max(0, time.Until(p.end)), Operations: r.load.done.Load(), Faults: r.faults.String()})
+		r.env.Progress(Status{Phase: p.name, Left: max(0, time.Until(p.end)), Operations: r.load.Done.Load(), Faults: r.faults.String()})
 	}
 }
 

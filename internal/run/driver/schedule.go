@@ -11,10 +11,7 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
-const (
-	conditionTimeout = 30 * time.Second
-	leaderTimeout    = 3 * time.Second
-)
+const leaderTimeout = 3 * time.Second
 
 // followSchedule returns as soon as the last fault is undone. If the script goes
 // on after that, rest performs the remainder; otherwise it is nil.

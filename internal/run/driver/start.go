@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -15,7 +17,7 @@ import (
 const mostLateStarts = 2
 
 // Start brings a system up without faults. Close the Cluster.
-func Start(ctx context.Context, plan Plan, env Env) (*Cluster, error) {
+func Start(ctx context.Context, plan planner.Plan, env Env) (*Cluster, error) {
 	for late := 0; ; late++ {
 		c, err := start(ctx, plan, env, late)
 		_, stuck := errors.AsType[*TeardownError](err)
@@ -29,7 +31,7 @@ func Start(ctx context.Context, plan Plan, env Env) (*Cluster, error) {
 	}
 }
 
-func start(ctx context.Context, plan Plan, env Env, late int) (*Cluster, error) {
+func start(ctx context.Context, plan planner.Plan, env Env, late int) (*Cluster, error) {
 	c := &Cluster{Clients: map[string]cluster.Client{}, plan: plan, env: env, stopMining: func() {}}
 	request := plan.Request(env.tell)
 	if c.watches(nemesis.EventLog) {
@@ -57,18 +59,18 @@ func (c *Cluster) prepare(ctx context.Context, late int) error {
 	}
 	if len(p.Latency) > 0 {
 		if err := c.Testbed.Refuses(ctx, string(nemesis.Delay)); err != nil {
-			return Usagef("a latency cannot be applied here: %w", err)
+			return usage.Errorf("a latency cannot be applied here: %w", err)
 		}
 	}
 	c.env.tell("making keys and genesis")
 	ctx, cancel := context.WithTimeout(ctx, 5*p.About.Pace.Startup)
 	defer cancel()
-	deployment, err := p.system.Plan(ctx, cluster.Setup{
+	deployment, err := p.Adapter.Plan(ctx, cluster.Setup{
 		Host: c.Testbed, Nodes: p.Nodes, Twins: p.Twins, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
 		Progress: c.env.tell, Late: late,
 	})
 	if errors.Is(err, cluster.ErrOption) {
-		return &UsageError{err}
+		return usage.Wrap(err)
 	} else if err != nil {
 		return fmt.Errorf("setting up %s: %w", p.System, err)
 	}
@@ -102,10 +104,10 @@ func (c *Cluster) prepare(ctx context.Context, late int) error {
 	if len(c.Nodes) == 0 {
 		return fmt.Errorf("%s plans no node", p.System)
 	}
-	if c.homes, err = p.settleNodes(c.topology.Nodes); err != nil {
-		return &UsageError{err}
+	if c.homes, err = p.AssignRegions(c.topology.Nodes); err != nil {
+		return usage.Wrap(err)
 	}
-	if c.steps, err = p.script(c.topology); err != nil {
+	if c.steps, err = p.Script(c.topology); err != nil {
 		return err
 	}
 	for _, note := range notes {

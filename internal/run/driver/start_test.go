@@ -11,7 +11,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
@@ -64,7 +64,7 @@ func TestWhatCanBeKnownIsRefusedBeforeANodeStarts(t *testing.T) {
 		"finds: {violated: no_crash, holds: no_crash}":                           "cannot both hold and be violated",
 	} {
 		o := record(t, threeNodes+text, without("clock", "power-cut", "disk-full", "disk-error", "disk-slow"))
-		if !driver.IsUsage(o.err) || !strings.Contains(o.err.Error(), want) || o.text != "" {
+		if !usage.Is(o.err) || !strings.Contains(o.err.Error(), want) || o.text != "" {
 			t.Errorf("%q: got %v, want %q", text, o.err, want)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -70,12 +71,12 @@ func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step,
 	}
 	node, came := r.awaitEvent(ctx, *step.When)
 	if !came {
-		return step, untested(fmt.Sprintf("the event %s did not come within %s", asWritten(*step.When), cmp.Or(step.When.Timeout, conditionTimeout)))
+		return step, untested(fmt.Sprintf("the event %s did not come within %s", asWritten(*step.When), cmp.Or(step.When.Timeout, planner.ConditionTimeout)))
 	}
 	if step.AtTrigger() {
 		step = new(*step)
 		step.Target, step.Nodes = "", []string{node}
-		step.Fault = r.topology.Aim(step.Fault, r.plan.newRNG())
+		step.Fault = r.topology.Aim(step.Fault, r.plan.NewRNG())
 	}
 	clock.Sleep(ctx, step.When.Lag)
 	return step, nil
@@ -118,7 +119,7 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 			return nil
 		}
 		if attempt >= step.Attempts {
-			return untested(fmt.Sprintf("the condition %s did not come true in %s of %s", asWritten(*step.Until), display.Count(attempt, "attempt"), r.plan.patience(step.Until)))
+			return untested(fmt.Sprintf("the condition %s did not come true in %s of %s", asWritten(*step.Until), display.Count(attempt, "attempt"), r.plan.Patience(step.Until)))
 		}
 		if err := r.settle(ctx); err != nil {
 			return err
@@ -140,7 +141,7 @@ func (r *run) apply(ctx context.Context, step *nemesis.Step) (*injector.Fault, e
 		return nil, nil
 	}
 	if step.Target == nemesis.TargetLeader {
-		timeout := conditionTimeout
+		timeout := planner.ConditionTimeout
 		if r.plan.Nemesis != nil || step.Optional {
 			timeout = leaderTimeout
 		}

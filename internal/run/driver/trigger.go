@@ -10,6 +10,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/lines"
 	"github.com/btjepsen/btjepsen/internal/run/events"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -43,7 +44,7 @@ func (r *run) followLeader(ctx context.Context, every time.Duration) {
 func (r *run) awaitEvent(ctx context.Context, t nemesis.Trigger) (node string, came bool) {
 	var looking sync.WaitGroup
 	defer looking.Wait()
-	ctx, cancel := r.watch.WithTimeout(ctx, cmp.Or(t.Timeout, conditionTimeout))
+	ctx, cancel := r.watch.WithTimeout(ctx, cmp.Or(t.Timeout, planner.ConditionTimeout))
 	defer cancel()
 	every := min(max(r.plan.About.Pace.Block/25, 5*time.Millisecond), 100*time.Millisecond)
 	switch t.Event {

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -28,7 +28,7 @@ func storedCommand(dir string) string {
 
 // command returns the command that repeats a run: flags, which work on any
 // machine, if they can say all that was asked for, and else the stored scenario.
-func command(s scenario.Scenario, plan driver.Plan, dir string) string {
+func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 	r := s.Nemesis
 	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || len(s.Latency) > 0 || s.Hardware || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
 		r != nil && (len(r.Shapes) > 0 || r.Hold != 0) {

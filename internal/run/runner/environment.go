@@ -12,8 +12,9 @@ import (
 	"github.com/btjepsen/btjepsen/docker"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/define"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/internal/runtime/embedded"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -21,8 +22,8 @@ import (
 )
 
 // Prepare finds a scenario's system and checks the scenario against it. Its
-// error is a *driver.UsageError.
-func Prepare(s scenario.Scenario) (driver.Plan, error) {
+// error is a usage error.
+func Prepare(s scenario.Scenario) (planner.Plan, error) {
 	system, err := adapters.Lookup(s.System)
 	if s.Define != nil {
 		system, err = define.New(s)
@@ -34,9 +35,9 @@ func Prepare(s scenario.Scenario) (driver.Plan, error) {
 		err = fmt.Errorf("%s needs the docker runtime: only the reference node can be embedded", s.System)
 	}
 	if err != nil {
-		return driver.Plan{}, &driver.UsageError{Err: err}
+		return planner.Plan{}, usage.Wrap(err)
 	}
-	return driver.Resolve(s, system)
+	return planner.Resolve(s, system)
 }
 
 // Runtime is a runtime, and the words that say which it is and why.
@@ -48,7 +49,7 @@ type Runtime struct {
 
 // OpenRuntime connects to the runtime that a plan asks for. Left to choose, it
 // takes Docker, and embeds the reference node if no engine answers.
-func OpenRuntime(ctx context.Context, plan driver.Plan, dockerHost string) (Runtime, error) {
+func OpenRuntime(ctx context.Context, plan planner.Plan, dockerHost string) (Runtime, error) {
 	inProcess := Runtime{embedded.WithGauge(stopwatch.CPUWait), "the embedded runtime", func() {}}
 	if plan.Runtime == "embedded" {
 		return inProcess, nil
@@ -64,7 +65,7 @@ func OpenRuntime(ctx context.Context, plan driver.Plan, dockerHost string) (Runt
 	return Runtime{}, err
 }
 
-func (o Options) runtime(ctx context.Context, plan driver.Plan) (Runtime, error) {
+func (o Options) runtime(ctx context.Context, plan planner.Plan) (Runtime, error) {
 	switch {
 	case o.Virtual:
 		return Runtime{embedded.Virtual(), "the embedded runtime", func() {}}, nil
@@ -75,9 +76,9 @@ func (o Options) runtime(ctx context.Context, plan driver.Plan) (Runtime, error)
 }
 
 // openSwarm connects to the engines over which one cluster is spread.
-func openSwarm(ctx context.Context, plan driver.Plan, hosts []string) (Runtime, error) {
+func openSwarm(ctx context.Context, plan planner.Plan, hosts []string) (Runtime, error) {
 	if plan.Runtime == "embedded" {
-		return Runtime{}, driver.Usagef("the embedded runtime cannot be spread over engines")
+		return Runtime{}, usage.Errorf("the embedded runtime cannot be spread over engines")
 	}
 	var engines []*docker.Engine
 	closeAll := func() {

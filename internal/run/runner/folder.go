@@ -19,7 +19,7 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/reports"
 )
 
@@ -39,7 +39,7 @@ func NewFolder(options Options, system string) (Folder, error) {
 	if options.Dir != "" {
 		f, err := claim(options.Dir)
 		if errors.Is(err, fs.ErrExist) {
-			err = driver.Usagef("%s holds a run already: choose another folder", options.Dir)
+			err = usage.Errorf("%s holds a run already: choose another folder", options.Dir)
 		}
 		return f, err
 	}

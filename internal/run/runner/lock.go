@@ -9,7 +9,7 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 )
 
 // LockFile is what Lock leaves in a folder.
@@ -25,7 +25,7 @@ func Lock(dir, series string) (*flock.Flock, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
 	if _, err := lock.TryLockContext(ctx, 20*time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
-		return nil, driver.Usagef("another %s is running in %s", series, dir)
+		return nil, usage.Errorf("another %s is running in %s", series, dir)
 	} else if err != nil {
 		return nil, err
 	}

@@ -13,7 +13,9 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -57,7 +59,7 @@ type Outcome struct {
 	Stored
 	// Reported says that the folder holds a report.
 	Reported bool
-	// Err is a *driver.UsageError, or else a failure of the harness.
+	// Err is a usage error, or else a failure of the harness.
 	Err error
 	// Interrupted says that the context ended the run early.
 	Interrupted bool
@@ -65,7 +67,7 @@ type Outcome struct {
 
 // ExitCode is the outcome as one of the exit codes.
 func (o Outcome) ExitCode() int {
-	if driver.IsUsage(o.Err) {
+	if usage.Is(o.Err) {
 		return ExitUsage
 	}
 	switch {
@@ -122,14 +124,14 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 	}
 	if options.Operator != nil {
 		env.Command, folder.headerRoom = storedCommand(folder.Dir), headerRoom
-		env.Amend = func(taken driver.Plan, header history.Header) error {
+		env.Amend = func(taken planner.Plan, header history.Header) error {
 			plan = taken
 			return errors.Join(storeScenario(taken, nil, folder.Dir), folder.replaceHeader(header))
 		}
 	}
 	folder.traced = options.Trace
 	err = record(ctx, plan, folder, env)
-	if driver.IsUsage(err) {
+	if usage.Is(err) {
 		folder.Discard()
 		return Outcome{Err: err}
 	}
@@ -156,7 +158,7 @@ func Scratch(ctx context.Context, s scenario.Scenario, options Options) Outcome 
 	return outcome
 }
 
-func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env) (err error) {
+func record(ctx context.Context, plan planner.Plan, folder Folder, env driver.Env) (err error) {
 	// The scenario is stored first, for a run that is killed.
 	if err := storeScenario(plan, nil, folder.Dir); err != nil {
 		return err
@@ -179,7 +181,7 @@ func record(ctx context.Context, plan driver.Plan, folder Folder, env driver.Env
 }
 
 // storeScenario writes the scenario that repeats the run from any folder.
-func storeScenario(plan driver.Plan, applied []nemesis.Step, dir string) (err error) {
+func storeScenario(plan planner.Plan, applied []nemesis.Step, dir string) (err error) {
 	s := plan.Scenario
 	if len(applied) > 0 {
 		if s.Steps = applied; s.Nemesis != nil {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -32,10 +33,7 @@ func dropProbe(s scenario.Scenario) []candidate {
 	return []candidate{{s, "without the fork probe"}}
 }
 
-// losesData reports whether a fault can make a correct node forget what it has shown or promised.
-func losesData(step nemesis.Step) bool {
-	return step.Kind == nemesis.Wipe || step.Kind == nemesis.PowerCut
-}
+func losesData(step nemesis.Step) bool { return faultspec.Of(step.Kind).LosesData() }
 
 // dropDataLoss goes first. Those faults break properties on a sound chain too, so the search
 // might otherwise keep them and drop the cause.

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
@@ -62,7 +62,7 @@ func serve(t *testing.T) {
 	a := answer{Dir: outcome.Dir, Stored: outcome.Stored, Reported: outcome.Reported, Interrupted: outcome.Interrupted}
 	if outcome.Err != nil {
 		a.Err = outcome.Err.Error()
-		a.Usage = driver.IsUsage(outcome.Err)
+		a.Usage = usage.Is(outcome.Err)
 	}
 	if err := json.NewEncoder(os.Stdout).Encode(a); err != nil {
 		t.Fatal(err)

@@ -13,7 +13,7 @@ import (
 	"os"
 	"os/exec"
 
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -63,7 +63,7 @@ func Run(ctx context.Context, s scenario.Scenario, options runner.Options) runne
 		o.Err = errors.New(a.Err)
 	}
 	if a.Usage {
-		o.Err = &driver.UsageError{Err: o.Err}
+		o.Err = usage.Wrap(o.Err)
 	}
 	return o
 }

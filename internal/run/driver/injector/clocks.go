@@ -9,17 +9,18 @@ import (
 
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
-	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 // clockError is by how much a node's reading may miss the offset.
 const clockError = 5 * time.Millisecond
 
-func (in *Injector) skewClocks(ctx context.Context, f *Fault) (string, error) {
+type clockFault hosting.Skew
+
+func (clockFault) apply(ctx context.Context, in *Injector, f *Fault) (string, error) {
 	return in.setClocks(ctx, f.Nodes, append(in.inForce(), f))
 }
 
-func (in *Injector) setClocksRight(ctx context.Context, f *Fault) error {
+func (clockFault) undo(ctx context.Context, in *Injector, f *Fault) error {
 	seen, err := in.setClocks(ctx, f.Nodes, in.inForce())
 	if err == nil {
 		in.note(f, history.Fault{F: "heal", Nodes: f.Nodes, Evidence: seen})
@@ -33,8 +34,8 @@ func (in *Injector) setClocks(ctx context.Context, nodes []string, faults []*Fau
 	err := onAll(nodes, func(node string) error {
 		var skew hosting.Skew
 		for _, f := range faults {
-			if f.Kind == nemesis.Clock && slices.Contains(f.Nodes, node) {
-				skew = hosting.Skew{Offset: f.Offset, Strobe: f.Strobe}
+			if c, ok := f.handler.(clockFault); ok && slices.Contains(f.Nodes, node) {
+				skew = hosting.Skew(c)
 			}
 		}
 		offset, err := in.Testbed.SetClock(ctx, node, skew)

@@ -35,12 +35,10 @@ func (in *Injector) Crossing(ctx context.Context, aimed nemesis.Fault) (int, err
 // Severed reports whether no connection is left across a partition, and how
 // many there have been. Its heal then records that.
 func (in *Injector) Severed(ctx context.Context, f *Fault) (severed bool, crossed int, err error) {
+	l := f.handler.(*linkFault)
 	left, err := in.Crossing(ctx, f.Fault)
-	if err != nil {
-		return false, f.crossed, err
-	}
-	f.crossed, f.severed = max(f.crossed, left), left == 0
-	return f.severed, f.crossed, nil
+	l.crossed, l.severed = max(l.crossed, left), left == 0 && err == nil
+	return l.severed, l.crossed, err
 }
 
 // NoteReconnections records, for each partition that outlasted its connections,

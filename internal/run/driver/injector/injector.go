@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -16,6 +17,7 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
@@ -54,16 +56,14 @@ type Injector struct {
 	// outlasted are the partitions that ended with no connection left across them.
 	outlasted []*Fault
 
-	// turn is held while nodes are struck or started. It is no mutex, since its holder
+	// turn is held while a fault is applied or undone, or nodes are started. It is no mutex, since its holder
 	// may sleep, and a wait behind a mutex would stop a virtual clock.
 	turn chan struct{}
 
-	mu       sync.Mutex
-	ailing   map[string]*ailment
-	wiped    map[string]bool
-	active   []*Fault
-	states   map[string]state
-	starting map[string]*startup
+	nodes nodeTable
+
+	mu     sync.Mutex
+	active []*Fault
 }
 
 // Fault is a fault in force.
@@ -74,46 +74,17 @@ type Fault struct {
 
 	id      int
 	name    string
-	links   [][2]string
-	touched uint64 // the count of touched packets when it began
-	// crossed is the most connections seen across it, and severed says that none is left.
-	crossed int
-	severed bool
-	// calls are the victims' counts when a fault on their disks began.
-	calls hosting.DiskCounts
+	handler handler
 }
 
 // New returns an Injector for a healthy cluster.
 func New(target Target) *Injector {
-	return &Injector{
-		Target: target, turn: make(chan struct{}, 1),
-		states: map[string]state{}, starting: map[string]*startup{}, ailing: map[string]*ailment{}, wiped: map[string]bool{},
-	}
+	return &Injector{Target: target, turn: make(chan struct{}, 1), nodes: nodeTable{rows: map[string]*nodeRow{}}}
 }
 
 func (in *Injector) takeTurn() (release func()) {
 	in.turn <- struct{}{}
 	return func() { <-in.turn }
-}
-
-// sort is how one sort of fault is applied and undone.
-type sort struct {
-	apply func(context.Context, *Fault) (evidence string, err error)
-	undo  func(context.Context, *Fault) error
-}
-
-func (in *Injector) sortOf(kind nemesis.Kind) sort {
-	switch {
-	case kind.OnLinks():
-		return sort{in.impair, in.restore}
-	case kind.OnProcesses():
-		return sort{in.strike, in.revive}
-	case kind.OnDisks():
-		return sort{in.breakDisks, in.mendDisks}
-	case kind == nemesis.Clock:
-		return sort{in.skewClocks, in.setClocksRight}
-	}
-	return sort{in.tamper, in.stopTampering}
 }
 
 // Effective counts the faults that demonstrably took effect, the probe aside.
@@ -132,11 +103,11 @@ func (in *Injector) Probe(ctx context.Context, cut nemesis.Fault) (*Fault, error
 func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string) (*Fault, error) {
 	defer in.takeTurn()()
 	in.lastID++
-	f := &Fault{Fault: aimed.WithDefaults(), id: in.lastID, name: name}
+	f := &Fault{Fault: aimed.WithDefaults(), id: in.lastID, name: name, handler: handlerFor(aimed.WithDefaults())}
 	in.Monitor.Note(events.Entry{Applied: f.traced()})
 	// The fault may act from now on, however long it takes to confirm that.
 	record := in.Recorder.ReserveFault()
-	evidence, err := in.sortOf(f.Kind).apply(ctx, f)
+	evidence, err := f.handler.apply(ctx, in, f)
 	if err != nil {
 		record(nil)
 		return nil, fmt.Errorf("the fault %s did not take effect: %w", f, err)
@@ -161,7 +132,7 @@ func (in *Injector) Undo(ctx context.Context, f *Fault) error {
 	in.active = slices.DeleteFunc(in.active, func(other *Fault) bool { return other == f })
 	in.mu.Unlock()
 	in.Monitor.Note(events.Entry{Undone: f.traced()})
-	if err := in.sortOf(f.Kind).undo(ctx, f); err != nil {
+	if err := f.handler.undo(ctx, in, f); err != nil {
 		return fmt.Errorf("the fault %s could not be undone: %w", f, err)
 	}
 	return nil
@@ -175,7 +146,7 @@ func (in *Injector) HealAll(ctx context.Context) error {
 		}
 	}
 	defer in.takeTurn()()
-	return in.restart(ctx, 0, in.inState(in.Topology.Nodes, exited))
+	return in.restart(ctx, 0, in.nodes.inState(in.Topology.Nodes, exited))
 }
 
 // Calm reports whether no fault is in force.
@@ -198,6 +169,16 @@ func (in *Injector) inForce() []*Fault {
 func (in *Injector) note(f *Fault, line history.Fault) {
 	line.ID = f.id
 	in.Recorder.Fault(line)
+}
+
+// noteHeal ends a fault whose evidence is the count of what it has hit.
+func (in *Injector) noteHeal(f *Fault, what string, hit int64) {
+	line := history.Fault{F: "heal", Nodes: f.Nodes}
+	if hit > 0 {
+		line.Evidence = fmt.Sprintf("%s: %d", what, hit)
+		in.effective++
+	}
+	in.note(f, line)
 }
 
 // String lists the faults in force.
@@ -230,32 +211,25 @@ func (f *Fault) detail() json.RawMessage {
 		text, _ := json.Marshal(f.Groups) // strings always marshal
 		return text
 	}
-	settings := struct {
-		Groups  [][]string  `json:"groups,omitempty"`
-		Links   [][2]string `json:"links,omitempty"`
-		Channel string      `json:"channel,omitempty"`
-		Process string      `json:"process,omitempty"`
-		Share   float64     `json:"share,omitempty"`
-		Delay   string      `json:"delay,omitempty"`
-		Torn    bool        `json:"torn,omitempty"`
-		Restart bool        `json:"restart,omitempty"`
-		Offset  string      `json:"offset,omitempty"`
-		Strobe  string      `json:"strobe,omitempty"`
-	}{Groups: f.Groups, Links: f.Links, Channel: f.Channel, Process: f.Process, Torn: f.Torn, Restart: f.Restart}
-	switch f.Kind {
-	case nemesis.Clock:
-		if settings.Offset = f.Offset.String(); f.Strobe > 0 {
-			settings.Strobe = f.Strobe.String()
+	settings := map[string]json.RawMessage{}
+	if len(f.Groups) > 0 {
+		settings["groups"], _ = json.Marshal(f.Groups)
+	} else if len(f.Links) > 0 {
+		settings["links"], _ = json.Marshal(f.Links)
+	}
+	for key, value := range faultspec.Given(reflect.ValueOf(f.Fault)) {
+		if text, ok := reflect.TypeAssert[fmt.Stringer](value); ok {
+			value = reflect.ValueOf(text.String())
 		}
-	case nemesis.Loss, nemesis.MessageDrop, nemesis.DiskError:
-		settings.Share = f.Share
-	case nemesis.Delay, nemesis.MessageDelay, nemesis.DiskSlow:
-		settings.Delay = f.Delay.String()
+		if faultspec.Of(f.Kind).Takes(key) { // the others are defaults
+			settings[key], _ = json.Marshal(value.Interface())
+		}
 	}
-	if text, _ := json.Marshal(settings); len(text) > len("{}") {
-		return text
+	if len(settings) == 0 {
+		return nil
 	}
-	return nil
+	text, _ := json.Marshal(settings)
+	return text
 }
 
 // onAll calls do for all nodes at once, and returns the first error when all are done.

@@ -77,7 +77,7 @@ func (e expectation) judge(s hosting.Sample) (late bool, err error) {
 
 // linkCheck checks that every link of the cluster does what the rules say, and
 // describes what it saw on f's links.
-func (in *Injector) linkCheck(ctx context.Context, book linkRules, f *Fault) (string, error) {
+func (in *Injector) linkCheck(ctx context.Context, rules linkRules, f *linkFault) (string, error) {
 	var wanted []expectation
 	var tests []hosting.LinkTest
 	var slowest time.Duration
@@ -86,10 +86,10 @@ func (in *Injector) linkCheck(ctx context.Context, book linkRules, f *Fault) (st
 		own[link] = true
 	}
 	for _, link := range in.Topology.Links(nemesis.Fault{Nodes: in.Topology.Nodes}) {
-		e := expect(link, book[link])
+		e := expect(link, rules[link])
 		// A connection needs both directions, so it tells nothing unless the way back is clear.
-		back := expect(link, book[[2]string{link[1], link[0]}])
-		e.Connect = f.Kind == nemesis.Reset && own[link] && e.passing == 1 && back.passing == 1 &&
+		back := expect(link, rules[[2]string{link[1], link[0]}])
+		e.Connect = f.rule.Reset && own[link] && e.passing == 1 && back.passing == 1 &&
 			(e.reset || !back.reset) && e.most+back.most < time.Second
 		wanted, tests, slowest = append(wanted, e), append(tests, e.LinkTest), max(slowest, e.wait())
 	}
@@ -109,7 +109,7 @@ func (in *Injector) linkCheck(ctx context.Context, book linkRules, f *Fault) (st
 			}
 		}
 		if missing == nil {
-			return describe(f.Kind, own, wanted, samples), nil
+			return describe(f.rule, own, wanted, samples), nil
 		}
 		if slack > 2*time.Second {
 			return "", missing
@@ -117,7 +117,7 @@ func (in *Injector) linkCheck(ctx context.Context, book linkRules, f *Fault) (st
 	}
 }
 
-func describe(kind nemesis.Kind, own map[[2]string]bool, wanted []expectation, samples []hosting.Sample) string {
+func describe(rule hosting.Rule, own map[[2]string]bool, wanted []expectation, samples []hosting.Sample) string {
 	var sent, received, tried, opened int
 	var transits []time.Duration
 	var cutShort time.Duration
@@ -142,7 +142,7 @@ func describe(kind nemesis.Kind, own map[[2]string]bool, wanted []expectation, s
 	text := fmt.Sprintf("%d of %d test packets crossed its %d links", received, sent, len(own))
 	if slices.Sort(transits); cutShort > 0 {
 		text += fmt.Sprintf(" within %s, as they are delayed for longer", cutShort)
-	} else if kind == nemesis.Delay && len(transits) > 0 {
+	} else if rule.Delay > 0 && len(transits) > 0 {
 		text += fmt.Sprintf(" in %s (median)", transits[len(transits)/2].Round(100*time.Microsecond))
 	}
 	if tried > 0 {

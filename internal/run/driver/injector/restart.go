@@ -38,9 +38,7 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 	return onAll(nodes, func(node string) error {
 		waitCtx, cancel := context.WithCancelCause(ctx)
 		wait, began := &startup{cancel: cancel, done: make(chan struct{})}, time.Now()
-		in.mu.Lock()
-		in.states[node], in.starting[node] = running, wait
-		in.mu.Unlock()
+		in.nodes.update(node, func(row *nodeRow) { row.state, row.starting = running, wait })
 		// A node that has forgotten blocks gets them back from its peers within moments of its start.
 		reading, stopReading := context.WithCancel(waitCtx)
 		var reader sync.WaitGroup
@@ -78,10 +76,8 @@ func (in *Injector) ready(ctx context.Context, node string) error {
 
 // endFirstStart takes the start after a wipe for a first one, whose files count as synced.
 func (in *Injector) endFirstStart(ctx context.Context, node string) error {
-	in.mu.Lock()
-	first := in.wiped[node]
-	delete(in.wiped, node)
-	in.mu.Unlock()
+	var first bool
+	in.nodes.update(node, func(row *nodeRow) { first, row.wiped = row.wiped, false })
 	if first {
 		return in.Testbed.Flush(ctx, node)
 	}
@@ -108,19 +104,17 @@ func (in *Injector) Settle(ctx context.Context, limit time.Duration) error {
 
 // awaitStart ends the wait for a node when ctx ends, and reports its outcome once.
 func (in *Injector) awaitStart(ctx context.Context, node string) error {
-	in.mu.Lock()
-	wait := in.starting[node]
-	in.mu.Unlock()
+	wait := in.nodes.get(node).starting
 	if wait == nil {
 		return nil
 	}
 	defer context.AfterFunc(ctx, func() { wait.cancel(nil) })()
 	<-wait.done
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.starting[node] == wait { // or else it has been restarted again
-		delete(in.starting, node)
-	}
+	in.nodes.update(node, func(row *nodeRow) {
+		if row.starting == wait { // or else it has been restarted again
+			row.starting = nil
+		}
+	})
 	return wait.err
 }
 

@@ -1,11 +1,11 @@
-package driver_test
+package planner_test
 
 import (
 	"fmt"
 	"testing"
 
 	"github.com/btjepsen/btjepsen/adapters"
-	"github.com/btjepsen/btjepsen/internal/run/driver"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -37,7 +37,7 @@ func TestTheClaimFitsTheScenario(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		plan, err := driver.Resolve(s, system)
+		plan, err := planner.Resolve(s, system)
 		if got := fmt.Sprintf("%s %d %s", plan.Claim.Criterion, plan.Claim.K, plan.Claim.Require); err != nil || got != want {
 			t.Errorf("%q: got %s, %v; want %s", text, got, err, want)
 		}

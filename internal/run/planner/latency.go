@@ -1,4 +1,4 @@
-package driver
+package planner
 
 import (
 	"errors"
@@ -55,8 +55,8 @@ func (p *Plan) resolveLatency() error {
 	return nil
 }
 
-// settleNodes returns the nodes of each region. Each node that has no place goes to the emptiest.
-func (p *Plan) settleNodes(nodes []string) (map[string][]string, error) {
+// AssignRegions returns the nodes of each region. Each node that has no place goes to the emptiest.
+func (p *Plan) AssignRegions(nodes []string) (map[string][]string, error) {
 	regions, homes := p.geography.regions, map[string][]string{}
 	var placed []string
 	for _, region := range regions {
@@ -83,10 +83,10 @@ func (p *Plan) settleNodes(nodes []string) (map[string][]string, error) {
 	return homes, nil
 }
 
-// links returns the delay on each link that has one, by [from, to].
-func (g geography) links(homes map[string][]string) map[[2]string]time.Duration {
+// LinkDelays returns the standing delay on each link that has one, by [from, to].
+func (p *Plan) LinkDelays(homes map[string][]string) map[[2]string]time.Duration {
 	links := map[[2]string]time.Duration{}
-	for between, delay := range g.delays {
+	for between, delay := range p.geography.delays {
 		for _, from := range homes[between[0]] {
 			for _, to := range homes[between[1]] {
 				if from != to && delay > 0 {
@@ -98,13 +98,13 @@ func (g geography) links(homes map[string][]string) map[[2]string]time.Duration 
 	return links
 }
 
-func (c *Cluster) latencyNote() string {
+func (p *Plan) latencyNote(nodes map[string][]string) string {
 	var homes, delays []string
-	for _, region := range c.plan.geography.regions {
-		homes = append(homes, region+" has "+strings.Join(c.homes[region], ", "))
+	for _, region := range p.geography.regions {
+		homes = append(homes, region+" has "+strings.Join(nodes[region], ", "))
 	}
-	for _, key := range slices.Sorted(maps.Keys(c.plan.Latency)) {
-		delays = append(delays, fmt.Sprint(key, " ", c.plan.Latency[key]))
+	for _, key := range slices.Sorted(maps.Keys(p.Latency)) {
+		delays = append(delays, fmt.Sprint(key, " ", p.Latency[key]))
 	}
 	return fmt.Sprintf("The links had a standing delay, each way: %s. The region %s.", strings.Join(delays, ", "), strings.Join(homes, "; "))
 }

@@ -1,4 +1,4 @@
-package driver
+package planner
 
 import (
 	"cmp"
@@ -8,13 +8,13 @@ import (
 	"strings"
 
 	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-// resolveClaim joins what the system claims, what the scenario asks for, and
+// ResolveClaim joins what the system claims, what the scenario asks for, and
 // what its faults leave anyone able to promise.
-func (p *Plan) resolveClaim() error {
+func (p *Plan) ResolveClaim() error {
 	c, err := checker.ParseClaim(cmp.Or(p.Expect, p.About.Claim.Criterion), p.Require, p.Allow)
 	if err != nil {
 		return err
@@ -30,19 +30,19 @@ func (p *Plan) resolveClaim() error {
 	if err = errors.Join(err, unknown); err != nil {
 		return fmt.Errorf("the guarantees of %s: %w", p.System, err)
 	}
-	if slices.Contains(p.kinds(), nemesis.Wipe) {
+	if p.causes(faultspec.LosesDisk) {
 		// A block that only the wiped node had is gone, with its appends.
 		promised = slices.DeleteFunc(promised, func(name checker.PropertyName) bool {
 			return name == checker.NoLostAppend || name == checker.UpdateAgreement || name == checker.LightReliableCommunication
 		})
 		c.AllowWipes = !slices.Contains(c.Require, checker.DurableReads)
 	}
-	promised = append(promised, checker.CommitsAfterHeal, checker.NoCrash, checker.SameBlocks)
+	promised = append(promised, checker.NoCrash, checker.SameBlocks)
 	if c.Criterion == checker.SC {
 		promised = append(promised, checker.NoLostAppend)
 	}
-	if c.Criterion == checker.SC && p.Workload.PairRate() > 0 {
-		promised = append(promised, checker.NoDoubleSpend)
+	for _, w := range p.Workloads {
+		promised = append(promised, w.Requires(c.Criterion)...)
 	}
 	promised = append(promised, c.Require...)
 	c.Require = slices.DeleteFunc(checker.PropertyNames(), func(name checker.PropertyName) bool {
@@ -55,9 +55,6 @@ func (p *Plan) resolveClaim() error {
 
 func (p *Plan) bound(c checker.Claim) int {
 	own := p.About.Claim
-	crashes := func(kind nemesis.Kind) bool {
-		return kind == nemesis.Kill || kind == nemesis.Wipe || kind == nemesis.PowerCut || kind.FailsCalls()
-	}
 	switch {
 	// Whoever waits for confirmations, or allows conflicting reads, expects forks.
 	case c.Criterion == checker.SC && (p.Confirmations > 0 || !c.Needs(checker.StrongPrefix)):
@@ -66,7 +63,7 @@ func (p *Plan) bound(c checker.Claim) int {
 		return 1
 	case p.Expect != "":
 		return 0
-	case own.OneBlockEach && p.uses(crashes):
+	case own.OneBlockEach && p.causes(faultspec.Crashes):
 		return 0
 	case own.OneBlockEach:
 		return own.K + p.Twins
@@ -107,8 +104,8 @@ func (p *Plan) Judge(r *checker.Result) checker.Verdict {
 	}
 	v := r.Meets(p.Claim)
 	why := tooLittle(r, p.Claim)
-	if spends := r.Figures.DoubleSpends; why == "" && p.Workload.PairRate() > 0 && (spends == nil || spends.Decided == 0) {
-		why = "no payment of a double spend was shown, so none was really tried"
+	for _, w := range p.Workloads {
+		why = cmp.Or(why, w.TooLittle(r))
 	}
 	if v.Outcome == checker.Pass && why != "" {
 		v.Outcome, v.Reason = checker.Inconclusive, "nothing that was required is violated, but "+why
@@ -121,8 +118,6 @@ func tooLittle(r *checker.Result, c checker.Claim) string {
 	switch {
 	case r.Recovery == nil:
 		return "the run did not reach its end: " + whyUnfinished(r)
-	case r.Counts.Appends.OK == 0:
-		return "no append was acknowledged"
 	case !c.Needs(checker.EventualPrefix) || !c.Needs(checker.EverGrowingTree):
 		return ""
 	// A final read may be slow, and so show what the nodes did after the deadline.

@@ -1,17 +1,17 @@
-package driver
+package planner
 
 import (
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"math/rand/v2"
 	"slices"
 	"strings"
 
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
-	"github.com/btjepsen/btjepsen/internal/run/driver/injector"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -81,7 +81,7 @@ func (p *Plan) expand(mix ...nemesis.Kind) (kinds []nemesis.Kind) {
 // a testbed cannot apply, and a note on each of those. One that was asked for by name is an error.
 func (p *Plan) Workable(ctx context.Context, testbed hosting.Testbed) (random *nemesis.Random, notes []string, err error) {
 	var kinds []nemesis.Kind
-	for _, kind := range p.kinds() {
+	for _, kind := range p.Kinds() {
 		var lack error
 		if kind != nemesis.None {
 			lack = testbed.Refuses(ctx, string(kind))
@@ -94,21 +94,26 @@ func (p *Plan) Workable(ctx context.Context, testbed hosting.Testbed) (random *n
 		case slices.Contains(p.grouped, kind):
 			notes = append(notes, fmt.Sprintf("The fault %s is left out, since it cannot be applied here: %v.", kind, lack))
 		default:
-			return nil, nil, Usagef("the fault %s cannot be applied here: %w", kind, lack)
+			return nil, nil, usage.Errorf("the fault %s cannot be applied here: %w", kind, lack)
 		}
 	}
 	if p.Nemesis == nil {
 		return nil, nil, nil
 	} else if len(kinds) == 0 {
-		return nil, nil, Usagef("none of the faults can be applied here:\n%s", strings.Join(notes, "\n"))
+		return nil, nil, usage.Errorf("none of the faults can be applied here:\n%s", strings.Join(notes, "\n"))
 	}
 	random = new(*p.Nemesis)
 	random.Faults = kinds
 	return random, notes, nil
 }
 
-// uses reports whether the run has a fault of some sort.
-func (p *Plan) uses(sort func(nemesis.Kind) bool) bool { return slices.ContainsFunc(p.kinds(), sort) }
+func (p *Plan) causes(effect faultspec.Effect) bool {
+	return slices.ContainsFunc(p.Kinds(), func(kind nemesis.Kind) bool { return faultspec.Of(kind).Has(effect) })
+}
+
+func (p *Plan) needs(capability faultspec.Capability) bool {
+	return slices.ContainsFunc(p.Kinds(), func(kind nemesis.Kind) bool { return faultspec.Of(kind).Needs == capability })
+}
 
 // Refuses says why the system, at the size planned, cannot take a kind of fault, or returns nil.
 func (p *Plan) Refuses(kind nemesis.Kind) error {
@@ -133,7 +138,7 @@ func (p *Plan) unsupported(kind nemesis.Kind) error {
 // checkFaults refuses what it can before anything is started. The nodes' names
 // are known only once the system has planned them.
 func (p *Plan) checkFaults() error {
-	for _, kind := range p.kinds() {
+	for _, kind := range p.Kinds() {
 		if err := cmp.Or(suggest.OneOf("fault", kind, nemesis.Names(), nemesis.Wipe, nemesis.All), p.unsupported(kind)); err != nil {
 			return err
 		}
@@ -141,8 +146,8 @@ func (p *Plan) checkFaults() error {
 	return nil
 }
 
-// kinds lists the kinds of fault that the run uses, the probe aside.
-func (p *Plan) kinds() []nemesis.Kind {
+// Kinds lists the kinds of fault that the run uses, the probe aside.
+func (p *Plan) Kinds() []nemesis.Kind {
 	if p.Nemesis != nil {
 		return p.Nemesis.Faults
 	}
@@ -155,66 +160,37 @@ func (p *Plan) kinds() []nemesis.Kind {
 	return kinds
 }
 
-// profile names the run's kind of schedule for its reports.
-func (p *Plan) profile() string {
+// ProfileName names the run's kind of schedule for its reports.
+func (p *Plan) ProfileName() string {
 	if p.Nemesis == nil {
 		return scripted
 	}
 	return cmp.Or(p.Profile, scenario.Quick)
 }
 
-func (p *Plan) newRNG() *rand.Rand { return rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63)) }
+func (p *Plan) NewRNG() *rand.Rand { return rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63)) }
 
-// script checks the faults against the planned nodes, and aims the scripted ones.
-func (p *Plan) script(t nemesis.Topology) ([]nemesis.Step, error) {
+// Script checks the faults against the planned nodes, and aims the scripted ones.
+func (p *Plan) Script(t nemesis.Topology) ([]nemesis.Step, error) {
 	if p.Nemesis != nil {
 		if err := p.Nemesis.Validate(t); err != nil {
-			return nil, &UsageError{err}
+			return nil, usage.Wrap(err)
 		}
 		return nil, nil
 	}
-	steps, rng := slices.Clone(p.Steps), p.newRNG()
+	steps, rng := slices.Clone(p.Steps), p.NewRNG()
 	for i, step := range steps {
 		if err := step.Validate(t); err != nil {
-			return nil, Usagef("step %d: %w", i+1, err)
+			return nil, usage.Errorf("step %d: %w", i+1, err)
 		}
 		if step.Kind != "" && !step.AtTrigger() {
 			steps[i].Fault = t.Aim(step.Fault, rng)
 		}
 	}
 	for i, inForce := range overlaps(steps) {
-		f := steps[i].Fault
-		f.Nodes = slices.DeleteFunc(slices.Clone(f.Nodes), func(node string) bool { return holder(node, inForce) != "" })
-		if err := injector.Conflict(f, inForce); err != nil {
-			return nil, Usagef("step %d: %w", i+1, err)
+		if err := Conflict(steps[i].Fault, inForce); err != nil {
+			return nil, usage.Errorf("step %d: %w", i+1, err)
 		}
 	}
 	return steps, nil
-}
-
-// overlaps yields the index of each step with the faults that are sure to be in force when it begins.
-func overlaps(steps []nemesis.Step) iter.Seq2[int, []nemesis.Fault] {
-	return func(yield func(int, []nemesis.Fault) bool) {
-		var inForce []nemesis.Fault
-		for i, step := range steps {
-			if !yield(i, inForce) {
-				return
-			}
-			if step.Heal {
-				inForce = nil
-			} else if step.Kind != "" && step.For == 0 && step.Until == nil && !step.Optional {
-				inForce = append(inForce, step.Fault)
-			}
-		}
-	}
-}
-
-// holder names the fault that keeps a node down or paused, or is empty.
-func holder(node string, inForce []nemesis.Fault) nemesis.Kind {
-	for _, f := range inForce {
-		if f.Kind.OnProcesses() && slices.Contains(f.Nodes, node) {
-			return f.Kind
-		}
-	}
-	return ""
 }

@@ -1,4 +1,4 @@
-package driver
+package planner
 
 import (
 	"cmp"
@@ -17,6 +17,21 @@ const (
 	maxRounds     = 200_000
 	minHold       = 10 * time.Millisecond
 )
+
+// ConditionTimeout is how long a step waits for a condition or an event, unless it says otherwise.
+const ConditionTimeout = 30 * time.Second
+
+// tcpPatience outlasts Linux's own attempts to send. A node that is stuck in a
+// write does not get to run its detector, and only the kernel ends that connection.
+const tcpPatience = 17 * time.Minute
+
+// Patience is how long a step waits for its condition.
+func (p *Plan) Patience(c *nemesis.Condition) time.Duration {
+	if c.Disconnected {
+		return cmp.Or(c.Timeout, max(2*p.About.Pace.Detector, tcpPatience))
+	}
+	return cmp.Or(c.Timeout, ConditionTimeout)
+}
 
 func (p *Plan) checkLimits() error {
 	pace := p.About.Pace
@@ -37,7 +52,7 @@ func (p *Plan) checkLimits() error {
 	var waits float64
 	for i, step := range p.Steps {
 		waits += p.longest(step)
-		if err := cmp.Or(p.checkLength(waits), p.checkWaits(step)); err != nil {
+		if err := cmp.Or(p.checkLength(waits), checkWaits(step)); err != nil {
 			return fmt.Errorf("step %d: %w", i+1, err)
 		}
 	}
@@ -50,16 +65,21 @@ func (p *Plan) checkLimits() error {
 	return nil
 }
 
+// CheckWaits holds one step against the limits.
+func (p *Plan) CheckWaits(step nemesis.Step) error {
+	return cmp.Or(checkWaits(step), p.checkLength(p.longest(step)))
+}
+
 // longest is the most that a step can wait, in seconds, since durations could overflow.
 func (p *Plan) longest(step nemesis.Step) float64 {
 	waits := step.After.Seconds() + step.For.Seconds()
 	if step.When != nil {
-		waits += step.When.Lag.Seconds() + cmp.Or(step.When.Timeout, conditionTimeout).Seconds()
+		waits += step.When.Lag.Seconds() + cmp.Or(step.When.Timeout, ConditionTimeout).Seconds()
 	}
 	if step.Until != nil {
 		// Between two attempts the nodes get the recovery time to agree.
 		attempts := float64(max(step.Attempts, 1))
-		waits += attempts*p.patience(step.Until).Seconds() + (attempts-1)*p.Recovery.Seconds()
+		waits += attempts*p.Patience(step.Until).Seconds() + (attempts-1)*p.Recovery.Seconds()
 	}
 	return waits
 }
@@ -75,9 +95,9 @@ func (p *Plan) checkLength(seconds float64) error {
 }
 
 // checkWaits refuses the times of a step that could never be kept.
-func (p *Plan) checkWaits(step nemesis.Step) error {
-	if c := step.Until; c != nil && c.Timeout >= 0 && c.Stable >= cmp.Or(c.Timeout, conditionTimeout) {
-		return fmt.Errorf("until can never hold: stable %s is not below its timeout of %s", c.Stable, cmp.Or(c.Timeout, conditionTimeout))
+func checkWaits(step nemesis.Step) error {
+	if c := step.Until; c != nil && c.Timeout >= 0 && c.Stable >= cmp.Or(c.Timeout, ConditionTimeout) {
+		return fmt.Errorf("until can never hold: stable %s is not below its timeout of %s", c.Stable, cmp.Or(c.Timeout, ConditionTimeout))
 	}
 	if step.Delay > maxTime {
 		return fmt.Errorf("a delay may take %.0fh at most", maxTime.Hours())

@@ -1,6 +1,5 @@
-// Package driver drives a cluster through the phases of one run, from an empty
-// runtime to a finished history. It touches no disk, and runs under testing/synctest when its runtime does.
-package driver
+// Package planner checks a scenario against its system, and fills in its defaults and its claim.
+package planner
 
 import (
 	"cmp"
@@ -16,33 +15,22 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/redact"
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
+	"github.com/btjepsen/btjepsen/internal/run/workloads"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
-	"github.com/btjepsen/btjepsen/workload"
 )
-
-// UsageError is a run that was asked for wrongly. Nothing has failed.
-type UsageError struct{ Err error }
-
-func (e *UsageError) Error() string { return e.Err.Error() }
-func (e *UsageError) Unwrap() error { return e.Err }
-
-// Usagef returns a *UsageError.
-func Usagef(format string, args ...any) error { return &UsageError{fmt.Errorf(format, args...)} }
-
-// IsUsage reports whether err holds a *UsageError.
-func IsUsage(err error) bool {
-	_, is := errors.AsType[*UsageError](err)
-	return is
-}
 
 // Plan is a scenario that has been checked, with every default filled in.
 type Plan struct {
 	scenario.Scenario
+	Adapter cluster.System
 	// About is the system's description under these options, with a whole Pace.
-	About cluster.Description
+	About     cluster.Description
+	Workloads []workloads.Workload
 	// Claim is what the run must show to pass.
 	Claim checker.Claim
 	// Secrets are kept out of all that is stored or printed.
@@ -51,19 +39,18 @@ type Plan struct {
 	// grouped are the faults that were asked for only by the name of their group.
 	grouped   []nemesis.Kind
 	geography geography
-	system    cluster.System
 }
 
-// Resolve checks a scenario against its system. Its error is a *UsageError.
+// Resolve checks a scenario against its system. Its error is a usage error.
 func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
-	p := Plan{Scenario: s, About: system.Describe(), system: system}
+	p := Plan{Scenario: s, About: system.Describe(), Adapter: system}
 	if keeper, ok := system.(interface{ Secrets() redact.Secrets }); ok {
 		p.Secrets = keeper.Secrets()
 	}
 	p.Warnings = slices.Clone(s.Warnings)
-	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveClaim, p.checkFinds, p.warnOfIdleSettings} {
+	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkLimits, p.ResolveClaim, p.checkFinds, p.warnOfIdleSettings} {
 		if err := step(); err != nil {
-			return Plan{}, &UsageError{err}
+			return Plan{}, usage.Wrap(err)
 		}
 	}
 	return p, nil
@@ -89,7 +76,7 @@ func (p *Plan) resolveOptions() (err error) {
 		err = errors.Join(err, suggest.OneOf(p.About.Name+" option", name, slices.Sorted(maps.Keys(options))))
 	}
 	p.Options, p.About.Nodes = options, cmp.Or(max(p.Nodes, 0), p.About.Nodes)
-	if adjuster, ok := p.system.(cluster.Adjuster); ok && err == nil {
+	if adjuster, ok := p.Adapter.(cluster.Adjuster); ok && err == nil {
 		p.About, err = adjuster.Adjust(p.About, options)
 	}
 	return err
@@ -113,11 +100,14 @@ func (p *Plan) resolveDefaults() error {
 		}
 		p.Workload.Invalid = new(0.0)
 	}
-	if p.Workload.Kind == workload.DoubleSpend && !p.About.DoubleSpends {
-		return fmt.Errorf("%s cannot take the workload %s: its client has no way to make two transactions that conflict", p.System, workload.DoubleSpend)
-	}
 	p.Workload.Concurrency = cmp.Or(p.Workload.Concurrency, pace.Concurrency)
 	p.Workload = p.Workload.WithDefaults(pace.Rate)
+	p.Workloads = workloads.Of(p.Workload)
+	for _, w := range p.Workloads {
+		if err := w.Refuses(p.About); err != nil {
+			return err
+		}
+	}
 	return errors.Join(p.Workload.Validate(), p.resolvePrograms())
 }
 
@@ -168,7 +158,7 @@ func (p *Plan) checkSizes() error {
 func (p *Plan) Request(progress func(string)) hosting.Request {
 	return hosting.Request{
 		Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Pinned: p.pinned, Seed: *p.Seed, Progress: progress,
-		Disks:  p.Hardware || p.uses(nemesis.Kind.OnDisks) || p.uses(nemesis.PowerCut.Covers),
-		Clocks: p.Hardware || p.uses(nemesis.Clock.Covers),
+		Disks:  p.Hardware || p.needs(faultspec.InterceptIO),
+		Clocks: p.Hardware || p.needs(faultspec.ShiftClock),
 	}
 }

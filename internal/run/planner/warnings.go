@@ -1,9 +1,10 @@
-package driver
+package planner
 
 import (
 	"cmp"
 	"slices"
 
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -20,7 +21,7 @@ func (p *Plan) warnOfIdleSettings() error {
 	// Stored hunts have such steps, so they are not refused as an order to a live cluster is.
 	for i, inForce := range overlaps(p.Steps) {
 		for _, node := range p.Steps[i].Nodes {
-			if kind, other := p.Steps[i].Kind, holder(node, inForce); other != "" && (kind.OnProcesses() || kind.OnMessages()) {
+			if kind, other := p.Steps[i].Kind, holder(node, inForce); other != "" && faultspec.Of(kind).NeedsRunning() {
 				p.warn("step %d: %s needs a node that runs, so it spares %s, which is still under %s", i+1, kind, node, other)
 			}
 		}

@@ -1,0 +1,120 @@
+// Package faultspec is the one table that says what each kind of fault is.
+package faultspec
+
+import (
+	"iter"
+	"reflect"
+	"slices"
+	"strings"
+)
+
+// Spec is a row of the table.
+type Spec struct {
+	Name string
+	// Group is "all", "hardware", or empty for a fault that must be asked for by name.
+	// A new fault joins no group, since that would change what every seed draws.
+	Group string
+	Layer Layer
+	// Settings are the keys of a step that it takes. The history records them.
+	Settings []string
+	// Drawn is the setting that a random schedule varies, if any.
+	Drawn   string
+	Needs   Capability
+	Effects Effect
+}
+
+// Layer is what a fault acts on.
+type Layer int
+
+// The layers.
+const (
+	Network Layer = iota + 1
+	Process
+	// Message faults act on whole messages, with the node's help. A node takes one at a time.
+	Message
+	Disk
+	Clock
+)
+
+// Capability is something that a runtime may lack. A runtime knows no fault by name.
+type Capability string
+
+// The capabilities.
+const (
+	DropPackets Capability = "drop"
+	LosePackets Capability = "lose"
+	HoldPackets Capability = "hold"
+	ResetTCP    Capability = "reset"
+	InterceptIO Capability = "io"
+	ShiftClock  Capability = "clock"
+)
+
+// Effect is what a fault may do to a correct node. Effects can be joined with |.
+type Effect int
+
+// The effects.
+const (
+	// Crashes says that the node may end without a shutdown.
+	Crashes Effect = 1 << iota
+	// FailsCalls says that calls to its disk return errors.
+	FailsCalls
+	LosesUnsynced
+	LosesDisk
+)
+
+// All lists every fault. A seed draws from a group in this order.
+var All = []Spec{
+	{"partition", "all", Network, []string{"channel"}, "", DropPackets, 0},
+	{"loss", "all", Network, []string{"channel", "share"}, "share", LosePackets, 0},
+	{"delay", "all", Network, []string{"channel", "delay", "jitter"}, "delay", HoldPackets, 0},
+	{"reset", "all", Network, []string{"channel"}, "", ResetTCP, 0},
+
+	{"kill", "all", Process, []string{"process"}, "", "", Crashes},
+	{"stop", "all", Process, []string{"process"}, "", "", 0},
+	{"wipe", "all", Process, nil, "", "", Crashes | LosesDisk},
+	{"pause", "all", Process, []string{"process"}, "", "", 0},
+
+	{"msg-drop", "all", Message, []string{"share"}, "share", "", 0},
+	{"msg-delay", "all", Message, []string{"share", "delay"}, "delay", "", 0},
+	{"msg-duplicate", "all", Message, []string{"share"}, "", "", 0},
+	{"msg-reorder", "all", Message, []string{"share"}, "", "", 0},
+	{"msg-drop-one", "all", Message, []string{"nth"}, "", "", 0},
+
+	{"power-cut", "hardware", Process, []string{"torn"}, "", InterceptIO, Crashes | LosesUnsynced},
+	{"disk-full", "hardware", Disk, []string{"restart"}, "", InterceptIO, Crashes | FailsCalls},
+	{"disk-error", "hardware", Disk, []string{"share", "restart"}, "share", InterceptIO, Crashes | FailsCalls},
+	{"disk-slow", "hardware", Disk, []string{"delay"}, "delay", InterceptIO, 0},
+	{"clock", "hardware", Clock, []string{"offset", "strobe"}, "offset", ShiftClock, 0},
+}
+
+// Of returns the row of a kind of fault, or the zero Spec if there is none.
+func Of[Kind ~string](kind Kind) Spec {
+	if i := slices.IndexFunc(All, func(s Spec) bool { return s.Name == string(kind) }); i >= 0 {
+		return All[i]
+	}
+	return Spec{}
+}
+
+// Takes reports whether the fault has a setting.
+func (s Spec) Takes(setting string) bool { return slices.Contains(s.Settings, setting) }
+
+// Has reports whether the fault has any of some effects.
+func (s Spec) Has(effects Effect) bool { return s.Effects&effects != 0 }
+
+// LosesData reports whether the fault can make a correct node forget what it has shown or promised.
+func (s Spec) LosesData() bool { return s.Has(LosesUnsynced | LosesDisk) }
+
+// NeedsRunning reports whether the fault spares a node that is down or paused.
+func (s Spec) NeedsRunning() bool { return s.Layer == Process || s.Layer == Message }
+
+// Given yields the key and the value of each setting that is not zero in a nemesis.Fault.
+func Given(fault reflect.Value) iter.Seq2[string, reflect.Value] {
+	return func(yield func(string, reflect.Value) bool) {
+		for field, value := range fault.Fields() {
+			key, _, _ := strings.Cut(field.Tag.Get("yaml"), ",")
+			if !value.IsZero() && slices.ContainsFunc(All, func(s Spec) bool { return s.Takes(key) }) && !yield(key, value) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package injector
+
+import (
+	"cmp"
+	"sync"
+)
+
+type state int
+
+const (
+	running state = iota
+	paused
+	down   // by a fault
+	exited // by itself
+	silent // it did not answer after its restart, and is given up
+)
+
+// nodeTable owns all that is known of each node's state.
+type nodeTable struct {
+	mu   sync.Mutex
+	rows map[string]*nodeRow
+}
+
+type nodeRow struct {
+	state state
+	// starting is the wait for its latest restart, until that has been settled.
+	starting *startup
+	// wiped says that its next start is a first one.
+	wiped bool
+	// diskFailure is set while it may exit of its disk.
+	diskFailure *diskFailure
+}
+
+// update calls change under the lock, and returns the row as it is afterwards.
+func (t *nodeTable) update(node string, change func(*nodeRow)) nodeRow {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	row := cmp.Or(t.rows[node], &nodeRow{})
+	t.rows[node] = row
+	change(row)
+	if row.starting != nil && row.state >= down {
+		row.starting.cancel(errGoneAgain)
+	}
+	return *row
+}
+
+func (t *nodeTable) get(node string) nodeRow { return t.update(node, func(*nodeRow) {}) }
+
+func (t *nodeTable) set(node string, s state) { t.update(node, func(row *nodeRow) { row.state = s }) }
+
+// inState returns those of the nodes that are in a state.
+func (t *nodeTable) inState(nodes []string, s state) []string { return t.move(nodes, s, s) }
+
+// move changes the state of those nodes that are in another, and returns them. For each it is one
+// step, since a node may exit at any time.
+func (t *nodeTable) move(nodes []string, from, to state) (moved []string) {
+	for _, node := range nodes {
+		t.update(node, func(row *nodeRow) {
+			if row.state == from {
+				row.state, moved = to, append(moved, node)
+			}
+		})
+	}
+	return moved
+}
+
+// Running returns the nodes that are neither down nor paused.
+func (in *Injector) Running() []string { return in.nodes.inState(in.Topology.Nodes, running) }

@@ -1,0 +1,61 @@
+package nemesis
+
+import (
+	"github.com/btjepsen/btjepsen/internal/faultspec"
+)
+
+// Kind is a kind of fault.
+type Kind string
+
+// The faults on links, on processes, on whole messages, and on hardware.
+const (
+	Partition Kind = "partition"
+	Loss      Kind = "loss"
+	Delay     Kind = "delay"
+	Reset     Kind = "reset"
+
+	Kill  Kind = "kill"
+	Stop  Kind = "stop"
+	Wipe  Kind = "wipe"
+	Pause Kind = "pause"
+
+	MessageDrop      Kind = "msg-drop"
+	MessageDelay     Kind = "msg-delay"
+	MessageDuplicate Kind = "msg-duplicate"
+	MessageReorder   Kind = "msg-reorder"
+	MessageDropOne   Kind = "msg-drop-one"
+
+	PowerCut  Kind = "power-cut"
+	DiskFull  Kind = "disk-full"
+	DiskError Kind = "disk-error"
+	DiskSlow  Kind = "disk-slow"
+	Clock     Kind = "clock"
+)
+
+// Kinds lists every kind of fault.
+func Kinds() (kinds []Kind) {
+	for _, spec := range faultspec.All {
+		kinds = append(kinds, Kind(spec.Name))
+	}
+	return kinds
+}
+
+func (k Kind) spec() faultspec.Spec { return faultspec.Of(k) }
+
+// OnLinks reports whether the fault acts on packets between nodes.
+func (k Kind) OnLinks() bool { return k.spec().Layer == faultspec.Network }
+
+// OnProcesses reports whether the fault acts on nodes' processes.
+func (k Kind) OnProcesses() bool { return k.spec().Layer == faultspec.Process }
+
+// OnDisks reports whether the fault makes calls to a disk fail or wait.
+func (k Kind) OnDisks() bool { return k.spec().Layer == faultspec.Disk }
+
+// FailsCalls reports whether the fault makes calls to a disk return errors.
+func (k Kind) FailsCalls() bool { return k.spec().Has(faultspec.FailsCalls) }
+
+// OnHardware reports whether the fault acts on a node's power, disk or clock.
+func (k Kind) OnHardware() bool { return k.spec().Group == string(Hardware) }
+
+// OnMessages reports whether the fault acts on whole messages, which takes the node's help.
+func (k Kind) OnMessages() bool { return k.spec().Layer == faultspec.Message }
