@@ -20,6 +20,8 @@ var fastRetransmit = map[string]string{"net.ipv4.tcp_rto_max_ms": "1000", "net.i
 type engineRun struct {
 	*Engine
 	*runInfo
+	// naming adds to an error which engine it is from, if there are several.
+	naming       func(error) error
 	sidecarImage string
 	images       map[string]string // by program
 	// anchor is a sidecar without a node. It lives exactly as long as the

@@ -65,7 +65,6 @@ func (v *runInfo) name(part string) string { return "btjepsen-" + v.run + "-" + 
 // testbed is one run, on one engine or several.
 type testbed struct {
 	*runInfo
-	engines    runtime
 	engineRuns []*engineRun
 	// owner makes and removes the network.
 	owner      *Engine
@@ -85,7 +84,7 @@ type testbed struct {
 func (r runtime) Open(ctx context.Context, req hosting.Request) (_ hosting.Testbed, err error) {
 	s := &testbed{
 		runInfo: &runInfo{run: strings.ToLower(rand.Text()[:10]), printed: req.Printed},
-		engines: r, owner: r[0], nodes: map[string]*node{}, jobs: map[[sha256.Size]byte]int{}, exits: make(chan hosting.Exit),
+		owner:   r[0], nodes: map[string]*node{}, jobs: map[[sha256.Size]byte]int{}, exits: make(chan hosting.Exit),
 	}
 	if len(r) > 1 {
 		if s.owner, err = r.manager(ctx); err != nil {
@@ -93,7 +92,7 @@ func (r runtime) Open(ctx context.Context, req hosting.Request) (_ hosting.Testb
 		}
 	}
 	for _, e := range r {
-		b := &engineRun{Engine: e, runInfo: s.runInfo, wrapping: wrapping{hooks: intercept.Hooks{Disk: req.Disks, Clock: req.Clocks}}}
+		b := &engineRun{Engine: e, runInfo: s.runInfo, naming: func(err error) error { return r.naming(e, err) }, wrapping: wrapping{hooks: intercept.Hooks{Disk: req.Disks, Clock: req.Clocks}}}
 		if b.sidecarImage, b.images, err = e.images(ctx, req); err != nil {
 			return nil, r.naming(e, err)
 		}
@@ -126,7 +125,7 @@ func (s *testbed) Launch(ctx context.Context, specs []cluster.Node) error {
 		b := s.engineRuns[i%len(s.engineRuns)]
 		side, err := b.startSidecar(ctx, specs[i].Name, s.Address(i))
 		if err != nil {
-			return s.engines.naming(b.Engine, err)
+			return b.naming(err)
 		}
 		nodes[i] = newNode(specs[i], i, s.Address(i), b, side)
 		s.mu.Lock()
@@ -184,7 +183,7 @@ func (s *testbed) Dial(ctx context.Context, name string, port int) (net.Conn, er
 
 func (s *testbed) Refuses(_ context.Context, kind string) (err error) {
 	for _, b := range s.engineRuns {
-		err = cmp.Or(err, s.engines.naming(b.Engine, b.lacks(faultspec.Of(kind).Needs)))
+		err = cmp.Or(err, b.naming(b.lacks(faultspec.Of(kind).Needs)))
 	}
 	return err
 }
@@ -196,11 +195,8 @@ func (s *testbed) Notes() (notes []string) {
 	if notes = slices.Compact(notes); len(s.engineRuns) > 1 {
 		notes = append(notes, fmt.Sprintf("The nodes were dealt in turn to %d engines, joined by an overlay network.", len(s.engineRuns)))
 	}
-	for _, e := range s.engines {
-		if e.refusesNoNewPrivileges.Load() {
-			notes = append(notes, "Containers were started without no-new-privileges, which an engine refused, as that of Ubuntu's snap does.")
-			break
-		}
+	if slices.ContainsFunc(s.engineRuns, func(b *engineRun) bool { return b.refusesNoNewPrivileges.Load() }) {
+		notes = append(notes, "Containers were started without no-new-privileges, which an engine refused, as that of Ubuntu's snap does.")
 	}
 	if s.engineRuns[0].wrapping.hooks.Disk {
 		notes = append(notes, "Each write and sync of a node passed through its sidecar, which slows the nodes down.")
@@ -241,7 +237,7 @@ func (s *testbed) Close(ctx context.Context) error {
 	}
 	errs := make([]error, len(s.engineRuns))
 	_ = each(len(s.engineRuns), func(i int) error {
-		errs[i] = s.engines.naming(s.engines[i], s.engineRuns[i].close(ctx))
+		errs[i] = s.engineRuns[i].naming(s.engineRuns[i].close(ctx))
 		return nil
 	})
 	if err := errors.Join(errs...); err != nil {

@@ -197,7 +197,7 @@ func (r Random) shapesFor(t Topology) []Shape {
 	if len(r.Shapes) > 0 {
 		return r.Shapes
 	}
-	return slices.DeleteFunc(shapes(), func(s Shape) bool { return len(t.Nodes) < s.leastNodes() })
+	return slices.DeleteFunc(Shapes(), func(s Shape) bool { return len(t.Nodes) < s.leastNodes() })
 }
 
 func (r Random) targetsFor(t Topology) []string {

@@ -33,7 +33,8 @@ const (
 	TargetLeader = "leader"
 )
 
-func shapes() []Shape { return []Shape{Halves, Majority, One, Apart, Bridge, Ring, OneWay} }
+// Shapes lists every shape of a partition.
+func Shapes() []Shape { return []Shape{Halves, Majority, One, Apart, Bridge, Ring, OneWay} }
 
 // leastNodes is the smallest cluster in which the shape cuts anything.
 func (s Shape) leastNodes() int {

@@ -195,7 +195,7 @@ func (t Topology) checkShape(shape Shape) error {
 	if len(t.Nodes) < shape.leastNodes() {
 		return fmt.Errorf("the shape %s needs at least %d nodes", shape, shape.leastNodes())
 	}
-	err := suggest.OneOf("shape", shape, shapes())
+	err := suggest.OneOf("shape", shape, Shapes())
 	if err == nil && len(t.Twins) > 0 && shape != Halves {
 		return fmt.Errorf("the shape %s cannot be had with twins, which are always split into halves: name the groups instead", shape)
 	}

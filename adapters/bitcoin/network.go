@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/btjepsen/btjepsen/adapters/internal/mining"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/mining"
 )
 
 const (
@@ -137,11 +137,10 @@ func (n *Network) Mine(ctx context.Context, node string) {
 	n.restore(calls)
 }
 
-// wait is exponential, but bounded so that the fork probe cannot miss a miner.
 func (n *Network) wait(node string) time.Duration {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return time.Duration(min(n.rng[node].ExpFloat64(), 3) * float64(n.members[node].Interval))
+	return mining.Wait(n.rng[node], n.members[node].Interval)
 }
 
 // MiningError implements cluster.FallibleMiner.

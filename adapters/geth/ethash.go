@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/btjepsen/btjepsen/adapters/internal/mining"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/mining"
 )
 
 // Ethash returns the system geth-ethash.

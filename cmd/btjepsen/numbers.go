@@ -3,11 +3,12 @@ package main
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/btjepsen/btjepsen/internal/base/strictyaml"
 )
 
 // refuseZero is for flags whose zero would be taken for the default.
@@ -42,10 +43,8 @@ type number struct {
 	want string
 }
 
-var leadingZeros = regexp.MustCompile(`^([-+]?)0[0_]*(\d)`)
-
 func (n number) Set(text string) error {
-	if n.Value.Set(leadingZeros.ReplaceAllString(text, "$1$2")) != nil {
+	if n.Value.Set(strictyaml.Decimal(text)) != nil {
 		return errors.New("want " + n.want)
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/mining"
 )
 
 // callTimeout keeps a paused node from holding up its miner, or the search for the leader.
@@ -47,7 +48,7 @@ type paced struct {
 	*deployment
 	blockTime time.Duration
 	rng       map[string]*rand.Rand
-	refusals  sync.Map
+	mining.Refusals
 }
 
 func newPaced(d *deployment, blockTime time.Duration, seed int64) *paced {
@@ -58,23 +59,14 @@ func newPaced(d *deployment, blockTime time.Duration, seed int64) *paced {
 	return p
 }
 
-// Mine implements cluster.Miner. Its waits are exponential, but bounded so that the fork probe cannot miss a miner.
+// Mine implements cluster.Miner.
 func (p *paced) Mine(ctx context.Context, node string) {
-	for clock.Sleep(ctx, time.Duration(min(p.rng[node].ExpFloat64(), 3)*float64(p.blockTime))) {
+	for clock.Sleep(ctx, mining.Wait(p.rng[node], p.blockTime)) {
 		// A request that was cancelled could still make a block after we return.
 		call, cancel := context.WithTimeout(context.WithoutCancel(ctx), max(callTimeout, 3*p.blockTime))
-		if refused, err := p.programs[node].Mine(call); err == nil {
-			p.refusals.Delete(node)
-		} else if refused {
-			p.refusals.Store(node, err)
+		if refused, err := p.programs[node].Mine(call); err == nil || refused {
+			p.Answered(node, err)
 		}
 		cancel()
 	}
-}
-
-// MiningError implements cluster.FallibleMiner.
-func (p *paced) MiningError(node string) error {
-	refusal, _ := p.refusals.Load(node)
-	err, _ := refusal.(error)
-	return err
 }

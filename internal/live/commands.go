@@ -68,17 +68,24 @@ func (s *Session) inForce() string {
 }
 
 func (s *Session) status(ctx context.Context) string {
+	states := s.States(ctx)
+	return s.table(func(i int) string {
+		if states[i].Head == "" {
+			return "no answer\t\t"
+		}
+		return fmt.Sprintf("height %d\t%s\t", states[i].Height, display.Line(states[i].Head, 16))
+	}) + s.inForce()
+}
+
+// table has a row for each node: its name, the cells that the i-th gets, and its addresses.
+func (s *Session) table(cells func(i int) string) string {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	for _, state := range s.States(ctx) {
-		head := "no answer\t"
-		if state.Head != "" {
-			head = fmt.Sprintf("height %d\t%s", state.Height, display.Line(state.Head, 16))
-		}
-		fmt.Fprintf(table, "%s\t%s\t%s\n", state.Node, head, s.addresses(state.Node))
+	for i, node := range s.Nodes {
+		fmt.Fprintf(table, "%s\t%s%s\n", node.Name, cells(i), s.addresses(node.Name))
 	}
 	_ = table.Flush() // a Builder cannot fail
-	return text.String() + s.inForce()
+	return text.String()
 }
 
 func (s *Session) addresses(node string) string {
@@ -93,19 +100,13 @@ func (s *Session) addresses(node string) string {
 
 // Welcome tells where the nodes are.
 func (s *Session) Welcome() string {
-	var text strings.Builder
 	var hints []string
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	for _, node := range s.Nodes {
-		fmt.Fprintf(table, "%s\t%s\n", node.Name, s.addresses(node.Name))
-	}
-	_ = table.Flush() // a Builder cannot fail
 	for _, e := range s.Endpoints {
 		if e.Hint != "" && !slices.Contains(hints, e.Hint) {
 			hints = append(hints, e.Hint)
 		}
 	}
-	return strings.TrimSpace(text.String() + strings.Join(hints, "\n"))
+	return strings.TrimSpace(s.table(func(int) string { return "" }) + strings.Join(hints, "\n"))
 }
 
 // destructive lists the commands that end a process, harm a disk or remove the cluster.
@@ -169,7 +170,8 @@ func aim(f *nemesis.Fault, words, nodes []string) {
 		}
 	case len(words) > 1 || strings.ContainsAny(words[0], ",0123456789") || slices.Contains(nodes, words[0]):
 		f.Nodes = strings.Split(strings.Join(words, ","), ",")
-	case f.Kind == nemesis.Partition && slices.Contains([]nemesis.Shape{nemesis.Halves, nemesis.Apart, nemesis.Bridge, nemesis.Ring, nemesis.OneWay}, nemesis.Shape(words[0])):
+	// As a word of a command, "majority" is the target of that name.
+	case f.Kind == nemesis.Partition && words[0] != string(nemesis.Majority) && slices.Contains(nemesis.Shapes(), nemesis.Shape(words[0])):
 		f.Shape = nemesis.Shape(words[0])
 	default:
 		f.Target = words[0]

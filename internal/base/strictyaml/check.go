@@ -24,6 +24,9 @@ type checker struct {
 
 var leadingZeros = regexp.MustCompile(`^([-+]?)0[0_]*(\d[\d_]*)$`)
 
+// Decimal drops the leading zeros of a whole number, for which YAML and Go would take it as octal.
+func Decimal(text string) string { return leadingZeros.ReplaceAllString(text, "$1$2") }
+
 func (c checker) check(node *yaml.Node, t reflect.Type, what string) error {
 	t = pointee(t)
 	if node.Kind == yaml.AliasNode || node.Tag == "!!null" || reflect.PointerTo(t).Implements(reflect.TypeFor[yaml.Unmarshaler]()) {
@@ -31,8 +34,8 @@ func (c checker) check(node *yaml.Node, t reflect.Type, what string) error {
 	}
 	kind := t.Kind()
 	whole := kind == reflect.Int || kind == reflect.Int64
-	if digits := leadingZeros.FindStringSubmatch(node.Value); digits != nil && node.Style == 0 && (whole || kind == reflect.Float64) {
-		node.Value, node.Tag = digits[1]+digits[2], "!!int" // YAML would take it for octal
+	if digits := Decimal(node.Value); digits != node.Value && node.Style == 0 && (whole || kind == reflect.Float64) {
+		node.Value, node.Tag = digits, "!!int"
 	}
 	if node.Kind == yaml.ScalarNode && kind == reflect.Slice && t.Elem().Kind() != reflect.Struct && t.Elem().Kind() != reflect.Slice {
 		*node = yaml.Node{Kind: yaml.SequenceNode, Line: node.Line, Content: []*yaml.Node{new(*node)}}
