@@ -292,6 +292,15 @@ func TestFaults(t *testing.T) {
 			r.Errorf("got %+v, %v", samples, err)
 		}
 	})
+	run("bandwidth", func(r rig) {
+		// Of twenty packets that are sent at once, the middle one waits for at least half of them.
+		burst := []hosting.LinkTest{{From: "a", To: "b", Packets: 20, Size: 1000}, {From: "c", To: "b", Packets: 20, Size: 1000}}
+		r.impair(hosting.Rule{From: "a", Bandwidth: 10_000})
+		samples, err := r.TestLinks(r.Context(), burst, 20*time.Second)
+		if r.impair(); err != nil || samples[0].Received != 20 || samples[0].Transit < 500*time.Millisecond || samples[1].Transit >= samples[0].Transit {
+			r.Errorf("got %+v, %v", samples, err)
+		}
+	})
 	run("reset", func(r rig) {
 		r.echo("a", "b", otherPort)
 		r.impair(hosting.Rule{From: "a", Reset: true})

@@ -24,7 +24,7 @@ func (s *testbed) SetRules(ctx context.Context, name string, rules []hosting.Rul
 		if err != nil {
 			return err
 		}
-		orders[i] = sidecar.Rule{From: from, Ports: r.Ports, Drop: r.Drop, Delay: r.Delay, Jitter: r.Jitter, Reset: r.Reset, Standing: r.Standing}
+		orders[i] = sidecar.Rule{From: from, Ports: r.Ports, Drop: r.Drop, Delay: r.Delay, Jitter: r.Jitter, Bandwidth: r.Bandwidth, Reset: r.Reset, Standing: r.Standing}
 	}
 	return s.onNode(name, func(n *node) error { return n.side.SetRules(ctx, orders) })
 }
@@ -58,7 +58,7 @@ func (s *testbed) TestLinks(ctx context.Context, tests []hosting.LinkTest, wait 
 			if err != nil {
 				return err
 			}
-			burst.Targets = append(burst.Targets, sidecar.Target{To: to, Packets: tests[i].Packets, Connect: tests[i].Connect})
+			burst.Targets = append(burst.Targets, sidecar.Target{To: to, Packets: tests[i].Packets, Size: tests[i].Size, Connect: tests[i].Connect})
 		}
 		connected, err := n.side.Send(ctx, burst)
 		for at, opened := range connected {

@@ -33,12 +33,12 @@ func TestRandomClocksStayWithinTheTolerance(t *testing.T) {
 
 func TestHardwareSettingsAreChecked(t *testing.T) {
 	for want, f := range map[string]nemesis.Fault{
-		"kill does not take":      {Kind: nemesis.Kill, Torn: true},
-		"disk-full does not take": {Kind: nemesis.DiskFull, Offset: time.Hour},
-		"disk-slow does not take": {Kind: nemesis.DiskSlow, Restart: true},
-		"want at most":            {Kind: nemesis.Clock, Offset: -500_000 * time.Hour},
-		"want at least":           {Kind: nemesis.Clock, Strobe: time.Microsecond},
-		"process, which is for kill, stop, pause":       {Kind: nemesis.PowerCut, Process: "geth"},
+		"kill does not take":                      {Kind: nemesis.Kill, Torn: true},
+		"disk-full does not take":                 {Kind: nemesis.DiskFull, Offset: time.Hour},
+		"disk-slow does not take":                 {Kind: nemesis.DiskSlow, Restart: true},
+		"want at most":                            {Kind: nemesis.Clock, Offset: -500_000 * time.Hour},
+		"want at least":                           {Kind: nemesis.Clock, Strobe: time.Microsecond},
+		"process, which is for kill, stop, pause": {Kind: nemesis.PowerCut, Process: "geth"},
 	} {
 		if err := (nemesis.Step{Fault: f}).Validate(three); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: got %v, want %q", f, err, want)

@@ -13,6 +13,7 @@ const (
 	Loss      Kind = "loss"
 	Delay     Kind = "delay"
 	Reset     Kind = "reset"
+	Bandwidth Kind = "bandwidth"
 
 	Kill  Kind = "kill"
 	Stop  Kind = "stop"

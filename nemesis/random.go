@@ -182,6 +182,8 @@ func (d drawer) fault(kind Kind) Fault {
 	switch spec.Drawn {
 	case "offset":
 		d.skew(&f)
+	case "bandwidth":
+		f.Bandwidth = ByteRate(10+d.rng.IntN(191)) * 1000
 	case "share":
 		f.Share = float64(10+d.rng.IntN(41)) / 100
 	case "delay":

@@ -50,6 +50,8 @@ type Fault struct {
 	// Delay, give or take Jitter, is added by delay faults and by disk-slow. Default 200ms.
 	Delay  time.Duration `yaml:"delay,omitempty" want:"a duration above zero" aka:"latency"`
 	Jitter time.Duration `yaml:"jitter,omitempty"`
+	// Bandwidth is what a bandwidth fault leaves of each link, each way. Default 100kB.
+	Bandwidth ByteRate `yaml:"bandwidth,omitempty" want:"some bytes a second, such as 100kB" aka:"speed,limit"`
 	// Nth picks the message that msg-drop-one loses. Default 1.
 	Nth int `yaml:"nth,omitempty" zero:"the first message is lost"`
 	// Torn lets a power cut keep a random part of what was not synced.
@@ -66,6 +68,7 @@ type Fault struct {
 // WithDefaults fills in Share, Delay and Nth, whether or not the kind uses them.
 func (f Fault) WithDefaults() Fault {
 	f.Share, f.Delay, f.Nth = cmp.Or(f.Share, 0.3), cmp.Or(f.Delay, 200*time.Millisecond), cmp.Or(f.Nth, 1)
+	f.Bandwidth = cmp.Or(f.Bandwidth, 100_000)
 	return f
 }
 

@@ -152,6 +152,8 @@ func (t Topology) checkSettings(f Fault) error {
 		return fmt.Errorf("strobe %s: want at least %s", f.Strobe, minStrobe)
 	case f.Share != 0 && f.Share != 1 && !(f.Share >= 0.01 && f.Share <= 0.99):
 		return fmt.Errorf("share %v: want 0.01 to 0.99, or 1", f.Share)
+	case f.Bandwidth < 0:
+		return errors.New("bandwidth must not be negative")
 	case f.Delay < 0 || f.Jitter < 0 || f.Nth < 0 || f.Jitter > f.WithDefaults().Delay:
 		return errors.New("delay, jitter and nth must not be negative, and jitter must not exceed delay")
 	case f.Process != "":

@@ -68,6 +68,7 @@ var All = []Spec{
 	{"loss", "all", Network, []string{"channel", "share"}, "share", LosePackets, 0},
 	{"delay", "all", Network, []string{"channel", "delay", "jitter"}, "delay", HoldPackets, 0},
 	{"reset", "all", Network, []string{"channel"}, "", ResetTCP, 0},
+	{"bandwidth", "", Network, []string{"channel", "bandwidth"}, "bandwidth", HoldPackets, 0},
 
 	{"kill", "all", Process, []string{"process"}, "", "", Crashes},
 	{"stop", "all", Process, []string{"process"}, "", "", 0},

@@ -2,19 +2,21 @@ package driver_test
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 const threeNodes = "system: ref-prodigal\nnodes: 3\nno_probe: true\nworkload: {rate: 20}\n"
 
 func TestAFaultOfAnyStrengthIsRecordedForAsLongAsItWasAskedFor(t *testing.T) {
 	for _, fault := range []string{
-		"delay, delay: 1m", "delay, delay: 300ms", "delay, delay: 1h, jitter: 10m", "msg-delay, share: 1, delay: 1h", "disk-slow, delay: 1h", "partition", "stop",
+		"delay, delay: 1m", "delay, delay: 300ms", "delay, delay: 1h, jitter: 10m", "msg-delay, share: 1, delay: 1h", "disk-slow, delay: 1h", "bandwidth, bandwidth: 1B", "bandwidth, bandwidth: 20kB", "partition", "stop",
 	} {
 		o := record(t, threeNodes+"steps: [{nodes: n1, for: 1s, fault: "+fault+"}]", nil)
 		if o.err != nil || o.verdict.Outcome != checker.Pass || o.Counts.FaultsConfirmed != 1 {
@@ -57,5 +59,17 @@ func TestAWaitThatFailsIsNamedInTheVerdict(t *testing.T) {
 		if o.err != nil || o.verdict.Outcome != checker.Inconclusive || !strings.Contains(o.verdict.Reason, want) {
 			t.Errorf("got %v, %+v", o.err, o.verdict)
 		}
+	}
+}
+
+func TestBandwidthStarvesANodeAndMixesWithOtherFaults(t *testing.T) {
+	// Gossip alone needs more than this, so the node falls behind on a branch of its own.
+	o := record(t, threeNodes+"steps: [{fault: bandwidth, nodes: n1, bandwidth: 50B, until: {forked: true, stable: 5s}}]", nil)
+	if o.err != nil || o.verdict.Outcome != checker.Pass || !strings.Contains(o.text, `{"bandwidth":"50B"}`) {
+		t.Errorf("got %v, %+v", o.err, o.verdict)
+	}
+	o = record(t, threeNodes+"time: 20s\nnemesis: [all, bandwidth]", nil)
+	if o.err != nil || o.verdict.Outcome != checker.Pass || !slices.ContainsFunc(o.steps, func(s nemesis.Step) bool { return s.Bandwidth > 0 }) {
+		t.Errorf("got %v, %+v, %+v", o.err, o.verdict, o.steps)
 	}
 }

@@ -2,6 +2,7 @@ package embedded
 
 import (
 	"context"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -36,7 +37,15 @@ func (p path) meets(rule hosting.Rule) bool {
 // A fate is what the rules do to one packet.
 type fate struct {
 	lost, reset bool
-	transit     time.Duration
+	// queued is the part of transit that it waits for its turn at a bandwidth.
+	transit, queued time.Duration
+	bandwidth       int64
+}
+
+type queueKey struct {
+	from, to  string
+	bandwidth int64
+	test      bool
 }
 
 type network struct {
@@ -47,6 +56,7 @@ type network struct {
 	random  *rand.Rand
 	rules   map[string][]hosting.Rule
 	touched map[string]uint64
+	queues  hosting.Queues[queueKey]
 	// changed is closed, and replaced, when any rules are.
 	changed chan struct{}
 }
@@ -54,12 +64,12 @@ type network struct {
 func newNetwork(seed int64) *network {
 	return &network{
 		random: rand.New(rand.NewPCG(uint64(seed), 0)),
-		rules:  map[string][]hosting.Rule{}, touched: map[string]uint64{}, changed: make(chan struct{}),
+		rules:  map[string][]hosting.Rule{}, touched: map[string]uint64{}, queues: hosting.Queues[queueKey]{}, changed: make(chan struct{}),
 	}
 }
 
 // transmit decides the fate of a packet. The nodes' packets and test packets all go through it.
-func (n *network) transmit(p path) fate {
+func (n *network) transmit(p path, size int) fate {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	f, standing := fate{transit: latency}, time.Duration(0)
@@ -74,6 +84,11 @@ func (n *network) transmit(p path) fate {
 		f.lost = f.lost || n.random.Float64() < rule.Drop
 		f.reset = f.reset || rule.Reset
 		f.transit += max(0, rule.Delay+time.Duration((2*n.random.Float64()-1)*float64(rule.Jitter)))
+		f.bandwidth = hosting.Narrower(f.bandwidth, rule.Bandwidth)
+	}
+	if f.bandwidth > 0 && !f.lost {
+		f.queued = n.queues.Add(queueKey{p.from, p.to, f.bandwidth, p.port == linkCheckPort}, size, f.bandwidth)
+		f.transit += f.queued
 	}
 	if p.port != linkCheckPort && f != (fate{transit: latency}) {
 		n.touched[p.to]++
@@ -84,22 +99,26 @@ func (n *network) transmit(p path) fate {
 
 // left is how long a packet still travels. No packet is held for longer than the rules
 // now say, so a heal releases it. Ask again when changed is closed.
-func (n *network) left(p path, sent time.Time, transit time.Duration) (left time.Duration, changed <-chan struct{}) {
+func (n *network) left(p path, sent time.Time, f fate) (left time.Duration, changed <-chan struct{}) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	longest := latency
+	longest, bandwidth := latency, int64(0)
 	for _, rule := range n.rules[p.to] {
 		if p.meets(rule) {
 			longest += rule.Delay + rule.Jitter
+			bandwidth = hosting.Narrower(bandwidth, rule.Bandwidth)
 		}
 	}
-	return min(transit, longest) - time.Since(sent), n.changed
+	if bandwidth > 0 && bandwidth <= f.bandwidth {
+		longest += f.queued
+	}
+	return min(f.transit, longest) - time.Since(sent), n.changed
 }
 
 // travel waits for a packet that was just sent, and reports whether it arrived before ctx ended.
-func (n *network) travel(ctx context.Context, p path, transit time.Duration) bool {
+func (n *network) travel(ctx context.Context, p path, f fate) bool {
 	for sent := time.Now(); ctx.Err() == nil; {
-		left, changed := n.left(p, sent, transit)
+		left, changed := n.left(p, sent, f)
 		if left <= 0 {
 			return true
 		}
@@ -115,8 +134,8 @@ func (n *network) travel(ctx context.Context, p path, transit time.Duration) boo
 // open shakes hands over a path and returns the two ends of the connection.
 func (n *network) open(ctx context.Context, p path) (near, far *conn, err error) {
 	for _, leg := range []path{p, p.back()} {
-		f := n.transmit(leg)
-		for ; f.lost; f = n.transmit(leg) {
+		f := n.transmit(leg, 0)
+		for ; f.lost; f = n.transmit(leg, 0) {
 			if !clock.Sleep(ctx, retransmit) {
 				return nil, nil, ctx.Err()
 			}
@@ -124,7 +143,7 @@ func (n *network) open(ctx context.Context, p path) (near, far *conn, err error)
 		if f.reset {
 			return nil, nil, errRefused
 		}
-		if !n.travel(ctx, leg, f.transit) {
+		if !n.travel(ctx, leg, f) {
 			return nil, nil, ctx.Err()
 		}
 	}
@@ -139,6 +158,9 @@ func (s *testbed) SetRules(_ context.Context, node string, rules []hosting.Rule)
 	return s.on(node, func(*machine) error {
 		s.network.mu.Lock()
 		defer s.network.mu.Unlock()
+		maps.DeleteFunc(s.queues, func(key queueKey, _ time.Time) bool {
+			return key.to == node && !slices.ContainsFunc(rules, func(r hosting.Rule) bool { return r.From == key.from && r.Bandwidth == key.bandwidth })
+		})
 		close(s.changed)
 		s.rules[node], s.changed = slices.Clone(rules), make(chan struct{})
 		return nil
@@ -186,7 +208,7 @@ func (s *testbed) TestLinks(ctx context.Context, tests []hosting.LinkTest, wait 
 	var tasks sync.WaitGroup
 	for i, test := range tests {
 		p, sample := path{test.From, test.To, linkCheckPort}, &samples[i]
-		tasks.Go(func() { sample.Received, sample.Transit = s.measure(limited, p, test.Packets) })
+		tasks.Go(func() { sample.Received, sample.Transit = s.measure(limited, p, test) })
 		if test.Connect {
 			tasks.Go(func() {
 				_, _, err := s.open(limited, p)
@@ -199,11 +221,11 @@ func (s *testbed) TestLinks(ctx context.Context, tests []hosting.LinkTest, wait 
 }
 
 // measure sends datagrams at once, and times those that arrive before ctx ends.
-func (n *network) measure(ctx context.Context, p path, packets int) (received int, median time.Duration) {
+func (n *network) measure(ctx context.Context, p path, test hosting.LinkTest) (received int, median time.Duration) {
 	sent := time.Now()
 	var due, took []time.Duration
-	for range packets {
-		if f := n.transmit(p); !f.lost {
+	for range test.Packets {
+		if f := n.transmit(p, test.Size); !f.lost {
 			due = append(due, f.transit)
 		}
 	}

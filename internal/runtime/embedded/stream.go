@@ -53,10 +53,9 @@ func (c *conn) Close() error {
 // A segment is one write on its way. One without data ends the stream.
 type segment struct {
 	data []byte
-	// After transit it arrives, or if it was lost, is sent again.
-	sent    time.Time
-	transit time.Duration
-	lost    bool
+	// After its transit it arrives, or if it was lost, is sent again.
+	sent time.Time
+	fate
 }
 
 // A stream is one direction of a connection. Like TCP it keeps the order and
@@ -101,13 +100,13 @@ func (s *stream) abort(err error) {
 
 // send puts a segment on the link. It needs the lock.
 func (s *stream) send(seg *segment) {
-	f := s.network.transmit(s.path)
+	f := s.network.transmit(s.path, len(seg.data))
 	if f.lost {
 		f.transit = retransmit
 	} else if f.reset {
 		s.err = errReset
 	}
-	seg.lost, seg.sent, seg.transit = f.lost, time.Now(), f.transit
+	seg.sent, seg.fate = time.Now(), f
 }
 
 func (s *stream) write(data []byte) error {
@@ -147,7 +146,7 @@ func (s *stream) poll(data []byte) (n int, wait time.Duration, newRules <-chan s
 	for s.err == nil && len(s.queue) > 0 {
 		first := &s.queue[0]
 		if wait = first.transit - time.Since(first.sent); wait > 0 && !first.lost {
-			wait, newRules = s.network.left(s.path, first.sent, first.transit)
+			wait, newRules = s.network.left(s.path, first.sent, first.fate)
 		}
 		if wait > 0 {
 			return 0, wait, newRules, nil

@@ -153,6 +153,8 @@ type Rule struct {
 	Drop float64
 	// Each packet waits Delay, give or take up to Jitter.
 	Delay, Jitter time.Duration
+	// Bandwidth, unless zero, is the most bytes a second. Packets wait their turn, test packets apart from the others.
+	Bandwidth int64
 	// Reset breaks TCP connections and refuses new ones.
 	Reset bool
 	// Standing says that the rule is no fault, so Touched does not count for it.
@@ -163,6 +165,8 @@ type Rule struct {
 type LinkTest struct {
 	From, To string
 	Packets  int
+	// Size is the least number of bytes in each.
+	Size int
 	// Connect also tries to open a connection.
 	Connect bool
 }

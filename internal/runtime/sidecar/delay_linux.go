@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -12,23 +13,36 @@ import (
 
 	"github.com/florianl/go-nfqueue/v2"
 	"github.com/mdlayher/netlink"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 const queueNumber = 1
 
 // delayer holds queued packets back in user space, which needs no netem.
 type delayer struct {
-	mu    sync.Mutex
-	rules []Rule
-	held  map[uint32]*heldPacket
+	mu     sync.Mutex
+	rules  []Rule
+	held   map[uint32]*heldPacket
+	queues hosting.Queues[queueKey]
 }
+
+type queueKey struct {
+	from      netip.Addr
+	bandwidth int64
+	test      bool
+}
+
+func (r Rule) holds() bool { return r.Delay > 0 || r.Bandwidth > 0 }
 
 type heldPacket struct {
 	from  netip.Addr
 	ports []int
 	since time.Time
-	delay time.Duration
-	timer *time.Timer
+	// queued is the part of its delay that it waits for its turn.
+	delay, queued time.Duration
+	bandwidth     int64
+	timer         *time.Timer
 }
 
 // setDelays starts the delayer when a rule first needs it.
@@ -37,10 +51,10 @@ func (f *filter) setDelays(rules []Rule) error {
 		f.delayer.setRules(rules)
 		return nil
 	}
-	if !slices.ContainsFunc(rules, func(r Rule) bool { return r.Delay > 0 }) {
+	if !slices.ContainsFunc(rules, Rule.holds) {
 		return nil
 	}
-	d := &delayer{rules: rules, held: map[uint32]*heldPacket{}}
+	d := &delayer{rules: rules, held: map[uint32]*heldPacket{}, queues: hosting.Queues[queueKey]{}}
 	if err := d.listen(); err != nil {
 		return fmt.Errorf("NFQUEUE: %w", err)
 	}
@@ -75,8 +89,15 @@ func (d *delayer) setRules(rules []Rule) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.rules = rules
+	maps.DeleteFunc(d.queues, func(key queueKey, _ time.Time) bool {
+		return !slices.ContainsFunc(rules, func(r Rule) bool { return r.From == key.from && r.Bandwidth == key.bandwidth })
+	})
 	for _, p := range d.held {
-		if longest := d.delayOf(p, func(jitter time.Duration) time.Duration { return jitter }); longest < p.delay && p.timer.Stop() {
+		longest, bandwidth := d.delayOf(p, func(jitter time.Duration) time.Duration { return jitter })
+		if bandwidth > 0 && bandwidth <= p.bandwidth {
+			longest += p.queued
+		}
+		if longest < p.delay && p.timer.Stop() {
 			p.delay = longest
 			p.timer.Reset(longest - time.Since(p.since))
 		}
@@ -95,7 +116,12 @@ func (d *delayer) hold(id uint32, packet []byte, accept func()) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.held[id] = p
-	p.delay = d.delayOf(p, func(jitter time.Duration) time.Duration { return rand.N(2*jitter+1) - jitter })
+	p.delay, p.bandwidth = d.delayOf(p, func(jitter time.Duration) time.Duration { return rand.N(2*jitter+1) - jitter })
+	if p.bandwidth > 0 {
+		key := queueKey{p.from, p.bandwidth, slices.Contains(p.ports, linkCheckPort)}
+		p.queued = d.queues.Add(key, int(binary.BigEndian.Uint16(packet[totalLength:])), p.bandwidth)
+		p.delay += p.queued
+	}
 	p.timer = time.AfterFunc(p.delay, func() {
 		accept()
 		d.mu.Lock()
@@ -104,15 +130,17 @@ func (d *delayer) hold(id uint32, packet []byte, accept func()) {
 	})
 }
 
-// delayOf adds up the rules that cover a packet, each with the part of its jitter that draw gives. It needs the lock.
-func (d *delayer) delayOf(p *heldPacket, draw func(jitter time.Duration) time.Duration) (total time.Duration) {
+// delayOf adds up the rules that cover a packet, each with the part of its jitter that draw gives,
+// and finds their lowest bandwidth. It needs the lock.
+func (d *delayer) delayOf(p *heldPacket, draw func(jitter time.Duration) time.Duration) (total time.Duration, bandwidth int64) {
 	for _, r := range d.rules {
 		covered := len(r.Ports) == 0 || slices.ContainsFunc(p.ports, func(port int) bool {
 			return port == linkCheckPort || slices.Contains(r.Ports, port)
 		})
 		if r.From == p.from && covered {
 			total += r.Delay + draw(r.Jitter)
+			bandwidth = hosting.Narrower(bandwidth, r.Bandwidth)
 		}
 	}
-	return total
+	return total, bandwidth
 }

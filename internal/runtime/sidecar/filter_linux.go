@@ -46,6 +46,7 @@ const batchSize = 32
 
 // Offsets into the IPv4 and TCP headers.
 const (
+	totalLength     = 2
 	sourceAddress   = 12
 	sourcePort      = 0
 	destinationPort = 2
@@ -197,7 +198,7 @@ func reset(r Rule) (when, then exprs) {
 
 // queue uses the iptables target, which more kernels have than nftables' own.
 func queue(r Rule) (when, then exprs) {
-	if r.Delay == 0 {
+	if !r.holds() {
 		return nil, nil
 	}
 	info := xt.Unknown(append(binary.NativeEndian.AppendUint16(nil, queueNumber), make([]byte, 6)...))

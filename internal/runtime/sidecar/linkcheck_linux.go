@@ -61,12 +61,13 @@ func listenForLinkChecks() (s *linkChecker, err error) {
 }
 
 func (s *linkChecker) receive(udp *net.UDPConn) {
-	packet := make([]byte, packetSize)
+	buffer := make([]byte, 1<<16)
 	for {
-		n, from, err := udp.ReadFromUDPAddrPort(packet)
-		if err != nil || n != len(packet) {
+		n, from, err := udp.ReadFromUDPAddrPort(buffer)
+		if err != nil || n < packetSize {
 			continue
 		}
+		packet := buffer[:packetSize]
 		if packet[packetSize-1] != 0 && udp != s.echoes {
 			_, _ = s.echoes.WriteToUDPAddrPort(packet, netip.AddrPortFrom(from.Addr(), echoPort)) // its sender sees the loss
 			continue
@@ -95,6 +96,7 @@ func (s *linkChecker) Send(b Burst, connected *[]bool) error {
 			if packet = append(packet, 0); b.Echo {
 				packet[packetSize-1] = 1
 			}
+			packet = append(packet, make([]byte, max(0, t.Size-packetSize))...)
 			if _, err := s.udp.WriteToUDPAddrPort(packet, to); err != nil {
 				return err
 			}

@@ -32,6 +32,7 @@ type Rule struct {
 	Ports         []int
 	Drop          float64
 	Delay, Jitter time.Duration
+	Bandwidth     int64
 	Reset         bool
 	// Standing rules are not counted.
 	Standing bool
@@ -56,9 +57,9 @@ type Burst struct {
 
 // Target is one destination of a Burst.
 type Target struct {
-	To      netip.Addr
-	Packets int
-	Connect bool
+	To            netip.Addr
+	Packets, Size int
+	Connect       bool
 }
 
 // Connection is an established TCP connection in the node's namespace.

@@ -27,6 +27,8 @@ func handlerFor(f nemesis.Fault) handler {
 		return &linkFault{rule: hosting.Rule{Delay: f.Delay, Jitter: f.Jitter}}
 	case nemesis.Reset:
 		return &linkFault{rule: hosting.Rule{Reset: true}}
+	case nemesis.Bandwidth:
+		return &linkFault{rule: hosting.Rule{Bandwidth: int64(f.Bandwidth)}}
 	case nemesis.Kill:
 		return processFault{hosting.Signaller.Kill, down, "is gone", nil}
 	case nemesis.Stop:

@@ -18,6 +18,9 @@ const (
 	earlyWindow    = 100 * time.Millisecond
 )
 
+// largePacket is the size of the test packets on a link of limited bandwidth. It fits an overlay network's.
+const largePacket = 1200
+
 // expectation is what the rules on a link must do to test packets.
 type expectation struct {
 	hosting.LinkTest
@@ -30,6 +33,7 @@ type expectation struct {
 
 func expect(link [2]string, rules []hosting.Rule) expectation {
 	e := expectation{LinkTest: hosting.LinkTest{From: link[0], To: link[1], Packets: 3}, passing: 1}
+	var each time.Duration
 	for _, r := range rules {
 		e.passing *= 1 - r.Drop
 		e.least, e.most = e.least+r.Delay-r.Jitter, e.most+r.Delay+r.Jitter
@@ -37,11 +41,15 @@ func expect(link [2]string, rules []hosting.Rule) expectation {
 		if r.Standing {
 			e.standing += r.Delay
 		}
+		if r.Bandwidth > 0 {
+			e.Size, each = largePacket, max(each, hosting.SendTime(largePacket, r.Bandwidth))
+		}
 	}
 	if e.lossy() {
 		// With twenty of the rarer outcome expected, seeing none is no chance.
 		e.Packets = int(min(math.Ceil(20/min(e.passing, 1-e.passing)), 2000))
 	}
+	e.least, e.most = e.least+each, e.most+time.Duration(e.Packets)*each*11/10 // a tenth is for headers
 	return e
 }
 
@@ -142,7 +150,7 @@ func describe(rule hosting.Rule, own map[[2]string]bool, wanted []expectation, s
 	text := fmt.Sprintf("%d of %d test packets crossed its %d links", received, sent, len(own))
 	if slices.Sort(transits); cutShort > 0 {
 		text += fmt.Sprintf(" within %s, as they are delayed for longer", cutShort)
-	} else if rule.Delay > 0 && len(transits) > 0 {
+	} else if (rule.Delay > 0 || rule.Bandwidth > 0) && len(transits) > 0 {
 		text += fmt.Sprintf(" in %s (median)", transits[len(transits)/2].Round(100*time.Microsecond))
 	}
 	if tried > 0 {
