@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// patience bounds a call to a node that may be paused.
-	patience = 500 * time.Millisecond
-	idlePoll = 10 * time.Millisecond
+	// callTimeout bounds a call to a node that may be paused.
+	callTimeout = 500 * time.Millisecond
+	idlePoll    = 10 * time.Millisecond
 )
 
 type deployment struct {
@@ -56,11 +56,11 @@ func (d *deployment) Mine(ctx context.Context, node string) {
 	gaps := rand.New(rand.NewPCG(uint64(d.seed), uint64(crc32.ChecksumIEEE([]byte(node)))))
 	for clock.Sleep(ctx, d.drawEvery/2+time.Duration(gaps.Int64N(int64(d.drawEvery)))) {
 		// A draw that was abandoned half-way could still make a block after Mine has returned.
-		call, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+		call, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
 		_ = c.Draw(call) // a node that is down misses its turn
 		cancel()
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
 	defer cancel()
 	for {
 		if status, err := c.Status(ctx); err != nil || !status.Busy || !clock.Sleep(ctx, idlePoll) {
@@ -71,7 +71,7 @@ func (d *deployment) Mine(ctx context.Context, node string) {
 
 // Leader names the node that leads the highest term, as one that is cut off may not know that it was replaced.
 func (d *deployment) Leader(ctx context.Context) (string, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	terms := make([]uint64, len(d.nodes))
 	var calls sync.WaitGroup

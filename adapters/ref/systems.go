@@ -7,6 +7,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/refnode/bugs"
 )
 
 const modelCaveat = "A model on the reference node that tolerates crashes only; not a measurement of "
@@ -72,7 +73,7 @@ func Systems() []cluster.System {
 
 func bugOption(consume refnode.Consume) cluster.Option {
 	option := cluster.Option{Name: "bug", Default: "none", Help: "a planted bug", Choices: []string{"none"}}
-	for _, bug := range slices.Concat(refnode.Bugs, refnode.RareBugs) {
+	for _, bug := range slices.Concat(bugs.Common, bugs.Rare) {
 		if bug.Needs == "" || bug.Needs == consume {
 			option.Choices = append(option.Choices, bug.Name)
 		}

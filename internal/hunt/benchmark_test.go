@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/refnode/bugs"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 	"github.com/btjepsen/btjepsen/workload"
@@ -48,7 +48,7 @@ func wall(e findings.Effort) float64 { return e.Spent.Seconds() }
 
 // timeToFind makes the trials of one bug, each on a core of its own. A trial that gives up
 // counts with the time that it had, which flatters it.
-func timeToFind(b *testing.B, bug refnode.Bug, blind bool) (efforts []findings.Effort) {
+func timeToFind(b *testing.B, bug bugs.Bug, blind bool) (efforts []findings.Effort) {
 	system := "ref-prodigal"
 	if bug.Needs == refnode.ByRaft {
 		system = "ref-frugal"
@@ -77,7 +77,7 @@ func timeToFind(b *testing.B, bug refnode.Bug, blind bool) (efforts []findings.E
 		for _, f := range h.Findings {
 			found++
 			// fresh-leader may make a rival block that no read shows.
-			if !slices.Contains(f.Broken, checker.PropertyName(bug.Property)) && len(f.Broken) > 0 {
+			if !slices.Contains(f.Broken, bug.Property) && len(f.Broken) > 0 {
 				b.Logf("seed %d found it by another property: %s", h.Seed, f.Signature)
 			}
 		}
@@ -94,7 +94,7 @@ func timeToFind(b *testing.B, bug refnode.Bug, blind bool) (efforts []findings.E
 // BenchmarkTimeToFind gives each rare bug to hunts and to random faults. For each half
 // of the bugs it then compares the medians of all their trials.
 func BenchmarkTimeToFind(b *testing.B) {
-	halves := slices.Collect(slices.Chunk(refnode.RareBugs, len(refnode.RareBugs)/2))
+	halves := [][]bugs.Bug{bugs.Tuning, bugs.HeldOut}
 	for i, half := range []string{"tuning", "held-out"} {
 		var hunts, random []findings.Effort
 		for _, bug := range halves[i] {

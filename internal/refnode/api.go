@@ -10,7 +10,8 @@ import (
 
 const eventPage = 4096
 
-type request struct {
+// A Request is what a client asks of a node.
+type Request struct {
 	Op string `json:"op"`
 	// Arg is a block's id or a transaction.
 	Arg   string               `json:"arg,omitempty"`
@@ -18,7 +19,8 @@ type request struct {
 	Fault cluster.MessageFault `json:"fault,omitzero"`
 }
 
-type response struct {
+// A Response answers a Request.
+type Response struct {
 	// Error says that the request took no effect.
 	Error string `json:"error,omitempty"`
 	Head  string `json:"head,omitempty"`
@@ -38,17 +40,17 @@ type Status struct {
 	Leading uint64 `json:"leading,omitempty"`
 }
 
-func (n *node) serveClient(conn io.ReadWriteCloser) {
-	w := newWire[request, response](conn)
-	answers := make(chan response, 1)
+func (n *Node) serveClient(conn io.ReadWriteCloser) {
+	w := newWire[Request, Response](conn)
+	answers := make(chan Response, 1)
 	for {
 		req, err := w.read()
 		respond := func() {
-			if n.seams.answers() {
-				answers <- n.answer(req)
+			if res, ok := n.Hooks.Answer(req); ok {
+				answers <- res
 			}
 		}
-		if err != nil || !n.post(respond) {
+		if err != nil || !n.Post(respond) {
 			return
 		}
 		select {
@@ -62,48 +64,48 @@ func (n *node) serveClient(conn io.ReadWriteCloser) {
 	}
 }
 
-func (n *node) answer(req request) response {
+func (n *Node) answer(req Request) Response {
 	switch req.Op {
 	case "head":
-		return response{Head: n.seams.show(n.replica.head)}
+		return Response{Head: n.Replica.Head}
 	case "block":
-		if b, ok := n.replica.received[req.Arg]; ok {
-			return response{Blocks: []blocktree.Block{n.seams.serve(b)}}
+		if b, ok := n.Replica.Received[req.Arg]; ok {
+			return Response{Blocks: []blocktree.Block{b}}
 		}
-		return response{Error: fmt.Sprintf("no block %q", req.Arg)}
+		return Response{Error: fmt.Sprintf("no block %q", req.Arg)}
 	case "append":
-		if !n.seams.validTx(req.Arg) {
-			return response{Error: "bad signature"}
+		if !n.Hooks.ValidTx(req.Arg) {
+			return Response{Error: "bad signature"}
 		}
-		n.replica.offer(req.Arg, false)
-		n.gossip.broadcast(message{Tx: req.Arg})
-		return response{}
+		n.Replica.offer(req.Arg, false)
+		n.gossip.broadcast(Message{Tx: req.Arg})
+		return Response{}
 	case "events":
 		return n.eventsFrom(req.From)
 	case "fault":
-		touched, err := n.gossip.tamper.set(req.Fault)
+		touched, err := n.gossip.faults.set(req.Fault)
 		if err != nil {
-			return response{Error: err.Error()}
+			return Response{Error: err.Error()}
 		}
-		return response{Touched: touched}
+		return Response{Touched: touched}
 	case "draw":
 		n.draw()
-		return response{}
+		return Response{}
 	case "status":
 		status := Status{Busy: n.consumer.busy()}
-		if c, ok := n.consumer.(*consensus); ok {
-			status.Leading = c.leading()
+		if n.Consensus != nil {
+			status.Leading = n.Consensus.Leading()
 		}
-		return response{Status: status}
+		return Response{Status: status}
 	}
-	return response{Error: fmt.Sprintf("unknown operation %q", req.Op)}
+	return Response{Error: fmt.Sprintf("unknown operation %q", req.Op)}
 }
 
-func (n *node) eventsFrom(from cursor) (res response) {
-	res.Events, res.At = page(n.replica, n.replica.events, from, eventPage)
+func (n *Node) eventsFrom(from cursor) (res Response) {
+	res.Events, res.At = page(n.Replica, n.Replica.events, from, eventPage)
 	for i, e := range res.Events {
 		if i == 0 || e.ID != res.Events[i-1].ID {
-			res.Blocks = append(res.Blocks, n.replica.received[e.ID])
+			res.Blocks = append(res.Blocks, n.Replica.Received[e.ID])
 		}
 	}
 	return res

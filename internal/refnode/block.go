@@ -10,7 +10,8 @@ import (
 	"github.com/btjepsen/btjepsen/blocktree"
 )
 
-var genesis = seal(blocktree.Block{})
+// Genesis is the root of every BlockTree.
+var Genesis = seal(blocktree.Block{})
 
 // seal names a block by its content.
 func seal(b blocktree.Block) blocktree.Block {
@@ -19,9 +20,9 @@ func seal(b blocktree.Block) blocktree.Block {
 	return b
 }
 
-// sign turns a tag, or a TAG@COIN that spends a coin, into a transaction. A checksum stands in for a signature: the
+// Sign turns a tag, or a TAG@COIN that spends a coin, into a transaction. A checksum stands in for a signature: the
 // node must tell valid from invalid, not withstand a forger.
-func sign(tag string) string { return fmt.Sprintf("%s/%08x", tag, crc32.ChecksumIEEE([]byte(tag))) }
+func Sign(tag string) string { return fmt.Sprintf("%s/%08x", tag, crc32.ChecksumIEEE([]byte(tag))) }
 
 func tagOf(tx string) string {
 	tag, _, _ := strings.Cut(bodyOf(tx), "@")
@@ -39,7 +40,8 @@ func bodyOf(tx string) string {
 	return body
 }
 
-func signed(tx string) bool { return tx == sign(bodyOf(tx)) }
+// Signed reports whether a transaction is valid.
+func Signed(tx string) bool { return tx == Sign(bodyOf(tx)) }
 
 // validBlock is the paper's predicate P, given the test for one transaction.
 func validBlock(b blocktree.Block, validTx func(string) bool) bool {

@@ -6,8 +6,8 @@ package refnode
 //
 // The zero value is empty. A Cache serves one life at a time.
 type Cache struct {
-	replica   *replica
-	consensus *consensus
+	replica   *Replica
+	consensus *Consensus
 	// synced is gossip's. It counts only blocks that the replica has stored.
 	synced []cursor
 }

@@ -18,13 +18,13 @@ func TestACachedRestartGivesWhatAReplayGives(t *testing.T) {
 		Events                 []event
 		Pool, Committed, Spent map[string]bool
 	}
-	of := func(r *replica) state {
-		return state{r.tip, r.head, r.epoch, r.updates, r.events, r.pool, r.committed, r.spent}
+	of := func(r *Replica) state {
+		return state{r.Tip, r.Head, r.epoch, r.Updates, r.events, r.Pool, r.Committed, r.spent}
 	}
 	for _, selection := range []string{"longest", "heaviest", "ghost"} {
 		t.Chdir(t.TempDir())
-		rng, cache, blocks := rand.New(rand.NewPCG(1, 2)), &Cache{}, []blocktree.Block{genesis}
-		var last *replica
+		rng, cache, blocks := rand.New(rand.NewPCG(1, 2)), &Cache{}, []blocktree.Block{Genesis}
+		var last *Replica
 		for life := range 40 {
 			r, err := reopen(t, selection, cache)
 			if err != nil {
@@ -39,7 +39,7 @@ func TestACachedRestartGivesWhatAReplayGives(t *testing.T) {
 			for i := range 3 {
 				b := child(blocks[max(0, len(blocks)-1-rng.IntN(3))], fmt.Sprint("t", life, "x", i))
 				r.offer(b.Payload[0], false)
-				r.offer(sign(fmt.Sprint("lost", life)), false)
+				r.offer(Sign(fmt.Sprint("lost", life)), false)
 				storeAll(t, r, b)
 				blocks = append(blocks, b)
 			}
@@ -47,7 +47,7 @@ func TestACachedRestartGivesWhatAReplayGives(t *testing.T) {
 			case 4: // the node died between the write of a block and its use
 				storeAll(t, mustOpen(t, selection), child(blocks[len(blocks)-1], fmt.Sprint("late", life)))
 			case 9:
-				if err := os.Truncate(blockFile, int64(len(r.journal.text)-1)); err != nil {
+				if err := os.Truncate(BlockFile, int64(len(r.journal.text)-1)); err != nil {
 					t.Fatal(err)
 				}
 				blocks = blocks[:len(blocks)-1]

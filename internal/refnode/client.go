@@ -17,27 +17,27 @@ const idleConns = 64
 // A Client talks to one node. It is a cluster.Client and a cluster.EventSource.
 type Client struct {
 	dial func(context.Context) (net.Conn, error)
-	idle chan *wire[response, request]
+	idle chan *wire[Response, Request]
 	// events holds the cursor, and is empty while a call to Events has it.
 	events chan cursor
 }
 
 // NewClient returns a client that reaches a node's ClientPort through dial.
 func NewClient(dial func(context.Context) (net.Conn, error)) *Client {
-	c := &Client{dial, make(chan *wire[response, request], idleConns), make(chan cursor, 1)}
+	c := &Client{dial, make(chan *wire[Response, Request], idleConns), make(chan cursor, 1)}
 	c.events <- cursor{}
 	return c
 }
 
 // Head implements cluster.Client.
 func (c *Client) Head(ctx context.Context) (string, error) {
-	res, _, err := c.call(ctx, request{Op: "head"}, true)
+	res, _, err := c.call(ctx, Request{Op: "head"}, true)
 	return res.Head, err
 }
 
 // Block implements cluster.Client.
 func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
-	res, _, err := c.call(ctx, request{Op: "block", Arg: id}, true)
+	res, _, err := c.call(ctx, Request{Op: "block", Arg: id}, true)
 	if err != nil {
 		return cluster.Block{}, err
 	}
@@ -49,7 +49,7 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 
 // inspect judges a block by the true rule, whatever the node made of it.
 func inspect(b blocktree.Block) cluster.Block {
-	seen := cluster.Block{ID: b.ID, Parent: b.Parent, Origin: b.Origin, Invalid: !validBlock(b, signed)}
+	seen := cluster.Block{ID: b.ID, Parent: b.Parent, Origin: b.Origin, Invalid: !validBlock(b, Signed)}
 	if b.Work > 1 {
 		seen.Work = new(big.Int).SetUint64(b.Work)
 	}
@@ -61,14 +61,14 @@ func inspect(b blocktree.Block) cluster.Block {
 
 // Append implements cluster.Client.
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
-	tx := sign(a.Tag)
+	tx := Sign(a.Tag)
 	if a.Coin != "" {
-		tx = sign(a.Tag + "@" + a.Coin)
+		tx = Sign(a.Tag + "@" + a.Coin)
 	}
 	if a.Invalid {
 		tx = a.Tag + "/unsigned"
 	}
-	_, inDoubt, err := c.call(ctx, request{Op: "append", Arg: tx}, false)
+	_, inDoubt, err := c.call(ctx, Request{Op: "append", Arg: tx}, false)
 	if err != nil && !inDoubt {
 		return cluster.Refused(err)
 	}
@@ -89,7 +89,7 @@ func (c *Client) Events(ctx context.Context) ([]cluster.Event, error) {
 	defer func() { c.events <- done }()
 	var events []cluster.Event
 	for from := done; ; {
-		res, _, err := c.call(ctx, request{Op: "events", From: from}, true)
+		res, _, err := c.call(ctx, Request{Op: "events", From: from}, true)
 		if err != nil {
 			return nil, err
 		}
@@ -110,20 +110,20 @@ func (c *Client) Events(ctx context.Context) ([]cluster.Event, error) {
 
 // Draw has the node call getToken once, and consume the token if it gets one.
 func (c *Client) Draw(ctx context.Context) error {
-	_, _, err := c.call(ctx, request{Op: "draw"}, false)
+	_, _, err := c.call(ctx, Request{Op: "draw"}, false)
 	return err
 }
 
 // Status asks for the state of the node's oracle.
 func (c *Client) Status(ctx context.Context) (Status, error) {
-	res, _, err := c.call(ctx, request{Op: "status"}, true)
+	res, _, err := c.call(ctx, Request{Op: "status"}, true)
 	return res.Status, err
 }
 
 // SetFault replaces the node's message fault, and returns how many messages the
 // old one touched. A restart ends a fault.
 func (c *Client) SetFault(ctx context.Context, f cluster.MessageFault) (int, error) {
-	res, _, err := c.call(ctx, request{Op: "fault", Fault: f}, true)
+	res, _, err := c.call(ctx, Request{Op: "fault", Fault: f}, true)
 	return res.Touched, err
 }
 
@@ -141,7 +141,7 @@ func (c *Client) Close() error {
 
 // call makes one request. On an error, inDoubt says that the node may have acted
 // on it. A repeatable request is sent again if an idle connection proves dead.
-func (c *Client) call(ctx context.Context, req request, repeatable bool) (res response, inDoubt bool, err error) {
+func (c *Client) call(ctx context.Context, req Request, repeatable bool) (res Response, inDoubt bool, err error) {
 	select {
 	case w := <-c.idle:
 		res, err = c.exchange(ctx, w, req)
@@ -162,13 +162,13 @@ func (c *Client) call(ctx context.Context, req request, repeatable bool) (res re
 	if err != nil {
 		return res, inDoubt, err
 	}
-	if res, err = c.exchange(ctx, newWire[response, request](conn), req); err != nil {
+	if res, err = c.exchange(ctx, newWire[Response, Request](conn), req); err != nil {
 		return res, true, err
 	}
 	return res, inDoubt, res.refusal()
 }
 
-func (c *Client) exchange(ctx context.Context, w *wire[response, request], req request) (res response, err error) {
+func (c *Client) exchange(ctx context.Context, w *wire[Response, Request], req Request) (res Response, err error) {
 	keep := context.AfterFunc(ctx, func() { w.Close() })
 	if err = w.write(req); err == nil {
 		res, err = w.read()
@@ -187,7 +187,7 @@ func (c *Client) exchange(ctx context.Context, w *wire[response, request], req r
 	return res, err
 }
 
-func (r response) refusal() error {
+func (r Response) refusal() error {
 	if r.Error == "" {
 		return nil
 	}

@@ -54,7 +54,7 @@ type Config struct {
 	Delta time.Duration
 	// CatchUp lets the node ask its peers for the blocks that it missed.
 	CatchUp bool
-	// Bug is the name of one of Bugs or RareBugs, or empty.
+	// Bug is the name of a planted bug, or empty.
 	Bug string
 }
 
@@ -66,7 +66,8 @@ type Peer struct {
 	Voter bool
 }
 
-func (c *Config) name() string { return c.Peers[c.Self].Name }
+// Name is that of this node.
+func (c *Config) Name() string { return c.Peers[c.Self].Name }
 
 var selections = map[string]blocktree.Selection{
 	"longest":  blocktree.Longest,

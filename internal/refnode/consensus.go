@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	raftFile      = "raft.jsonl"
+	// RaftFile is the journal of Raft's state and log.
+	RaftFile      = "raft.jsonl"
 	raftTick      = 50 * time.Millisecond
 	electionTicks = 5
 	// proposalTimeout frees a node whose proposal Raft has lost, as it may.
@@ -29,43 +30,43 @@ type raftRecord struct {
 	Entries []*raftpb.Entry   `json:"entries,omitempty"`
 }
 
-// A consensus is the frugal oracle's consumeToken: the sets K are a state
+// A Consensus is the frugal oracle's consumeToken: the sets K are a state
 // machine that Raft replicates. A node acts only on the answers to its own
 // calls, as in the paper, and learns of all other blocks by gossip.
-type consensus struct {
-	n       *node
+type Consensus struct {
+	n       *Node
 	journal journal[raftRecord]
-	storage *raft.MemoryStorage
-	raft    *raft.RawNode
+	Storage *raft.MemoryStorage
+	Raft    *raft.RawNode
 	mesh    *mesh[[]byte]
 	sets    *oracle.Sets
 	// applied is the last entry that the sets and the replica have taken in.
 	applied uint64
-	// The node waits until deadline to hear of the block named proposed.
-	proposed string
+	// The node waits until deadline to hear of the block named Proposed.
+	Proposed string
 	deadline time.Time
 }
 
-func newConsensus(n *node) (*consensus, error) {
-	c := &consensus{
-		n: n, journal: journal[raftRecord]{n: n, name: raftFile},
-		storage: raft.NewMemoryStorage(), sets: oracle.NewSets(n.seams.places(n.K)),
+func newConsensus(n *Node) (*Consensus, error) {
+	c := &Consensus{
+		n: n, journal: journal[raftRecord]{n: n, name: RaftFile},
+		Storage: raft.NewMemoryStorage(), sets: oracle.NewSets(n.K),
 	}
 	err := c.restore()
 	if err != nil {
 		return nil, err
 	}
-	c.raft, err = raft.NewRawNode(&raft.Config{
-		ID: raftID(n.Self), Storage: c.storage, Applied: c.applied, Logger: &raft.DefaultLogger{Logger: n.log},
+	c.Raft, err = raft.NewRawNode(&raft.Config{
+		ID: raftID(n.Self), Storage: c.Storage, Applied: c.applied, Logger: &raft.DefaultLogger{Logger: n.log},
 		ElectionTick: electionTicks, HeartbeatTick: 1, PreVote: true, CheckQuorum: true,
 		MaxSizePerMsg: 1 << 20, MaxInflightMsgs: 64,
 	})
 	if err != nil {
 		return nil, err
 	}
-	n.every(raftTick, func() {
-		if n.seams.ticks() {
-			c.raft.Tick()
+	n.Every(raftTick, func() {
+		if n.Hooks.Ticks() {
+			c.Raft.Tick()
 		}
 		c.advance()
 	})
@@ -77,7 +78,7 @@ func raftID(peer int) uint64 { return uint64(peer) + 1 }
 
 // restore starts the log from a snapshot that holds only the fixed membership.
 // The log is never compacted, so no other snapshot is ever needed.
-func (c *consensus) restore() error {
+func (c *Consensus) restore() error {
 	members := &raftpb.ConfState{}
 	for i, peer := range c.n.Peers {
 		if peer.Voter {
@@ -88,7 +89,7 @@ func (c *consensus) restore() error {
 	}
 	one := new(uint64(1))
 	first := &raftpb.Snapshot{Metadata: &raftpb.SnapshotMetadata{ConfState: members, Index: one, Term: one}}
-	if err := c.storage.ApplySnapshot(first); err != nil {
+	if err := c.Storage.ApplySnapshot(first); err != nil {
 		return err
 	}
 	last := cmp.Or(c.n.cache.consensus, c)
@@ -97,7 +98,7 @@ func (c *consensus) restore() error {
 		return err
 	}
 	if resumed {
-		c.storage, c.sets, c.applied = last.storage, last.sets, last.applied
+		c.Storage, c.sets, c.applied = last.Storage, last.sets, last.applied
 	} else {
 		records = slices.Insert(records, 0, raftRecord{State: &raftpb.HardState{Term: one, Commit: one}})
 	}
@@ -110,40 +111,40 @@ func (c *consensus) restore() error {
 	return nil
 }
 
-func (c *consensus) remember(record raftRecord) error {
-	if err := c.storage.Append(record.Entries); err != nil || record.State == nil {
+func (c *Consensus) remember(record raftRecord) error {
+	if err := c.Storage.Append(record.Entries); err != nil || record.State == nil {
 		return err
 	}
-	return c.storage.SetHardState(record.State)
+	return c.Storage.SetHardState(record.State)
 }
 
-func (c *consensus) consume(b blocktree.Block) {
+func (c *Consensus) consume(b blocktree.Block) {
 	data, err := json.Marshal(b)
 	// Without a leader Raft drops the proposal, and the token is lost.
-	if err == nil && c.raft.Propose(data) == nil {
-		c.n.seams.proposes(b)
-		c.proposed, c.deadline = b.ID, time.Now().Add(proposalTimeout)
+	if err == nil && c.Raft.Propose(data) == nil {
+		c.n.Hooks.Notify(Proposed{b})
+		c.Proposed, c.deadline = b.ID, time.Now().Add(proposalTimeout)
 		c.advance()
 	} else {
-		c.n.seams.unheard(b)
+		c.n.Hooks.Notify(ProposalDropped{b})
 	}
 }
 
-func (c *consensus) busy() bool { return c.proposed != "" && time.Now().Before(c.deadline) }
+func (c *Consensus) busy() bool { return c.Proposed != "" && time.Now().Before(c.deadline) }
 
-// leading returns the node's term if it is the leader, and else 0.
-func (c *consensus) leading() uint64 {
-	if status := c.raft.BasicStatus(); status.RaftState == raft.StateLeader {
+// Leading returns the node's term if it is the leader, and else 0.
+func (c *Consensus) Leading() uint64 {
+	if status := c.Raft.BasicStatus(); status.RaftState == raft.StateLeader {
 		return status.GetTerm()
 	}
 	return 0
 }
 
-func (c *consensus) step(data []byte) {
+func (c *Consensus) step(data []byte) {
 	m := &raftpb.Message{}
 	err := proto.Unmarshal(data, m)
 	if err == nil {
-		err = c.raft.Step(m)
+		err = c.Raft.Step(m)
 	}
 	if err != nil {
 		c.n.log.Printf("ignored a Raft message: %v", err)
@@ -151,21 +152,21 @@ func (c *consensus) step(data []byte) {
 	c.advance()
 }
 
-func (c *consensus) advance() {
-	for c.raft.HasReady() {
-		ready := c.raft.Ready()
+func (c *Consensus) advance() {
+	for c.Raft.HasReady() {
+		ready := c.Raft.Ready()
 		if err := c.carryOut(ready); err != nil {
-			c.n.fail(fmt.Errorf("raft: %w", err))
+			c.n.Fail(fmt.Errorf("raft: %w", err))
 			return
 		}
-		c.raft.Advance(ready)
+		c.Raft.Advance(ready)
 	}
 }
 
 // carryOut stores, then sends, then applies: the order that Raft's safety needs.
-func (c *consensus) carryOut(ready raft.Ready) error {
+func (c *Consensus) carryOut(ready raft.Ready) error {
 	if ready.SoftState != nil {
-		c.n.seams.leads(ready.RaftState == raft.StateLeader)
+		c.n.Hooks.Notify(RoleChanged{ready.RaftState == raft.StateLeader})
 	}
 	record := raftRecord{Entries: ready.Entries}
 	if !raft.IsEmptyHardState(ready.HardState) {
@@ -194,7 +195,7 @@ func (c *consensus) carryOut(ready raft.Ready) error {
 		if err := json.Unmarshal(entry.GetData(), &b); err != nil {
 			return err
 		}
-		c.decide(b)
+		c.Decide(b)
 		// A node that is ending stores no block, so its next life must decide this one again.
 		if c.n.ctx.Err() == nil {
 			c.applied = entry.GetIndex()
@@ -203,23 +204,24 @@ func (c *consensus) carryOut(ready raft.Ready) error {
 	return nil
 }
 
-func (c *consensus) decide(b blocktree.Block) {
+// Decide takes in a block that Raft has committed.
+func (c *Consensus) Decide(b blocktree.Block) {
 	winners := c.sets.Add(b)
-	if b.Origin != c.n.name() {
+	if b.Origin != c.n.Name() {
 		return
 	}
-	if b.ID == c.proposed {
-		c.proposed = ""
+	if b.ID == c.Proposed {
+		c.Proposed = ""
 	}
 	won := oracle.Contains(winners, b)
-	c.n.seams.decided(b, won)
+	c.n.Hooks.Notify(Decided{b, won})
 	if won {
-		c.n.receive(b)
+		c.n.Receive(b)
 		return
 	}
 	// A loser takes the winners from the answer. Otherwise the chain would
 	// stand still for as long as their origins are down.
 	for _, winner := range winners {
-		c.n.receive(winner)
+		c.n.Receive(winner)
 	}
 }

@@ -38,14 +38,13 @@ type Listener interface {
 	io.Closer
 }
 
-// A container runs whichever binary the harness is, and that may be a test
-// binary with a main of its own. So the node takes over before any main.
-func init() {
+// TakeOver runs a node and exits, if the process was started under the name Program.
+func TakeOver(plant func(*Node) error) {
 	if filepath.Base(os.Args[0]) != Program {
 		return
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := Run(ctx, system{os.Stderr}, &Cache{})
+	err := Run(ctx, system{os.Stderr}, &Cache{}, plant)
 	stop()
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", Program, err)

@@ -12,7 +12,7 @@ import (
 // A journal is a file of JSON lines that only grows. A node syncs a record
 // before it acts on it, so whatever a peer or client has seen survives a power cut.
 type journal[R any] struct {
-	n    *node
+	n    *Node
 	name string
 	// text is what has been loaded or written.
 	text []byte
@@ -21,10 +21,10 @@ type journal[R any] struct {
 // load returns the records, and cuts off a last one that a crash left unfinished. If the
 // file begins with known, it leaves those records out and says so.
 func (j *journal[R]) load(known []byte) (records []R, resumed bool, err error) {
-	data, err := j.n.env.ReadFile(j.name)
+	data, err := j.n.Env.ReadFile(j.name)
 	if errors.Is(err, fs.ErrNotExist) {
 		// The folder is synced so that the file's name lasts too.
-		return nil, false, cmp.Or(j.n.env.AppendFile(j.name, nil), j.n.env.Sync("."))
+		return nil, false, cmp.Or(j.n.Env.AppendFile(j.name, nil), j.n.Env.Sync("."))
 	} else if err != nil {
 		return nil, false, err
 	}
@@ -40,11 +40,8 @@ func (j *journal[R]) load(known []byte) (records []R, resumed bool, err error) {
 		}
 		records, j.text = append(records, record), append(j.text, line...)
 	}
-	if !j.n.seams.trims {
-		whole = data
-	}
 	// A kill may have come between the last write and its sync.
-	return records, resumed && len(known) > 0, cmp.Or(j.n.env.Truncate(j.name, int64(len(whole))), j.n.seams.sync(j.name))
+	return records, resumed && len(known) > 0, cmp.Or(j.n.Env.Truncate(j.name, int64(len(whole))), j.n.Env.Sync(j.name))
 }
 
 func (j *journal[R]) write(record R) error {
@@ -53,10 +50,10 @@ func (j *journal[R]) write(record R) error {
 		return err
 	}
 	line = append(line, '\n')
-	if err := j.n.env.AppendFile(j.name, line); err != nil {
+	if err := j.n.Env.AppendFile(j.name, line); err != nil {
 		return err
 	}
-	if err := j.n.seams.sync(j.name); err != nil {
+	if err := j.n.Env.Sync(j.name); err != nil {
 		return err
 	}
 	j.text = append(j.text, line...)

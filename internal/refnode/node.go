@@ -17,40 +17,44 @@ import (
 // maxWork bounds the work of a block under the heaviest-chain rule. Elsewhere it is 1.
 const maxWork = 4
 
-// A node's state belongs to one goroutine, the loop; the others post work to it.
-type node struct {
+// A Node is one process. Its state belongs to one goroutine, the loop; the others
+// post work to it. What it exports is for the planted bugs.
+type Node struct {
 	Config
-	env   Env
+	Env   Env
+	Hooks Hooks
 	log   *log.Logger
-	seams seams
 	cache *Cache
 
 	ctx   context.Context
-	fail  context.CancelCauseFunc
+	Fail  context.CancelCauseFunc
 	tasks sync.WaitGroup
 	inbox chan func()
 
-	random   *rand.Rand
+	Random   *rand.Rand
 	tape     *oracle.Tape
-	replica  *replica
+	Replica  *Replica
 	gossip   *gossip
 	consumer consumer
+	// Consensus is the consumer of a node on Raft, and else nil.
+	Consensus *Consensus
 }
 
-// A consumer is the paper's consumeToken. It hands each winner to node.receive.
+// A consumer is the paper's consumeToken. It hands each winner to Node.Receive.
 type consumer interface {
 	consume(blocktree.Block)
 	// busy says that a token is still being decided.
 	busy() bool
 }
 
-// Run is a node's life, from ConfigFile to the end of ctx.
-func Run(ctx context.Context, env Env, cache *Cache) error {
-	n := &node{env: env, cache: cache, log: log.New(env, "", log.Ltime|log.Lmicroseconds), inbox: make(chan func(), 256)}
-	n.ctx, n.fail = context.WithCancelCause(ctx)
+// Run is a node's life, from ConfigFile to the end of ctx. If the Config
+// names a bug, plant gets the node before it starts.
+func Run(ctx context.Context, env Env, cache *Cache, plant func(*Node) error) error {
+	n := &Node{Env: env, cache: cache, log: log.New(env, "", log.Ltime|log.Lmicroseconds), inbox: make(chan func(), 256)}
+	n.ctx, n.Fail = context.WithCancelCause(ctx)
 	defer n.tasks.Wait()
-	defer n.fail(nil)
-	if err := n.configure(); err != nil {
+	defer n.Fail(nil)
+	if err := n.configure(plant); err != nil {
 		return fmt.Errorf("%s: %w", ConfigFile, err)
 	}
 	if err := n.start(); err != nil {
@@ -70,8 +74,8 @@ func Run(ctx context.Context, env Env, cache *Cache) error {
 	return nil
 }
 
-func (n *node) configure() error {
-	data, err := n.env.ReadFile(ConfigFile)
+func (n *Node) configure(plant func(*Node) error) error {
+	data, err := n.Env.ReadFile(ConfigFile)
 	if err != nil {
 		return err
 	}
@@ -84,17 +88,19 @@ func (n *node) configure() error {
 	if selections[n.Select] == nil {
 		return fmt.Errorf("unknown selection function %q", n.Select)
 	}
-	n.random = rand.New(rand.NewPCG(uint64(n.Seed), uint64(n.Self)))
+	n.Random = rand.New(rand.NewPCG(uint64(n.Seed), uint64(n.Self)))
 	// A tape each: on a shared one, equal merits would always win together.
-	n.tape = oracle.NewTape(n.random.Int64(), n.Merit)
-	if n.Bug != "" {
-		n.cache = &Cache{} // a bug may lie in the replay
+	n.tape = oracle.NewTape(n.Random.Int64(), n.Merit)
+	n.Hooks = correctHooks(n)
+	if n.Bug == "" {
+		return nil
 	}
-	return n.plant()
+	n.cache = &Cache{} // a bug may lie in the replay
+	return plant(n)
 }
 
-func (n *node) start() (err error) {
-	if n.replica, err = openReplica(n); err != nil {
+func (n *Node) start() (err error) {
+	if n.Replica, err = openReplica(n); err != nil {
 		return err
 	}
 	switch n.Consume {
@@ -103,9 +109,10 @@ func (n *node) start() (err error) {
 	case ByDigest:
 		n.consumer = newWindow(n)
 	case ByRaft:
-		if n.consumer, err = newConsensus(n); err != nil {
+		if n.Consensus, err = newConsensus(n); err != nil {
 			return err
 		}
+		n.consumer = n.Consensus
 	default:
 		return fmt.Errorf("%s: unknown way to consume tokens %q", ConfigFile, n.Consume)
 	}
@@ -114,18 +121,18 @@ func (n *node) start() (err error) {
 	}
 	if n.Select == "ghost" {
 		// A node that holds a read back works its way out, even when no one asks it to mine.
-		n.every(syncEvery, func() {
-			if n.replica.head != n.replica.tip {
+		n.Every(SyncEvery, func() {
+			if n.Replica.Head != n.Replica.Tip {
 				n.draw()
 			}
 		})
 	}
-	n.log.Printf("%s started with %d blocks, head %s", n.name(), len(n.replica.updates), n.replica.head)
+	n.log.Printf("%s started with %d blocks, head %s", n.Name(), len(n.Replica.Updates), n.Replica.Head)
 	return n.serve(ClientPort, n.serveClient)
 }
 
-// post queues a step for the loop, and reports false if the node has ended.
-func (n *node) post(step func()) bool {
+// Post queues a step for the loop, and reports false if the node has ended.
+func (n *Node) Post(step func()) bool {
 	select {
 	case n.inbox <- step:
 		return true
@@ -134,48 +141,60 @@ func (n *node) post(step func()) bool {
 	}
 }
 
-func (n *node) after(d time.Duration, step func()) { time.AfterFunc(d, func() { n.post(step) }) }
+// Backlog is the number of steps that wait for the loop.
+func (n *Node) Backlog() int { return len(n.inbox) }
 
-// every repeats a step. Time that the node spends paused is not made up for.
-func (n *node) every(d time.Duration, step func()) {
+// After posts a step when d has passed.
+func (n *Node) After(d time.Duration, step func()) { time.AfterFunc(d, func() { n.Post(step) }) }
+
+// Every repeats a step. Time that the node spends paused is not made up for.
+func (n *Node) Every(d time.Duration, step func()) {
 	var timer *time.Timer
 	tick := func() {
 		step()
 		timer.Reset(d)
 	}
-	timer = time.AfterFunc(d, func() { n.post(tick) })
+	timer = time.AfterFunc(d, func() { n.Post(tick) })
+}
+
+// AtEnd calls do outside the loop when the node ends. Run waits for it.
+func (n *Node) AtEnd(do func(cause error)) {
+	n.tasks.Go(func() {
+		<-n.ctx.Done()
+		do(context.Cause(n.ctx))
+	})
 }
 
 // draw is one getToken on the selected chain, and consumeToken if that yields one.
-func (n *node) draw() {
+func (n *Node) draw() {
 	if n.consumer.busy() || !n.tape.Pop() {
 		return
 	}
-	b := blocktree.Block{Parent: n.replica.tip, Work: 1, Origin: n.name(), Payload: n.seams.fill(n.replica.pending())}
+	b := blocktree.Block{Parent: n.Replica.Tip, Work: 1, Origin: n.Name(), Payload: n.Hooks.Fill(n.Replica.pending())}
 	if n.Select == "heaviest" {
-		b.Work += n.random.Uint64N(maxWork)
+		b.Work += n.Random.Uint64N(maxWork)
 	}
 	n.consumer.consume(seal(b))
 }
 
-// receive takes in a block whose token was consumed, and sends it on if it is this node's.
-func (n *node) receive(b blocktree.Block) {
+// Receive takes in a block whose token was consumed, and sends it on if it is this node's.
+func (n *Node) Receive(b blocktree.Block) {
 	// After a write has failed, another could bury half a record in the journal.
-	if n.ctx.Err() != nil || n.replica.has(b.ID) || !n.seams.receives(b) || !n.replica.tree.Valid(b) {
+	if n.ctx.Err() != nil || n.Replica.Has(b.ID) || !n.Hooks.Receives(b) || !n.Replica.Tree.Valid(b) {
 		return
 	}
-	if err := n.replica.store(b); err != nil {
-		n.fail(err)
+	if err := n.Replica.store(b); err != nil {
+		n.Fail(err)
 		return
 	}
-	if b.Origin == n.name() && n.seams.sends(b) {
-		n.gossip.broadcast(message{Blocks: []blocktree.Block{b}})
+	if b.Origin == n.Name() && n.Hooks.Sends(b) {
+		n.gossip.broadcast(Message{Blocks: []blocktree.Block{b}})
 	}
 }
 
 // local is the prodigal oracle's consumeToken.
-type local struct{ n *node }
+type local struct{ n *Node }
 
-func (l local) consume(b blocktree.Block) { l.n.receive(b) }
+func (l local) consume(b blocktree.Block) { l.n.Receive(b) }
 
 func (local) busy() bool { return false }

@@ -13,20 +13,20 @@ import (
 )
 
 // open starts a replica on the real files of the working directory.
-func open(t *testing.T, selection string) (*replica, error) {
+func open(t *testing.T, selection string) (*Replica, error) {
 	t.Helper()
 	return reopen(t, selection, &Cache{})
 }
 
-func reopen(t *testing.T, selection string, cache *Cache) (*replica, error) {
+func reopen(t *testing.T, selection string, cache *Cache) (*Replica, error) {
 	t.Helper()
 	config, err := json.Marshal(Config{Peers: []Peer{{Name: "n1"}}, Select: selection})
 	if err == nil {
 		err = os.WriteFile(ConfigFile, config, 0o600)
 	}
-	n := &node{env: system{io.Discard}, cache: cache, log: log.New(io.Discard, "", 0)}
+	n := &Node{Env: system{io.Discard}, cache: cache, log: log.New(io.Discard, "", 0)}
 	if err == nil {
-		err = n.configure()
+		err = n.configure(nil)
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -34,7 +34,7 @@ func reopen(t *testing.T, selection string, cache *Cache) (*replica, error) {
 	return openReplica(n)
 }
 
-func mustOpen(t *testing.T, selection string) *replica {
+func mustOpen(t *testing.T, selection string) *Replica {
 	t.Helper()
 	r, err := open(t, selection)
 	if err != nil {
@@ -44,10 +44,10 @@ func mustOpen(t *testing.T, selection string) *replica {
 }
 
 func child(parent blocktree.Block, tag string) blocktree.Block {
-	return seal(blocktree.Block{Parent: parent.ID, Work: 1, Origin: "n2", Payload: []string{sign(tag)}})
+	return seal(blocktree.Block{Parent: parent.ID, Work: 1, Origin: "n2", Payload: []string{Sign(tag)}})
 }
 
-func storeAll(t *testing.T, r *replica, blocks ...blocktree.Block) {
+func storeAll(t *testing.T, r *Replica, blocks ...blocktree.Block) {
 	t.Helper()
 	for _, b := range blocks {
 		if err := r.store(b); err != nil {
@@ -58,12 +58,12 @@ func storeAll(t *testing.T, r *replica, blocks ...blocktree.Block) {
 
 func TestARestartDropsATornRecordAndKeepsTheRest(t *testing.T) {
 	t.Chdir(t.TempDir())
-	a := child(genesis, "a")
+	a := child(Genesis, "a")
 	b := child(a, "b")
 	c := child(b, "c")
 	first := mustOpen(t, "longest")
 	storeAll(t, first, b, a) // b waits as an orphan
-	if err := first.n.env.AppendFile(blockFile, []byte(`{"block":{"id":"12`)); err != nil {
+	if err := first.n.Env.AppendFile(BlockFile, []byte(`{"block":{"id":"12`)); err != nil {
 		t.Fatal(err)
 	}
 	second := mustOpen(t, "longest")
@@ -72,17 +72,17 @@ func TestARestartDropsATornRecordAndKeepsTheRest(t *testing.T) {
 		t.Errorf("events %v, then %v", first.events, second.events)
 	}
 	storeAll(t, second, c)
-	if head := mustOpen(t, "longest").head; head != c.ID {
+	if head := mustOpen(t, "longest").Head; head != c.ID {
 		t.Errorf("head %s, want %s", head, c.ID)
 	}
 }
 
 func TestADamagedStoreIsAnError(t *testing.T) {
 	t.Chdir(t.TempDir())
-	if err := os.WriteFile(blockFile, []byte("{}\nrubbish\n"), 0o600); err != nil {
+	if err := os.WriteFile(BlockFile, []byte("{}\nrubbish\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := open(t, "longest"); err == nil || !strings.Contains(err.Error(), blockFile+":2") {
+	if _, err := open(t, "longest"); err == nil || !strings.Contains(err.Error(), BlockFile+":2") {
 		t.Errorf("error = %v", err)
 	}
 }
@@ -90,29 +90,29 @@ func TestADamagedStoreIsAnError(t *testing.T) {
 func TestGHOSTHoldsAReadBackUntilItsBranchScoresEnough(t *testing.T) {
 	t.Chdir(t.TempDir())
 	r := mustOpen(t, "ghost")
-	a1 := child(genesis, "a1")
+	a1 := child(Genesis, "a1")
 	a2 := child(a1, "a2")
 	a3 := child(a2, "a3")
-	b := child(genesis, "b")
+	b := child(Genesis, "b")
 	storeAll(t, r, a1, a2, a3, b, child(b, "x"), child(b, "y"), child(b, "z"))
-	if r.head != a3.ID || r.received[r.tip].Parent != b.ID {
-		t.Fatalf("head %s, tip %s", r.head, r.tip)
+	if r.Head != a3.ID || r.Received[r.Tip].Parent != b.ID {
+		t.Fatalf("head %s, tip %s", r.Head, r.Tip)
 	}
-	if pool := r.pending(); len(pool) != 5 || !slices.Contains(pool, sign("a1")) {
+	if pool := r.pending(); len(pool) != 5 || !slices.Contains(pool, Sign("a1")) {
 		t.Errorf("pool %v, want the five transactions off the selected chain", pool)
 	}
-	next := child(r.received[r.tip], "next")
-	if storeAll(t, r, next); r.head != next.ID {
-		t.Errorf("head %s, want %s", r.head, next.ID)
+	next := child(r.Received[r.Tip], "next")
+	if storeAll(t, r, next); r.Head != next.ID {
+		t.Errorf("head %s, want %s", r.Head, next.ID)
 	}
 }
 
 func TestTheClientJudgesBlocksItself(t *testing.T) {
-	good := child(genesis, "a")
+	good := child(Genesis, "a")
 	altered, unsigned := good, good
 	altered.Work++
 	unsigned.Payload = []string{"a/unsigned"}
-	if inspect(genesis).Invalid || inspect(good).Invalid || !inspect(altered).Invalid || !inspect(seal(unsigned)).Invalid {
+	if inspect(Genesis).Invalid || inspect(good).Invalid || !inspect(altered).Invalid || !inspect(seal(unsigned)).Invalid {
 		t.Error("wrong validity")
 	}
 }

@@ -8,25 +8,25 @@ import "github.com/btjepsen/btjepsen/blocktree"
 // wait, all nodes see the same candidates. Otherwise they may settle on
 // different blocks, and the selection function must repair the fork.
 type window struct {
-	n *node
+	n *Node
 	// smallest holds the best candidate so far, by parent.
 	smallest map[string]blocktree.Block
 }
 
-func newWindow(n *node) *window { return &window{n, map[string]blocktree.Block{}} }
+func newWindow(n *Node) *window { return &window{n, map[string]blocktree.Block{}} }
 
 func (w *window) consume(b blocktree.Block) {
-	w.n.gossip.broadcast(message{Candidate: &b})
+	w.n.gossip.broadcast(Message{Candidate: &b})
 	w.enter(b)
 }
 
 func (w *window) busy() bool {
-	_, open := w.smallest[w.n.replica.tip]
+	_, open := w.smallest[w.n.Replica.Tip]
 	return open
 }
 
 func (w *window) enter(b blocktree.Block) {
-	tree := w.n.replica.tree
+	tree := w.n.Replica.Tree
 	if !tree.Valid(b) || tree.Children(b.Parent) != nil {
 		return
 	}
@@ -35,8 +35,8 @@ func (w *window) enter(b blocktree.Block) {
 		w.smallest[b.Parent] = b
 	}
 	if !open {
-		w.n.after(w.n.Window, func() {
-			w.n.receive(w.smallest[b.Parent])
+		w.n.After(w.n.Window, func() {
+			w.n.Receive(w.smallest[b.Parent])
 			delete(w.smallest, b.Parent)
 		})
 	}

@@ -21,9 +21,9 @@ const (
 
 // SilenceLimit is how long a node bears a silent connection from a peer before it
 // closes it. A node without catch-up never does, as it could not make up for what was in flight.
-func SilenceLimit(nodes int) time.Duration { return 2*time.Second + 2*syncEvery*time.Duration(nodes) }
+func SilenceLimit(nodes int) time.Duration { return 2*time.Second + 2*SyncEvery*time.Duration(nodes) }
 
-func (n *node) silenceLimit() time.Duration {
+func (n *Node) silenceLimit() time.Duration {
 	if !n.CatchUp {
 		return math.MaxInt64
 	}
@@ -55,20 +55,17 @@ func (w *wire[In, Out]) read() (v In, err error) {
 }
 
 // serve gives each connection to a port its own goroutine, until the node ends.
-func (n *node) serve(port int, talk func(io.ReadWriteCloser)) error {
-	listener, err := n.env.Listen(port)
+func (n *Node) serve(port int, talk func(io.ReadWriteCloser)) error {
+	listener, err := n.Env.Listen(port)
 	if err != nil {
 		return err
 	}
-	n.tasks.Go(func() {
-		<-n.ctx.Done()
-		listener.Close()
-	})
+	n.AtEnd(func(error) { listener.Close() })
 	n.tasks.Go(func() {
 		for {
 			conn, err := listener.Accept()
 			if err != nil {
-				n.fail(err)
+				n.Fail(err)
 				return
 			}
 			n.tasks.Go(func() { n.use(conn, talk) })
@@ -78,7 +75,7 @@ func (n *node) serve(port int, talk func(io.ReadWriteCloser)) error {
 }
 
 // use closes conn when talk returns or the node ends.
-func (n *node) use(conn io.ReadWriteCloser, talk func(io.ReadWriteCloser)) {
+func (n *Node) use(conn io.ReadWriteCloser, talk func(io.ReadWriteCloser)) {
 	defer conn.Close()
 	defer context.AfterFunc(n.ctx, func() { conn.Close() })()
 	talk(conn)
@@ -89,7 +86,7 @@ func (n *node) use(conn io.ReadWriteCloser, talk func(io.ReadWriteCloser)) {
 type mesh[M any] struct{ outboxes []chan M }
 
 // newMesh listens on port, and runs deliver in the node's loop for each message.
-func newMesh[M any](n *node, port int, deliver func(M)) (*mesh[M], error) {
+func newMesh[M any](n *Node, port int, deliver func(M)) (*mesh[M], error) {
 	m := &mesh[M]{make([]chan M, len(n.Peers))}
 	for i, peer := range n.Peers {
 		if i != n.Self {
@@ -103,7 +100,7 @@ func newMesh[M any](n *node, port int, deliver func(M)) (*mesh[M], error) {
 		defer silent.Stop()
 		for ; ; silent.Reset(n.silenceLimit()) {
 			message, err := w.read()
-			if err != nil || !n.post(func() { deliver(message) }) {
+			if err != nil || !n.Post(func() { deliver(message) }) {
 				return
 			}
 		}
@@ -127,7 +124,7 @@ func (m *mesh[M]) broadcast(message M) {
 }
 
 // drain writes an outbox to one peer, and connects again whenever it must.
-func drain[M any](n *node, outbox chan M, to netip.AddrPort) {
+func drain[M any](n *Node, outbox chan M, to netip.AddrPort) {
 	next := func() (message M, ok bool) {
 		select {
 		case message = <-outbox:
@@ -147,7 +144,7 @@ func drain[M any](n *node, outbox chan M, to netip.AddrPort) {
 		}
 		unsent = false
 		ctx, cancel := context.WithTimeout(n.ctx, dialTimeout)
-		conn, err := n.env.Dial(ctx, to)
+		conn, err := n.Env.Dial(ctx, to)
 		cancel()
 		if err != nil {
 			for len(outbox) > 0 {

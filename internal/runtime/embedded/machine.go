@@ -14,6 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/lines"
 	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/refnode/bugs"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
@@ -93,7 +94,7 @@ func run(ctx context.Context, p *process) (status int, err error) {
 			status, err = 2, fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	if err := refnode.Run(ctx, p, &p.m.cache); err != nil {
+	if err := refnode.Run(ctx, p, &p.m.cache, bugs.Plant); err != nil {
 		return 1, err
 	}
 	return 0, nil

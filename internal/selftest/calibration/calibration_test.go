@@ -15,6 +15,7 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/refnode/bugs"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -161,12 +162,12 @@ func falseAlarm(r runner.Outcome, mayBreak map[checker.PropertyName]bool, k int)
 	case k > 0 && r.Oracle.K > k:
 		return fmt.Sprintf("block %s has %d children", r.Oracle.Block, r.Oracle.K)
 	case len(r.Findings) > 0:
-		return fmt.Sprintf("finding: %+v", r.Findings[0])
+		return fmt.Sprintf("note: %+v", r.Findings[0])
 	}
 	return ""
 }
 
-func hostOf(bug refnode.Bug) string {
+func hostOf(bug bugs.Bug) string {
 	if bug.Needs == refnode.ByRaft {
 		return "ref-frugal"
 	}
@@ -197,7 +198,7 @@ func TestDefectsAreCaught(t *testing.T) {
 		{"never-switch-young-split", young, checker.EventualPrefix},
 		{"byzcoin-partitioned", under(system("model-byzcoin"), nemesis.Partition), checker.StrongPrefix},
 	}
-	for _, bug := range refnode.Bugs {
+	for _, bug := range bugs.Common {
 		s := under(system(hostOf(bug), "bug="+bug.Name), nemesis.Partition)
 		switch bug.Name {
 		case "forget-store", "exit-on-restart", "mute-on-restart":
@@ -217,7 +218,7 @@ func TestDefectsAreCaught(t *testing.T) {
 		case "no-quorum": // by the probe alone, as real systems get it
 			s.Options["probe"], s.Nemesis, s.Steps = "all", nil, []nemesis.Step{{For: time.Second}}
 		}
-		rows = append(rows, row{bug.Name, s, checker.PropertyName(bug.Property)})
+		rows = append(rows, row{bug.Name, s, bug.Property})
 	}
 	for _, name := range checker.PropertyNames() {
 		if !slices.ContainsFunc(rows, func(r row) bool { return r.property == name }) {

@@ -4,14 +4,13 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/btjepsen/btjepsen/checker"
-	"github.com/btjepsen/btjepsen/internal/refnode"
+	"github.com/btjepsen/btjepsen/internal/refnode/bugs"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 func TestRandomFaultsSeldomFindTheRareBugs(t *testing.T) {
-	for _, bug := range refnode.RareBugs {
+	for _, bug := range bugs.Rare {
 		t.Run(bug.Name, func(t *testing.T) {
 			t.Parallel()
 			s := under(system(hostOf(bug), "bug="+bug.Name), nemesis.All, nemesis.Hardware)
@@ -20,7 +19,7 @@ func TestRandomFaultsSeldomFindTheRareBugs(t *testing.T) {
 			eachSeed(t, s, func(seed int64, r runner.Outcome) bool {
 				if r.Violated() {
 					found++
-					if !slices.Contains(r.Broken(*r.Verdict.Claim), checker.PropertyName(bug.Property)) {
+					if !slices.Contains(r.Broken(*r.Verdict.Claim), bug.Property) {
 						t.Logf("seed %d: %s", seed, r.Reason())
 					}
 				}

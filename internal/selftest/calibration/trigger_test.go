@@ -25,7 +25,7 @@ func parse(t *testing.T, system, steps string) scenario.Scenario {
 }
 
 func TestAFaultFollowsItsEventAtThatNode(t *testing.T) {
-	const strike = ", fault: pause, target: trigger, for: 300ms}"
+	const thenPause = ", fault: pause, target: trigger, for: 300ms}"
 	for event, c := range map[nemesis.Event]struct{ system, steps, node string }{
 		nemesis.EventBlock:   {"ref-prodigal", "{when: {event: block, nodes: n4}", "n4"},
 		nemesis.EventAck:     {"ref-frugal", "{when: {event: ack, nodes: n2}", "n2"},
@@ -39,7 +39,7 @@ func TestAFaultFollowsItsEventAtThatNode(t *testing.T) {
 			var o runner.Outcome
 			dir := t.TempDir()
 			synctest.Test(t, func(t *testing.T) {
-				o = runner.Run(t.Context(), parse(t, c.system, c.steps+strike), runner.Options{Dir: dir, Trace: true})
+				o = runner.Run(t.Context(), parse(t, c.system, c.steps+thenPause), runner.Options{Dir: dir, Trace: true})
 			})
 			trace, err := events.ReadTrace(filepath.Join(o.Dir, runner.TraceFile))
 			at := slices.IndexFunc(trace, func(e events.Entry) bool { return e.Applied != nil && e.Applied.Kind == nemesis.Pause })
