@@ -36,3 +36,14 @@ func TestHardwareFaultsOnDocker(t *testing.T) {
 		t.Errorf("%s; %+v", o.Reason(), o.Faults)
 	}
 }
+
+// The node is this test binary, which must have linked the bugs too.
+func TestAPlantedBugShowsOnDocker(t *testing.T) {
+	o := livetest.Run(t, scenario.Scenario{
+		System: "ref-prodigal", Runtime: "docker", Nodes: 2, Options: map[string]string{"bug": "invent-tag"}, Time: time.Second,
+		NoProbe: true, Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.None}},
+	})
+	if o.ExitCode() != 1 || o.Properties[checker.BlockValidity].Status != checker.Violated {
+		t.Errorf("exit %d: %s", o.ExitCode(), o.Reason())
+	}
+}

@@ -55,3 +55,24 @@ func TestACachedRestartGivesWhatAReplayGives(t *testing.T) {
 		}
 	}
 }
+
+func TestANodeWithABugReplaysItsWholeJournal(t *testing.T) {
+	t.Chdir(t.TempDir())
+	var replayed int
+	plant := func(n *Node) error {
+		n.Hooks.Recall = func(records []Record) []Record {
+			replayed = len(records)
+			return records
+		}
+		return nil
+	}
+	config, cache := Config{Select: "longest", Bug: "any"}, &Cache{}
+	r, err := reopenWith(t, config, cache, plant)
+	if err != nil {
+		t.Fatal(err)
+	}
+	storeAll(t, r, child(Genesis, "a"), child(Genesis, "b"))
+	if _, err := reopenWith(t, config, cache, plant); err != nil || replayed != 3 {
+		t.Errorf("replayed %d records, want the first line and two blocks; error %v", replayed, err)
+	}
+}

@@ -20,13 +20,19 @@ func open(t *testing.T, selection string) (*Replica, error) {
 
 func reopen(t *testing.T, selection string, cache *Cache) (*Replica, error) {
 	t.Helper()
-	config, err := json.Marshal(Config{Peers: []Peer{{Name: "n1"}}, Select: selection})
+	return reopenWith(t, Config{Select: selection}, cache, nil)
+}
+
+func reopenWith(t *testing.T, c Config, cache *Cache, plant func(*Node) error) (*Replica, error) {
+	t.Helper()
+	c.Peers = []Peer{{Name: "n1"}}
+	config, err := json.Marshal(c)
 	if err == nil {
 		err = os.WriteFile(ConfigFile, config, 0o600)
 	}
 	n := &Node{Env: system{io.Discard}, cache: cache, log: log.New(io.Discard, "", 0)}
 	if err == nil {
-		err = n.configure(nil)
+		err = n.configure(plant)
 	}
 	if err != nil {
 		t.Fatal(err)

@@ -19,7 +19,7 @@ const (
 	redialAfter = 20 * time.Millisecond
 )
 
-// SilenceLimit is how long a node bears a silent connection from a peer before it
+// SilenceLimit is how long a node keeps a silent connection from a peer before it
 // closes it. A node without catch-up never does, as it could not make up for what was in flight.
 func SilenceLimit(nodes int) time.Duration { return 2*time.Second + 2*SyncEvery*time.Duration(nodes) }
 
