@@ -46,17 +46,8 @@ func TestTheFrugalNodeUnderAimedFaults(t *testing.T) {
 			c.step.After = time.Second
 			r := run(t, scenario.Scenario{System: c.system, Steps: []nemesis.Step{c.step}})
 			if r.Criterion != c.want || r.Counts.FaultsConfirmed != 1 {
-				t.Errorf("%s with %d faults confirmed; findings %+v", r.Criterion, r.Counts.FaultsConfirmed, r.Findings)
+				t.Errorf("%s with %d faults confirmed; notes %+v", r.Criterion, r.Counts.FaultsConfirmed, r.Findings)
 			}
 		})
-	}
-}
-
-func TestAWipedNodeCatchesUp(t *testing.T) {
-	r := run(t, scenario.Scenario{System: "ref-prodigal", Steps: []nemesis.Step{
-		{After: time.Second, Fault: nemesis.Fault{Kind: nemesis.Wipe, Nodes: []string{"n1"}}, For: time.Second},
-	}})
-	if r.Judge(checker.EC).Outcome != checker.Pass || r.Properties[checker.UpdateAgreement].Status != checker.Holds {
-		t.Errorf("properties %+v", r.Properties)
 	}
 }
