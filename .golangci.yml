@@ -34,6 +34,7 @@ linters:
             - "${config-path}/checker/**"
             - "${config-path}/cluster/**"
             - "${config-path}/history/**"
+            - "${config-path}/internal/faultspec/**"
             - "${config-path}/nemesis/**"
             - "${config-path}/oracle/**"
             - "${config-path}/scenario/**"
@@ -47,6 +48,7 @@ linters:
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
+            - github.com/btjepsen/btjepsen/internal/faultspec
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -66,6 +68,7 @@ linters:
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
+            - github.com/btjepsen/btjepsen/internal/faultspec
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -79,6 +82,7 @@ linters:
             - "${config-path}/adapters/**"
             - "${config-path}/docker/**"
             - "${config-path}/internal/define/**"
+            - "${config-path}/internal/mining/**"
             - "${config-path}/internal/runtime/**"
             - "${config-path}/internal/testbed/**"
             - "${config-path}/reports/**"
@@ -92,6 +96,7 @@ linters:
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
+            - github.com/btjepsen/btjepsen/internal/faultspec
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -102,6 +107,7 @@ linters:
             - github.com/btjepsen/btjepsen/adapters
             - github.com/btjepsen/btjepsen/docker
             - github.com/btjepsen/btjepsen/internal/define
+            - github.com/btjepsen/btjepsen/internal/mining
             - github.com/btjepsen/btjepsen/internal/runtime
             - github.com/btjepsen/btjepsen/internal/testbed
             - github.com/btjepsen/btjepsen/reports
@@ -118,6 +124,7 @@ linters:
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
+            - github.com/btjepsen/btjepsen/internal/faultspec
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -128,6 +135,7 @@ linters:
             - github.com/btjepsen/btjepsen/adapters
             - github.com/btjepsen/btjepsen/docker
             - github.com/btjepsen/btjepsen/internal/define
+            - github.com/btjepsen/btjepsen/internal/mining
             - github.com/btjepsen/btjepsen/internal/testbed
             - github.com/btjepsen/btjepsen/reports
             - github.com/btjepsen/btjepsen/internal/run
@@ -146,6 +154,7 @@ linters:
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
+            - github.com/btjepsen/btjepsen/internal/faultspec
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -159,11 +168,13 @@ linters:
           files:
             - "${config-path}/checker/**"
             - "${config-path}/history/**"
+            - "${config-path}/internal/faultspec/**"
             - "!$test"
           allow:
             - $gostd
             - github.com/anishathalye/porcupine
             - github.com/btjepsen/btjepsen/history
+            - github.com/btjepsen/btjepsen/internal/faultspec
             - github.com/btjepsen/btjepsen/internal/base/
             - github.com/btjepsen/btjepsen/internal/histparse
             - github.com/go-faster/jx
