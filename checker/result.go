@@ -34,7 +34,7 @@ type Result struct {
 	Recovery *Recovery `json:"recovery,omitempty"`
 	// Machine is what the final mark says of the machine, without its Losses.
 	Machine *history.Machine `json:"machine,omitempty"`
-	// Faults and Findings hold the first MaxListed; Counts has the totals.
+	// Faults and Findings, which reports call notes, hold the first MaxListed; Counts has the totals.
 	Faults   []Episode `json:"faults,omitempty"`
 	Findings []Finding `json:"findings,omitempty"`
 	Figures  Figures   `json:"figures"`

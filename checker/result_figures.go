@@ -34,8 +34,8 @@ type Episode struct {
 	Availability Availability `json:"availability"`
 }
 
-// Finding is something that the recorder noticed, such as a node that ended by
-// itself. It does not change the criterion.
+// Finding is a note on something that the recorder noticed, such as a node that
+// ended by itself. It does not change the criterion.
 type Finding struct {
 	// Kind is exit or finding.
 	Kind  string        `json:"kind"`

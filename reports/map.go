@@ -203,7 +203,7 @@ func newSystemRow(m *classmap.Map, s classmap.System, claim classmap.Level) syst
 		row.Weight += ", " + display.Count(o.Disconnected, "connection") + " outlasted"
 	}
 	if o.Findings > 0 {
-		row.Weight += ", " + display.Count(o.Findings, "finding")
+		row.Weight += ", " + display.Count(o.Findings, "note")
 	}
 	row.Href = tellingRun(m.RunsOf(s.Name), o.Criterion)
 	return row

@@ -48,7 +48,7 @@ func TestTextSaysWhatHappened(t *testing.T) {
 	}{
 		"strong":    {strongRun, []string{"demo v1.2: SC (strongly consistent)", "2 of 2 faults confirmed", "holds Strong prefix"}},
 		"reorg":     {deepReorg, []string{": EC (", "up to 14 blocks deep", "VIOLATED Strong prefix", "Finality depth 14 blocks"}},
-		"deadlock":  {deadlock, []string{": none (", "The chain stopped growing", "The recovery time was", "Recovery not reached", "Finding: at"}},
+		"deadlock":  {deadlock, []string{": none (", "The chain stopped growing", "The recovery time was", "Recovery not reached", "Note at"}},
 		"cut short": {cutShort, []string{": unknown (inconclusive)", "unknown Eventual prefix", "Recovery not judged"}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -69,10 +69,10 @@ func Summary(w io.Writer, r *checker.Result, verdict *checker.Verdict) error {
 
 	var remarks strings.Builder
 	for _, f := range r.Findings[:min(textFindings, len(r.Findings))] {
-		wrap(&remarks, "Finding: ", "  ", findingText(f))
+		wrap(&remarks, "Note ", "  ", findingText(f))
 	}
 	if more := r.Counts.Findings - textFindings; more > 0 {
-		fmt.Fprintf(&remarks, "And %s.\n", display.Count(more, "more finding"))
+		fmt.Fprintf(&remarks, "And %s from the run.\n", display.Count(more, "more note"))
 	}
 	if s.Model != "" {
 		wrap(&remarks, "Model: ", "  ", s.Model)

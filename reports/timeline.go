@@ -73,7 +73,7 @@ type forkTick struct {
 	Branch  int     `json:"branch"`
 }
 
-// A pin is a point of a witness, or a finding, which has Witness 0.
+// A pin is a point of a witness, or a note, which has Witness 0.
 type pin struct {
 	At      float64 `json:"at"`
 	Lane    int     `json:"lane"`
@@ -120,7 +120,7 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 		if len(f.Nodes) > 0 {
 			at = slices.Index(d.nodes, f.Nodes[0])
 		}
-		t.Pins = append(t.Pins, pin{milliseconds(f.Time), at, 0, false, "Finding " + display.Line(findingText(f), 120)})
+		t.Pins = append(t.Pins, pin{milliseconds(f.Time), at, 0, false, "Note " + display.Line(findingText(f), 120)})
 	}
 	return t
 }
