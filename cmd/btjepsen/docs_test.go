@@ -82,6 +82,9 @@ func TestDocumentedCommandsWork(t *testing.T) {
 	files := readersFiles(t)
 	ran := 0
 	for file, page := range all {
+		if filepath.Base(file) == tutorialPage {
+			continue // it has a test of its own, which also checks what it prints
+		}
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			t.Chdir(t.TempDir())
 			if err := os.CopyFS(".", os.DirFS(files)); err != nil {
