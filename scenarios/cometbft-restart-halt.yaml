@@ -1,7 +1,7 @@
 format: 1
 description: >-
   Two or three of four validators are stopped and started again and again, which
-  was reported to halt Tendermint 0.34.11. It has not halted this release, so the
+  was reported to halt Tendermint 0.34.11. It does not reproduce on this release, so the
   scenario states that the chain goes on.
 system: cometbft
 version: v0.38.27

@@ -1,6 +1,6 @@
 format: 1
 description: >-
-  Three of four nodes are killed on a young chain, and never end their first sync. The fourth then has no peer
+  Three of four nodes are killed on a young chain, and never finish their first sync. The fourth then has no peer
   that takes blocks, cannot publish its own, and so adds none to its chain.
 system: ethereum
 options: {head: latest}

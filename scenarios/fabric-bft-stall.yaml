@@ -1,8 +1,8 @@
 format: 1
 description: >-
   SmartBFT's leader is frozen and resumed, and then the next leader is cut off,
-  which can leave the orderers in different views. It has not stalled the chain
-  under this harness, so the scenario states that the chain goes on.
+  which may leave the orderers in different views. No stall reproduces,
+  so the scenario states that the chain goes on.
 system: fabric-bft
 steps:
   - until: {grown: 3}

@@ -1,8 +1,8 @@
 format: 1
 description: >-
   The orderers' disks fill up in the middle of a block. They panic, are started while the disks
-  are full a second time, and then have room again. Their ledgers have always been readable
-  afterwards under this harness, so the scenario states that they come back.
+  are full a second time, and then have room again. The reported damage to a ledger
+  does not reproduce, so the scenario states that they come back.
 system: fabric-raft
 steps:
   - until: {height: 5}

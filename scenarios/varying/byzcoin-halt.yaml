@@ -1,7 +1,7 @@
 format: 1
 description: >-
-  The faults of the one run in which the chain halted: connections are reset and a conode is killed, just after
-  the start. Conodes often log "viewchange failed" here, but the halt has not come again. A run that halts exits 1.
+  Connections are reset and a conode is killed, just after the start. That can halt the chain, but so rarely that it
+  does not reproduce. Conodes often log "viewchange failed" here and recover. A run that halts exits 1.
 system: byzcoin
 no_probe: true
 steps:

@@ -1,7 +1,7 @@
 format: 1
 description: >-
   The leader is cut off, and its successor crashes on a disk error while its first block is being agreed. The
-  successor is then cut off too. The other three end no view change without it, and run so far ahead that it
+  successor is then cut off too. The other three finish no view change without it, and run so far ahead that it
   joins none after the heal. No orderer makes a block again.
 system: fabric-bft
 no_probe: true
