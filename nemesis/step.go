@@ -120,8 +120,8 @@ const (
 // Random describes a schedule that is drawn from a seed.
 type Random struct {
 	// Faults are the kinds to draw from; each occurs at least once. Default
-	// partition. The single name "none" means no fault. "all" means every one on
-	// links, processes and messages that the system takes, and "hardware" the others.
+	// partition. The single name "none" means no fault. "all" and "hardware" mean
+	// those faults of the groups All and Hardware that the system takes.
 	Faults []Kind `yaml:"faults,omitempty,flow" split:"," want:"some faults, or none"`
 	// Shapes and Targets narrow the draw. Default: all that fit the system.
 	Shapes  []Shape  `yaml:"shapes,omitempty,flow" split:"," zero:"every shape is drawn"`

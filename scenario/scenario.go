@@ -51,7 +51,7 @@ type Scenario struct {
 	Nemesis *nemesis.Random `yaml:"nemesis,omitempty" short:"faults"`
 	Steps   []nemesis.Step  `yaml:"steps,omitempty" zero:"random faults are drawn; for a run without faults write nemesis: none" aka:"schedule,script"`
 	Time    time.Duration   `yaml:"time,omitempty" zero:"the default is taken" aka:"duration,length,time_limit"`
-	// Profile is quick, the default, or thorough: every fault that the system
+	// Profile is quick, the default, or thorough: each fault of "all" that the system
 	// takes unless Nemesis names some, for twice the time, and then a partition
 	// that lasts until the nodes have dropped their connections. It is not for Steps.
 	Profile string `yaml:"profile,omitempty"`

@@ -49,7 +49,7 @@ func (System) Describe() cluster.Description {
 		Claim:      cluster.Claim{Criterion: "EC"},
 		Guarantees: []string{"no_duplicate"},
 		PaperRow:   "Bitcoin",
-		Caveat:     "Proof of work at the least difficulty; the harness orders every block, so k shows what the nodes accept.",
+		Caveat:     "Proof of work at the least difficulty; the harness asks for every block, so k shows what the nodes accept.",
 		Source:     cluster.Source{Programs: []string{"btcd"}, Package: "github.com/btcsuite/btcd", Version: "v0.26.2", Oldest: "v0.22.1", Newest: "v0.26.2"},
 		Options: []cluster.Option{
 			{Name: "network", Default: "simnet", Choices: []string{"simnet", "regtest"}, Help: "on regtest btcd deletes its blocks at every start"},

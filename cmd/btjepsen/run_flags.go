@@ -54,7 +54,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.Image, "image", "", "local image that holds them, or program=image pairs joined by commas")
 }
 
-const profileHelp = "quick (the default), or thorough: every fault but those on hardware, for twice the time, and a partition that outlasts the nodes' connections"
+const profileHelp = "quick (the default), or thorough: the faults of the group all, for twice the time, and a partition that outlasts the nodes' connections"
 
 func addGuaranteeFlags(cmd *cobra.Command, require, allow *[]string) {
 	cmd.Flags().StringSliceVar(require, "require", nil, "more properties that must hold, such as no_lost_append,durable_reads")
@@ -134,7 +134,8 @@ func override[T any](given bool, field *T, value T) {
 func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scenario) error {
 	override(given("profile"), &s.Profile, f.Profile)
 	if f.Profile == scenario.Thorough {
-		if s.Steps = nil; s.Nemesis != nil {
+		s.Steps = nil
+		if s.Nemesis != nil {
 			s.Nemesis.Faults = nil
 		}
 	}
