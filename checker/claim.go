@@ -138,7 +138,8 @@ func (r *Result) doubt(c Claim) string {
 	var why string
 	for _, name := range PropertyNames() {
 		if p := r.Properties[name]; c.Needs(name) && p.Status != Holds && p.Status != Violated {
-			if open = append(open, name); why == "" && p.Reason != "" {
+			open = append(open, name)
+			if why == "" && p.Reason != "" {
 				why = ": " + p.Reason
 			}
 		}

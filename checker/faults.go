@@ -50,7 +50,8 @@ func (rec *record) addFault(f *histparse.Fault, now moment) {
 		if detail := histparse.Optional[struct{ Ended bool }](f.Value); detail != nil && detail.Ended {
 			log.ended = f.Evidence
 		}
-		if rec.counts.Findings++; len(log.findings) < MaxListed {
+		rec.counts.Findings++
+		if len(log.findings) < MaxListed {
 			log.findings = append(log.findings, Finding{f.F, rec.nodeNames(f.Nodes), f.Evidence, int(now.line), now.time})
 		}
 	case "ready":

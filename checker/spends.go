@@ -65,7 +65,8 @@ func (v *view) contests() [][]payment {
 		}
 		height := v.height[v.head(read)]
 		if parent := v.parent[b]; parent != none {
-			if last[parent] = max(last[parent], last[b]); deepest[parent] == none || height > v.height[v.head(deepest[parent])] {
+			last[parent] = max(last[parent], last[b])
+			if deepest[parent] == none || height > v.height[v.head(deepest[parent])] {
 				deepest[parent] = read
 			}
 		}
@@ -83,7 +84,8 @@ func (v *view) contests() [][]payment {
 	}
 	spends, byCoin := make([]int, len(v.Coins.List)), make([][]payment, len(v.Coins.List))
 	for tag, coin := range v.Spends {
-		if spends[coin]++; shown[tag].last != 0 {
+		spends[coin]++
+		if shown[tag].last != 0 {
 			byCoin[coin] = append(byCoin[coin], shown[tag])
 		}
 	}
@@ -137,7 +139,8 @@ func (v *view) doubleSpends(contests [][]payment) *DoubleSpends {
 	}
 	d := &DoubleSpends{Tried: len(contests)}
 	for _, shown := range contests {
-		if d.Decided += min(len(shown), 1); len(shown) < 2 {
+		d.Decided += min(len(shown), 1)
+		if len(shown) < 2 {
 			continue
 		}
 		d.Succeeded++

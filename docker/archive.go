@@ -34,7 +34,8 @@ func (t tree) add(header tar.Header) error {
 	if err := t.addFolder(path.Dir(name), impliedMode); err != nil {
 		return err
 	}
-	if t.types[name], header.Name = header.Typeflag, name; header.Typeflag == tar.TypeDir {
+	t.types[name], header.Name = header.Typeflag, name
+	if header.Typeflag == tar.TypeDir {
 		header.Name += "/"
 	}
 	return t.WriteHeader(&header)

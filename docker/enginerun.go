@@ -104,7 +104,8 @@ func (s *engineRun) answers(side *sidecarConn) bool {
 		ctx, cancel := context.WithTimeout(s.alive, heartbeatPatience/2)
 		_, err = s.api.Ping(ctx)
 		there := err == nil && side.Ping(ctx) == nil
-		if cancel(); there {
+		cancel()
+		if there {
 			return true
 		}
 	}

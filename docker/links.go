@@ -84,7 +84,8 @@ func (s *testbed) TestLinks(ctx context.Context, tests []hosting.LinkTest, wait 
 			for _, i := range mine {
 				from, _ := s.addressOf(peer(tests[i])) // both ends were looked up for the sending
 				transits := slices.Sorted(slices.Values(arrivals[from]))
-				if samples[i].Received = len(transits); len(transits) > 0 {
+				samples[i].Received = len(transits)
+				if len(transits) > 0 {
 					samples[i].Transit = transits[len(transits)/2]
 				}
 				complete = complete && len(transits) >= tests[i].Packets

@@ -51,7 +51,8 @@ func (s *engineRun) runSidecar(ctx context.Context, node string, addr netip.Addr
 	}
 	name, endpoints := s.name("anchor"), &network.NetworkingConfig{}
 	if s.wrapping.hooks.Any() {
-		if host.CapAdd = append(host.CapAdd, hookCapabilities...); !addr.IsValid() {
+		host.CapAdd = append(host.CapAdd, hookCapabilities...)
+		if !addr.IsValid() {
 			host.Mounts = []mount.Mount{s.wrapperVolume(false)}
 		}
 	}

@@ -192,7 +192,8 @@ func (s *testbed) Notes() (notes []string) {
 	for _, b := range s.engineRuns {
 		notes = append(notes, b.note())
 	}
-	if notes = slices.Compact(notes); len(s.engineRuns) > 1 {
+	notes = slices.Compact(notes)
+	if len(s.engineRuns) > 1 {
 		notes = append(notes, fmt.Sprintf("The nodes were dealt in turn to %d engines, joined by an overlay network.", len(s.engineRuns)))
 	}
 	if slices.ContainsFunc(s.engineRuns, func(b *engineRun) bool { return b.refusesNoNewPrivileges.Load() }) {

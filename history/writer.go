@@ -277,7 +277,8 @@ func (w *Writer) writeLocked(t Type, fields func(*jx.Encoder)) {
 
 // inline adds the fields of a marshalled object to the line.
 func (w *Writer) inline(object []byte, err error) {
-	if w.err = err; err == nil {
+	w.err = err
+	if err == nil {
 		w.line.Raw(object[1 : len(object)-1])
 	}
 }

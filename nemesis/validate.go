@@ -129,7 +129,8 @@ func (t Topology) checkAim(f Fault) error {
 		if link[0] == link[1] {
 			return fmt.Errorf("the link %v leads from a node to itself", link)
 		}
-		if errs = append(errs, t.checkNodes(link[:])); slices.Contains(f.Links[:i], link) {
+		errs = append(errs, t.checkNodes(link[:]))
+		if slices.Contains(f.Links[:i], link) {
 			errs = append(errs, fmt.Errorf("the link %v is listed twice", link))
 		}
 	}

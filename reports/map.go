@@ -215,7 +215,8 @@ func tellingRun(runs []classmap.Run, class checker.Criterion) (href string) {
 		if run.Report == "" || run.Result == nil || !run.Outcome.Judged() {
 			continue
 		}
-		if href = pathURL(run.Report); run.Result.Criterion == class {
+		href = pathURL(run.Report)
+		if run.Result.Criterion == class {
 			break
 		}
 	}

@@ -52,7 +52,8 @@ func (d *digest) paymentPicture(w checker.Witness) *picture {
 		before, onTop := paid.height-d.blocks[fork].height-1, d.blocks[a.head].height-paid.height
 		end, payment := paidX, d.blockBox(paidX, y, a.paid)
 		payment.Class += " marked"
-		if p.Boxes = append(p.Boxes, payment); before > 0 {
+		p.Boxes = append(p.Boxes, payment)
+		if before > 0 {
 			p.Boxes = append(p.Boxes, foldBox(paidX-step+6, y, before, paid.branch))
 		}
 		if onTop > 0 {

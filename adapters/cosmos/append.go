@@ -80,7 +80,8 @@ func (c *Client) pay(ctx context.Context, draft func(own account) transfer) erro
 			if expected == nil || !errors.Is(err, cluster.ErrRefused) {
 				return err
 			}
-			if own.sequence, _ = strconv.ParseUint(expected[1], 10, 64); attempt > 1 {
+			own.sequence, _ = strconv.ParseUint(expected[1], 10, 64)
+			if attempt > 1 {
 				return err
 			}
 		}

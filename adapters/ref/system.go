@@ -69,7 +69,8 @@ func (s system) Adjust(d cluster.Description, options cluster.Options) (cluster.
 		d.Guarantees = d.Guarantees[:2] // the others rest on lost messages being made up for
 	}
 	if options["probe"] == "all" {
-		if d.ProbeChannel = ""; s.consume == refnode.ByRaft && set.committee+set.members == 0 && set.merits == nil {
+		d.ProbeChannel = ""
+		if s.consume == refnode.ByRaft && set.committee+set.members == 0 && set.merits == nil {
 			d.Quorum = d.Nodes/2 + 1
 		}
 	}

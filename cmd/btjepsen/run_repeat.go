@@ -78,7 +78,8 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options runne
 		}
 		run := all.add(o)
 		fmt.Fprintf(cmd.ErrOrStderr(), "Run %d, exit %d: %s (%s)\n\n", n, run.Exit, printable(run.Reason), display.Text(run.Dir))
-		if failures++; o.Err == nil {
+		failures++
+		if o.Err == nil {
 			failures = 0
 		}
 		if f.untilFailure && run.Exit != runner.ExitPass || cmd.Context().Err() != nil {

@@ -50,7 +50,8 @@ func (c *campaign) perform(ctx context.Context, j job, host string) classmap.Run
 		if _, err := os.Stat(filepath.Join(c.path(dir), runner.ReportFile)); err == nil {
 			run.Report = path.Join(dir, runner.ReportFile)
 		}
-		if run.Reason = o.Reason(); o.Verdict == nil || o.Err != nil && !o.Violated() {
+		run.Reason = o.Reason()
+		if o.Verdict == nil || o.Err != nil && !o.Violated() {
 			run.Outcome = classmap.Harness
 			return run
 		}

@@ -186,7 +186,8 @@ func newRow(name string, spec Spec) (r row, err error) {
 	if runner.IsFile(name) {
 		r.base, err = scenario.Load(name)
 		// A built-in system with other settings is a row of its own.
-		if r.name = r.base.Name; r.base.Define != nil {
+		r.name = r.base.Name
+		if r.base.Define != nil {
 			r.name = r.base.System
 		}
 	} else if system, view, ok := strings.Cut(name, " "); ok {
@@ -271,7 +272,8 @@ func (j *job) mix(random nemesis.Random, faults []nemesis.Kind) {
 			taken = append(taken, kind)
 		}
 	}
-	if random.Faults = taken; len(taken) == 0 {
+	random.Faults = taken
+	if len(taken) == 0 {
 		j.Without = nil
 		j.skip(refusal)
 	}

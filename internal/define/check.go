@@ -68,7 +68,8 @@ func (c *complaints) processes(r role) {
 	seen := map[string]bool{}
 	for i, p := range r.Processes {
 		where := fmt.Sprintf("%s.processes[%d]", r.where, i)
-		if c.command(where, p.Command); len(p.Command) > 0 {
+		c.command(where, p.Command)
+		if len(p.Command) > 0 {
 			name := cmp.Or(p.Name, path.Base(p.Command[0]))
 			c.unless(processName.MatchString(name) && !seen[name], "%s.name: each process needs a name of its own, of letters and digits", where)
 			seen[name] = true

@@ -156,13 +156,15 @@ func (p *planner) node(i int, before []plannedNode) (plannedNode, error) {
 			Name: cmp.Or(process.Name, path.Base(process.Command[0])), Command: r.command(process.Command), Env: r.env(process.Env),
 		})
 	}
-	if r.where = "define.twins"; values.Twin {
+	r.where = "define.twins"
+	if values.Twin {
 		original := before[values.Original.Index]
 		node.TwinOf = original.Name
 		for _, name := range p.definition.Twins.Share {
 			name = r.path("share", name)
 			content, ok := original.Files[name]
-			if node.Files[name] = content; !ok && p.runJob != nil {
+			node.Files[name] = content
+			if !ok && p.runJob != nil {
 				r.fail("share", fmt.Errorf("%s has no file %q; it has %s", original.Name, name, list(original.Files)))
 			}
 		}

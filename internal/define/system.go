@@ -47,7 +47,8 @@ func New(s scenario.Scenario) (cluster.System, error) {
 		return nil, err
 	}
 	_, err = dry.plan(context.Background())
-	if sys.secrets = redact.New(dry.secrets); err != nil {
+	sys.secrets = redact.New(dry.secrets)
+	if err != nil {
 		return nil, sys.secrets.Error(err)
 	}
 	return sys, nil
@@ -64,7 +65,8 @@ func (s system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployme
 	if err != nil {
 		return nil, err
 	}
-	if p.runJob = setup.RunJob; setup.Progress != nil {
+	p.runJob = setup.RunJob
+	if setup.Progress != nil {
 		p.progress = setup.Progress
 	}
 	nodes, err := p.plan(ctx)

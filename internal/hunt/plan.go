@@ -65,7 +65,8 @@ func newPlan(s scenario.Scenario) (plan, error) {
 
 func (p plan) scenario(t search.Trial, seed int64) scenario.Scenario {
 	s := p.base
-	if s.Seed = &seed; t.Nodes != p.rules.Sizes[0] {
+	s.Seed = &seed
+	if t.Nodes != p.rules.Sizes[0] {
 		s.Nodes = t.Nodes
 	}
 	if len(t.Steps) > 0 {

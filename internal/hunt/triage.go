@@ -63,12 +63,14 @@ func (w *worker) group(asked scenario.Scenario, o runner.Outcome) error {
 		f.Seen += w.record.Findings[at].Seen
 		w.record.Findings = slices.Delete(w.record.Findings, at, at+1)
 	}
-	if w.record.Findings = append(w.record.Findings, f); f.Known {
+	w.record.Findings = append(w.record.Findings, f)
+	if f.Known {
 		w.say("Known finding: %s", f.Signature)
 		return w.publish(io.Discard)
 	}
 	w.say("New finding, in run %d: %s (%s)", w.record.Runs, f.Signature, w.path(f.Dir))
-	if w.unshrunk = append(w.unshrunk, f); w.UntilFinding {
+	w.unshrunk = append(w.unshrunk, f)
+	if w.UntilFinding {
 		w.endSearch()
 	}
 	return w.publish(io.Discard)

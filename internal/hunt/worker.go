@@ -119,7 +119,8 @@ func (w *worker) try(ctx context.Context, t search.Trial, rng *rand.Rand) error 
 		return nil
 	}
 	r := w.record
-	if r.Runs, r.Spent = r.Runs+1, time.Since(w.origin); o.Result != nil {
+	r.Runs, r.Spent = r.Runs+1, time.Since(w.origin)
+	if o.Result != nil {
 		r.Tested += o.Duration
 	}
 	before := w.memory.Known()
@@ -144,7 +145,8 @@ func (w *worker) count(s scenario.Scenario, o runner.Outcome) error {
 		r.Violated++
 		return w.group(s, o)
 	default:
-		if r.Failed++; len(r.Failures) >= keptFailures {
+		r.Failed++
+		if len(r.Failures) >= keptFailures {
 			break
 		}
 		failure := findings.Failure{Reason: o.Reason()}

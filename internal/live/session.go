@@ -127,7 +127,8 @@ func (s *Session) States(ctx context.Context) []State {
 	states := make([]State, len(s.Nodes))
 	var asking sync.WaitGroup
 	for i, node := range s.Nodes {
-		if states[i].Node = node.Name; s.open.Err() != nil {
+		states[i].Node = node.Name
+		if s.open.Err() != nil {
 			continue
 		}
 		asking.Go(func() {

@@ -46,7 +46,8 @@ func (w Watch) plant(ctx context.Context) (t *tree, note string, err error) {
 			limit = ctx
 		}
 		parent, err := t.parentFromAny(limit, t.anchor, shared.height-int64(w.Depth))
-		if why = err; err != nil {
+		why = err
+		if err != nil {
 			if limit.Err() != nil {
 				why = errors.New("more would have taken too long to fetch (give --depth to wait for them)")
 			}
@@ -85,7 +86,8 @@ func (w Watch) firstHeads(ctx context.Context, t *tree) ([]header, error) {
 				if !errors.Is(err, errNoHead) {
 					return err
 				}
-				if tell(); time.Now().After(deadline) || !clock.Sleep(ctx, min(w.Interval, w.Time)) {
+				tell()
+				if time.Now().After(deadline) || !clock.Sleep(ctx, min(w.Interval, w.Time)) {
 					return fmt.Errorf("no %s block came in %s: %w", w.Head, w.Time, err)
 				}
 			}

@@ -112,7 +112,8 @@ func (w Watch) header(anchor string) history.Header {
 	}}
 	w.Claim.Record(&h.Run)
 	for _, node := range w.Nodes {
-		if h.Nodes = append(h.Nodes, node.Name); node.pruned.Load() {
+		h.Nodes = append(h.Nodes, node.Name)
+		if node.pruned.Load() {
 			h.Notes = append(h.Notes, node.Name+" is pruned: it lacks some of the blocks below its head.")
 			w.Progress(h.Notes[len(h.Notes)-1])
 		}

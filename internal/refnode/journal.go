@@ -30,7 +30,8 @@ func (j *journal[R]) load(known []byte) (records []R, resumed bool, err error) {
 	}
 	whole := data[:bytes.LastIndexByte(data, '\n')+1]
 	rest, resumed := bytes.CutPrefix(whole, known)
-	if j.text = known; !resumed {
+	j.text = known
+	if !resumed {
 		j.text = nil
 	}
 	for line := range bytes.Lines(rest) {

@@ -82,7 +82,8 @@ func (w *Watch) Now() time.Time {
 	w.mu.Lock()
 	now := time.Now()
 	gap := now.Sub(w.last)
-	if w.last = now; gap >= leastGap {
+	w.last = now
+	if gap >= leastGap {
 		w.stalled += gap
 		w.lose(now, gap)
 	}

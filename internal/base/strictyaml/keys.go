@@ -91,7 +91,8 @@ func homes(key string, root reflect.Type) []string {
 				}
 			}
 		}
-		if level = next; len(found) > 0 {
+		level = next
+		if len(found) > 0 {
 			return found
 		}
 	}

@@ -80,7 +80,8 @@ func check(ctx context.Context, c subject, report func(Result)) error {
 		} else if result.Err = err; err != nil && late {
 			result.Err = fmt.Errorf("after %s: %w", patience, err)
 		}
-		if report(result); result.Err != nil {
+		report(result)
+		if result.Err != nil {
 			return fmt.Errorf("step %s: %w", s.name, result.Err)
 		}
 	}

@@ -23,7 +23,8 @@ func (r *run) heads(ctx context.Context, nodes []string) []*recorder.Block {
 	for i, node := range nodes {
 		asking.Go(func() { heads[i], _ = r.nodes[node].Head(ctx) })
 	}
-	if asking.Wait(); len(heads) == 0 || slices.Contains(heads, nil) {
+	asking.Wait()
+	if len(heads) == 0 || slices.Contains(heads, nil) {
 		return nil
 	}
 	return heads

@@ -50,7 +50,8 @@ func (r *run) followOperator(ctx context.Context) (rest func(context.Context) er
 	r.env.Operator(operating, c)
 	c.turn <- struct{}{}
 	err = cmp.Or(context.Cause(operating), c.store())
-	if abort(nil); err != nil {
+	abort(nil)
+	if err != nil {
 		return nil, err
 	}
 	r.plan.Claim = c.taken.Claim

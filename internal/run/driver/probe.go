@@ -51,7 +51,8 @@ func (r *run) probe(ctx context.Context) error {
 	r.enter("fork probe", 0)
 	followers := slices.DeleteFunc(slices.Clone(r.topology.Nodes), func(node string) bool { return slices.Contains(producers, node) })
 	apart := contest{sides: slices.Collect(slices.Chunk(producers, 1)), first: intervalsForTheFirst * r.plan.About.Pace.Block}
-	if apart.groups = apart.sides; len(followers) > 0 {
+	apart.groups = apart.sides
+	if len(followers) > 0 {
 		apart.groups = append(slices.Clone(apart.sides), followers)
 	}
 	held, winners, err := r.hold(ctx, apart, "the fork probe was left out: the producers could not be cut apart on one head")

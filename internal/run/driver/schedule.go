@@ -27,7 +27,8 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 	for i := range r.steps {
 		var left time.Duration
 		for _, step := range r.steps[i:] {
-			if left += step.After + step.For; step.Until != nil && step.Until.Disconnected {
+			left += step.After + step.For
+			if step.Until != nil && step.Until.Disconnected {
 				left += r.plan.About.Pace.Detector
 			}
 		}

@@ -83,7 +83,8 @@ func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step,
 }
 
 func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *progress) error {
-	if r.monitor().Forget(); step.Heal {
+	r.monitor().Forget()
+	if step.Heal {
 		if err := r.faults.HealAll(ctx); err != nil {
 			return err
 		}
@@ -93,7 +94,8 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 		if err != nil {
 			return err
 		}
-		if done.began = time.Now(); fault != nil {
+		done.began = time.Now()
+		if fault != nil {
 			done.began = fault.Since
 		}
 		met, err := r.until(waiting, step.Until, fault)
@@ -105,8 +107,10 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 			hold -= time.Since(done.began) // the fault was in force while it was being confirmed
 		}
 		met = met && (step.For == 0 || clock.Sleep(waiting, hold))
-		if err = nil; step.Until != nil || step.For > 0 {
-			if r.monitor().Forget(); fault != nil {
+		err = nil
+		if step.Until != nil || step.For > 0 {
+			r.monitor().Forget()
+			if fault != nil {
 				err = r.faults.Undo(ctx, fault)
 			}
 		}
@@ -115,7 +119,8 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 		} else if !met && waiting.Err() != nil {
 			return cmp.Or(ctx.Err(), ErrCalledOff)
 		}
-		if *done = (progress{attempts: attempt}); met {
+		*done = (progress{attempts: attempt})
+		if met {
 			return nil
 		}
 		if attempt >= step.Attempts {

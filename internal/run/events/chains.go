@@ -70,7 +70,8 @@ func (l *Monitor) moved(node string, c *chain, head *recorder.Block, fell bool) 
 		l.shown[head] = true
 		l.note(Entry{Event: nemesis.EventBlock, Node: node})
 	}
-	if c.head = head; l.trace == nil {
+	c.head = head
+	if l.trace == nil {
 		return
 	}
 	if now := l.stand(); now != l.standing {

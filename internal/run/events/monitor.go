@@ -72,7 +72,8 @@ func (l *Monitor) Note(e Entry) { l.locked(func() { l.note(e) }) }
 
 func (l *Monitor) note(e Entry) {
 	e.Line, e.Coloured = histparse.Clip(e.Line, longestLine), histparse.Clip(e.Coloured, longestLine)
-	if e.Time = l.elapsed(); l.trace != nil {
+	e.Time = l.elapsed()
+	if l.trace != nil {
 		_ = l.trace.Encode(e)
 	}
 	switch w := l.waiting; {

@@ -68,7 +68,8 @@ func (p *Plan) resolveOptions() (err error) {
 		if !set {
 			value = o.Default
 		}
-		if options[o.Name] = value; set && len(o.Choices) > 0 {
+		options[o.Name] = value
+		if set && len(o.Choices) > 0 {
 			err = errors.Join(err, suggest.OneOf("value for "+o.Name, value, o.Choices))
 		}
 	}

@@ -58,7 +58,8 @@ func (n *Node) noteSubmission(err error) {
 	n.recorder.mu.Lock()
 	defer n.recorder.mu.Unlock()
 	n.recorder.accepted = n.recorder.accepted || err == nil && !n.Faulty
-	if n.unable = nil; errors.Is(err, cluster.ErrUnable) {
+	n.unable = nil
+	if errors.Is(err, cluster.ErrUnable) {
 		n.unable = err
 	}
 }

@@ -85,7 +85,8 @@ func (n *Node) Head(ctx context.Context) (*Block, error) {
 	now := r.Watch.Now()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if n.answeredAt = now; n.peak == nil || head.Score.Cmp(n.peak.Score) >= 0 {
+	n.answeredAt = now
+	if n.peak == nil || head.Score.Cmp(n.peak.Score) >= 0 {
 		n.peak = head
 	}
 	if head != n.latest {

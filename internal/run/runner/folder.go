@@ -115,7 +115,8 @@ func (f Folder) Judge(judge func(*checker.Result) checker.Verdict, failure error
 		o.Verdict = new(judge(o.Result))
 	}
 	if o.Err = oneFullDisk(errors.Join(failure, err), f.Dir); o.Err != nil {
-		if o.Failure = o.Err.Error(); !o.Violated() {
+		o.Failure = o.Err.Error()
+		if !o.Violated() {
 			o.Verdict = nil
 		}
 	} else if o.Result == nil {

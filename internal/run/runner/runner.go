@@ -184,7 +184,8 @@ func record(ctx context.Context, plan planner.Plan, folder Folder, env driver.En
 func storeScenario(plan planner.Plan, applied []nemesis.Step, dir string) (err error) {
 	s := plan.Scenario
 	if len(applied) > 0 {
-		if s.Steps = applied; s.Nemesis != nil {
+		s.Steps = applied
+		if s.Nemesis != nil {
 			s.Nemesis, s.Time, s.Profile = nil, 0, ""
 		}
 	}

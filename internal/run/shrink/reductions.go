@@ -39,7 +39,8 @@ func losesData(step nemesis.Step) bool { return faultspec.Of(step.Kind).LosesDat
 // might otherwise keep them and drop the cause.
 func dropDataLoss(s scenario.Scenario) []candidate {
 	before := Faults(s)
-	if s.Steps = slices.DeleteFunc(slices.Clone(s.Steps), losesData); Faults(s) == before || Faults(s) == 0 {
+	s.Steps = slices.DeleteFunc(slices.Clone(s.Steps), losesData)
+	if Faults(s) == before || Faults(s) == 0 {
 		return nil
 	}
 	return []candidate{{s, "without wipes and power cuts"}}

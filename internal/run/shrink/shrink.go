@@ -100,7 +100,8 @@ func (x *search) dropSteps(ctx context.Context) error {
 		size = (min(size, len(x.best().Steps)) + 1) / 2
 		for end := len(x.best().Steps); end > 0; end = min(end-size, len(x.best().Steps)) {
 			c := candidate{x.best(), fmt.Sprintf("without steps %d to %d", max(0, end-size)+1, end)}
-			if c.Steps = slices.Delete(slices.Clone(c.Steps), max(0, end-size), end); Faults(c.Scenario) == 0 {
+			c.Steps = slices.Delete(slices.Clone(c.Steps), max(0, end-size), end)
+			if Faults(c.Scenario) == 0 {
 				continue
 			}
 			if _, err := x.attempt(ctx, c); err != nil {
@@ -137,7 +138,8 @@ func (x *search) attempt(ctx context.Context, c candidate) (bool, error) {
 func (x *search) run(ctx context.Context, s scenario.Scenario) (bool, error) {
 	began := time.Now()
 	breaks, err := x.Breaks(ctx, s)
-	if x.lastRun = time.Since(began); ctx.Err() != nil {
+	x.lastRun = time.Since(began)
+	if ctx.Err() != nil {
 		return false, errBudget
 	}
 	return breaks, err
@@ -152,11 +154,13 @@ func (x *search) confirm(ctx context.Context, result *Result) error {
 			if err != nil {
 				return err
 			}
-			if result.Runs++; breaks {
+			result.Runs++
+			if breaks {
 				result.Reproduced++
 			}
 		}
-		if x.Progress(fmt.Sprintf("reproduced in %d of %d runs", result.Reproduced, result.Runs)); result.Reproduced > 0 {
+		x.Progress(fmt.Sprintf("reproduced in %d of %d runs", result.Reproduced, result.Runs))
+		if result.Reproduced > 0 {
 			break
 		}
 	}

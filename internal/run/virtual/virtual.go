@@ -45,7 +45,8 @@ func Choose(ctx context.Context, s scenario.Scenario, dockerHost string) (run fu
 	if err != nil {
 		return runner.Run, false
 	}
-	if runtime.Close(); runtime.Name() != "embedded" {
+	runtime.Close()
+	if runtime.Name() != "embedded" {
 		return runner.Run, false
 	}
 	return Run, true

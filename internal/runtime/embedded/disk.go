@@ -89,7 +89,8 @@ func (p *process) AppendFile(name string, data []byte) error {
 			d.synced[name] = size
 		}
 		room := d.fault.Room(size, size, int64(len(data)))
-		if d.files[name] = append(d.files[name], data[:room]...); room < int64(len(data)) {
+		d.files[name] = append(d.files[name], data[:room]...)
+		if room < int64(len(data)) {
 			d.counts.NoSpace++
 			return fmt.Errorf("%s: %w", name, syscall.ENOSPC)
 		}
@@ -100,7 +101,8 @@ func (p *process) AppendFile(name string, data []byte) error {
 func (p *process) Truncate(name string, size int64) error {
 	return p.syscall(func() error {
 		d := &p.m.disk
-		if d.truncate(name, size); d.synced[name] > size {
+		d.truncate(name, size)
+		if d.synced[name] > size {
 			d.synced[name] = size
 		}
 		return nil

@@ -50,7 +50,8 @@ func newMachine(b *testbed, node cluster.Node, address netip.Addr) *machine {
 
 // print needs the lock.
 func (m *machine) print(text []byte) {
-	if m.log = append(m.log, text...); m.testbed.printed != nil {
+	m.log = append(m.log, text...)
+	if m.testbed.printed != nil {
 		_, _ = m.follower.Write(text)
 	}
 }

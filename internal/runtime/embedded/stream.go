@@ -171,7 +171,8 @@ func (s *stream) poll(data []byte) (n int, wait time.Duration, newRules <-chan s
 func (s *stream) resend() {
 	for i := range s.queue {
 		if seg := &s.queue[i]; seg.lost {
-			if s.send(seg); seg.lost {
+			s.send(seg)
+			if seg.lost {
 				return
 			}
 		}

@@ -112,7 +112,8 @@ func (in *Injector) linkCheck(ctx context.Context, rules linkRules, f *linkFault
 			if err == nil {
 				continue
 			}
-			if missing = fmt.Errorf("from %s to %s, %w", e.From, e.To, err); !late {
+			missing = fmt.Errorf("from %s to %s, %w", e.From, e.To, err)
+			if !late {
 				return "", missing
 			}
 		}
@@ -148,7 +149,8 @@ func describe(rule hosting.Rule, own map[[2]string]bool, wanted []expectation, s
 		}
 	}
 	text := fmt.Sprintf("%d of %d test packets crossed its %d links", received, sent, len(own))
-	if slices.Sort(transits); cutShort > 0 {
+	slices.Sort(transits)
+	if cutShort > 0 {
 		text += fmt.Sprintf(" within %s, as they are delayed for longer", cutShort)
 	} else if (rule.Delay > 0 || rule.Bandwidth > 0) && len(transits) > 0 {
 		text += fmt.Sprintf(" in %s (median)", transits[len(transits)/2].Round(100*time.Microsecond))
