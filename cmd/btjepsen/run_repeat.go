@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -92,9 +93,16 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options runne
 	total := len(all.Runs)
 	fmt.Fprintf(cmd.OutOrStdout(), "%d of %d runs passed; %d violated, %d inconclusive, %d failures of the harness.\n",
 		all.Passed, total, all.Violated, all.Inconclusive, all.Failed)
+	plan, _ := runner.Prepare(s) // the runs have shown that it is valid
 	for _, name := range checker.PropertyNames() {
+		remark := ""
+		if s.Finds != nil && slices.Contains(s.Finds.Violated, string(name)) {
+			remark = " A run passes if it shows that."
+		} else if !plan.Claim.Needs(name) {
+			remark = " The claim allows that."
+		}
 		if n := all.Violations[name]; n > 0 {
-			fmt.Fprintf(cmd.OutOrStdout(), "  %s was violated in %d of %d.\n", name.Title(), n, total)
+			fmt.Fprintf(cmd.OutOrStdout(), "  %s was violated in %d of %d.%s\n", name.Title(), n, total, remark)
 		}
 	}
 	return exit(all.exitCode(), nil)

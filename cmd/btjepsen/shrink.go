@@ -91,7 +91,7 @@ func (f *shrinkFlags) run(cmd *cobra.Command, dir string) error {
 	if err := atomicfile.Write(out, result.Scenario.Write); err != nil {
 		return failure(err)
 	}
-	fmt.Fprintf(cmd.OutOrStdout(), "%s\nRun it: btjepsen run %s\n", result.Scenario.Description, display.Text(runner.Quote(out)))
+	fmt.Fprintf(cmd.OutOrStdout(), "%s\nRun it: btjepsen run %s --repeat 5\nA run of it passes if the failure shows, since the file states what it finds.\n", result.Scenario.Description, display.Text(runner.Quote(out)))
 	if err == nil && result.Reproduced == 0 {
 		return exit(runner.ExitInconclusive, nil)
 	}

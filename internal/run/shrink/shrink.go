@@ -100,6 +100,9 @@ func (x *search) dropSteps(ctx context.Context) error {
 		size = (min(size, len(x.best().Steps)) + 1) / 2
 		for end := len(x.best().Steps); end > 0; end = min(end-size, len(x.best().Steps)) {
 			c := candidate{x.best(), fmt.Sprintf("without steps %d to %d", max(0, end-size)+1, end)}
+			if min(size, end) == 1 {
+				c.change = fmt.Sprint("without step ", end)
+			}
 			c.Steps = slices.Delete(slices.Clone(c.Steps), max(0, end-size), end)
 			if Faults(c.Scenario) == 0 {
 				continue
