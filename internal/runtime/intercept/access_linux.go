@@ -2,7 +2,6 @@ package intercept
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -136,12 +135,9 @@ func vectorLength(c *call) (total int64, err error) {
 	return total, err
 }
 
-// writeFirst does the first n bytes of a plain write in the caller's stead. It uses
+// writeFirst does the first n bytes of a write or pwrite in the caller's stead. It uses
 // the caller's own descriptor, so that the file's position moves.
 func (a *access) writeFirst(c *call, n int64) (written int, err error) {
-	if c.number != unix.SYS_WRITE && c.number != unix.SYS_PWRITE64 {
-		return 0, errors.ErrUnsupported
-	}
 	data, err := c.memory(c.args[1], n)
 	if err != nil {
 		return 0, err

@@ -133,6 +133,13 @@ func (d *Disk) decide(c *call, a *access) {
 	if d.fault.Full && room > 0 {
 		room = d.fault.Room(a.allocated(), a.offset, a.length)
 	}
+	// Like a real file system, it fills the file's last block, and refuses the next write.
+	if room < a.length {
+		if d.counts.NoSpace++; room == 0 || c.number != unix.SYS_WRITE && c.number != unix.SYS_PWRITE64 {
+			c.fail(unix.ENOSPC)
+			return
+		}
+	}
 	if a.syncs || a.moves {
 		d.unsynced.forget(inodeOf(a.stat))
 	} else if a.writes && room > 0 {
@@ -140,14 +147,9 @@ func (d *Disk) decide(c *call, a *access) {
 	}
 	if room == a.length {
 		c.proceed()
-		return
+	} else if n, err := a.writeFirst(c, room); err == nil {
+		c.answer(int64(n), 0, 0)
+	} else {
+		c.fail(unix.ENOSPC)
 	}
-	// Like a real file system, it fills the file's last block, and refuses the next write.
-	if d.counts.NoSpace++; room > 0 {
-		if n, err := a.writeFirst(c, room); err == nil {
-			c.answer(int64(n), 0, 0)
-			return
-		}
-	}
-	c.fail(unix.ENOSPC)
 }
