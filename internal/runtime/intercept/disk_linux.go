@@ -63,24 +63,26 @@ func (d *Disk) Drop(cut hosting.Cut) (hosting.Loss, error) {
 }
 
 func (d *Disk) serve(c *call) {
-	switch c.number {
-	case unix.SYS_MSYNC, unix.SYS_SYNC, unix.SYS_SYNCFS, unix.SYS_IO_SUBMIT:
-		d.Flush()
-		c.proceed()
-		return
-	}
-	a := d.resolve(c)
-	if a == nil {
-		return
-	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if !a.syncs || d.fault.Delay == 0 {
-		d.decide(c, a)
-		return
+	switch c.number {
+	case unix.SYS_MSYNC, unix.SYS_SYNC, unix.SYS_SYNCFS, unix.SYS_IO_SUBMIT:
+		d.unsynced.forgetAll()
+		c.proceed()
+	case unix.SYS_TRUNCATE: // it has no descriptor, so it may mean any file
+		for _, f := range d.unsynced.files {
+			size, _ := f.size()
+			f.noteSize(size, false)
+		}
+		c.proceed()
+	default:
+		if a := d.resolve(c); a != nil && a.syncs && d.fault.Delay != 0 {
+			d.counts.Delayed++
+			go d.holdUp(c, time.After(d.fault.Delay), d.changed)
+		} else if a != nil {
+			d.decide(c, a)
+		}
 	}
-	d.counts.Delayed++
-	go d.holdUp(c, time.After(d.fault.Delay), d.changed)
 }
 
 func (d *Disk) holdUp(c *call, due <-chan time.Time, changed <-chan struct{}) {
@@ -88,25 +90,18 @@ func (d *Disk) holdUp(c *call, due <-chan time.Time, changed <-chan struct{}) {
 	case <-due:
 	case <-changed:
 	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	// The file may have grown meanwhile. A sync that the node did not live to finish has no effect.
-	if a := d.resolve(c); a != nil {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		if c.waiting() {
-			d.decide(c, a)
-		}
+	if a := d.resolve(c); a != nil && c.waiting() {
+		d.decide(c, a)
 	}
 }
 
-// resolve lets a call go on, and returns nil, if it is none of the disk's business.
+// resolve lets a call go on, and returns nil, if it is none of the disk's business. It needs the lock.
 func (d *Disk) resolve(c *call) *access {
 	a, err := resolve(c, d.dir)
-	if err != nil {
-		d.mu.Lock()
-		d.overlook(c, err)
-		d.mu.Unlock()
-	}
-	if a == nil || err != nil {
+	if d.overlook(c, err); a == nil || err != nil {
 		c.proceed()
 		return nil
 	}

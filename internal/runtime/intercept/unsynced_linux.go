@@ -39,9 +39,13 @@ type dirtyFile struct {
 // O_TRUNC as well, since every call that could make it grow again comes here first.
 func (u *unsynced) noteSize(a *access) {
 	if f := u.files[inodeOf(a.stat)]; f != nil {
-		f.length = min(f.length, a.stat.Size)
-		f.sizes.note(a.stat.Size, a.writes)
+		f.noteSize(a.stat.Size, a.writes)
 	}
+}
+
+func (f *dirtyFile) noteSize(size int64, thenWritten bool) {
+	f.length = min(f.length, size)
+	f.sizes.note(size, thenWritten)
 }
 
 // save keeps what a write of n bytes is about to destroy.
@@ -133,10 +137,10 @@ func (f *dirtyFile) undo(keep func(n int64) int64) (lost hosting.Loss, err error
 		return lost, err
 	}
 	defer file.Close()
-	length := min(f.length, size)
+	f.noteSize(size, false)
+	length := f.length
 	offsets := slices.DeleteFunc(slices.Sorted(maps.Keys(f.blocks)), func(at int64) bool { return at >= length })
 	kept := keep(int64(len(offsets)))
-	f.sizes.note(size, false)
 	end := f.sizes.nearest(length + keep(size-length))
 	for i, at := range offsets {
 		old := f.blocks[at][:min(int64(len(f.blocks[at])), length-at)]
