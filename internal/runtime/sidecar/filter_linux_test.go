@@ -36,7 +36,7 @@ func rootless(t *testing.T) bool {
 		}
 		return true
 	}
-	again := exec.Command(os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+	again := exec.Command(os.Args[0], "-test.v", "-test.timeout=2m", "-test.run=^"+t.Name()+"$")
 	again.Env = append(os.Environ(), variable+"=1")
 	again.SysProcAttr = &syscall.SysProcAttr{
 		Cloneflags:  unix.CLONE_NEWUSER | unix.CLONE_NEWNET,
