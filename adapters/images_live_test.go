@@ -20,6 +20,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
@@ -57,17 +58,10 @@ func TestSystemsRunFromImagesLikeTheOfficialOnes(t *testing.T) {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // imageContent returns an archive with a system's programs in dir, and their libraries.
 func imageContent(t *testing.T, s scenario.Scenario, dir string) io.Reader {
 	plan, err := runner.Prepare(s)
-	must(t, err)
+	must.Succeed(t, err)
 	src, content := plan.About.Source, map[string]string{}
 	for _, name := range src.Programs {
 		file := filepath.Join(plan.BinDir, name)
@@ -76,35 +70,35 @@ func imageContent(t *testing.T, s scenario.Scenario, dir string) io.Reader {
 				t.Skipf("%s runs from the official images here", s.System)
 			}
 			file, err = programs.Install(t.Context(), src.Package, src.Version, runtime.GOARCH, func(text string) { t.Log(text) })
-			must(t, err)
+			must.Succeed(t, err)
 		}
 		needs, err := programs.Needs(t.Context(), file, runtime.GOARCH)
-		must(t, err)
+		must.Succeed(t, err)
 		maps.Copy(content, needs)
 		content[path.Join(dir, name)] = file
 	}
 	var buffer bytes.Buffer
 	archive := tar.NewWriter(&buffer)
-	must(t, archive.WriteHeader(&tar.Header{Name: "tmp/", Typeflag: tar.TypeDir, Mode: 0o1777}))
+	must.Succeed(t, archive.WriteHeader(&tar.Header{Name: "tmp/", Typeflag: tar.TypeDir, Mode: 0o1777}))
 	for name, file := range content {
 		data, err := os.ReadFile(file)
-		must(t, err)
-		must(t, archive.WriteHeader(&tar.Header{Name: name, Size: int64(len(data)), Mode: 0o755}))
+		must.Succeed(t, err)
+		must.Succeed(t, archive.WriteHeader(&tar.Header{Name: name, Size: int64(len(data)), Mode: 0o755}))
 		_, err = archive.Write(data)
-		must(t, err)
+		must.Succeed(t, err)
 	}
-	must(t, archive.Close())
+	must.Succeed(t, archive.Close())
 	return &buffer
 }
 
 func importImage(t *testing.T, name string, content io.Reader, settings []string) string {
 	api, err := client.NewClientWithOpts(client.FromEnv, client.WithAPIVersionNegotiation())
-	must(t, err)
+	must.Succeed(t, err)
 	progress, err := api.ImageImport(t.Context(), image.ImportSource{Source: content, SourceName: "-"}, name,
 		image.ImportOptions{Changes: append(settings, "ENV LD_LIBRARY_PATH=/"+programs.LibraryDir)})
-	must(t, err)
+	must.Succeed(t, err)
 	_, err = io.Copy(io.Discard, progress)
-	must(t, errors.Join(err, progress.Close()))
+	must.Succeed(t, errors.Join(err, progress.Close()))
 	t.Cleanup(func() {
 		_, _ = api.ImageRemove(context.Background(), name, image.RemoveOptions{})
 		_ = api.Close()

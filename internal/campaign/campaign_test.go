@@ -17,6 +17,7 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -96,19 +97,12 @@ func (w *world) campaign(t *testing.T, spec Spec, options Options, code int) (m 
 	synctest.Test(t, func(t *testing.T) {
 		var err error
 		m, err = w.attempt(t.Context(), spec, options)
-		must(t, err)
+		must.Succeed(t, err)
 	})
 	if m.ExitCode != code {
 		t.Fatalf("exit %d, want %d: %+v", m.ExitCode, code, m.Problems)
 	}
 	return m
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func (w *world) ranEachOnce(t *testing.T, n int) {
@@ -126,7 +120,7 @@ func TestResumeLosesAndRepeatsNothing(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		time.AfterFunc(150*time.Second, cancel)
 		m, err := w.attempt(ctx, twoSystems, options)
-		must(t, err)
+		must.Succeed(t, err)
 		if m.ExitCode != 3 || m.Count(classmap.Pending) != 4 {
 			t.Errorf("interrupted: exit %d with %d pending", m.ExitCode, m.Count(classmap.Pending))
 		}
@@ -227,13 +221,13 @@ func TestShardsMergeIntoTheWhole(t *testing.T) {
 	w.ranEachOnce(t, 6)
 	dir := t.TempDir()
 	m, err := Merge(io.Discard, dir, shards, nil)
-	must(t, err)
+	must.Succeed(t, err)
 	if m.ExitCode != 0 || m.System("ref-frugal").Observed.Runs != 3 {
 		t.Errorf("exit %d, systems %+v", m.ExitCode, m.Systems)
 	}
 	for _, run := range m.Runs {
 		_, err := os.Stat(filepath.Join(dir, run.Report))
-		must(t, err)
+		must.Succeed(t, err)
 	}
 	if m, err := Merge(io.Discard, dir, shards[1:], nil); err != nil || m.ExitCode != 3 {
 		t.Errorf("without a shard: %v, %+v", err, m)
@@ -287,7 +281,7 @@ func TestPruneKeepsFailuresAndRecords(t *testing.T) {
 
 func write(t *testing.T, dir, name, text string) string {
 	t.Helper()
-	must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
+	must.Succeed(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
 	return filepath.Join(dir, name)
 }
 
@@ -328,9 +322,9 @@ func TestAFolderIsKeptFromHarm(t *testing.T) {
 	if _, err := openFolder(dir); err == nil {
 		t.Error("someone's index.html would be overwritten")
 	}
-	must(t, os.Remove(page))
+	must.Succeed(t, os.Remove(page))
 	f, err := openFolder(dir)
-	must(t, err)
+	must.Succeed(t, err)
 	defer f.close()
 	if _, err := openFolder(dir); err == nil || !strings.Contains(err.Error(), "another campaign") {
 		t.Errorf("a second campaign in the folder: %v", err)

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
 
 func planOf(args ...string) (*Plan, error) {
@@ -27,7 +29,7 @@ time: 10s
 scenarios: [known-*.yaml]
 tries: 2
 `))
-	must(t, err)
+	must.Succeed(t, err)
 	var got []string
 	for _, j := range plan.jobs {
 		got = append(got, j.System+" "+j.Title())
@@ -93,7 +95,7 @@ func TestParseShard(t *testing.T) {
 
 func TestTheNightlyCampaignIsValid(t *testing.T) {
 	plan, err := planOf("../../.github/nightly.yaml")
-	must(t, err)
+	must.Succeed(t, err)
 	if len(plan.systems) < 2 || len(plan.faults) < 2 {
 		t.Errorf("%d systems under %v", len(plan.systems), plan.faults)
 	}
@@ -101,7 +103,7 @@ func TestTheNightlyCampaignIsValid(t *testing.T) {
 
 func TestEachViewOfASystemIsARow(t *testing.T) {
 	plan, err := planOf("ethereum")
-	must(t, err)
+	must.Succeed(t, err)
 	var got []string
 	for i, s := range plan.systems {
 		got = append(got, s.Name+": "+string(s.Claim)+" "+plan.jobs[i].scenario.Options["head"])

@@ -16,6 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/classmap"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -23,13 +24,6 @@ const nightly = "../../../.github/nightly.yaml"
 
 // unavailable are the systems that have neither an official image nor a package for `go install`.
 var unavailable = []string{"algorand", "byzcoin"}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // engineWith stands for an engine that has these images, and no programs beside it. It builds
 // nothing, so a run that is not skipped fails at once. The replies are cut from those of Docker 20.10.
@@ -61,17 +55,17 @@ func engineWith(t *testing.T, images []string) string {
 func night(t *testing.T, file string, images []string, budget time.Duration) (string, *classmap.Map) {
 	t.Helper()
 	plan, err := planOf(file)
-	must(t, err)
+	must.Succeed(t, err)
 	dir := t.TempDir()
 	m, err := campaign.Run(t.Context(), plan, campaign.Options{Dir: dir, Hosts: []string{engineWith(t, images)}, Budget: budget, Progress: io.Discard, Table: io.Discard})
-	must(t, err)
+	must.Succeed(t, err)
 	return dir, m
 }
 
 func pulled(t *testing.T, file string) []string {
 	t.Helper()
 	var out strings.Builder
-	must(t, execute(&out, []string{"images", file}))
+	must.Succeed(t, execute(&out, []string{"images", file}))
 	return strings.Fields(out.String())
 }
 
@@ -88,7 +82,7 @@ func TestWithItsImagesTheNightSkipsOnlyWhatCannotBeHad(t *testing.T) {
 			t.Errorf("%s: want the campaign to name it: %t", s.Name, want)
 		}
 	}
-	must(t, execute(io.Discard, []string{"complete", dir}))
+	must.Succeed(t, execute(io.Discard, []string{"complete", dir}))
 }
 
 func TestWithoutItsImagesTheNightIsRed(t *testing.T) {
@@ -100,10 +94,10 @@ func TestWithoutItsImagesTheNightIsRed(t *testing.T) {
 	}
 	said := fmt.Sprint(execute(io.Discard, []string{"complete", dir}))
 	files, err := filepath.Glob("../../../scenarios/*.yaml")
-	must(t, err)
+	must.Succeed(t, err)
 	for _, file := range files {
 		s, err := scenario.Load(file)
-		must(t, err)
+		must.Succeed(t, err)
 		if lack := runner.Lacks(t.Context(), s, engineWith(t, nil)); (lack != nil) != strings.Contains(said, "the scenario "+s.Name+" was skipped: ") {
 			t.Errorf("%s lacks %v, and the check says:\n%s", s.Name, lack, said)
 		}
@@ -127,7 +121,7 @@ func TestImagesFollowAScenariosVersion(t *testing.T) {
 		"system: btcd":                         nil,
 	} {
 		file := filepath.Join(t.TempDir(), "s.yaml")
-		must(t, os.WriteFile(file, []byte(text), 0o644))
+		must.Succeed(t, os.WriteFile(file, []byte(text), 0o644))
 		if got := pulled(t, file); !slices.Equal(got, want) {
 			t.Errorf("%q: got %q", text, got)
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
 
 func (n node) succeeds(t *testing.T, o operation) {
@@ -24,10 +25,10 @@ func (n node) succeeds(t *testing.T, o operation) {
 func (n node) holdUpASync(t *testing.T) {
 	path := filepath.Join(n.disk.dir, "log")
 	_, err := n.disk.Set(hosting.DiskFault{Delay: time.Hour})
-	must(t, err)
+	must.Succeed(t, err)
 	n.succeeds(t, operation{Call: "write", Path: path, Length: 1})
-	must(t, n.operations.Encode(operation{Call: "fsync", Path: path}))
-	must(t, clock.Retry(t.Context(), func(context.Context) error {
+	must.Succeed(t, n.operations.Encode(operation{Call: "fsync", Path: path}))
+	must.Succeed(t, clock.Retry(t.Context(), func(context.Context) error {
 		if n.disk.Counts().Delayed == 0 {
 			return errors.New("no call is held up")
 		}
@@ -47,7 +48,7 @@ func TestTheHealOfASlowDiskCompletesASync(t *testing.T) {
 	n.holdUpASync(t)
 	_, err := n.disk.Set(hosting.DiskFault{})
 	var r result
-	if must(t, errors.Join(err, n.results.Decode(&r))); r.Errno != 0 {
+	if must.Succeed(t, errors.Join(err, n.results.Decode(&r))); r.Errno != 0 {
 		t.Fatal(r.Errno)
 	}
 	n.wantLoss(t, hosting.Loss{})
@@ -56,10 +57,10 @@ func TestTheHealOfASlowDiskCompletesASync(t *testing.T) {
 func TestASyncThatIsStillHeldUpSavesNothing(t *testing.T) {
 	n := startNode(t)
 	n.holdUpASync(t)
-	must(t, n.process.Process.Kill())
+	must.Succeed(t, n.process.Process.Kill())
 	_ = n.process.Wait() // it reports the kill
 	_, err := n.disk.Set(hosting.DiskFault{})
-	must(t, err)
+	must.Succeed(t, err)
 	n.wantLoss(t, hosting.Loss{Files: 1, Dropped: 1})
 }
 
@@ -69,7 +70,7 @@ func TestRemovedFilesAreClosedAndTheOthersFollowed(t *testing.T) {
 	for i := range 200 {
 		path := filepath.Join(n.disk.dir, fmt.Sprint(i))
 		n.succeeds(t, operation{Call: "write", Path: path, Length: 1})
-		must(t, os.Remove(path))
+		must.Succeed(t, os.Remove(path))
 	}
 	n.disk.mu.Lock()
 	open := len(n.disk.unsynced.files)
@@ -82,7 +83,7 @@ func TestRemovedFilesAreClosedAndTheOthersFollowed(t *testing.T) {
 func TestFilesBesideTheDiskAreLeftAlone(t *testing.T) {
 	n := startNode(t)
 	_, err := n.disk.Set(hosting.DiskFault{Full: true, Errors: 1})
-	must(t, err)
+	must.Succeed(t, err)
 	n.succeeds(t, operation{Call: "write", Path: n.disk.dir + "-other", Length: 1})
 	n.wantLoss(t, hosting.Loss{})
 }

@@ -15,6 +15,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
 
 const asNode = "BTJEPSEN_TEST_AS_NODE"
@@ -64,27 +66,27 @@ func startNode(t *testing.T) node {
 		t.Skip("needs amd64 or arm64")
 	}
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
-	must(t, err)
+	must.Succeed(t, err)
 	ours, theirs := os.NewFile(uintptr(pair[0]), "sidecar"), os.NewFile(uintptr(pair[1]), "node")
 	defer ours.Close()
 	defer theirs.Close()
 	conn, err := net.FileConn(ours)
-	must(t, err)
+	must.Succeed(t, err)
 	dir, err := filepath.EvalSymlinks(t.TempDir())
-	must(t, err)
+	must.Succeed(t, err)
 	server := &Server{Disk: Disk{dir: dir}}
 	go server.adopt(conn.(*net.UnixConn))
 
 	cmd := exec.CommandContext(t.Context(), os.Args[0])
 	cmd.Env, cmd.ExtraFiles, cmd.Stderr = append(os.Environ(), asNode+"=1"), []*os.File{theirs}, os.Stderr
 	input, err := cmd.StdinPipe()
-	must(t, err)
+	must.Succeed(t, err)
 	output, err := cmd.StdoutPipe()
-	must(t, errors.Join(err, cmd.Start()))
+	must.Succeed(t, errors.Join(err, cmd.Start()))
 	t.Cleanup(func() { _ = cmd.Wait() }) // the context has killed it
 	n := node{&server.Disk, cmd, gob.NewEncoder(input), gob.NewDecoder(output)}
 	var filtered result
-	if must(t, n.results.Decode(&filtered)); filtered.Errno != 0 {
+	if must.Succeed(t, n.results.Decode(&filtered)); filtered.Errno != 0 {
 		t.Skipf("needs the seccomp filters of Linux 5.19: %v", filtered.Errno)
 	}
 	return n

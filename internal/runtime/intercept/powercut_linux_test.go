@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
 
 var (
@@ -65,9 +66,9 @@ func TestAPowerCutLeavesWhatTheModelAllows(t *testing.T) {
 		n.disk.Flush()
 		model, first := modelDisk{}, filepath.Join(dir, "a")
 		old := bytes.Repeat([]byte{0xff}, position.Draw(t, "synced bytes"))
-		must(t, os.RemoveAll(dir))
-		must(t, os.Mkdir(dir, 0o700))
-		must(t, os.WriteFile(first, old, 0o600))
+		must.Succeed(t, os.RemoveAll(dir))
+		must.Succeed(t, os.Mkdir(dir, 0o700))
+		must.Succeed(t, os.WriteFile(first, old, 0o600))
 		model[first] = &modelFile{now: old, synced: slices.Clone(old)}
 		var letter byte
 		for range rapid.IntRange(1, 3).Draw(t, "cuts") {
@@ -75,9 +76,9 @@ func TestAPowerCutLeavesWhatTheModelAllows(t *testing.T) {
 				letter++
 				s.Letter = letter
 				_, err := n.disk.Set(s.fault)
-				must(t, err)
+				must.Succeed(t, err)
 				r, err := n.do(s.operation)
-				if must(t, err); r.Errno != 0 && !s.explains(r.Errno) {
+				if must.Succeed(t, err); r.Errno != 0 && !s.explains(r.Errno) {
 					t.Fatalf("%+v: %v", s, r.Errno)
 				}
 				if model.apply(s.operation, r); r.Written > 0 && r.Written < s.Length {
@@ -97,12 +98,12 @@ func TestAPowerCutLeavesWhatTheModelAllows(t *testing.T) {
 // cutAndCompare leaves the model as the cut has left the disk.
 func cutAndCompare(t *rapid.T, disk *Disk, cut hosting.Cut, model modelDisk) hosting.Loss {
 	got, err := disk.Drop(cut)
-	must(t, err)
+	must.Succeed(t, err)
 	var want hosting.Loss
 	for _, path := range slices.Sorted(maps.Keys(model)) {
 		f := model[path]
 		left, err := os.ReadFile(path)
-		must(t, err)
+		must.Succeed(t, err)
 		if !cut.Torn && !bytes.Equal(left, f.synced) {
 			t.Fatalf("%s has %s, and not the synced %s", path, runs(left), runs(f.synced))
 		}

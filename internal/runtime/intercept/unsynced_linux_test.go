@@ -9,17 +9,10 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
-	"pgregory.net/rapid"
 
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
-
-func must(t rapid.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // change writes a text at an offset. Without a text it truncates the file there.
 type change struct {
@@ -29,31 +22,31 @@ type change struct {
 
 func (c change) access(t *testing.T, path string) *access {
 	a := &access{path: path, offset: c.at, length: int64(len(c.text)), writes: c.text != ""}
-	must(t, unix.Stat(path, &a.stat))
+	must.Succeed(t, unix.Stat(path, &a.stat))
 	return a
 }
 
 func afterCut(t *testing.T, path, synced string, changes []change, cut hosting.Cut) string {
-	must(t, os.WriteFile(path, []byte(synced), 0o600))
+	must.Succeed(t, os.WriteFile(path, []byte(synced), 0o600))
 	defer os.Remove(path)
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
-	must(t, err)
+	must.Succeed(t, err)
 	defer file.Close()
 	var u unsynced
 	for _, c := range changes {
 		a := c.access(t, path)
 		if u.noteSize(a); !a.writes {
-			must(t, file.Truncate(c.at))
+			must.Succeed(t, file.Truncate(c.at))
 			continue
 		}
-		must(t, u.save(a, a.length))
+		must.Succeed(t, u.save(a, a.length))
 		_, err := file.WriteAt([]byte(c.text), c.at)
-		must(t, err)
+		must.Succeed(t, err)
 	}
 	_, err = u.undo(cut)
-	must(t, err)
+	must.Succeed(t, err)
 	left, err := os.ReadFile(path)
-	must(t, err)
+	must.Succeed(t, err)
 	return string(left)
 }
 

@@ -8,6 +8,8 @@ import (
 	"runtime/debug"
 	"strings"
 	"testing"
+
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
 
 // smallHarness is a module of the harness's name and shape, whose builds hold a mark: only its
@@ -54,13 +56,13 @@ func TestTheSidecarIsBuiltFromTheSourceThatTheUserHas(t *testing.T) {
 			for _, step := range c.steps {
 				cmd := exec.CommandContext(t.Context(), "go", strings.Fields(step)...)
 				cmd.Dir, cmd.Stderr = user, t.Output()
-				must(t, cmd.Run())
+				must.Succeed(t, cmd.Run())
 			}
 			t.Setenv("GOFLAGS", c.goflags)
 			file, err := crossBuild(t.Context(), filepath.Join(user, "chain"), c.release, "arm64", func(string) {})
-			must(t, err)
+			must.Succeed(t, err)
 			_, err = Needs(t.Context(), file, "arm64")
-			must(t, err)
+			must.Succeed(t, err)
 			if program, err := os.ReadFile(file); !bytes.Contains(program, []byte("mark of "+c.want)) {
 				t.Errorf("%s is not built from %s: %v", file, c.want, err)
 			}
@@ -88,7 +90,7 @@ func TestOnlyAnUnchangedSourceIsARelease(t *testing.T) {
 		"mod\tuser\t(devel)\t\ndep\t" + module + "\tv1.2.0\n=>\t../clone\t(devel)\t\n": "",
 	} {
 		info, err := debug.ParseBuildInfo(lines)
-		must(t, err)
+		must.Succeed(t, err)
 		if got := releaseIn(info); got != want {
 			t.Errorf("%q: got %q, want %q", lines, got, want)
 		}

@@ -9,20 +9,15 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-)
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
+)
 
 func writeFiles(t *testing.T, dir string, files map[string]string) {
 	t.Helper()
 	for name, text := range files {
 		file := filepath.Join(dir, name)
-		must(t, errors.Join(os.MkdirAll(filepath.Dir(file), 0o755), os.WriteFile(file, []byte(text), 0o644)))
+		must.Succeed(t, errors.Join(os.MkdirAll(filepath.Dir(file), 0o755), os.WriteFile(file, []byte(text), 0o644)))
 	}
 }
 
@@ -32,11 +27,11 @@ func publish(t *testing.T, home, module, version string, files map[string]string
 	archive := zip.NewWriter(&packed)
 	for name, text := range files {
 		w, err := archive.Create(module + "@" + version + "/" + name)
-		must(t, err)
+		must.Succeed(t, err)
 		_, err = w.Write([]byte(text))
-		must(t, err)
+		must.Succeed(t, err)
 	}
-	must(t, archive.Close())
+	must.Succeed(t, archive.Close())
 	writeFiles(t, filepath.Join(home, "proxy", module, "@v"), map[string]string{
 		"list": version, version + ".info": `{"Version":"` + version + `"}`, version + ".mod": files["go.mod"], version + ".zip": packed.String(),
 	})

@@ -11,14 +11,9 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-)
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
+)
 
 // rootless runs the test again in a user and a network namespace of its own, as
 // rootless Docker runs a sidecar. It reports whether this is that run.
@@ -26,10 +21,10 @@ func rootless(t *testing.T) bool {
 	const variable = "BTJEPSEN_TEST_ROOTLESS"
 	if os.Getenv(variable) != "" {
 		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0)
-		must(t, err)
+		must.Succeed(t, err)
 		defer unix.Close(fd)
 		loopback, err := unix.NewIfreq("lo")
-		must(t, err)
+		must.Succeed(t, err)
 		loopback.SetUint16(unix.IFF_UP)
 		if err := errors.Join(unix.IoctlIfreq(fd, unix.SIOCSIFFLAGS, loopback), (&filter{}).connect()); err != nil {
 			t.Skipf("needs nftables in a user namespace: %v", err)
@@ -65,14 +60,14 @@ func TestTheRulesOfTheLargestClusterFitTheDefaultBuffer(t *testing.T) {
 	var f filter
 	cut := Rule{From: trialPeer, Drop: 1}
 	for round := uint64(1); round <= 3; round++ {
-		must(t, f.SetRules(append(rules, cut), nil))
-		must(t, tryPackets(cut))
+		must.Succeed(t, f.SetRules(append(rules, cut), nil))
+		must.Succeed(t, tryPackets(cut))
 		var touched uint64
-		if must(t, f.Touched(true, &touched)); touched != round*trialPackets {
+		if must.Succeed(t, f.Touched(true, &touched)); touched != round*trialPackets {
 			t.Errorf("%d packets were counted in %d rounds", touched, round)
 		}
 	}
-	if must(t, f.SetRules(rules, nil)); tryPackets(cut) == nil {
+	if must.Succeed(t, f.SetRules(rules, nil)); tryPackets(cut) == nil {
 		t.Error("a rule outlived its replacement")
 	}
 }

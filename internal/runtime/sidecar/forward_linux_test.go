@@ -11,12 +11,14 @@ import (
 	"testing"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
 
 // listen serves each connection to a new port of the loopback, and then closes it.
 func listen(t *testing.T, serve func(net.Conn)) (port int) {
 	listener, err := net.Listen("tcp4", "127.0.0.1:0")
-	must(t, err)
+	must.Succeed(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
@@ -51,10 +53,10 @@ func TestTunnelsKeepTheirBytesApart(t *testing.T) {
 		var all errgroup.Group
 		for i := range byte(8) {
 			conn, err := h.Dial(t.Context(), port)
-			must(t, err)
+			must.Succeed(t, err)
 			all.Go(func() error { return echoes(conn, i) })
 		}
-		must(t, all.Wait())
+		must.Succeed(t, all.Wait())
 	})
 }
 
@@ -64,7 +66,7 @@ func TestATunnelEndsLikeASocket(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 		conn, err := h.Dial(t.Context(), listen(t, func(conn net.Conn) { _, _ = io.WriteString(conn, "last words") }))
-		must(t, err)
+		must.Succeed(t, err)
 		if got, err := io.ReadAll(conn); string(got) != "last words" || err != nil {
 			t.Errorf("got %q, %v", got, err)
 		}
@@ -73,9 +75,9 @@ func TestATunnelEndsLikeASocket(t *testing.T) {
 			_, err := io.Copy(io.Discard, conn)
 			ended <- err
 		}))
-		must(t, err)
-		must(t, conn.Close())
-		must(t, <-ended)
+		must.Succeed(t, err)
+		must.Succeed(t, conn.Close())
+		must.Succeed(t, <-ended)
 	})
 }
 
@@ -85,18 +87,18 @@ func TestAPublishedPortLeadsToTheLoopback(t *testing.T) {
 		var public []int
 		for _, p := range []int{port, other, port} {
 			got, err := h.Publish(t.Context(), p)
-			must(t, err)
+			must.Succeed(t, err)
 			public = append(public, got)
 		}
 		if public[0] == public[1] || public[0] != public[2] {
 			t.Fatalf("got the ports %v", public)
 		}
 		conn, err := net.Dial("tcp4", fmt.Sprint("127.0.0.2:", public[0]))
-		must(t, err)
+		must.Succeed(t, err)
 		defer conn.Close()
-		must(t, echoes(conn, 0))
+		must.Succeed(t, echoes(conn, 0))
 		open, err := h.Connections(t.Context())
-		must(t, err)
+		must.Succeed(t, err)
 		// Each of the two connections has both its ends here, and listeners do not count.
 		if want := (Connection{public[0], conn.LocalAddr().(*net.TCPAddr).AddrPort()}); !slices.Contains(open, want) || len(open) != 4 {
 			t.Errorf("got %v, and not four with %v", open, want)

@@ -14,6 +14,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
 
 // container is the name under which the test binary does what an engine would before it starts a sidecar.
@@ -48,9 +50,9 @@ func withSidecar(t *testing.T, test func(hosted)) {
 	cmd.Args, cmd.Stderr = []string{container}, os.Stderr
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWPID, Unshareflags: unix.CLONE_NEWNS}
 	input, err := cmd.StdinPipe()
-	must(t, err)
+	must.Succeed(t, err)
 	output, err := cmd.StdoutPipe()
-	must(t, errors.Join(err, cmd.Start()))
+	must.Succeed(t, errors.Join(err, cmd.Start()))
 	t.Cleanup(func() { _ = cmd.Wait() }) // the context has killed it
 	client, err := NewClient(struct {
 		io.Reader
@@ -62,7 +64,7 @@ func withSidecar(t *testing.T, test func(hosted)) {
 	if err != nil && cmd.Wait() != nil && cmd.ProcessState.ExitCode() == noProc {
 		t.Skip("needs to mount /proc in a user namespace")
 	}
-	must(t, err)
+	must.Succeed(t, err)
 	test(hosted{client, cmd})
 }
 
@@ -76,11 +78,11 @@ type shell struct {
 func (h hosted) start(t *testing.T, script string) shell {
 	cmd := exec.CommandContext(t.Context(), "sh", "-c", script)
 	_, err := cmd.StdinPipe()
-	must(t, err)
+	must.Succeed(t, err)
 	output, err := cmd.StdoutPipe()
-	must(t, err)
+	must.Succeed(t, err)
 	namespace, err := os.Open("/proc/" + strconv.Itoa(h.process.Process.Pid) + "/ns/pid")
-	must(t, err)
+	must.Succeed(t, err)
 	defer namespace.Close()
 	started := make(chan error)
 	go func() {
@@ -91,7 +93,7 @@ func (h hosted) start(t *testing.T, script string) shell {
 		}
 		started <- err
 	}()
-	must(t, <-started)
+	must.Succeed(t, <-started)
 	t.Cleanup(func() { _ = cmd.Wait() }) // the context has killed it
 	s := shell{cmd, bufio.NewReader(output)}
 	s.line(t)
@@ -101,7 +103,7 @@ func (h hosted) start(t *testing.T, script string) shell {
 func (s shell) line(t *testing.T) string {
 	t.Helper()
 	line, err := s.output.ReadString('\n')
-	must(t, err)
+	must.Succeed(t, err)
 	return strings.TrimSpace(line)
 }
 
@@ -109,7 +111,7 @@ func (s shell) line(t *testing.T) string {
 func (s shell) wantKilled(t *testing.T) {
 	t.Helper()
 	_, err := io.Copy(io.Discard, s.output)
-	must(t, err)
+	must.Succeed(t, err)
 	if err := s.Wait(); err == nil || !strings.Contains(err.Error(), "killed") {
 		t.Errorf("the node ended with %v", err)
 	}

@@ -9,13 +9,14 @@ import (
 	"github.com/prometheus/procfs"
 
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/testkit/must"
 )
 
 func (s shell) stopped(t *testing.T) bool {
 	process, err := procfs.NewProc(s.Process.Pid)
-	must(t, err)
+	must.Succeed(t, err)
 	stat, err := process.Stat()
-	must(t, err)
+	must.Succeed(t, err)
 	return stat.State == "T"
 }
 
@@ -30,10 +31,10 @@ func TestASidecarRunsOnlyAsAFirstProcess(t *testing.T) {
 func TestTheNodeEndsWithTheHarness(t *testing.T) {
 	withSidecar(t, func(h hosted) {
 		node := h.start(t, "sleep 3600 & echo; wait")
-		must(t, h.Freeze(t.Context(), Freeze{Frozen: true}))
-		must(t, h.Close())
+		must.Succeed(t, h.Freeze(t.Context(), Freeze{Frozen: true}))
+		must.Succeed(t, h.Close())
 		node.wantKilled(t)
-		must(t, h.process.Wait())
+		must.Succeed(t, h.process.Wait())
 		if h.Ping(t.Context()) == nil {
 			t.Error("a sidecar that has ended took an order")
 		}
@@ -50,7 +51,7 @@ func TestAFreezeHasTakenEffectWhenItReturns(t *testing.T) {
 			t.Error("the freeze of another container took effect")
 		}
 		for _, frozen := range []bool{true, false, true, true, false} {
-			if must(t, h.Freeze(t.Context(), Freeze{Frozen: frozen})); first.stopped(t) != frozen || second.stopped(t) != frozen {
+			if must.Succeed(t, h.Freeze(t.Context(), Freeze{Frozen: frozen})); first.stopped(t) != frozen || second.stopped(t) != frozen {
 				t.Errorf("not all processes followed frozen=%t", frozen)
 			}
 		}
@@ -61,7 +62,7 @@ func TestTerminateReachesTheProgramBehindAWrapper(t *testing.T) {
 	withSidecar(t, func(h hosted) {
 		node := h.start(t, `sh -c 'trap "echo shut down; exit" TERM; echo; read line'; echo next command`)
 		got, err := h.Terminate(t.Context(), Terminate{Grace: time.Minute})
-		if must(t, err); got != (Termination{Wrapped: true, Handled: true}) || node.line(t) != "shut down" || !node.stopped(t) {
+		if must.Succeed(t, err); got != (Termination{Wrapped: true, Handled: true}) || node.line(t) != "shut down" || !node.stopped(t) {
 			t.Errorf("got %+v, no shutdown, or a wrapper that went on", got)
 		}
 	})
@@ -71,7 +72,7 @@ func TestTerminateLeavesAProgramWithoutAWrapperToTheEngine(t *testing.T) {
 	withSidecar(t, func(h hosted) {
 		node := h.start(t, `trap exit TERM; echo; read line`)
 		got, err := h.Terminate(t.Context(), Terminate{Grace: time.Minute})
-		if must(t, err); got != (Termination{Handled: true}) || node.stopped(t) {
+		if must.Succeed(t, err); got != (Termination{Handled: true}) || node.stopped(t) {
 			t.Errorf("got %+v, or a program that was stopped", got)
 		}
 	})
@@ -90,8 +91,8 @@ func TestAPowerCutLeavesNoProcessThatCouldWrite(t *testing.T) {
 	withSidecar(t, func(h hosted) {
 		node := h.start(t, "(sleep 3600 &); echo; read line")
 		_, err := h.DropUnsynced(t.Context(), hosting.Cut{})
-		must(t, err)
+		must.Succeed(t, err)
 		node.wantKilled(t)
-		must(t, h.Ping(t.Context()))
+		must.Succeed(t, h.Ping(t.Context()))
 	})
 }
