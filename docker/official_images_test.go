@@ -1,4 +1,4 @@
-package adapters_test
+package docker_test
 
 import (
 	"archive/tar"
