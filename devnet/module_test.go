@@ -1,7 +1,9 @@
 package devnet_test
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -9,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
@@ -42,19 +45,27 @@ func newUserModule(t *testing.T, edits ...string) userModule {
 	return m
 }
 
-func (m userModule) command(t *testing.T, program string, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(t.Context(), program, args...)
-	cmd.Dir, cmd.Env = string(m), append(os.Environ(), "GOWORK=off")
+func (m userModule) command(ctx context.Context, program string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, program, args...)
+	cmd.Dir, cmd.Env, cmd.WaitDelay = string(m), append(os.Environ(), "GOWORK=off"), time.Second
 	return cmd
 }
 
-// goes runs the go command, which must succeed, and returns what it printed.
+// goes runs the go command, which must succeed, and returns what it printed. It gives
+// way to the clusters of other packages, which run meanwhile.
 func (m userModule) goes(t *testing.T, args ...string) string {
 	t.Helper()
-	out, err := m.command(t, "go", args...).CombinedOutput()
-	if err != nil {
-		t.Fatalf("go %s: %v\n%s", strings.Join(args, " "), err, out)
+	words := append([]string{"go"}, args...)
+	if _, err := exec.LookPath("nice"); err == nil {
+		words = append([]string{"nice"}, words...)
 	}
+	var out []byte
+	livetest.Prepare(t, "go "+strings.Join(args, " "), func(ctx context.Context) (err error) {
+		if out, err = m.command(ctx, words[0], words[1:]...).CombinedOutput(); err != nil {
+			return fmt.Errorf("%w\n%s", err, out)
+		}
+		return nil
+	})
 	return string(out)
 }
 
@@ -85,14 +96,12 @@ func TestAUsersTestBuildsTheSidecarForAnotherArchitecture(t *testing.T) {
 		t.Skip("needs Linux on amd64")
 	}
 	m := newUserModule(t)
-	build := m.command(t, "go", "test", "-c", "-vet=off", "-o", "user.test")
-	build.Env = append(build.Env, "GOARCH=386")
-	if out, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, out)
-	}
+	t.Setenv("GOARCH", "386")
+	m.goes(t, "test", "-c", "-vet=off", "-o", "user.test")
+	t.Setenv("GOARCH", runtime.GOARCH)
 	livetest.Engine(t)
 	cache := t.TempDir()
-	test := m.command(t, "./user.test", "-test.v")
+	test := m.command(t.Context(), "./user.test", "-test.v")
 	test.Env = append(test.Env, programs.SelfVariable+"=", "XDG_CACHE_HOME="+cache, "GOCACHE="+strings.TrimSpace(m.goes(t, "env", "GOCACHE")))
 	out, err := test.CombinedOutput()
 	if errors.Is(err, syscall.ENOEXEC) && os.Getenv(livetest.RequireVariable) == "" {

@@ -86,7 +86,7 @@ func signalled(t *testing.T, dir, text string, signal os.Signal) int {
 }
 
 func TestNothingIsLeft(t *testing.T) {
-	livetest.Engine(t)
+	livetest.Alone(t)
 	for name, test := range map[string]func(t *testing.T, dir string){
 		"success": func(t *testing.T, dir string) {
 			invoke(t, "run", "ref-frugal", "--runtime=docker", "--nodes=3", "--time=2s", "--nemesis=partition,kill", "--out", dir).want(t, runner.ExitPass)

@@ -1,25 +1,65 @@
-// Package livetest lets tests run real clusters, one at a time on a machine.
+// Package livetest lets tests run real clusters, as many at a time as the machine has cores for.
 package livetest
 
 import (
+	"context"
 	"os"
-	"path/filepath"
+	"runtime"
+	"sync"
 	"testing"
-
-	"github.com/gofrs/flock"
 
 	"github.com/btjepsen/btjepsen/docker"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-// RequireVariable names the variable that makes a missing engine a failure instead of a skip.
+// RequireVariable names the variable that makes a missing engine, or a lack of time, a failure instead of a skip.
 const RequireVariable = "BTJEPSEN_REQUIRE_DOCKER"
 
-// Engine returns the engine, or skips the test and says why. It holds a lock
-// until the test ends, since go test runs packages side by side and two clusters
-// would starve each other. Call it, or Need or Run, once in a test.
+// oneTest keeps the parallel tests of a package to its one slot.
+var oneTest sync.Mutex
+
+// Engine returns the engine once it is this package's turn to run a cluster, or skips
+// the test and says why. Call it, or one of the functions below, once in a test.
 func Engine(t *testing.T) *docker.Engine {
+	t.Helper()
+	engine := connect(t)
+	awaitTurn(t, false)
+	return engine
+}
+
+// Alone is Engine for a test that looks at all of the engine's containers. No other test uses it meanwhile.
+func Alone(t *testing.T) *docker.Engine {
+	t.Helper()
+	engine := connect(t)
+	awaitTurn(t, true)
+	return engine
+}
+
+// Need is Engine, and also builds the scenario's programs, or skips the test if they are absent.
+func Need(t *testing.T, s scenario.Scenario) *docker.Engine {
+	t.Helper()
+	plan, err := runner.Prepare(s)
+	if err != nil {
+		t.Fatal(err)
+	}
+	engine := connect(t)
+	if err := runner.Lacks(t.Context(), s, ""); err != nil {
+		t.Skipf("%s %v", s.System, err)
+	}
+	// A build takes a slot too, since it would starve a cluster.
+	awaitTurn(t, false)
+	if req := plan.Request(func(text string) { t.Log(text) }); req.Source.Package != "" && req.BinDir+req.Image == "" {
+		Prepare(t, "building "+req.Source.Package, func(ctx context.Context) error {
+			_, err := programs.Install(ctx, req.Source.Package, req.Source.Version, runtime.GOARCH, req.Progress)
+			return err
+		})
+	}
+	return engine
+}
+
+func connect(t *testing.T) *docker.Engine {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("container tests are left out by -short")
@@ -30,28 +70,24 @@ func Engine(t *testing.T) *docker.Engine {
 	} else if err != nil {
 		t.Skipf("needs containers: %v", err)
 	}
-	lock := flock.New(filepath.Join(os.TempDir(), "btjepsen-livetest.lock"))
-	if err := lock.Lock(); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		_ = lock.Unlock()
-		_ = engine.Close()
-	})
+	t.Cleanup(func() { _ = engine.Close() })
 	return engine
 }
 
-// Need is Engine, and also skips the test if the scenario's programs are absent.
-func Need(t *testing.T, s scenario.Scenario) *docker.Engine {
+func awaitTurn(t *testing.T, alone bool) {
 	t.Helper()
-	if _, err := runner.Prepare(s); err != nil {
-		t.Fatal(err)
-	}
-	engine := Engine(t)
-	if err := runner.Lacks(t.Context(), s, ""); err != nil {
-		t.Skipf("%s %v", s.System, err)
-	}
-	return engine
+	oneTest.Lock()
+	t.Cleanup(oneTest.Unlock)
+	Prepare(t, "waiting for the clusters of other packages", func(ctx context.Context) error {
+		if err := ownSlot().wait(ctx); err != nil {
+			return err
+		}
+		use, err := thisMachine.useEngine(ctx, alone)
+		if err == nil {
+			t.Cleanup(func() { _ = use.Close() })
+		}
+		return err
+	})
 }
 
 // Run performs a scenario after Need, and fails the test if the harness fails.
