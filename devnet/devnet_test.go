@@ -13,8 +13,8 @@ import (
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
-func start(t *testing.T) *devnet.Network {
-	chain, err := devnet.Start(t.Context(), scenario.Scenario{System: "ref-prodigal", Runtime: "embedded", Nodes: 3}, btjepsen.Options{Dir: t.TempDir()})
+func start(t *testing.T, runtime string) *devnet.Network {
+	chain, err := devnet.Start(t.Context(), scenario.Scenario{System: "ref-prodigal", Runtime: runtime, Nodes: 3}, btjepsen.Options{Dir: t.TempDir()})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -26,8 +26,11 @@ func start(t *testing.T) *devnet.Network {
 	return chain
 }
 
-func TestAForkOnDemandIsJudged(t *testing.T) {
-	ctx, chain := t.Context(), start(t)
+func TestAForkOnDemandIsJudged(t *testing.T) { forkAndJudge(t, start(t, "embedded")) }
+
+// forkAndJudge returns the run's folder.
+func forkAndJudge(t *testing.T, chain *devnet.Network) string {
+	ctx := t.Context()
 	if err := chain.Partition(ctx, []string{"n4"}); err == nil || !strings.Contains(err.Error(), `unknown node "n4"`) {
 		t.Errorf("got %v", err)
 	}
@@ -36,16 +39,18 @@ func TestAForkOnDemandIsJudged(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if o, err := chain.Judge(ctx); err != nil || o.Verdict.Outcome != checker.Pass || o.Result.Counts.FaultsConfirmed != 1 {
+	o, err := chain.Judge(ctx)
+	if err != nil || o.Verdict.Outcome != checker.Pass || o.Result.Counts.FaultsConfirmed != 1 {
 		t.Errorf("got %+v, %v", o.Verdict, err)
 	}
 	if err := chain.Heal(ctx); err == nil {
 		t.Error("a cluster that is gone was healed")
 	}
+	return o.Dir
 }
 
 func TestTerminateEndsAWaitAndClosesThePorts(t *testing.T) {
-	chain := start(t)
+	chain := start(t, "embedded")
 	address, err := url.Parse(chain.Endpoints()[2].URL)
 	if err != nil {
 		t.Fatal(err)

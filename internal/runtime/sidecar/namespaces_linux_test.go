@@ -48,6 +48,7 @@ func withSidecar(t *testing.T, test func(hosted)) {
 	}
 	cmd := exec.CommandContext(t.Context(), "/proc/self/exe")
 	cmd.Args, cmd.Stderr = []string{container}, os.Stderr
+	cmd.Env = append(os.Environ(), "GORACE=halt_on_error=1") // a race must fail the test
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWPID, Unshareflags: unix.CLONE_NEWNS}
 	input, err := cmd.StdinPipe()
 	must.Succeed(t, err)
