@@ -71,8 +71,9 @@ func (d *Disk) serve(c *call) {
 		c.proceed()
 	case unix.SYS_TRUNCATE: // it has no descriptor, so it may mean any file
 		for _, f := range d.unsynced.files {
-			size, _ := f.size()
-			f.noteSize(size, false)
+			if size, exists := f.size(); exists {
+				f.noteSize(size, false)
+			}
 		}
 		c.proceed()
 	default:
