@@ -15,7 +15,7 @@ func run(t *testing.T, s scenario.Scenario) (r runner.Outcome) {
 	t.Helper()
 	s.Seed, s.NoProbe, s.Runtime = new(int64(1)), true, "embedded"
 	synctest.Test(t, func(t *testing.T) {
-		if r = runner.Scratch(t.Context(), s, runner.Options{}); r.Err != nil {
+		if r = runner.Scratch(t.Context(), s, runner.Options{Virtual: true}); r.Err != nil {
 			t.Fatal(r.Err)
 		}
 	})

@@ -76,7 +76,7 @@ func eachSeed(t *testing.T, s scenario.Scenario, see func(seed int64, r runner.O
 		// The folder of a run that went right is not kept.
 		dir := filepath.Join(cmp.Or(*keep, t.TempDir()), fmt.Sprintf("%s-%d", strings.ReplaceAll(t.Name(), "/", "-"), seed))
 		var outcome runner.Outcome
-		synctest.Test(t, func(t *testing.T) { outcome = runner.Run(t.Context(), s, runner.Options{Dir: dir}) })
+		synctest.Test(t, func(t *testing.T) { outcome = runner.Run(t.Context(), s, runner.Options{Dir: dir, Virtual: true}) })
 		if outcome.Err != nil {
 			t.Errorf("seed %d: %v", seed, outcome.Err)
 		} else if see(seed, outcome) {

@@ -35,7 +35,7 @@ func TestBadLatenciesAreRefused(t *testing.T) {
 		"latency: {a/b: 1ms}, regions: {a: [n1, n2, n3, n4, n5]}": "no node is left for the region b",
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			o := runner.Scratch(t.Context(), parse(t, "ref-prodigal, "+keys, "{for: 1s}"), runner.Options{})
+			o := runner.Scratch(t.Context(), parse(t, "ref-prodigal, "+keys, "{for: 1s}"), runner.Options{Virtual: true})
 			if o.ExitCode() != runner.ExitUsage || !strings.Contains(o.Reason(), want) {
 				t.Errorf("%s: exit %d: %s", keys, o.ExitCode(), o.Reason())
 			}

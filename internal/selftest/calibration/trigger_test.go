@@ -39,7 +39,7 @@ func TestAFaultFollowsItsEventAtThatNode(t *testing.T) {
 			var o runner.Outcome
 			dir := t.TempDir()
 			synctest.Test(t, func(t *testing.T) {
-				o = runner.Run(t.Context(), parse(t, c.system, c.steps+thenPause), runner.Options{Dir: dir, Trace: true})
+				o = runner.Run(t.Context(), parse(t, c.system, c.steps+thenPause), runner.Options{Dir: dir, Trace: true, Virtual: true})
 			})
 			trace, err := events.ReadTrace(filepath.Join(o.Dir, runner.TraceFile))
 			at := slices.IndexFunc(trace, func(e events.Entry) bool { return e.Applied != nil && e.Applied.Kind == nemesis.Pause })
@@ -81,7 +81,7 @@ func TestBadTriggersAreRefused(t *testing.T) {
 		"{fault: kill, target: trigger}":   "needs `when:`",
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			o := runner.Scratch(t.Context(), parse(t, "ref-prodigal", step), runner.Options{})
+			o := runner.Scratch(t.Context(), parse(t, "ref-prodigal", step), runner.Options{Virtual: true})
 			if o.ExitCode() != runner.ExitUsage || !strings.Contains(o.Reason(), want) {
 				t.Errorf("%s: exit %d: %s", step, o.ExitCode(), o.Reason())
 			}
