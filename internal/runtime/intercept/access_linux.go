@@ -74,7 +74,8 @@ func (a *access) locateWrite(c *call) (err error) {
 	case unix.SYS_SENDFILE:
 		a.length = c.args[3]
 	case unix.SYS_SPLICE, unix.SYS_COPY_FILE_RANGE:
-		if a.length = c.args[4]; c.args[3] != 0 {
+		a.length = c.args[4]
+		if c.args[3] != 0 {
 			a.offset, err = c.offset(c.args[3])
 		}
 	}

@@ -69,7 +69,8 @@ func (c *Clock) shift(setting int, offset time.Duration) bool {
 			changed, failure := patch.shift(p.PID, offset)
 			settled, err = settled && !changed, cmp.Or(err, failure)
 		}
-		if c.missed = cmp.Or(c.missed, err); settled {
+		c.missed = cmp.Or(c.missed, err)
+		if settled {
 			return true
 		}
 	}

@@ -102,7 +102,8 @@ func (d *Disk) holdUp(c *call, due <-chan time.Time, changed <-chan struct{}) {
 // resolve lets a call go on, and returns nil, if it is none of the disk's business. It needs the lock.
 func (d *Disk) resolve(c *call) *access {
 	a, err := resolve(c, d.dir)
-	if d.overlook(c, err); a == nil || err != nil {
+	d.overlook(c, err)
+	if a == nil || err != nil {
 		c.proceed()
 		return nil
 	}
@@ -131,7 +132,8 @@ func (d *Disk) decide(c *call, a *access) {
 	}
 	// Like a real file system, it fills the file's last block, and refuses the next write.
 	if room < a.length {
-		if d.counts.NoSpace++; room == 0 || c.number != unix.SYS_WRITE && c.number != unix.SYS_PWRITE64 {
+		d.counts.NoSpace++
+		if room == 0 || c.number != unix.SYS_WRITE && c.number != unix.SYS_PWRITE64 {
 			c.fail(unix.ENOSPC)
 			return
 		}

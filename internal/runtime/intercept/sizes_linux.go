@@ -34,7 +34,8 @@ func (s sizes) around(bytes int64) (below, above int64) {
 	if had {
 		return bytes, bytes
 	}
-	if below, above = s[i-1].bytes, s[i].bytes; !s[i-1].thenWritten {
+	below, above = s[i-1].bytes, s[i].bytes
+	if !s[i-1].thenWritten {
 		return below, above
 	}
 	return max(below, bytes/sectorSize*sectorSize), min(above, (bytes+sectorSize-1)/sectorSize*sectorSize)

@@ -151,13 +151,15 @@ func (f *dirtyFile) undo(keep func(n int64) int64) (lost hosting.Loss, err error
 		changed, blockEnd := differing(old, now), at+hosting.BlockSize
 		shared := changed > 0 && blockEnd > length
 		if int64(i) < kept {
-			if lost.Kept += changed; shared {
+			lost.Kept += changed
+			if shared {
 				_, whole := f.sizes.around(min(blockEnd, size))
 				end = max(end, whole)
 			}
 			continue
 		}
-		if lost.Dropped += changed; shared {
+		lost.Dropped += changed
+		if shared {
 			end = length
 		}
 		if _, err := file.WriteAt(old, at); err != nil {

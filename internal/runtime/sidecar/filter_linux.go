@@ -127,7 +127,8 @@ func (f *filter) install(set *ruleset, rules []Rule) error {
 	f.conn.FlushChain(f.conn.AddChain(set.node))
 	f.conn.FlushChain(f.conn.AddChain(set.linkCheck))
 	for i, rule := range set.translate(rules) {
-		if f.conn.AddRule(rule); (i+1)%batchSize == 0 {
+		f.conn.AddRule(rule)
+		if (i+1)%batchSize == 0 {
 			if err := f.conn.Flush(); err != nil {
 				return err
 			}

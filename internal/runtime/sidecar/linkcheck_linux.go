@@ -93,7 +93,8 @@ func (s *linkChecker) Send(b Burst, connected *[]bool) error {
 		to := netip.AddrPortFrom(t.To, linkCheckPort)
 		for range t.Packets {
 			packet := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, b.Check), uint64(time.Now().UnixNano()))
-			if packet = append(packet, 0); b.Echo {
+			packet = append(packet, 0)
+			if b.Echo {
 				packet[packetSize-1] = 1
 			}
 			packet = append(packet, make([]byte, max(0, t.Size-packetSize))...)

@@ -102,7 +102,8 @@ func (*service) Terminate(order Terminate, outcome *Termination) error {
 		}
 	}
 	// The parent of a container's first process lies outside the namespace.
-	if descend(0); !outcome.Wrapped {
+	descend(0)
+	if !outcome.Wrapped {
 		return nil
 	}
 	for _, p := range programs {
