@@ -28,7 +28,8 @@ type unsynced struct {
 // dirtyFile is held open, which follows it through renames and keeps its inode from being used again.
 type dirtyFile struct {
 	*os.File
-	command int
+	// number is its place in the order in which the files were first written.
+	number int
 	// length is the synced one, and blocks has the synced content of what was overwritten, by offset.
 	length int64
 	blocks map[int64][]byte
@@ -112,7 +113,7 @@ func (u *unsynced) forgetAll() {
 func (u *unsynced) undo(cut hosting.Cut) (total hosting.Loss, err error) {
 	defer u.forgetAll()
 	keep := cut.Keeper()
-	for _, f := range slices.SortedFunc(maps.Values(u.files), func(a, b *dirtyFile) int { return cmp.Compare(a.command, b.command) }) {
+	for _, f := range slices.SortedFunc(maps.Values(u.files), func(a, b *dirtyFile) int { return cmp.Compare(a.number, b.number) }) {
 		lost, err := f.undo(keep)
 		if err != nil {
 			return total, fmt.Errorf("undoing what was not synced: %w", err)
