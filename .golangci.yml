@@ -154,7 +154,6 @@ linters:
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
-            - github.com/btjepsen/btjepsen/internal/faultspec
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -168,13 +167,11 @@ linters:
           files:
             - "${config-path}/checker/**"
             - "${config-path}/history/**"
-            - "${config-path}/internal/faultspec/**"
             - "!$test"
           allow:
             - $gostd
             - github.com/anishathalye/porcupine
             - github.com/btjepsen/btjepsen/history
-            - github.com/btjepsen/btjepsen/internal/faultspec
             - github.com/btjepsen/btjepsen/internal/base/
             - github.com/btjepsen/btjepsen/internal/histparse
             - github.com/go-faster/jx

@@ -168,6 +168,7 @@ func (p *Plan) ProfileName() string {
 	return cmp.Or(p.Profile, scenario.Quick)
 }
 
+// NewRNG returns the stream from which the faults are drawn, from its start.
 func (p *Plan) NewRNG() *rand.Rand { return rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63)) }
 
 // Script checks the faults against the planned nodes, and aims the scripted ones.
