@@ -62,6 +62,17 @@ func (r *Recorder) Fault(f history.Fault) {
 	r.Writer.Fault(f)
 }
 
+// ReserveFault is the Writer's, and records the line without the secrets.
+func (r *Recorder) ReserveFault() (record func(*history.Fault)) {
+	write := r.Writer.ReserveFault()
+	return func(f *history.Fault) {
+		if f != nil {
+			f.Evidence = r.Secrets.Text(f.Evidence)
+		}
+		write(f)
+	}
+}
+
 // Bar is the state at a healed mark, which recovery is held against.
 type Bar struct {
 	// Score is the highest that was read, or nil.
