@@ -36,15 +36,17 @@ type Monitor struct {
 
 type wait struct {
 	nemesis.Trigger
-	line  *regexp.Regexp
-	fired chan string
+	line *regexp.Regexp
+	// coloured says that line is meant for the text as it was printed.
+	coloured bool
+	fired    chan string
 }
 
-// namesEscape matches a pattern that spells out a colour code, and so is meant for the line as it was printed.
+// namesEscape matches a pattern that spells out a colour code.
 var namesEscape = regexp.MustCompile(`\x1b|\\(?i:x1b|x\{1b\}|033)`)
 
 func (w *wait) takes(e Entry) bool {
-	if e.Event == nemesis.EventLog && namesEscape.MatchString(w.Match) {
+	if e.Event == nemesis.EventLog && w.coloured {
 		e.Line = e.Coloured
 	}
 	return e.Event == w.Event && e.Blocks >= w.Blocks && w.line.MatchString(e.Line) && (len(w.Nodes) == 0 || slices.Contains(w.Nodes, e.Node))
@@ -101,7 +103,7 @@ func (l *Monitor) Forget() { l.locked(func() { l.recent = nil }) }
 
 // Await returns the node of the first event that a valid trigger takes, or false if ctx ends first.
 func (l *Monitor) Await(ctx context.Context, t nemesis.Trigger) (node string, came bool) {
-	w := &wait{t, regexp.MustCompile(t.Match), make(chan string, 1)}
+	w := &wait{t, regexp.MustCompile(t.Match), namesEscape.MatchString(t.Match), make(chan string, 1)}
 	l.locked(func() {
 		if i := slices.IndexFunc(l.recent, w.takes); i >= 0 {
 			w.fired <- l.recent[i].Node

@@ -139,7 +139,7 @@ func (p *Plan) unsupported(kind nemesis.Kind) error {
 // are known only once the system has planned them.
 func (p *Plan) checkFaults() error {
 	for _, kind := range p.Kinds() {
-		if err := cmp.Or(suggest.OneOf("fault", kind, nemesis.Names(), nemesis.Wipe, nemesis.All), p.unsupported(kind)); err != nil {
+		if err := cmp.Or(nemesis.CheckMix([]nemesis.Kind{kind}), p.unsupported(kind)); err != nil {
 			return err
 		}
 	}
