@@ -58,6 +58,7 @@ func (d *Disk) Flush() {
 func (d *Disk) Drop(cut hosting.Cut) (hosting.Loss, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	clear(d.unsynced.syncing)
 	lost, err := d.unsynced.undo(cut)
 	return lost, cmp.Or(d.blind, err)
 }
@@ -65,6 +66,7 @@ func (d *Disk) Drop(cut hosting.Cut) (hosting.Loss, error) {
 func (d *Disk) serve(c *call) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	delete(d.unsynced.syncing, c.thread)
 	switch c.number {
 	case unix.SYS_MSYNC, unix.SYS_SYNC, unix.SYS_SYNCFS, unix.SYS_IO_SUBMIT:
 		d.unsynced.forgetAll()
@@ -138,7 +140,7 @@ func (d *Disk) decide(c *call, a *access) {
 			return
 		}
 	}
-	if a.syncs || a.moves {
+	if d.unsynced.noteSyncing(c.thread, a) || a.syncs || a.moves {
 		d.unsynced.forget(inodeOf(a.stat))
 	} else if a.writes && room > 0 {
 		d.overlook(c, d.unsynced.save(a, room))

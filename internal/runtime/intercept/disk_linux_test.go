@@ -87,3 +87,18 @@ func TestFilesBesideTheDiskAreLeftAlone(t *testing.T) {
 	n.succeeds(t, operation{Call: "write", Path: n.disk.dir + "-other", Length: 1})
 	n.wantLoss(t, hosting.Loss{})
 }
+
+func TestNoWriteIsUndoneWhileASyncedOneMayBeUnderWay(t *testing.T) {
+	for _, ended := range []bool{false, true} {
+		n := startNode(t)
+		path := filepath.Join(n.disk.dir, "log")
+		n.succeeds(t, operation{Call: "write", Path: path, Length: 3, Flags: os.O_SYNC})
+		var want hosting.Loss
+		if ended {
+			n.succeeds(t, operation{Call: "fsync", Path: path + "-other"})
+			want = hosting.Loss{Files: 1, Dropped: 2}
+		}
+		startProcess(t, n.server).succeeds(t, operation{Call: "write", Path: path, Offset: 3, Length: 2})
+		n.wantLoss(t, want)
+	}
+}

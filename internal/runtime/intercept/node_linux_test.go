@@ -54,6 +54,7 @@ type result struct {
 
 // node is a process that makes real system calls under the real filter.
 type node struct {
+	server     *Server
 	disk       *Disk
 	process    *exec.Cmd
 	operations *gob.Encoder
@@ -62,6 +63,12 @@ type node struct {
 
 // startNode gives it an empty disk.
 func startNode(t *testing.T) node {
+	dir, err := filepath.EvalSymlinks(t.TempDir())
+	must.Succeed(t, err)
+	return startProcess(t, &Server{Disk: Disk{dir: dir}})
+}
+
+func startProcess(t *testing.T, server *Server) node {
 	if _, known := auditArch[runtime.GOARCH]; !known {
 		t.Skip("needs amd64 or arm64")
 	}
@@ -72,9 +79,6 @@ func startNode(t *testing.T) node {
 	defer theirs.Close()
 	conn, err := net.FileConn(ours)
 	must.Succeed(t, err)
-	dir, err := filepath.EvalSymlinks(t.TempDir())
-	must.Succeed(t, err)
-	server := &Server{Disk: Disk{dir: dir}}
 	go server.adopt(conn.(*net.UnixConn))
 
 	cmd := exec.CommandContext(t.Context(), os.Args[0])
@@ -84,7 +88,7 @@ func startNode(t *testing.T) node {
 	output, err := cmd.StdoutPipe()
 	must.Succeed(t, errors.Join(err, cmd.Start()))
 	t.Cleanup(func() { _ = cmd.Wait() }) // the context has killed it
-	n := node{&server.Disk, cmd, gob.NewEncoder(input), gob.NewDecoder(output)}
+	n := node{server, &server.Disk, cmd, gob.NewEncoder(input), gob.NewDecoder(output)}
 	var filtered result
 	if must.Succeed(t, n.results.Decode(&filtered)); filtered.Errno != 0 {
 		t.Skipf("needs the seccomp filters of Linux 5.19: %v", filtered.Errno)

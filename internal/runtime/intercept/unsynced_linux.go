@@ -23,6 +23,25 @@ type unsynced struct {
 	files map[inode]*dirtyFile
 	// opened numbers the files, and sweepAt is the count at which removed ones are let go.
 	opened, sweepAt int
+	// syncing has the file of each thread whose last call was a write that syncs.
+	syncing map[int32]inode
+}
+
+// noteSyncing reports whether a write that syncs may be under way on the file. We see no call end,
+// so that write may land after a later one, and would be undone with it.
+func (u *unsynced) noteSyncing(thread int32, a *access) bool {
+	if u.syncing == nil {
+		u.syncing = map[int32]inode{}
+	}
+	if a.syncs && a.writes {
+		u.syncing[thread] = inodeOf(a.stat)
+	}
+	for _, file := range u.syncing {
+		if file == inodeOf(a.stat) {
+			return true
+		}
+	}
+	return false
 }
 
 // dirtyFile is held open, which follows it through renames and keeps its inode from being used again.
