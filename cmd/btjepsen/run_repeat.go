@@ -47,7 +47,9 @@ type series struct {
 	Failed       int `json:"failed"`
 	// Violations counts the runs that violated each property.
 	Violations map[checker.PropertyName]int `json:"violations"`
-	Runs       []seriesRun                  `json:"runs"`
+	// TooWide counts those in which k was above the claim's bound.
+	TooWide int         `json:"too_wide,omitempty"`
+	Runs    []seriesRun `json:"runs"`
 }
 
 type seriesRun struct {
@@ -105,6 +107,9 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options runne
 			fmt.Fprintf(cmd.OutOrStdout(), "  %s was violated in %d of %d.%s\n", name.Title(), n, total, remark)
 		}
 	}
+	if all.TooWide > 0 {
+		fmt.Fprintf(cmd.OutOrStdout(), "  k was above its bound of %d in %d of %d.\n", plan.Claim.K, all.TooWide, total)
+	}
 	return exit(all.exitCode(), nil)
 }
 
@@ -121,6 +126,9 @@ func (s *series) add(o runner.Outcome) seriesRun {
 		s.Failed++
 	}
 	if o.Verdict != nil {
+		if o.Verdict.Claim != nil && o.TooWide(*o.Verdict.Claim) {
+			s.TooWide++
+		}
 		for name, property := range o.Properties {
 			if property.Status == checker.Violated {
 				s.Violations[name]++

@@ -89,6 +89,10 @@ func TestWithoutAnEngine(t *testing.T) {
 	invoke(t, "run", "geth-ethash").want(t, runner.ExitFailure, "no Docker engine answers")
 	invoke(t, "doctor").want(t, runner.ExitFailure, "LACKS", "DOCKER_HOST")
 	invoke(t, "systems").want(t, runner.ExitPass, "can run", "cannot run: no Docker engine", "gcmode=full")
+	if got := invoke(t, "systems", "btcd"); got.code != runner.ExitPass || strings.Count(got.stdout, "claim ") != 1 || !strings.HasPrefix(got.stdout, "btcd ") {
+		t.Errorf("asked for one system: %+v", got)
+	}
+	invoke(t, "systems", "btdc").want(t, runner.ExitUsage, "btcd")
 	invoke(t, "run", "--time=1s").want(t, runner.ExitPass, "embedded runtime, since no Docker engine answers", "PASS")
 	invoke(t, "check", "store/latest").want(t, runner.ExitPass)
 }
@@ -141,6 +145,8 @@ func TestFindsAndRepeats(t *testing.T) {
 	simulate(t, "run", "amnesia.yaml", "--repeat=3").want(t, runner.ExitViolation, "0 of 3 runs passed", "Durable reads: holds, not violated")
 	simulate(t, "run", "amnesia.yaml", "--repeat=3", "--until-failure").want(t, runner.ExitViolation, "0 of 1 runs passed")
 	simulate(t, "run", "--runtime=embedded", "--time=1s", "--repeat=2", "--until-failure").want(t, runner.ExitPass, "Strong prefix was violated in 2 of 2")
+	simulate(t, "run", "ref-frugal", "--runtime=embedded", "--time=1s", "--set=k=2", "--set=bug=double-token", "--repeat=2").
+		want(t, runner.ExitViolation, "k was above its bound of 2 in 2 of 2")
 }
 
 func TestShrinkFindsTheFaultThatShowsAPlantedBug(t *testing.T) {

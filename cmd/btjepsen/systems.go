@@ -18,14 +18,25 @@ func init() { commands = append(commands, newSystemsCommand) }
 
 func newSystemsCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:   "systems",
+		Use:   "systems [SYSTEM...]",
 		Short: "List the systems, their claims and options, and whether they can run here",
-		Args:  cobra.NoArgs,
-		Run: func(cmd *cobra.Command, _ []string) {
-			for _, system := range adapters.All() {
+		RunE: func(cmd *cobra.Command, names []string) error {
+			systems := adapters.All()
+			if len(names) > 0 {
+				systems = nil
+			}
+			for _, name := range names {
+				system, err := adapters.Lookup(name)
+				if err != nil {
+					return err
+				}
+				systems = append(systems, system)
+			}
+			for _, system := range systems {
 				d := system.Describe()
 				printSystem(cmd.OutOrStdout(), d, runner.Lacks(cmd.Context(), scenario.Scenario{System: d.Name}, ""))
 			}
+			return nil
 		},
 	}
 }
