@@ -35,7 +35,8 @@ func Check(in io.Reader, options Options) (*Result, error) {
 	r := &Result{
 		Format: Format, System: rec.header.System, Nodes: rec.header.Nodes, Faulty: rec.header.Faulty,
 		Run: rec.header.Run, Confirmations: rec.header.Confirmations, Duration: rec.duration,
-		Counts: rec.counts, Findings: rec.faults.findings, Warnings: rec.warnings,
+		Counts: rec.counts, Findings: rec.faults.findings, Warnings: rec.warnings, Untested: rec.faults.untested,
+		Logs: rec.listedLogs(),
 	}
 	if options.Confirmations != nil {
 		r.Confirmations = *options.Confirmations
@@ -83,16 +84,23 @@ func properties(v, whole *view, contests [][]payment) map[PropertyName]Property 
 			all[name] = unknown(fmt.Sprintf("the history ends too early to show it at %s", count(v.confirmations, "confirmation")))
 		}
 	}
+	all[RecoversEachTime], all[ToleratesFaults], all[EveryNodeCommits] = whole.recoversEachTime(), whole.toleratesFaults(), whole.everyNodeCommits()
+	all[CleanLogs], all[BoundedResources], all[KeepsPace] = v.cleanLogs(), v.boundedResources(), whole.keepsPace()
 	return all
 }
 
 func classify(r *Result) Criterion {
+	// A test that the system itself failed has not been left out.
+	judged := *r
+	if r.Properties[ToleratesFaults].Status == Violated {
+		judged.Untested = ""
+	}
 	switch {
-	case r.Judge(EC).Outcome == Violation:
+	case judged.Judge(EC).Outcome == Violation:
 		return None
-	case r.Judge(EC).Outcome == Inconclusive:
+	case judged.Judge(EC).Outcome == Inconclusive:
 		return Undecided
-	case r.Judge(SC).Outcome == Pass:
+	case judged.Judge(SC).Outcome == Pass:
 		return SC
 	default:
 		return EC

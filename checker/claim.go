@@ -102,6 +102,8 @@ func (r *Result) Meets(c Claim) Verdict {
 		v.Outcome, v.Reason = Violation, v.Reason+", but "+breach
 	} else if doubt := r.doubt(c); doubt != "" {
 		v.Reason += ", but " + doubt
+	} else if r.Untested != "" {
+		v.Reason += ", but " + r.Untested
 	} else {
 		v.Outcome, v.Reason = Pass, v.Reason+r.fulfilment(c)
 	}

@@ -76,7 +76,7 @@ func (rec *record) calmAppends() (calm Outcomes) {
 		last = min(last, int32(episodes[len(episodes)-1].Line))
 	}
 	// busy is the last line of any fault that began before the operation.
-	busy := int32(0)
+	busy, answered := int32(0), rec.firstAnswers()
 	for _, op := range rec.ops.all() {
 		if !op.append || op.invalid || op.end == 0 || op.end > last {
 			continue
@@ -84,7 +84,9 @@ func (rec *record) calmAppends() (calm Outcomes) {
 		for ; len(episodes) > 0 && int32(episodes[0].Line) < op.invoke; episodes = episodes[1:] {
 			busy = max(busy, episodes[0].endLine)
 		}
-		if busy < op.invoke && (len(episodes) == 0 || int32(episodes[0].Line) > op.end) {
+		first := answered[op.node][op.life].line
+		starting := op.life > 0 && !rec.faulty[op.node] && (first == 0 || op.invoke < first)
+		if busy < op.invoke && !starting && (len(episodes) == 0 || int32(episodes[0].Line) > op.end) {
 			calm.add(op)
 		}
 	}

@@ -1,7 +1,10 @@
 package checker
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/btjepsen/btjepsen/internal/histparse"
@@ -23,6 +26,12 @@ type episode struct {
 	nextFault int32
 }
 
+type faultStart struct {
+	moment
+	kind  string
+	nodes []int32
+}
+
 // faultLog pairs the lines of each fault.
 type faultLog struct {
 	episodes []*episode
@@ -33,13 +42,18 @@ type faultLog struct {
 	// unlisted says that there were more than MaxListed.
 	unlisted bool
 	findings []Finding
-	// ended is the writer's word on why it stopped early.
-	ended string
+	// ended is the writer's word on why it stopped early, and untested on what it left out.
+	ended, untested string
+	// begun has the first line of every fault, listed or not.
+	begun []faultStart
 }
 
 func (rec *record) addFault(f *histparse.Fault, now moment) {
 	log := &rec.faults
 	f.Evidence = histparse.Clip(f.Evidence, maxEvidence)
+	if f.F != "exit" && f.F != "finding" && f.F != "ready" {
+		rec.endStretches(now)
+	}
 	switch f.F {
 	case "exit":
 		for _, node := range f.Nodes {
@@ -47,8 +61,10 @@ func (rec *record) addFault(f *histparse.Fault, now moment) {
 		}
 		fallthrough
 	case "finding":
-		if detail := histparse.Optional[struct{ Ended bool }](f.Value); detail != nil && detail.Ended {
+		if detail := histparse.Optional[struct{ Ended, Untested bool }](f.Value); detail != nil && detail.Ended {
 			log.ended = f.Evidence
+		} else if detail != nil && detail.Untested {
+			log.untested = cmp.Or(log.untested, f.Evidence, "the run left out a part of its test")
 		}
 		rec.counts.Findings++
 		if len(log.findings) < MaxListed {
@@ -92,6 +108,7 @@ func (rec *record) begin(f *histparse.Fault, now moment) {
 		e.nextFault = now.line
 	}
 	log.settling, log.lastBegun = nil, now.line
+	log.begun = append(log.begun, faultStart{now, label(f.F), f.Nodes})
 	if len(log.episodes) == MaxListed {
 		log.unlisted = true
 		return
@@ -167,4 +184,34 @@ func (e *episode) confirmEnd(evidence string) {
 
 func (rec *record) nodeNames(nodes []int32) []string {
 	return (&histparse.Names{List: rec.header.Nodes}).Of(nodes)
+}
+
+// afterFaults names the last faults that began before a line.
+func (rec *record) afterFaults(line int32) string {
+	const mostFaults, mostNodes = 2, 4
+	begun := rec.faults.begun
+	before := sort.Search(len(begun), func(i int) bool { return begun[i].line > line })
+	if before == 0 {
+		return "before any fault"
+	}
+	var names []string
+	for _, f := range begun[max(before-mostFaults, 0):before] {
+		name := f.kind
+		if len(f.nodes) > 0 {
+			name += " of " + rec.nodeList(f.nodes, mostNodes)
+		}
+		names = append(names, fmt.Sprintf("the %s (line %d)", name, f.line))
+	}
+	return "after " + strings.Join(names, " and ")
+}
+
+func (rec *record) nodeList(nodes []int32, most int) string {
+	var names []string
+	for _, node := range nodes[:min(len(nodes), most)] {
+		names = append(names, rec.nodeName(node))
+	}
+	if len(nodes) > most {
+		names = append(names, fmt.Sprint(len(nodes)-most, " more"))
+	}
+	return strings.Join(names, ", ")
 }

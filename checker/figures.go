@@ -20,6 +20,9 @@ func (v *view) measure(r *Result) {
 	v.orphans(&r.Figures)
 	r.Faults = v.episodes()
 	v.stalls(r)
+	v.periods(&r.Figures)
+	v.lastGrowth(r.Figures.Nodes)
+	v.peaks(r.Figures.Nodes)
 	r.Recovery = v.recovery()
 	r.Figures.CalmAppends, r.Figures.Errors = v.calmAppends(), v.errors.commonest()
 	if m := v.machine; m != nil {
@@ -67,6 +70,9 @@ func (v *view) tally(r *Result) {
 		case op.invalid:
 			r.Counts.InvalidAppends++
 		case op.outcome != histparse.OK:
+			if at := v.committed(op); at.line != 0 {
+				appends = append(appends, max(at.time-op.invokeTime, 0))
+			}
 		case op.append:
 			appends = append(appends, latency)
 		default:
@@ -83,7 +89,7 @@ func (v *view) tally(r *Result) {
 		node.Node, node.Restarts, node.Dips = v.header.Nodes[n], len(v.restarts[n]), v.dips[n]
 		node.Availability.setShare()
 		if last[n] != none {
-			node.Head = v.blockRef(v.head(last[n]))
+			node.Head, node.Answered = v.blockRef(v.head(last[n])), v.ops.at(last[n]).endTime
 		}
 	}
 }

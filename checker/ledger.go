@@ -101,10 +101,18 @@ func (v *view) noLostAppend() Property {
 	for _, tag := range v.chainTags(v.head(poorest)) {
 		owed[key(tag)] = none
 	}
+	kind, verb := "lost append", "is missing from"
+	stoodStill := v.best != none && v.score(poorest) <= v.score(v.best)
+	ahead := func(read int32) bool {
+		return kept[v.head(read)] == total && v.score(read) > v.score(poorest) && (stoodStill || v.isPrefix(v.head(poorest), v.head(read)))
+	}
+	if slices.ContainsFunc(v.finals, ahead) {
+		kind, verb = KindBehind, "is in a higher final read, but has not reached"
+	}
 	for tag, i := range owed {
 		if i != none && p.wants(int32(tag)) {
-			p.add(v.lateWitness("lost append", fmt.Sprintf("%s is missing from %s, which lacks %d of the %s acknowledged before the heal",
-				v.describe(i), v.describe(poorest), lost, count(total, "append")), v.point(i), v.point(poorest)))
+			p.add(v.lateWitness(kind, fmt.Sprintf("%s %s %s, which lacks %d of the %s acknowledged before the heal",
+				v.describe(i), verb, v.describe(poorest), lost, count(total, "append")), v.point(i), v.point(poorest)))
 		}
 	}
 	return p.property()

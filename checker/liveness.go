@@ -108,7 +108,7 @@ func (v *view) eventualPrefix() Property {
 	bar := fmt.Sprintf("below the %s of %s before the heal", v.scoreText(v.head(v.best)), v.describe(v.best))
 	var w Witness
 	if shared == v.head(a) {
-		w = v.lateWitness("node left behind", fmt.Sprintf("%s scores %s, %s", v.describe(a), v.scoreText(shared), bar),
+		w = v.lateWitness(KindBehind, fmt.Sprintf("%s scores %s, %s", v.describe(a), v.scoreText(shared), bar),
 			v.point(v.best), v.point(a))
 	} else {
 		w = v.lateWitness("lasting fork", fmt.Sprintf("%s and %s agree only up to block %s, which scores %s, %s",

@@ -94,6 +94,9 @@ func (n naive) status(name checker.PropertyName) checker.Status {
 	if len(n.reads) == 0 {
 		return checker.Unknown
 	}
+	if slices.Contains(ofTheWholeRun, name) {
+		return checker.Unknown // these histories lack the marks
+	}
 	switch name {
 	case checker.BlockValidity:
 		return violatedIf(some(n.reads, n.invalidChain))

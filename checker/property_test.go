@@ -69,7 +69,9 @@ func TestAgreesWithTheDefinitions(t *testing.T) {
 	})
 	cases := []string{"SC", "EC", "none", "unknown", "frugal", "prodigal", "forking", "block_validity both spends"}
 	for _, name := range checker.PropertyNames() {
-		cases = append(cases, string(name)+" holds", string(name)+" violated", string(name)+" unknown")
+		if !slices.Contains(ofTheWholeRun, name) { // whole_run_test.go and naive_timed_test.go reach these
+			cases = append(cases, string(name)+" holds", string(name)+" violated", string(name)+" unknown")
+		}
 	}
 	for _, kind := range []string{"stale read", "order against real time", "diverging reads", "read from the future", "duplicate", "invented tag", "refused append"} {
 		cases = append(cases, "linearizable "+kind)

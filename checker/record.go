@@ -6,6 +6,8 @@ import (
 	"io"
 	"iter"
 	"math"
+	"slices"
+	"sort"
 	"time"
 
 	"github.com/btjepsen/btjepsen/history"
@@ -31,6 +33,7 @@ type operation struct {
 	outcome histparse.Kind
 	append  bool
 	invalid bool
+	unable  bool
 	// judged marks what the rules call a read: an ok read at a correct node.
 	judged bool
 }
@@ -61,9 +64,13 @@ func (l *operations) add(o operation) {
 }
 
 // all yields the operations in the order of their invocations.
-func (l *operations) all() iter.Seq2[int32, *operation] {
+func (l *operations) all() iter.Seq2[int32, *operation] { return l.between(0, never) }
+
+// between yields the operations that were invoked between two lines.
+func (l *operations) between(from, to int32) iter.Seq2[int32, *operation] {
 	return func(yield func(int32, *operation) bool) {
-		for i := range l.len {
+		first := sort.Search(int(l.len), func(i int) bool { return l.at(int32(i)).invoke > from })
+		for i := int32(first); i < l.len && l.at(i).invoke < to; i++ {
 			if !yield(i, l.at(i)) {
 				return
 			}
@@ -77,7 +84,7 @@ type moment struct {
 	time time.Duration
 }
 
-// step is two successive reads of one process at one node, with different heads.
+// step is two successive reads of one process at one node, with different heads and no wipe between them.
 type step struct{ from, to int32 }
 
 // record is a whole history in compact form.
@@ -106,6 +113,7 @@ type record struct {
 	probes        []probe
 	machine       *history.Machine
 	errors        errorTally
+	observed
 
 	duration time.Duration
 	counts   Counts
@@ -135,12 +143,16 @@ func load(in io.Reader) (*record, error) {
 		if err != nil {
 			return nil, err
 		}
-		rec.add(item, lastRead)
+		if item.Kind < histparse.Calm {
+			rec.add(item, lastRead)
+		} else if err := rec.observe(item); err != nil {
+			return nil, err
+		}
 	}
 	rec.Tables, rec.warnings = parser.Tables, parser.Warnings
 	rec.tree = newTree(&rec.Tables)
 	rec.counts.Operations, rec.counts.Blocks, rec.counts.Events = int(rec.ops.len), len(rec.Blocks), len(rec.events)
-	if rec.healed.line != 0 && rec.faults.lastBegun > rec.healed.line {
+	if rec.marked() && rec.faults.lastBegun > rec.healed.line {
 		rec.warnings = append(rec.warnings, fmt.Sprintf("line %d: a fault begins after the healed mark of line %d, "+
 			"so the system had less time to recover than the marks say", rec.faults.lastBegun, rec.healed.line))
 	}
@@ -191,6 +203,7 @@ func (rec *record) complete(item *histparse.Item, lastRead map[client]int32) {
 	index := item.Op.Index
 	op := rec.ops.at(index)
 	op.end, op.endTime, op.outcome, op.life = item.Line, item.Time, item.Kind, int32(len(rec.restarts[op.node]))
+	op.unable = item.Unable
 	if op.outcome != histparse.OK && !op.invalid && rec.final.line <= rec.healed.line {
 		rec.errors.add(op, item.Error)
 	}
@@ -210,10 +223,15 @@ func (rec *record) complete(item *histparse.Item, lastRead map[client]int32) {
 		rec.copies = append(rec.copies, ownCopy{*own, index})
 	}
 	c := client{item.Op.Process, int64(op.node)}
-	if last, ok := lastRead[c]; ok && rec.ops.at(last).arg != op.arg {
+	if last, ok := lastRead[c]; ok && rec.ops.at(last).arg != op.arg && !rec.wipedBetween(rec.ops.at(last), op) {
 		rec.steps = append(rec.steps, step{last, index})
 	}
 	lastRead[c] = index
+}
+
+func (rec *record) wipedBetween(a, b *operation) bool {
+	next, _ := slices.BinarySearch(rec.wipes[a.node], a.life+1)
+	return next < len(rec.wipes[a.node]) && rec.wipes[a.node][next] <= b.life
 }
 
 // marked says that the last final mark stands after the last healed mark.
@@ -231,6 +249,8 @@ type view struct {
 	best int32
 	// finals are the final reads, in the order of their completions.
 	finals []int32
+	// shownBy is for each tag the first completed read that has it. See committed.
+	shownBy []int32
 }
 
 func (rec *record) view(confirmations int) *view {

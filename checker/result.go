@@ -32,12 +32,16 @@ type Result struct {
 	Counts        Counts        `json:"counts"`
 	// Recovery is nil without a healed mark and a final mark after it.
 	Recovery *Recovery `json:"recovery,omitempty"`
+	// Untested says what the run was to do and did not. Such a run cannot pass.
+	Untested string `json:"untested,omitempty"`
 	// Machine is what the final mark says of the machine, without its Losses.
 	Machine *history.Machine `json:"machine,omitempty"`
 	// Faults and Findings, which reports call notes, hold the first MaxListed; Counts has the totals.
 	Faults   []Episode `json:"faults,omitempty"`
 	Findings []Finding `json:"findings,omitempty"`
-	Figures  Figures   `json:"figures"`
+	// Logs are the warnings, errors and alarms that the history quotes. Of more than MaxListed, the middle is left out.
+	Logs    []Logged `json:"logs,omitempty"`
+	Figures Figures  `json:"figures"`
 	// Porcupine is the second opinion on Linearizable, if it was asked for.
 	Porcupine *SecondOpinion `json:"porcupine,omitempty"`
 	Warnings  []string       `json:"warnings,omitempty"`
@@ -103,10 +107,13 @@ type Witness struct {
 	Fork *BlockRef `json:"fork,omitempty"`
 }
 
+// KindBehind is the Kind of a witness whose node has only not kept up with the others.
+const KindBehind = "node left behind"
+
 // Point is one line of a history. An operation stands at its completion, or at
 // its invocation if it has none.
 type Point struct {
-	// What is read, append, block, restart, exit, healed, final, send, receive or update.
+	// What is read, append, block, restart, exit, send, receive, update, or the name of a mark.
 	What string `json:"what"`
 	Line int    `json:"line"`
 	// Time is 0 for a block line, which has none.

@@ -3,6 +3,8 @@ package checker
 import (
 	"encoding/json"
 	"time"
+
+	"github.com/btjepsen/btjepsen/history"
 )
 
 // Episode is one fault, from the line that began it to the line that ended it.
@@ -45,13 +47,25 @@ type Finding struct {
 	Time  time.Duration `json:"time_ns"`
 }
 
+// Logged is a line of a node's log, at the line and the time of the history that quotes it.
+type Logged struct {
+	history.LogLine
+	Node string        `json:"node"`
+	Line int           `json:"line"`
+	Time time.Duration `json:"time_ns"`
+}
+
 // Figures are what operators act on. They are taken on whole reads, whatever
 // the confirmations. The figures of each fault are in its Episode.
 type Figures struct {
 	// AppendLatency runs from an append's invocation until its own node showed
-	// the tag, over the ok appends.
+	// the tag. One that timed out counts once a read at any correct node shows it.
 	AppendLatency Latency `json:"append_latency"`
 	ReadLatency   Latency `json:"read_latency"`
+	// Before, During and After say how the chain did around the faults. Each is nil if the run had no such time.
+	Before *Period `json:"before,omitempty"`
+	During *Period `json:"during,omitempty"`
+	After  *Period `json:"after,omitempty"`
 	// Availability covers all operations, and Nodes those of each node.
 	Availability Availability  `json:"availability"`
 	Nodes        []NodeFigures `json:"nodes"`
@@ -67,13 +81,26 @@ type Figures struct {
 	Stalls []Stall `json:"stalls,omitempty"`
 	// DoubleSpends is nil unless some appends conflict.
 	DoubleSpends *DoubleSpends `json:"double_spends,omitempty"`
-	// CalmAppends counts the valid appends that no fault overlapped, up to the final mark.
+	// CalmAppends counts the valid appends that neither a fault nor the start of their node overlapped, up to the final mark.
 	CalmAppends Outcomes `json:"calm_appends"`
 	// Errors are the commonest causes of operations that did not end ok, up to the
 	// final mark. The appends that had to be refused are left out.
 	Errors []ErrorCount `json:"errors,omitempty"`
 	// Reorgs is the distribution behind Measures.MaxReorg, by rising depth.
 	Reorgs []ReorgCount `json:"reorgs,omitempty"`
+}
+
+// Period is the throughput and the latency of a part of a run.
+type Period struct {
+	From time.Duration `json:"from_ns"`
+	To   time.Duration `json:"to_ns"`
+	// Commits counts the appends that were committed in it, and Rate is that count a second.
+	Commits int     `json:"commits"`
+	Rate    float64 `json:"rate"`
+	// Latency is that of the appends invoked in it, however late they were committed.
+	Latency Latency `json:"latency"`
+	// Steady says that the run set this time aside to measure, under its regular load alone.
+	Steady bool `json:"steady,omitempty"`
 }
 
 // DoubleSpends sums up the coins that two appends or more tried to spend.
@@ -131,6 +158,16 @@ type NodeFigures struct {
 	Dips         int          `json:"dips"`
 	// Head is that of the node's last ok read, or nil without one.
 	Head *BlockRef `json:"head,omitempty"`
+	// Answered is the time of that read, and Grew that of the last which scored above the one before it.
+	Answered time.Duration `json:"answered_ns,omitempty"`
+	Grew     time.Duration `json:"grew_ns,omitempty"`
+	// Behind is set if another node has been read above that since. It is the first such time.
+	Behind *time.Duration `json:"behind_ns,omitempty"`
+	// Parted is set if Head conflicts with the last reads of half of the correct nodes or more.
+	// It is when the node was first read on its own branch.
+	Parted *time.Duration `json:"parted_ns,omitempty"`
+	// Peak is the most that it used of each resource, and all the CPU time that it was seen to use.
+	Peak *history.Use `json:"peak,omitempty"`
 }
 
 // ReorgCount says how often a read lacked Depth blocks of the one before it.

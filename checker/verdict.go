@@ -2,6 +2,7 @@ package checker
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -26,12 +27,19 @@ const (
 	SameBlocks                 PropertyName = "same_blocks"
 	UpdateAgreement            PropertyName = "update_agreement"
 	LightReliableCommunication PropertyName = "light_reliable_communication"
+
+	RecoversEachTime PropertyName = "recovers_each_time"
+	ToleratesFaults  PropertyName = "tolerates_faults"
+	EveryNodeCommits PropertyName = "every_node_commits"
+	CleanLogs        PropertyName = "clean_logs"
+	BoundedResources PropertyName = "bounded_resources"
+	KeepsPace        PropertyName = "keeps_pace"
 )
 
 // PropertyNames lists every property in the order of a report.
 func PropertyNames() []PropertyName {
-	return append(SC.Needs(), CommitsAfterHeal, NoCrash, SameBlocks, Linearizable, NoLostAppend, NoDuplicate, NoDoubleSpend,
-		DurableReads, UpdateAgreement, LightReliableCommunication)
+	return append(SC.Needs(), CommitsAfterHeal, RecoversEachTime, ToleratesFaults, EveryNodeCommits, NoCrash, CleanLogs, SameBlocks,
+		Linearizable, NoLostAppend, NoDuplicate, NoDoubleSpend, DurableReads, BoundedResources, KeepsPace, UpdateAgreement, LightReliableCommunication)
 }
 
 // Title is the name in words, such as "Strong prefix".
@@ -45,7 +53,7 @@ func (p PropertyName) Title() string {
 
 // HasDeadline says that a violation means "not within the recovery time".
 func (p PropertyName) HasDeadline() bool {
-	return p == EventualPrefix || p == EverGrowingTree || p == CommitsAfterHeal
+	return slices.Contains([]PropertyName{EventualPrefix, EverGrowingTree, CommitsAfterHeal, RecoversEachTime, ToleratesFaults, EveryNodeCommits}, p)
 }
 
 // Needs lists the properties that must hold for SC or EC, and is nil otherwise.
@@ -100,6 +108,8 @@ type Verdict struct {
 	Reason  string    `json:"reason"`
 	// Claim is nil where only the criterion was asked for.
 	Claim *Claim `json:"claim,omitempty"`
+	// Sought is set if the run was to show a known failure: the first of the properties that it was to violate.
+	Sought PropertyName `json:"sought,omitempty"`
 }
 
 // Judge holds the result against SC or EC. A violation is a proof, so it

@@ -130,3 +130,8 @@ func rounded(d time.Duration) time.Duration {
 	}
 	return d.Round(time.Millisecond)
 }
+
+// readPoint is the end of a read that may have failed.
+func (rec *record) readPoint(op *operation) Point {
+	return Point{What: history.Read, Line: int(op.end), Time: op.endTime, InvokeLine: int(op.invoke), Node: rec.header.Nodes[op.node]}
+}

@@ -10,6 +10,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"reflect"
+	"strings"
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/histparse"
@@ -62,6 +64,15 @@ type Run struct {
 	// Observed says that the chain has other users. A Writer then leaves out of
 	// each block the tags that it did not see invoked.
 	Observed bool `json:"observed,omitempty"`
+	// Quorum is how many producers must go on committing while the others are away. It says
+	// that the history has a Quorum mark wherever one applies.
+	Quorum int `json:"quorum,omitempty"`
+	// LogsWatched says that the history has a Log mark wherever a node printed an alarming line.
+	LogsWatched bool `json:"logs_watched,omitempty"`
+	// Limits are the most that a node may use. A zero field is no limit.
+	Limits Resources `json:"limits,omitzero"`
+	// Roles has the role of each node that has one. Nodes of one role should use about the same.
+	Roles map[string]string `json:"roles,omitempty"`
 }
 
 // UnmarshalJSON reads a header line. Other tools may use the names in Run for
@@ -72,44 +83,30 @@ func (h *Header) UnmarshalJSON(data []byte) error {
 		return err
 	}
 	*h = Header{}
-	if !decode(fields["system"], &h.System) {
+	if !decode(fields["system"], reflect.ValueOf(&h.System).Elem()) {
 		return errors.New(`the header needs "system", a string`)
 	}
-	if !decode(fields["nodes"], &h.Nodes) {
+	if !decode(fields["nodes"], reflect.ValueOf(&h.Nodes).Elem()) {
 		return errors.New(`the header needs "nodes", a list of strings`)
 	}
 	if raw := fields["faulty"]; raw != nil && json.Unmarshal(raw, &h.Faulty) != nil {
 		return errors.New(`"faulty" must be a list of strings`)
 	}
-	decode(fields["version"], &h.Version)
-	decode(fields["harness"], &h.Harness)
-	decode(fields["runtime"], &h.Runtime)
-	decode(fields["seed"], &h.Seed)
-	decode(fields["options"], &h.Options)
-	decode(fields["started"], &h.Started)
-	decode(fields["expect"], &h.Expect)
-	decode(fields["k"], &h.K)
-	decode(fields["require"], &h.Require)
-	decode(fields["allow"], &h.Allow)
-	decode(fields["allow_wipes"], &h.AllowWipes)
-	decode(fields["profile"], &h.Profile)
-	decode(fields["recovery_ns"], &h.Recovery)
-	decode(fields["command"], &h.Command)
-	decode(fields["model"], &h.Model)
-	decode(fields["notes"], &h.Notes)
-	decode(fields["confirmations"], &h.Confirmations)
-	decode(fields["observed"], &h.Observed)
+	for field, value := range reflect.ValueOf(&h.Run).Elem().Fields() {
+		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		decode(fields[key], value)
+	}
 	h.Recovery, h.Confirmations, h.K = max(h.Recovery, 0), max(h.Confirmations, 0), max(h.K, 0)
 	return h.validate()
 }
 
-// decode sets *to only if raw is wholly a value of its type.
-func decode[T any](raw json.RawMessage, to *T) bool {
-	var value T
-	if string(raw) == "null" || json.Unmarshal(raw, &value) != nil {
+// decode sets a field only if raw is wholly a value of its type.
+func decode(raw json.RawMessage, to reflect.Value) bool {
+	value := reflect.New(to.Type())
+	if string(raw) == "null" || json.Unmarshal(raw, value.Interface()) != nil {
 		return false
 	}
-	*to = value
+	to.Set(value.Elem())
 	return true
 }
 

@@ -127,6 +127,8 @@ type Line struct {
 	InvokeTime   time.Duration
 	// Error is the cause given on a fail or info line.
 	Error string
+	// Unable says of a fail or info line that the append went wrong by the client's own doing.
+	Unable bool
 	// Dip says that an ok read saw the score fall, and asked again.
 	Dip bool
 
@@ -140,9 +142,11 @@ type Line struct {
 
 	Fault *Fault
 
-	// Mark is Healed, Final or Probe. Contenders goes with Probe.
+	// Mark is the name of a mark. Contenders goes with Probe.
 	Mark       string
 	Contenders int
 	// Machine may go with Final.
 	Machine *Machine
+	// Observation is set on the marks from Calm to Usage.
+	Observation *Observation
 }

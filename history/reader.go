@@ -58,6 +58,12 @@ var spellings = [...]struct {
 	histparse.Healed:    {TypeMark, Healed},
 	histparse.Final:     {TypeMark, Final},
 	histparse.Probe:     {TypeMark, Probe},
+	histparse.Calm:      {TypeMark, Calm},
+	histparse.Quorum:    {TypeMark, Quorum},
+	histparse.Steady:    {TypeMark, Steady},
+	histparse.Slow:      {TypeMark, Slow},
+	histparse.Log:       {TypeMark, Log},
+	histparse.Usage:     {TypeMark, Usage},
 	histparse.Send:      {TypeEvent, Send},
 	histparse.Receive:   {TypeEvent, Receive},
 	histparse.Update:    {TypeEvent, Update},
@@ -82,7 +88,7 @@ func (r *Reader) Next() (Line, error) {
 		r.setOperation(&line, item.Op)
 		r.setBlock(&line, item.Block)
 		line.InvokeNumber, line.InvokeTime = int(item.Op.Line), item.Op.Time
-		line.Error, line.Dip = string(item.Error), item.Dip
+		line.Error, line.Dip, line.Unable = string(item.Error), item.Dip, item.Unable
 		line.Copy = histparse.Optional[Copy](item.Extra)
 	case TypeFault:
 		f := item.Fault
@@ -93,6 +99,12 @@ func (r *Reader) Next() (Line, error) {
 			r.setBlock(&line, item.Block)
 		} else if line.Mark == Final {
 			line.Machine = histparse.Optional[Machine](item.Extra)
+		} else if item.Kind >= histparse.Calm {
+			o, err := histparse.Value[Observation](item)
+			if err != nil {
+				return Line{}, err
+			}
+			o.Nodes, line.Observation = r.parser.Nodes.Of(item.Nodes), &o
 		}
 	case TypeEvent:
 		line.Node, line.F = r.header.Nodes[item.Node], spelling.name

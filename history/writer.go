@@ -149,10 +149,20 @@ func (w *Writer) CopyOK(process int, head string, dip bool, own *Copy) {
 
 // Fail completes an operation that certainly took no effect and never will. A
 // timeout is no such thing: use Info. The cause may be nil.
-func (w *Writer) Fail(process int, cause error) { w.unsuccessful(TypeFail, process, cause) }
+func (w *Writer) Fail(process int, cause error) { w.unsuccessful(TypeFail, process, cause, false) }
+
+// Unable is Fail, or with mayTakeEffect Info, for an append that went wrong by the client's own
+// doing, as for want of funds. No node is blamed for not committing it.
+func (w *Writer) Unable(process int, cause error, mayTakeEffect bool) {
+	outcome := TypeFail
+	if mayTakeEffect {
+		outcome = TypeInfo
+	}
+	w.unsuccessful(outcome, process, cause, true)
+}
 
 // Info completes an operation whose outcome is unknown. The cause may be nil.
-func (w *Writer) Info(process int, cause error) { w.unsuccessful(TypeInfo, process, cause) }
+func (w *Writer) Info(process int, cause error) { w.unsuccessful(TypeInfo, process, cause, false) }
 
 // Fault records what the nemesis did. Record a restart before the nodes start.
 func (w *Writer) Fault(f Fault) {
@@ -224,8 +234,11 @@ func (w *Writer) Event(node, f, block string) {
 // maxCause keeps a node that answers with a whole page from bloating the history.
 const maxCause = 1000
 
-func (w *Writer) unsuccessful(t Type, process int, cause error) {
+func (w *Writer) unsuccessful(t Type, process int, cause error, unable bool) {
 	w.operation(t, process, func(e *jx.Encoder) {
+		if unable {
+			flag(e, "unable", true)
+		}
 		if cause != nil {
 			message := cause.Error()
 			optionalText(e, "error", message[:min(len(message), maxCause)])

@@ -67,8 +67,9 @@ type Finding struct {
 	// Dir is its folder within the hunt's.
 	Dir    string                 `json:"dir"`
 	Broken []checker.PropertyName `json:"broken"`
-	// Witness is that of the first run.
-	Witness string `json:"witness"`
+	// Witness and Diagnosis are those of the first run.
+	Witness   string `json:"witness"`
+	Diagnosis string `json:"diagnosis,omitempty"`
 	// Known says that a baseline has it.
 	Known bool `json:"known"`
 	// Seen counts its runs, and First is the effort up to the end of the first.

@@ -40,12 +40,13 @@ const (
 	keyCopy
 	keyMachine
 	keySpends
+	keyUnable
 	keyCount
 )
 
 var keyNames = [keyCount]string{
 	"type", "time", "process", "node", "f", "value", "id", "parent", "score", "tags", "valid", "origin",
-	"invalid", "error", "dip", "nodes", "evidence", "name", "contenders", "block", "format", "copy", "machine", "spends",
+	"invalid", "error", "dip", "nodes", "evidence", "name", "contenders", "block", "format", "copy", "machine", "spends", "unable",
 }
 
 // keysByInitial finds a key faster than a map does.

@@ -69,6 +69,7 @@ func (p *Parser) complete(outcome Kind) {
 	process := f.integer(keyProcess)
 	item.Op = p.open.swap(process, Invocation{})
 	item.Block, item.Dip, item.Error, item.Extra = None, false, nil, nil
+	item.Unable = outcome != OK && f.isTrue(keyUnable)
 	switch {
 	case item.Op.Line == 0:
 		f.failf("process %d has no open operation to complete", process)

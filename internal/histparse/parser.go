@@ -49,7 +49,16 @@ const (
 	Send
 	Receive
 	Update
+	// The marks from Calm on are observations.
+	Calm
+	Quorum
+	Steady
+	Slow
+	Log
+	Usage
 )
+
+var observations = map[string]Kind{"calm": Calm, "quorum": Quorum, "steady": Steady, "slow": Slow, "log": Log, "usage": Usage}
 
 // Invocation is the beginning of an operation.
 type Invocation struct {
@@ -82,13 +91,27 @@ type Item struct {
 	// that a probe mark names.
 	Block int32
 	// Node is that of an event.
-	Node       int32
+	Node int32
+	// Nodes are those of an observation.
+	Nodes      []int32
 	Dip        bool
+	Unable     bool
 	Error      []byte
 	Contenders int
 	Fault      Fault
-	// Extra is the "copy" of an ok read, or the "machine" of a final mark, or nil.
+	// Extra is the "copy" of an ok read, the "machine" of a final mark, the "value" of an observation, or nil.
 	Extra json.RawMessage
+}
+
+// Value decodes the value of an observation. Unlike Optional it refuses one of another type.
+func Value[T any](item *Item) (value T, err error) {
+	if len(item.Extra) > 0 {
+		err = json.Unmarshal(item.Extra, &value)
+	}
+	if err != nil {
+		return value, &Error{int(item.Line), fmt.Errorf(`the mark's "value" has the wrong form (%w); %s`, err, formatHint)}
+	}
+	return value, nil
 }
 
 // Parser reads one history.
@@ -329,7 +352,27 @@ func (p *Parser) mark() {
 			}
 		}
 	default:
-		f.failf("unknown mark %s: choose healed, final or probe", quote(name))
+		p.observation(name)
+	}
+}
+
+func (p *Parser) observation(name []byte) {
+	f, item := &p.fields, &p.item
+	kind := observations[string(name)]
+	if kind == 0 {
+		f.failf("unknown mark %s: choose healed, final, probe, calm, quorum, steady, slow, log or usage", quote(name))
+		return
+	}
+	p.timed(kind)
+	item.Nodes, item.Extra = nil, f.json(keyValue)
+	f.eachStr(keyNodes, func(name []byte) { item.Nodes = append(item.Nodes, p.node(name)) })
+	switch {
+	case kind == Quorum && len(item.Nodes) == 0:
+		f.want(keyNodes, "a list of nodes")
+	case (kind == Log || kind == Usage) && len(item.Nodes) != 1:
+		f.want(keyNodes, "a list of one node")
+	case kind >= Steady && !f.has(keyValue):
+		f.want(keyValue, "an object")
 	}
 }
 

@@ -78,3 +78,15 @@ func Duration(d time.Duration) string {
 	}
 	return d.Round(unit).String()
 }
+
+// Bytes keeps about three digits, in units of a thousand.
+func Bytes(n int64) string {
+	size, unit := float64(n), "B"
+	for _, larger := range []string{"kB", "MB", "GB", "TB"} {
+		if size < 999.5 {
+			break
+		}
+		size, unit = size/1000, larger
+	}
+	return fmt.Sprintf("%.3g %s", size, unit)
+}

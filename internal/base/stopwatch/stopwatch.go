@@ -44,7 +44,7 @@ type Reading struct {
 
 // Watch is safe for concurrent use. A nil Watch keeps ordinary time.
 type Watch struct {
-	onStall func(time.Duration)
+	onLoss func(length time.Duration, stalled bool)
 
 	mu               sync.Mutex
 	last             time.Time
@@ -53,10 +53,10 @@ type Watch struct {
 	losses           []Loss
 }
 
-// Start runs a Watch until stop is called. The gauge may be nil. onStall is told
-// of each time that the harness stood still.
-func Start(gauge Gauge, onStall func(time.Duration)) (w *Watch, stop func()) {
-	w = &Watch{onStall: onStall, last: time.Now()}
+// Start runs a Watch until stop is called. The gauge may be nil. onLoss is told
+// of each time that was just lost, and whether the harness stood still in it.
+func Start(gauge Gauge, onLoss func(length time.Duration, stalled bool)) (w *Watch, stop func()) {
+	w = &Watch{onLoss: onLoss, last: time.Now()}
 	ctx, cancel := context.WithCancel(context.Background())
 	var tasks sync.WaitGroup
 	tasks.Go(func() {
@@ -90,7 +90,7 @@ func (w *Watch) Now() time.Time {
 	fair := now.Add(-w.lost)
 	w.mu.Unlock()
 	if gap >= leastGap {
-		w.onStall(gap)
+		w.onLoss(gap, true)
 	}
 	return fair
 }
@@ -112,10 +112,15 @@ func (w *Watch) follow(ctx context.Context, gauge Gauge) {
 		waited := min(total-before, length)
 		w.mu.Lock()
 		w.waited, w.measured = w.waited+waited, w.measured+length
-		if share := float64(waited) / float64(length); share > starvation {
-			w.lose(now, time.Duration(mostLost*share*float64(ran)))
+		share := float64(waited) / float64(length)
+		lost := time.Duration(mostLost * share * float64(ran))
+		if share > starvation {
+			w.lose(now, lost)
 		}
 		w.mu.Unlock()
+		if share > starvation {
+			w.onLoss(lost, false)
+		}
 		before, since, fairSince = total, now, w.Now()
 	}
 }

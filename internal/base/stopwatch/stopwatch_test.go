@@ -13,7 +13,11 @@ func TestOnlyStarvationSlowsTheWatch(t *testing.T) {
 			began := time.Now()
 			w, stop := Start(func(context.Context) (time.Duration, error) {
 				return time.Duration(share * float64(time.Since(began))), nil
-			}, func(time.Duration) { t.Error("a stall") })
+			}, func(_ time.Duration, stalled bool) {
+				if stalled || share <= starvation {
+					t.Error("a stall, or a loss without starvation")
+				}
+			})
 			defer stop()
 			ctx, cancel := w.WithTimeout(t.Context(), 10*time.Second)
 			defer cancel()
@@ -30,7 +34,7 @@ func TestNoDeadlineRunsOutInAStall(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		// Without its beat, the watch cannot tell a sleep from a stall.
 		var told time.Duration
-		w := &Watch{last: time.Now(), onStall: func(d time.Duration) { told += d }}
+		w := &Watch{last: time.Now(), onLoss: func(d time.Duration, _ bool) { told += d }}
 		before := w.Now()
 		time.Sleep(7 * time.Second)
 		if passed := w.Now().Sub(before); passed != 0 || told != 7*time.Second || w.Read().Stalled != told || w.Read().Pressure != nil {
