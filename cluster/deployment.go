@@ -93,6 +93,8 @@ type Node struct {
 	// TwinOf names the node whose key this one shares. Both are listed as
 	// faulty, and partitions keep them apart.
 	TwinOf string
+	// Pprof, unless zero, is the port on which the node serves Go's /debug/pprof, which counts its goroutines.
+	Pprof int
 }
 
 // Process is one of the programs of a node.
@@ -101,6 +103,8 @@ type Process struct {
 	Name    string
 	Command []string
 	Env     []string
+	// Pprof is as for a Node.
+	Pprof int
 }
 
 // A Deployment is one planned run of a system. One that is an io.Closer is

@@ -54,6 +54,11 @@ type Description struct {
 	// probe then also cuts the others off from so many. Zero means that a producer
 	// needs no others; if the probe shows otherwise, all but one are taken.
 	Quorum int
+	// LiveQuorum is how many producers go on committing while the others are away, where
+	// that is not Quorum: 1 if a producer needs no others. With both zero, no tolerance is claimed.
+	LiveQuorum int
+	// FailOnLog holds regular expressions for lines that a correct node never prints.
+	FailOnLog []string
 	// Twins, Leader and MessageFaults say that Plan honours Setup.Twins, and
 	// that its Deployment is a LeaderNamer or a MessageFaulter.
 	Twins, Leader, MessageFaults bool

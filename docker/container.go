@@ -87,7 +87,7 @@ func (s *engineRun) start(ctx context.Context, id string) (<-chan int, error) {
 }
 
 // follow passes on what a container prints in its next life, if the run wants that.
-func (s *engineRun) follow(node, id string) error {
+func (s *engineRun) follow(node, process, id string) error {
 	if s.printed == nil {
 		return nil
 	}
@@ -98,7 +98,7 @@ func (s *engineRun) follow(node, id string) error {
 	go func() {
 		defer stream.Close()
 		defer context.AfterFunc(s.alive, stream.Close)()
-		each := func(line string) { s.printed(node, line) }
+		each := func(line string) { s.printed(node, process, line) }
 		_, _ = stdcopy.StdCopy(&lines.Writer{Each: each}, &lines.Writer{Each: each}, stream.Reader) // it ends with the life
 	}()
 	return nil

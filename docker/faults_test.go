@@ -227,7 +227,8 @@ func (r rig) losing(share float64, least, most int) {
 
 func (r rig) restarts(end func(context.Context, string) error, wantStarts int) {
 	// A puppet has no shutdown of its own.
-	if err := end(r.Context(), "c"); !errors.Is(err, hosting.ErrAbrupt) {
+	err := end(r.Context(), "c")
+	if stop, ok := errors.AsType[*hosting.UncleanStop](err); !ok || !stop.Abrupt {
 		r.must(err)
 	}
 	if !r.silent("c") || r.echo("a", "c", otherPort) > 0 || r.echo("a", "b", otherPort) <= 0 {

@@ -14,7 +14,9 @@ import (
 	"github.com/docker/docker/api/types/volume"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
+	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
 )
 
 var notInName = regexp.MustCompile(`[^a-zA-Z0-9_.-]`)
@@ -133,6 +135,21 @@ func (s *testbed) ProcessLog(ctx context.Context, name, process string, w io.Wri
 	})
 }
 
+// Usage implements hosting.Meter. It has nothing to say of a node that is being stopped or started.
+func (s *testbed) Usage(ctx context.Context, name string, disk bool) ([]history.Use, error) {
+	return withNode(s, name, func(n *node) ([]history.Use, error) {
+		if !n.mu.TryLock() {
+			return nil, nil
+		}
+		order := sidecar.Measure{Disk: disk}
+		for _, p := range n.processes {
+			order.Processes = append(order.Processes, sidecar.Measured{Name: p.Name, Container: p.selector()})
+		}
+		n.mu.Unlock()
+		return n.side.Usage(ctx, order)
+	})
+}
+
 // Network implements hosting.PortPublisher.
 func (s *testbed) Network() string { return s.name("net") }
 
@@ -146,5 +163,6 @@ func (s *testbed) Publish(ctx context.Context, name string, port int) (netip.Add
 
 var (
 	_ hosting.MultiProcess  = (*testbed)(nil)
+	_ hosting.Meter         = (*testbed)(nil)
 	_ hosting.PortPublisher = (*testbed)(nil)
 )

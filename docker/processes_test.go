@@ -127,7 +127,8 @@ func TestAStopThatIsAKillSaysSo(t *testing.T) {
 	for _, command := range [][]string{{"sleep", "1000"}, {"sh", "-c", "sleep 1000; echo went on"}} {
 		t.Run(command[0], func(t *testing.T) {
 			r := launch(t, cluster.Node{Name: "a", Command: command}, command[0])
-			if err := r.Stop(t.Context(), "a"); !errors.Is(err, hosting.ErrAbrupt) {
+			err := r.Stop(t.Context(), "a")
+			if stop, ok := errors.AsType[*hosting.UncleanStop](err); !ok || !stop.Abrupt {
 				t.Errorf("got %v", err)
 			}
 		})

@@ -44,7 +44,8 @@ func (s *engineRun) runSidecar(ctx context.Context, node string, addr netip.Addr
 		OpenStdin: true, StdinOnce: true, AttachStdin: true, AttachStdout: true, AttachStderr: true,
 	}
 	host := &container.HostConfig{
-		NetworkMode: "none", AutoRemove: true, CapDrop: []string{"ALL"}, CapAdd: []string{"NET_ADMIN"},
+		// To look into a node's /proc entry, and so at its disk, the sidecar needs every capability that the node has.
+		NetworkMode: "none", AutoRemove: true, CapDrop: []string{"ALL"}, CapAdd: []string{"NET_ADMIN", "DAC_OVERRIDE"},
 		SecurityOpt: securityOptions(noNewPrivileges),
 		Init:        new(false),                        // whatever the engine's default, the sidecar must be process 1
 		LogConfig:   container.LogConfig{Type: "none"}, // its output is the tunnel

@@ -64,7 +64,7 @@ func (s *testbed) Start(ctx context.Context, name string) error {
 			if p.life != nil && !p.life.over() {
 				continue
 			}
-			if err := n.engineRun.follow(name, p.id); err != nil {
+			if err := n.engineRun.follow(name, p.Name, p.id); err != nil {
 				return fmt.Errorf("following the output of node %s: %w", name, err)
 			}
 			status, err := n.engineRun.start(ctx, p.id)
@@ -129,9 +129,9 @@ func (s signaller) end(name string, do func(*node, *process) error) error {
 			errs[i] = do(n, victims[i])
 			return nil
 		})
-		// An abrupt end is no failure, and must not hide one.
+		// An unclean stop is no failure of ours, and must not hide one.
 		for _, err := range errs {
-			if err != nil && !errors.Is(err, hosting.ErrAbrupt) {
+			if _, unclean := err.(*hosting.UncleanStop); err != nil && !unclean { //nolint:errorlint // Stop does not wrap it.
 				return fmt.Errorf("node %s: %w", name, err)
 			}
 		}
@@ -156,10 +156,14 @@ func (s signaller) Stop(ctx context.Context, name string) error {
 		if outcome.Wrapped {
 			signal = "KILL" // only the wrapper is left
 		}
-		if err = n.engineRun.signal(ctx, p, signal); err == nil && (outcome.Wrapped && !outcome.Handled || p.life.status == diedOfTerm) {
-			return hosting.ErrAbrupt
+		if err = n.engineRun.signal(ctx, p, signal); err != nil || p.life.status == 0 {
+			return err
 		}
-		return err
+		unclean := &hosting.UncleanStop{Exit: hosting.Exit{Node: name, Process: p.Name, Status: p.life.status}, Abrupt: p.life.status == diedOfTerm}
+		if outcome.Wrapped {
+			unclean.Status, unclean.Abrupt = 0, !outcome.Handled // the wrapper's status says nothing
+		}
+		return unclean
 	})
 }
 

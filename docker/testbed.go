@@ -54,7 +54,7 @@ func (r runtime) naming(e *Engine, err error) error {
 // runInfo is what all the engines of a run share.
 type runInfo struct {
 	run     string
-	printed func(node, line string)
+	printed func(node, process, line string)
 	alive   context.Context // ends with Close
 }
 

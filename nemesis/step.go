@@ -16,7 +16,10 @@ type Step struct {
 	When  *Trigger      `yaml:"when,omitempty,flow" short:"event" want:"an event, such as block" aka:"on,trigger,event"`
 	Fault `yaml:",inline"`
 	// Heal undoes every fault in force.
-	Heal  bool          `yaml:"heal,omitempty"`
+	Heal bool `yaml:"heal,omitempty"`
+	// Recover heals too, and then waits for the nodes to agree and go on. If they
+	// have not within the recovery time, the schedule ends there and the run is judged.
+	Recover bool `yaml:"recover,omitempty"`
 	Until *Condition    `yaml:"until,omitempty" want:"a condition, such as {grown: 3}"`
 	For   time.Duration `yaml:"for,omitempty" zero:"the step is taken without it, and a fault with no until stays until a heal" aka:"duration,time,hold,length"`
 	// Attempts is how often to apply the fault afresh when Until times out.
@@ -26,6 +29,9 @@ type Step struct {
 	// its event or its leader the step is left out.
 	Optional bool `yaml:"optional,omitempty"`
 }
+
+// Heals reports whether the step undoes every fault in force.
+func (s Step) Heals() bool { return s.Heal || s.Recover }
 
 // Fault says what to break. Without a Kind there is no fault.
 type Fault struct {
@@ -86,13 +92,15 @@ type Condition struct {
 	Agreement bool `yaml:"agreement,omitempty" want:"true, or leave it out"`
 	// Forked wants two chains of which neither is a prefix of the other.
 	Forked bool `yaml:"forked,omitempty" want:"true, or leave it out"`
+	// Committed wants one of the chains to hold an append that was made at one of the nodes since the wait began.
+	Committed bool `yaml:"committed,omitempty" want:"true, or leave it out"`
 	// Disconnected wants the nodes to have given up every TCP connection across
 	// the step's partition, so that they must connect again after it.
 	Disconnected bool `yaml:"disconnected,omitempty" want:"true, or leave it out"`
 	// Stable is how long the condition must hold without a break.
 	Stable time.Duration `yaml:"stable,omitempty"`
-	// Timeout bounds the wait. Default 30s; with Disconnected 17m, or twice the
-	// system's detector time if that is more. A run whose condition never came true cannot pass.
+	// Timeout bounds the wait. Default 30s; with Committed a little over the recovery time; with Disconnected 17m, or
+	// twice the system's detector time if that is more. A run whose condition never came true cannot pass.
 	Timeout time.Duration `yaml:"timeout,omitempty" zero:"the default timeout holds"`
 }
 

@@ -61,7 +61,7 @@ func (s Step) Validate(t Topology) error {
 	switch {
 	case s.After < 0 || s.For < 0 || s.Attempts < 0:
 		return errors.New("after, for and attempts must not be negative")
-	case s.Heal && s.Kind != "":
+	case s.Heals() && s.Kind != "":
 		return errors.New("a step has a fault or heals, not both")
 	case s.Attempts > 1 && (s.Until == nil || s.Kind == ""):
 		return errors.New("attempts needs a fault and until")
@@ -79,8 +79,8 @@ func (s Step) Validate(t Topology) error {
 		s.Target = targetOne
 	}
 	if c := s.Until; c != nil {
-		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked && !c.Disconnected {
-			return errors.New("until needs one of height, grown, equal_scores, agreement, forked and disconnected")
+		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked && !c.Committed && !c.Disconnected {
+			return errors.New("until needs one of height, grown, equal_scores, agreement, forked, committed and disconnected")
 		}
 		if c.Disconnected && s.Kind != Partition {
 			return errors.New("until: disconnected needs `fault: partition` in the same step")

@@ -1,8 +1,6 @@
 package scenario
 
 import (
-	"maps"
-	"path/filepath"
 	"time"
 )
 
@@ -179,50 +177,4 @@ type ClientDefinition struct {
 	// Timeout is how long it may leave a request unanswered before it counts as
 	// broken. Default 15s.
 	Timeout time.Duration `yaml:"timeout,omitempty" zero:"the default is taken"`
-}
-
-// Absolute returns a copy whose paths on this machine start from dir, so that
-// it means the same wherever it is stored. A nil definition stays nil.
-func (d *Definition) Absolute(dir string) (*Definition, error) {
-	if d == nil {
-		return nil, nil
-	}
-	dir, err := filepath.Abs(dir)
-	if err != nil {
-		return nil, err
-	}
-	out := *d
-	out.Setup, out.Roles = nil, nil
-	for _, step := range d.Setup {
-		step.Process = step.absolute(dir)
-		out.Setup = append(out.Setup, step)
-	}
-	for _, role := range d.Roles {
-		role.Process = role.absolute(dir)
-		out.Roles = append(out.Roles, role)
-	}
-	if d.Node != nil {
-		node := *d.Node
-		node.Process = node.absolute(dir)
-		out.Node = &node
-	}
-	if len(d.Client.Command) > 0 {
-		out.Client.Dir = startingFrom(dir, d.Client.Dir)
-	}
-	return &out, nil
-}
-
-func (p Process) absolute(dir string) Process {
-	p.Copy = maps.Clone(p.Copy)
-	for name, source := range p.Copy {
-		p.Copy[name] = startingFrom(dir, source)
-	}
-	return p
-}
-
-func startingFrom(dir, path string) string {
-	if filepath.IsAbs(path) {
-		return path
-	}
-	return filepath.Join(dir, path)
 }

@@ -29,7 +29,14 @@ func Load(path string) (Scenario, error) {
 		s.Warnings[i] = filepath.Base(path) + ": " + warning
 	}
 	s.Name = cmp.Or(s.Name, strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)))
-	s.Dir, err = filepath.Abs(filepath.Dir(path))
+	s.Dir = filepath.Dir(path)
+	if s.From != "" {
+		s.Dir = startingFrom(s.Dir, s.From)
+		if info, err := os.Stat(s.Dir); err != nil || !info.IsDir() {
+			s.Dir = "."
+		}
+	}
+	s.Dir, err = filepath.Abs(s.Dir)
 	return s, err
 }
 

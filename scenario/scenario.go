@@ -17,6 +17,7 @@ const Format = 1
 const (
 	Quick    = "quick"
 	Thorough = "thorough"
+	Soak     = "soak"
 )
 
 // Scenario is one run. A zero field takes the system's default.
@@ -53,7 +54,8 @@ type Scenario struct {
 	Time    time.Duration   `yaml:"time,omitempty" zero:"the default is taken" aka:"duration,length,time_limit"`
 	// Profile is quick, the default, or thorough: each fault of "all" that the system
 	// takes unless Nemesis names some, for twice the time, and then a partition
-	// that lasts until the nodes have dropped their connections. It is not for Steps.
+	// that lasts until the nodes have dropped their connections. Or it is soak: faults that
+	// restart no node, with a calm after each, while resources and pace are judged. It is not for Steps.
 	Profile string `yaml:"profile,omitempty"`
 	// Hardware gets the nodes ready for faults of their power, disks and clocks that
 	// are given later, by hand. A run that plans such faults needs no such word.
@@ -72,11 +74,19 @@ type Scenario struct {
 	// Require adds properties to those that must hold, and Allow excuses any.
 	Require []string `yaml:"require,omitempty,flow" split:","`
 	Allow   []string `yaml:"allow,omitempty,flow" split:","`
-	// Finds replaces all three for a scenario that reproduces a known failure, or
+	// FailOnLog holds regular expressions for lines that no correct node may log. IgnoreLog excuses lines.
+	FailOnLog []string `yaml:"fail_on_log,omitempty"`
+	IgnoreLog []string `yaml:"ignore_log,omitempty"`
+	// Limits are the most that a node may use.
+	Limits Limits `yaml:"limits,omitempty,flow"`
+	// Finds replaces Expect, Require and Allow for a scenario that reproduces a known failure, or
 	// is the control of one.
 	Finds *Finds `yaml:"finds,omitempty"`
 
-	// Dir is the folder that relative paths start from: that of the file.
+	// From replaces the file's folder as the one that relative paths start from. If it
+	// does not exist, as on another machine, they start from the working directory.
+	From string `yaml:"from,omitempty"`
+	// Dir is the folder that relative paths start from. Load sets it.
 	Dir string `yaml:"-"`
 	// Warnings say where the file was not taken to the letter. A run repeats them in its notes.
 	Warnings []string `yaml:"-"`

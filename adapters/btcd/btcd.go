@@ -19,8 +19,9 @@ import (
 )
 
 const (
-	peerPort = 18555
-	rpcPort  = 18556
+	peerPort  = 18555
+	rpcPort   = 18556
+	pprofPort = 6060
 	// The RPC listens on the node's loopback alone, but btcd insists on a login.
 	login  = "btjepsen"
 	rpcURL = "http://" + login + ":" + login + "@127.0.0.1"
@@ -58,7 +59,7 @@ func (System) Describe() cluster.Description {
 		},
 		Nodes:    3,
 		Channels: map[string][]int{"p2p": {peerPort}},
-		HeadDips: true, DoubleSpends: true,
+		HeadDips: true, DoubleSpends: true, LiveQuorum: 1,
 		// btcd gives up on a sync peer that has nothing for it only after three and
 		// a half minutes. A run ends as soon as the nodes agree.
 		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute, Skew: skew},
@@ -104,7 +105,7 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 	d := &deployment{host: setup.Host, members: map[string]bitcoin.Member{}}
 	for i := range setup.Nodes {
 		name := fmt.Sprint("n", i+1)
-		d.nodes = append(d.nodes, cluster.Node{Name: name, Command: command(setup, i), Env: []string{"HOME=" + cluster.DataDir}, Producer: true})
+		d.nodes = append(d.nodes, cluster.Node{Name: name, Command: command(setup, i), Env: []string{"HOME=" + cluster.DataDir}, Producer: true, Pprof: pprofPort})
 		d.members[name] = bitcoin.Member{
 			Interval: interval / time.Duration(merit[min(i, len(merit)-1)]),
 			Client: bitcoin.New(bitcoin.Config{
@@ -124,7 +125,7 @@ func command(setup cluster.Setup, node int) []string {
 		"btcd", "--" + network, "--datadir=data", "--logdir=log",
 		fmt.Sprint("--listen=0.0.0.0:", peerPort), "--nodnsseed", "--nobanning", "--nocfilters", "--trickleinterval=50ms",
 		fmt.Sprint("--rpclisten=127.0.0.1:", rpcPort), "--notls", "--rpcuser=" + login, "--rpcpass=" + login, "--rpcmaxclients=200",
-		"--miningaddr=" + miningAddress[network],
+		"--miningaddr=" + miningAddress[network], fmt.Sprint("--profile=", pprofPort),
 	}
 	// Older releases lack this cache, whose default size quadruples a node's memory.
 	if semver.Compare(setup.Version, "v0.24.2") >= 0 {

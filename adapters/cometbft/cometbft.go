@@ -18,8 +18,9 @@ import (
 )
 
 const (
-	peerPort = 26656
-	rpcPort  = 26657
+	peerPort  = 26656
+	rpcPort   = 26657
+	pprofPort = 6060
 	// maxTxBytes is the largest transaction that the nodes take.
 	maxTxBytes = 1024
 	// skew lies within the default precision of proposer-based timestamps, 505 ms.
@@ -48,6 +49,8 @@ func (System) Describe() cluster.Description {
 		Twins:      true,
 		Leader:     true,
 		Guarantees: []string{"durable_reads"},
+		// A node recovers from a panic in its consensus, logs this, and takes no more part.
+		FailOnLog: []string{"CONSENSUS FAILURE"},
 		// A dead connection is noticed after a ping period and a pong timeout.
 		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 2 * time.Minute, Detector: 105 * time.Second, Skew: skew},
 	}
@@ -105,6 +108,7 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 			Env:      []string{"CMTHOME=" + cluster.DataDir, "TMHOME=" + cluster.DataDir},
 			Files:    m.files(members, genesis, propose, commit),
 			Producer: true,
+			Pprof:    pprofPort,
 			TwinOf:   m.twinOf,
 		})
 		d.clients[m.name] = New(Config{URL: "http://127.0.0.1", HTTP: jsonrpc.ToNode(setup.Host, m.name, rpcPort), Verify: true})

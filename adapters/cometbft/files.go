@@ -71,6 +71,7 @@ proxy_app = "persistent_kvstore"
 
 [rpc]
 laddr = "tcp://127.0.0.1:%d"
+pprof_laddr = "127.0.0.1:%d"
 
 [p2p]
 laddr = "tcp://0.0.0.0:%d"
@@ -106,7 +107,7 @@ func (m member) files(all []member, genesis []byte, propose, commit time.Duratio
 		}
 	}
 	return cluster.Files{
-		"config/config.toml":             fmt.Appendf(nil, configFormat, m.name, rpcPort, peerPort, strings.Join(peers, ","), maxTxBytes, propose, commit),
+		"config/config.toml":             fmt.Appendf(nil, configFormat, m.name, rpcPort, pprofPort, peerPort, strings.Join(peers, ","), maxTxBytes, propose, commit),
 		"config/genesis.json":            genesis,
 		"config/node_key.json":           m.transport.file(),
 		"config/priv_validator_key.json": m.validator.file(),

@@ -32,6 +32,8 @@ type deployment struct {
 	begins time.Time
 }
 
+const beaconPprofPort = gethnode.PprofPort + 1
+
 func (system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
 	d := &deployment{Network: gethnode.New(setup), host: setup.Host, head: setup.Options["head"]}
 	shared, err := d.genesis(ctx, setup)
@@ -45,15 +47,16 @@ func (system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 		files["beacon.key"] = fmt.Appendf(nil, "%x", beaconKey(m).Serialize())
 		prysm := []string{"--accept-terms-of-use", "--chain-config-file", configFile, "--disable-monitoring", "--suggested-fee-recipient", m.Account.Address()}
 		d.nodes = append(d.nodes, cluster.Node{Name: m.Name, TwinOf: m.TwinOf, Producer: true, Files: files, Processes: []cluster.Process{
-			{Name: "geth", Command: slices.Concat([]string{
+			{Name: "geth", Pprof: gethnode.PprofPort, Command: slices.Concat([]string{
 				"geth", "--config", "geth.toml", "--datadir", gethDir, "--networkid", strconv.Itoa(chainID), "--authrpc.jwtsecret", "jwt.hex",
 				"--gcmode", setup.Options["gcmode"], "--http.api", "eth,net,web3,admin",
 			}, stateFlags(setup.Options), d.Flags(m))},
-			{Name: "beacon", Command: slices.Concat([]string{
+			{Name: "beacon", Pprof: beaconPprofPort, Command: slices.Concat([]string{
 				"beacon-chain", "--datadir", "consensus", "--genesis-state", stateFile, "--contract-deployment-block", "0",
 				"--execution-endpoint", "http://127.0.0.1:8551", "--jwt-secret", "jwt.hex",
 				"--no-discovery", "--bootstrap-node=", "--disable-quic", "--p2p-local-ip", setup.Address(i).String(), "--p2p-priv-key", "beacon.key",
 				"--min-sync-peers", setup.Options["min-sync-peers"], "--minimum-peers-per-subnet", "0", "--subscribe-all-subnets",
+				"--pprof", "--pprofport", strconv.Itoa(beaconPprofPort),
 			}, startFlags(setup.Options), d.peers(i), prysm)},
 			{Name: "validator", Command: append([]string{
 				"validator", "--datadir", "validator", "--beacon-rpc-provider", "127.0.0.1:4000",

@@ -73,6 +73,7 @@ func (system) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 		// The fork choice weighs attestations, not length, so a head may move to a shorter branch.
 		d.Claim, d.Allows = cluster.Claim{Criterion: "EC"}, []string{"local_monotonic_read"}
 	}
+	d.LiveQuorum = 2*d.Nodes/3 + 1 // finality needs two thirds of the stake
 	_, err := options.Int("min-sync-peers", 0)
 	delay, invalid := genesisDelay(options, d.Nodes)
 	d.Pace.Startup = max(d.Pace.Startup, 3*delay) // twins may double the nodes

@@ -18,6 +18,7 @@ const (
 	peerPort    = 7051
 	metricsPort = 8443
 	adminPort   = 9443
+	pprofPort   = 6060
 )
 
 // loopback is where the harness meets every node.
@@ -99,11 +100,11 @@ func (n *network) node(m member) (cluster.Node, error) {
 	}
 	var config bytes.Buffer
 	err := configs.ExecuteTemplate(&config, file, struct {
-		Name, MSP, Dir         string
-		Address                netip.AddrPort
-		AdminPort, MetricsPort int
-		Short                  bool
-	}{m.name, m.keys.MSP, cluster.DataDir, m.address, adminPort, metricsPort, !n.tuning.stock})
+		Name, MSP, Dir                    string
+		Address                           netip.AddrPort
+		AdminPort, MetricsPort, PprofPort int
+		Short                             bool
+	}{m.name, m.keys.MSP, cluster.DataDir, m.address, adminPort, metricsPort, pprofPort, !n.tuning.stock})
 	return cluster.Node{
 		Name:    m.name,
 		Role:    m.role,
@@ -116,6 +117,7 @@ func (n *network) node(m member) (cluster.Node, error) {
 			"FABRIC_LOGGING_SPEC=info:comm.grpc.server,lifecycle,endorser,grpc=warn",
 		},
 		Producer: m.role == roleOrderer,
+		Pprof:    pprofPort,
 		Files: cluster.Files{
 			file:                       config.Bytes(),
 			"msp/cacerts/ca.pem":       m.org.Authority.Certificate,

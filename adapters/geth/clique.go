@@ -52,6 +52,7 @@ func cliqueClaim(signers int) cluster.Claim {
 func (clique) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
 	period, err := options.Int("period", 1)
 	d.Claim, d.Pace.Block = cliqueClaim(d.Nodes), time.Duration(period)*time.Second
+	d.LiveQuorum = resting(d.Nodes) + 1
 	d.Pace.Append = 5 * d.Pace.Block
 	d.Pace.Startup = time.Minute + 3*time.Duration(resting(d.Nodes))*d.Pace.Block
 	d.Pace.Recovery = max(recovery, 20*d.Pace.Block)

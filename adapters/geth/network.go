@@ -86,6 +86,7 @@ func (n *network) configure(ctx context.Context, setup cluster.Setup, g genesis,
 	for _, m := range n.members {
 		m.node.Files = cluster.Files{"config.toml": []byte(gethnode.Config + toml)}
 		maps.Copy(m.node.Files, database)
+		m.node.Pprof = gethnode.PprofPort
 		m.node.Command = append([]string{
 			"geth", "--config", "config.toml", "--datadir", dataDir, "--networkid", strconv.Itoa(chainID),
 			"--gcmode", setup.Options[gcMode.Name], "--http.api", "eth,net,web3,admin,miner",

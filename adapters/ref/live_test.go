@@ -1,6 +1,7 @@
 package ref_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -45,5 +46,32 @@ func TestAPlantedBugShowsOnDocker(t *testing.T) {
 	})
 	if o.ExitCode() != 1 || o.Properties[checker.BlockValidity].Status != checker.Violated {
 		t.Errorf("exit %d: %s", o.ExitCode(), o.Reason())
+	}
+}
+
+func TestALeakOfMemoryShowsOnDocker(t *testing.T) {
+	o := livetest.Run(t, scenario.Scenario{
+		System: "ref-prodigal", Runtime: "docker", Nodes: 2, Options: map[string]string{"bug": "leak-memory"},
+		Require: []string{"bounded_resources"}, NoProbe: true, Workload: workload.Mix{Rate: 60},
+		Steps: []nemesis.Step{{After: 6 * time.Second, Fault: nemesis.Fault{Kind: nemesis.Partition}, For: time.Second}, {For: 12 * time.Second}},
+	})
+	leak := o.Properties[checker.BoundedResources]
+	if o.ExitCode() != 1 || len(leak.Witnesses) != 1 || leak.Witnesses[0].Kind != "memory leak" || leak.Witnesses[0].Nodes[0] != "n2" {
+		t.Errorf("exit %d: %s; %+v", o.ExitCode(), o.Reason(), leak)
+	}
+	if sound := o.Figures.Nodes[0].Peak; sound == nil || sound.Memory == 0 || sound.Files == 0 || sound.Threads == 0 || sound.Disk == 0 || sound.CPU == 0 {
+		t.Errorf("n1 used %+v", sound)
+	}
+}
+
+func TestAPanicWhileStoppingShowsOnDocker(t *testing.T) {
+	o := livetest.Run(t, scenario.Scenario{
+		System: "ref-prodigal", Runtime: "docker", Nodes: 2, Options: map[string]string{"bug": "panic-on-stop"}, NoProbe: true,
+		Steps: []nemesis.Step{{Fault: nemesis.Fault{Kind: nemesis.Stop, Nodes: []string{"n2"}}, For: 100 * time.Millisecond}},
+	})
+	for _, name := range []checker.PropertyName{checker.NoCrash, checker.CleanLogs} {
+		if p := o.Properties[name]; p.Status != checker.Violated || !strings.Contains(p.Witnesses[0].Text, "panic: a planted bug") {
+			t.Errorf("%s: %+v", name, p)
+		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/refnode"
 	"github.com/btjepsen/btjepsen/oracle"
 )
 
@@ -121,6 +122,15 @@ func (s settings) slowest() time.Duration {
 		}
 	}
 	return slowest
+}
+
+// liveQuorum is the fewest producers among which there must be a majority of Raft's voters.
+func (s settings) liveQuorum(consume refnode.Consume, nodes int) int {
+	if consume != refnode.ByRaft {
+		return 1
+	}
+	voters := cmp.Or(s.committee, nodes)
+	return nodes - (voters-1)/2
 }
 
 func (s settings) votes(i int) bool { return s.committee == 0 || i < s.committee }

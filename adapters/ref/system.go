@@ -68,6 +68,7 @@ func (s system) Adjust(d cluster.Description, options cluster.Options) (cluster.
 	} else {
 		d.Guarantees = d.Guarantees[:2] // the others rest on lost messages being made up for
 	}
+	d.LiveQuorum = set.liveQuorum(s.consume, d.Nodes)
 	if options["probe"] == "all" {
 		d.ProbeChannel = ""
 		if s.consume == refnode.ByRaft && set.committee+set.members == 0 && set.merits == nil {

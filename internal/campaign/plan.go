@@ -232,6 +232,8 @@ func (p *Plan) cellsOf(r row, mixes [][]nemesis.Kind) []job {
 		mixes = [][]nemesis.Kind{own.Faults}
 	case r.base.Profile == scenario.Thorough:
 		mixes = [][]nemesis.Kind{{nemesis.All}}
+	case r.base.Profile == scenario.Soak:
+		mixes = [][]nemesis.Kind{planner.SoakFaults}
 	default:
 		mixes, _ = parseMixes([]string{DefaultFaults})
 	}

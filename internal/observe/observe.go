@@ -79,7 +79,7 @@ func Record(ctx context.Context, w Watch, out io.Writer) error {
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
 	o := &observer{Watch: w, recorder: recorder.New(history.NewWriter(out, w.header(note)), abort)}
-	watch, stop := stopwatch.Start(nil, o.recorder.Stalled)
+	watch, stop := stopwatch.Start(nil, o.recorder.Lost)
 	defer stop()
 	o.recorder.Watch = watch
 	for _, node := range w.Nodes {

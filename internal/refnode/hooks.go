@@ -52,6 +52,8 @@ type (
 	Proposed struct{ blocktree.Block }
 	// ProposalDropped is a block that Raft had no leader for.
 	ProposalDropped struct{ blocktree.Block }
+	// Stopping says that the node has been asked to stop.
+	Stopping struct{}
 	// Decided is Raft's answer to a block of this node.
 	Decided struct {
 		blocktree.Block
@@ -65,4 +67,5 @@ func (Switched) notice()        {}
 func (RoleChanged) notice()     {}
 func (Proposed) notice()        {}
 func (ProposalDropped) notice() {}
+func (Stopping) notice()        {}
 func (Decided) notice()         {}

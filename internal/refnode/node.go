@@ -70,6 +70,7 @@ func Run(ctx context.Context, env Env, cache *Cache, plant func(*Node) error) er
 	if ctx.Err() == nil {
 		return context.Cause(n.ctx)
 	}
+	n.Hooks.Notify(Stopping{})
 	n.log.Print("stopped")
 	return nil
 }

@@ -1,4 +1,5 @@
 peer:
+  profile: {enabled: true, listenAddress: "127.0.0.1:{{.PprofPort}}"}
   id: {{.Name}}
   listenAddress: 0.0.0.0:{{.Address.Port}}
   address: {{.Address}}

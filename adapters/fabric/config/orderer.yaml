@@ -1,4 +1,5 @@
 General:
+  Profile: {Enabled: true, Address: "127.0.0.1:{{.PprofPort}}"}
   ListenAddress: 0.0.0.0
   ListenPort: {{.Address.Port}}
   LocalMSPDir: msp

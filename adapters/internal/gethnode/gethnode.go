@@ -78,9 +78,12 @@ func (n *Network) Flags(m *Member) []string {
 		"--nodiscover", "--nat", "none", "--netrestrict", n.subnet, "--nodekeyhex", fmt.Sprintf("%x", m.p2p.Secret()),
 		// With room for more peers than exist, a node waits ten seconds before it syncs.
 		"--maxpeers", strconv.Itoa(len(n.Members) - 1),
-		"--syncmode", "full", "--cache", "64", "--ipcdisable", "--http",
+		"--syncmode", "full", "--cache", "64", "--ipcdisable", "--http", "--pprof",
 	}
 }
+
+// PprofPort is where geth serves its profiles by default, on its loopback.
+const PprofPort = 6060
 
 // Config lets a node dial all its peers.
 const Config = "[Node.P2P]\nDialRatio = 1\n"

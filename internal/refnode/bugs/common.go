@@ -13,7 +13,9 @@ import (
 )
 
 // Common lists the bugs that show in nearly every run with the right fault.
-var Common = []Bug{
+var Common = slices.Concat(ofBlocks, ofTheWholeRun)
+
+var ofBlocks = []Bug{
 	{"accept-invalid", "block_validity", "", func(n *refnode.Node) { n.Hooks.ValidTx = func(string) bool { return true } }},
 	{"invent-tag", "block_validity", "", func(n *refnode.Node) {
 		n.Hooks.Fill = func(pool []string) []string {

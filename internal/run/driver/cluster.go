@@ -75,6 +75,7 @@ type Cluster struct {
 	steps      []nemesis.Step
 	launched   bool
 	stopMining func()
+	logs       logWatch
 	// monitoring is set once the nodes are under load, if anything needs it.
 	monitoring atomic.Pointer[events.Monitor]
 }

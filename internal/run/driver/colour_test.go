@@ -23,7 +23,7 @@ type printingTestbed struct {
 
 func (p printing) Open(ctx context.Context, req hosting.Request) (hosting.Testbed, error) {
 	testbed, err := p.Runtime.Open(ctx, req)
-	return printingTestbed{testbed, func() { req.Printed("n1", p.line) }}, err
+	return printingTestbed{testbed, func() { req.Printed("n1", "", p.line) }}, err
 }
 
 func (s printingTestbed) Resume(ctx context.Context, node string) error {

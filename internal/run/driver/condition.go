@@ -51,7 +51,7 @@ func (r *run) until(ctx context.Context, c *nemesis.Condition, fault *injector.F
 		return r.await(ctx, *c), nil
 	}
 	met, err := r.awaitDisconnection(ctx, fault, r.plan.Patience(c))
-	onChains := c.Height > 0 || c.Grown > 0 || c.EqualScores || c.Agreement || c.Forked
+	onChains := c.Height > 0 || c.Grown > 0 || c.EqualScores || c.Agreement || c.Forked || c.Committed
 	return met && (!onChains || r.await(ctx, *c)), err
 }
 
@@ -86,12 +86,21 @@ func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
 	}
 	var first []*recorder.Block
 	var since time.Time
-	return r.poll(ctx, cmp.Or(c.Timeout, planner.ConditionTimeout), func(ctx context.Context) bool {
+	timeout, asked := cmp.Or(c.Timeout, planner.ConditionTimeout), r.recorder.Asked()
+	commits := func(head *recorder.Block) bool {
+		return slices.ContainsFunc(r.recorder.Committers(head, asked), func(node string) bool { return slices.Contains(nodes, node) })
+	}
+	if c.Committed {
+		timeout = r.plan.Patience(&nemesis.Condition{Committed: true, Timeout: c.Timeout})
+		defer r.load.keepAppending(nodes)()
+		defer r.readAllOnce(ctx) // so that the history shows what we saw
+	}
+	return r.poll(ctx, timeout, func(ctx context.Context) bool {
 		heads := r.heads(ctx, nodes)
 		if first == nil {
 			first = heads
 		}
-		if heads == nil || !satisfies(c, first, heads) {
+		if heads == nil || !satisfies(c, first, heads) || c.Committed && !slices.ContainsFunc(heads, commits) {
 			since = time.Time{}
 			return false
 		}

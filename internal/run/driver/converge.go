@@ -28,25 +28,60 @@ func (r *run) recover(ctx context.Context, rest func(context.Context) error) err
 	if rest != nil {
 		go func() { done <- rest(script) }()
 	}
-	p, err := r.converge(ctx)
+	p, err := r.converge(ctx, true)
+	again := false
 	switch {
 	case rest == nil:
 	case err != nil || !p.recovered && !p.split():
 		cancel()
 		<-done //nolint:errcheck // The run is decided.
-	case len(done) > 0:
-		err = <-done
 	default:
 		// The system could still fail in the rest of the script, so that is judged too.
-		r.load.Quiet.Store(false)
-		r.enter("no faults", 0)
-		if err = <-done; err == nil {
-			p, err = r.converge(ctx)
+		if again = len(done) == 0; again {
+			r.load.Quiet.Store(false)
+			r.enter("no faults", 0)
+		}
+		if err = <-done; Unmet(err) {
+			r.recorder.Untested(err.Error())
+			err = nil
 		}
 	}
+	if err == nil && (p.recovered || p.split()) && r.plan.Tests(checker.KeepsPace) {
+		r.holdSteady(ctx)
+		again = true
+	}
+	if err == nil && again {
+		p, err = r.converge(ctx, true)
+	}
+	if err != nil {
+		return err
+	}
+	return r.conclude(ctx, p)
+}
+
+// recoverBetweenFaults returns the period as its error if the nodes did not recover in it.
+func (r *run) recoverBetweenFaults(ctx context.Context) error {
+	p, err := r.converge(ctx, false)
 	if err == nil && p.split() {
-		r.note("the recovery time ended on chains that had all grown but conflicted, so it was given once more, to see whether the split lasts")
-		p, err = r.converge(ctx)
+		p, err = r.secondChance(ctx, false)
+	}
+	if err != nil || p.recovered {
+		return err
+	}
+	return p
+}
+
+func (r *run) secondChance(ctx context.Context, last bool) (*period, error) {
+	r.note("the recovery time ended on chains that had all grown but conflicted, so it was given once more, to see whether the split lasts")
+	p, err := r.converge(ctx, last)
+	p.second = true
+	return p, err
+}
+
+// conclude takes up the last recovery period of the run.
+func (r *run) conclude(ctx context.Context, p *period) (err error) {
+	if p.split() && !p.second {
+		p, err = r.secondChance(ctx, true)
 	}
 	if err != nil || p.recovered {
 		return err
@@ -67,13 +102,18 @@ type period struct {
 	*run
 	bar recorder.Bar
 	// latest are the heads of the correct nodes, when all last answered.
-	latest    []*recorder.Block
-	recovered bool
+	latest []*recorder.Block
+	// committers are the nodes that had an append committed before it.
+	committers []string
+	// second says that it follows one that ended on a young fork.
+	recovered, second bool
 }
 
+func (*period) Error() string { return "the nodes did not recover" }
+
 // converge writes the healed mark, and returns when the nodes agree beyond all
-// that was read before it, or the recovery time is over.
-func (r *run) converge(ctx context.Context) (*period, error) {
+// that was read before it, or the recovery time is over. The last time, it also waits for all that the final reads must show.
+func (r *run) converge(ctx context.Context, last bool) (*period, error) {
 	recovery, cancel := r.watch.WithTimeout(ctx, r.plan.Recovery)
 	defer cancel()
 	settled := make(chan error, 1)
@@ -82,10 +122,17 @@ func (r *run) converge(ctx context.Context) (*period, error) {
 	p := &period{run: r}
 	if ctx.Err() == nil {
 		p.bar = r.recorder.MarkHealed()
-		r.enter("recovering", r.plan.Recovery)
+		if last {
+			p.committers = r.recorder.Committers(nil, 0)
+		}
+		phase := "recovering"
+		if !last {
+			phase = "waiting for the nodes to agree"
+		}
+		r.enter(phase, r.plan.Recovery)
 		r.load.Quiet.Store(false)
 		defer r.load.keepAppending(r.correct())()
-		p.recovered = p.awaitRecovery(recovery)
+		p.recovered = p.awaitRecovery(recovery, last)
 	}
 	err := <-settled
 	return p, cmp.Or(ctx.Err(), err)
@@ -98,18 +145,24 @@ func (r *run) readAllOnce(ctx context.Context) {
 	r.load.readAll(ctx, r.faults.Running())
 }
 
-func (p *period) awaitRecovery(ctx context.Context) bool {
+func (p *period) awaitRecovery(ctx context.Context, last bool) bool {
 	interval := p.plan.About.Pace.Block
-	patience := returnIntervals * interval
-	if p.plan.Claim.Needs(checker.NoLostAppend) || p.needsDelivery() {
-		patience = p.plan.Recovery
+	patience := func(decides bool) time.Duration {
+		if decides {
+			return p.plan.Recovery
+		}
+		return returnIntervals * interval
 	}
 	for p.poll(ctx, p.plan.Recovery, func(ctx context.Context) bool { return len(p.correct()) == 0 || p.agreed(ctx) != nil }) {
 		if len(p.correct()) == 0 {
 			return false
 		}
 		p.readAllOnce(ctx) // so that the history shows what we saw
-		p.poll(ctx, patience, p.complete)
+		if !last {
+			return true
+		}
+		p.poll(ctx, patience(p.plan.Claim.Needs(checker.NoLostAppend) || p.needsDelivery()), p.complete)
+		p.poll(ctx, patience(p.plan.Tests(checker.EveryNodeCommits)), p.allCommit)
 		p.load.Quiet.Store(true)
 		if !clock.Sleep(ctx, quietIntervals*interval) {
 			return p.beyond() != nil && !recorder.Forked(p.latest)
@@ -153,7 +206,7 @@ func (p *period) agreed(ctx context.Context) *recorder.Block {
 	if !p.look(ctx) || !p.recorder.AnyAcked() {
 		return nil
 	}
-	if common := p.beyond(); common != nil && p.recorder.HoldsNew(common) {
+	if common := p.beyond(); common != nil && len(p.recorder.Committers(common, p.bar.Asked)) > 0 {
 		return common
 	}
 	return nil
@@ -168,6 +221,18 @@ func (p *period) complete(ctx context.Context) bool {
 	common := p.agreed(ctx)
 	waiting := func(node string) bool { return p.nodes[node].HasEvents() && !p.nodes[node].Received(p.bar.Blocks) }
 	return common != nil && p.recorder.Holds(common, p.bar.Acked...) && (!p.needsDelivery() || !slices.ContainsFunc(p.correct(), waiting))
+}
+
+// allCommit says that each node which had an append committed before the heal has had one since.
+func (p *period) allCommit(ctx context.Context) bool {
+	common := p.agreed(ctx)
+	if common == nil {
+		return false
+	}
+	since := p.recorder.Committers(common, p.bar.Asked)
+	return !slices.ContainsFunc(p.correct(), func(node string) bool {
+		return slices.Contains(p.committers, node) && !slices.Contains(since, node) && !p.nodes[node].UnableSince(p.bar.Asked)
+	})
 }
 
 // forkResolves waits for the present fork to be decided. A busy chain may have

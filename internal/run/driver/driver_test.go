@@ -160,14 +160,14 @@ steps:
 	}
 }
 
-// crashingTestbed lets a node end by itself, a second after the launch.
+// crashingTestbed lets a node end by itself, two seconds after the launch.
 type crashingTestbed struct {
 	hosting.Testbed
 	exits chan hosting.Exit
 }
 
 func (b crashingTestbed) Launch(ctx context.Context, nodes []cluster.Node) error {
-	time.AfterFunc(time.Second, func() {
+	time.AfterFunc(2*time.Second, func() {
 		_ = b.Kill(ctx, nodes[0].Name)
 		b.exits <- hosting.Exit{Node: nodes[0].Name, Status: 2}
 	})

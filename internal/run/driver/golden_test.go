@@ -42,7 +42,10 @@ func TestASeedDrawsTheFaultsThatItAlwaysDrew(t *testing.T) {
 			}
 			fmt.Fprintf(&got, "# %s, seed %d\n", strings.ReplaceAll(settings, "\n", ", "), seed+1)
 			for _, step := range o.steps {
-				got.WriteString(oneLine(t, step))
+				// The waits for recovery and the test of tolerance come from a stream of their own.
+				if !step.Recover && (step.Until == nil || !step.Until.Committed) {
+					got.WriteString(oneLine(t, step))
+				}
 			}
 			// A longer schedule, as drawn before any wait is fitted to the time that is left.
 			if plan, err := planner.Resolve(s, system); err == nil && seed < 2 {

@@ -66,6 +66,16 @@ func (r *run) lastWords(ctx context.Context, node, process string) string {
 	})
 }
 
+func (r *run) panicked(ctx context.Context, node, process string) (found bool) {
+	r.quoteLog(ctx, node, process, func(process, log string) string {
+		quoted, _ := r.quotedLogs.Load([2]string{node, process})
+		from, _ := quoted.(int)
+		found = found || lines.Panic(lines.Plain(log[min(from, len(log)):])) != nil
+		return ""
+	})
+	return found
+}
+
 func (c *Cluster) withLog(ctx context.Context, who hosting.Exit, err error) error {
 	count := 15
 	if who.Process == "" {

@@ -174,6 +174,9 @@ func Unmet(err error) bool {
 }
 
 func (c *Controls) check(ctx context.Context, step nemesis.Step) error {
+	if step.Recover {
+		return errors.New("recover is only for a script: heal, and then wait for a condition")
+	}
 	if err := cmp.Or(step.Validate(c.topology), c.plan.CheckWaits(step)); err != nil || step.Kind == "" {
 		return err
 	}

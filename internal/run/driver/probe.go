@@ -61,9 +61,7 @@ func (r *run) probe(ctx context.Context) error {
 		return err
 	}
 	// The leader stays with the quorum, since some systems take minutes to replace one.
-	if leader, err := r.leader(ctx, leaderTimeout); err == nil && slices.Contains(producers, leader) {
-		producers = slices.Insert(slices.DeleteFunc(producers, func(node string) bool { return node == leader }), 0, leader)
-	}
+	producers = r.leaderFirst(ctx, producers)
 	most, rest := producers[:quorum], producers[quorum:]
 	_, _, err = r.hold(ctx, contest{
 		sides: [][]string{most, rest}, groups: [][]string{slices.Concat(most, followers), rest}, first: max(apart.first, electionTime),

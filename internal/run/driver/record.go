@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
@@ -24,7 +25,7 @@ import (
 )
 
 // untested is a run that did not exercise what it was asked to. Its history
-// gets no final mark, so it cannot pass, here or in any later check.
+// says so, so it cannot pass, here or in any later check.
 type untested string
 
 func (u untested) Error() string { return string(u) }
@@ -45,6 +46,8 @@ type run struct {
 	quotedLogs sync.Map
 	// late says that the recovery time ran out.
 	late bool
+	// steady is the length of the time in which the pace was measured.
+	steady time.Duration
 }
 
 type phase struct {
@@ -71,7 +74,10 @@ func (c *Cluster) record(outer context.Context) error {
 	background.Go(func() { r.watchExits(ctx, abort) })
 	background.Go(func() { r.watchProgress(ctx, abort) })
 	background.Go(func() { r.followLeader(ctx, r.plan.About.Pace.Block/2) })
+	background.Go(func() { r.sampleUsage(ctx) })
 	stopEvents := r.followEvents(ctx)
+	c.logs.follow(r)
+	defer c.logs.follow(nil)
 
 	err := r.phases(ctx, stopEvents)
 	if ctx.Err() != nil {
@@ -101,7 +107,7 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 	}
 	r.firstLine = r.header(ctx)
 	r.recorder = recorder.New(history.NewWriter(c.env.History, r.firstLine), abort)
-	r.watch, stop = stopwatch.Start(c.Testbed.CPUWait, r.recorder.Stalled)
+	r.watch, stop = stopwatch.Start(c.Testbed.CPUWait, r.recorder.Lost)
 	r.recorder.Watch, r.recorder.Secrets = r.watch, c.plan.Secrets
 	if c.watches(nemesis.Events()...) {
 		monitor := events.New(r.recorder.Elapsed, c.env.Trace)
@@ -119,7 +125,8 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 		Testbed: c.Testbed, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
 		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Monitor: r.monitor(),
 		Latency: c.plan.LinkDelays(c.homes),
-		LogTail: r.lastWords,
+		Members: c.Nodes, Faulty: r.faulty, Quorum: c.plan.Quorum(),
+		LogTail: r.lastWords, Panicked: r.panicked,
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {
 				return c.plan.Secrets.Error(err)
@@ -139,6 +146,12 @@ func (r *run) header(ctx context.Context) history.Header {
 	p := r.plan
 	h := p.Header(r.homes)
 	h.Nodes, h.Faulty, h.Runtime, h.Command = r.topology.Nodes, r.faulty, r.env.Runtime.Name(), r.env.Command
+	h.Roles = map[string]string{}
+	for _, n := range r.Nodes {
+		if n.Role != "" {
+			h.Roles[n.Name] = n.Role
+		}
+	}
 	if _, err := r.Testbed.CPUWait(ctx); err != nil && !errors.Is(err, errors.ErrUnsupported) && ctx.Err() == nil {
 		note := fmt.Sprintf("The CPU pressure cannot be read (%v), so no deadline allows for a busy machine.", err)
 		h.Notes = append(h.Notes, note)
@@ -161,16 +174,24 @@ func (r *run) phases(ctx context.Context, stopEvents func()) error {
 		return err
 	}
 	r.load.readAll(ctx, r.topology.Nodes) // without any read, not even a crash could be judged
+	r.faults.MarkStretch()
 	r.load.start(r.plan.Workloads)
 	faults := r.followPlan
 	if r.env.Operator != nil {
 		faults = r.followOperator
 	}
 	rest, err := faults(ctx)
-	if err != nil {
-		return err
+	// What was not tested keeps the run from passing. But the system may be why, so it is still judged.
+	if Unmet(err) {
+		r.recorder.Untested(err.Error())
+		err = r.faults.HealAll(ctx)
 	}
-	if err := r.recover(ctx, rest); err != nil {
+	if failed, ok := errors.AsType[*period](err); ok {
+		err = r.conclude(ctx, failed)
+	} else if err == nil {
+		err = r.recover(ctx, rest)
+	}
+	if err != nil {
 		return err
 	}
 	return r.finish(ctx, stopEvents)
@@ -180,6 +201,11 @@ func (r *run) followPlan(ctx context.Context) (rest func(context.Context) error,
 	if err := r.warmUp(ctx); err != nil {
 		return nil, err
 	}
+	// This gives the figures of the time before the faults something to go by.
+	if r.plan.Nemesis != nil && !r.plan.Tests(checker.KeepsPace) {
+		clock.Sleep(ctx, min(3*r.plan.About.Pace.Block, 3*time.Second, r.plan.Time/4))
+	}
+	r.holdSteady(ctx)
 	if err := r.probe(ctx); err != nil {
 		return nil, err
 	}
@@ -201,6 +227,9 @@ func (r *run) warmUp(ctx context.Context) error {
 		w.SetUp(ctx, &r.load.Env, patience)
 	}
 	if r.poll(ctx, patience, func(context.Context) bool { return r.recorder.AnyAcked() }) {
+		// Only a node that has had an append committed is held to that later.
+		r.poll(ctx, pace.Append, func(context.Context) bool { return len(r.recorder.Committers(nil, 0)) >= len(r.correct()) })
+		r.readAllOnce(ctx)
 		return nil
 	}
 	return cmp.Or(ctx.Err(), r.harnessError(r.correct()))

@@ -179,7 +179,7 @@ func TestAThoroughRunHasEveryFaultAndAReconnection(t *testing.T) {
 	for _, e := range o.Faults {
 		kinds[e.Kind] = true
 	}
-	last := o.Faults[len(o.Faults)-1]
+	last := o.Faults[len(o.Faults)-3] // the two tests of tolerance follow it
 	// Twelve kinds and the probe: Raft cannot take a wipe.
 	if len(kinds) != 13 || kinds["wipe"] || o.Run.Profile != "thorough" || last.Disconnected == 0 ||
 		!strings.Contains(last.EndEvidence, "new connections") || strings.HasSuffix(last.EndEvidence, ": 0") {

@@ -44,7 +44,8 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 			return rest, r.healAll(ctx)
 		}
 		// What a node does while it starts may be the very event that comes next.
-		if i+1 < len(r.steps) && r.steps[i+1].When != nil && r.steps[i+1].After == 0 {
+		// And a recovery counts from the heal.
+		if i+1 < len(r.steps) && (r.steps[i+1].When != nil || r.steps[i+1].Recover) && r.steps[i+1].After == 0 {
 			continue
 		}
 		if err := r.settle(ctx); err != nil {
@@ -80,7 +81,7 @@ func (r *run) healAll(ctx context.Context) error {
 // idle takes the steps from an index on, which only wait, and then waits for the end of the run's time.
 func (r *run) idle(ctx context.Context, from int, end time.Time) error {
 	for i, step := range r.steps[from:] {
-		step.Heal = false // nothing is in force
+		step.Heal, step.Recover = false, false // nothing is in force, and the recovery has begun
 		if err := r.take(ctx, &step); err != nil {
 			return fmt.Errorf("step %d: %w", from+i+1, err)
 		}

@@ -34,9 +34,7 @@ func Start(ctx context.Context, plan planner.Plan, env Env) (*Cluster, error) {
 func start(ctx context.Context, plan planner.Plan, env Env, late int) (*Cluster, error) {
 	c := &Cluster{Clients: map[string]cluster.Client{}, plan: plan, env: env, stopMining: func() {}}
 	request := plan.Request(env.tell)
-	if c.watches(nemesis.EventLog) {
-		request.Printed = c.printed
-	}
+	c.logs.plan, request.Printed = &plan, c.printed
 	var err error
 	if c.Testbed, err = env.Runtime.Open(ctx, request); err != nil {
 		return nil, err

@@ -84,8 +84,13 @@ func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step,
 
 func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *progress) error {
 	r.monitor().Forget()
-	if step.Heal {
+	if step.Heals() {
 		if err := r.faults.HealAll(ctx); err != nil {
+			return err
+		}
+	}
+	if step.Recover {
+		if err := r.recoverBetweenFaults(ctx); err != nil {
 			return err
 		}
 	}

@@ -23,8 +23,12 @@ func (c *Cluster) watches(events ...nemesis.Event) bool {
 // monitor is nil, which ignores all, if nothing is watched.
 func (c *Cluster) monitor() *events.Monitor { return c.monitoring.Load() }
 
-func (c *Cluster) printed(node, line string) {
-	c.monitor().Note(events.Entry{Event: nemesis.EventLog, Node: node, Line: c.plan.Secrets.Text(lines.Plain(line)), Coloured: line})
+func (c *Cluster) printed(node, process, line string) {
+	plain := lines.Plain(line)
+	c.logs.printed(node, process, plain)
+	if monitor := c.monitor(); monitor != nil {
+		monitor.Note(events.Entry{Event: nemesis.EventLog, Node: node, Line: c.logs.plan.Secrets.Text(plain), Coloured: line})
+	}
 }
 
 // followLeader keeps asking who leads, since a change shows only against the leader before.

@@ -38,6 +38,7 @@ func (p *Plan) ResolveClaim() error {
 		c.AllowWipes = !slices.Contains(c.Require, checker.DurableReads)
 	}
 	promised = append(promised, checker.NoCrash, checker.SameBlocks)
+	promised = append(promised, p.ofTheWholeRun(c)...)
 	if c.Criterion == checker.SC {
 		promised = append(promised, checker.NoLostAppend)
 	}
@@ -51,6 +52,33 @@ func (p *Plan) ResolveClaim() error {
 	c.K = p.bound(c)
 	p.Claim = c
 	return nil
+}
+
+// ofTheWholeRun lists the guarantees that hold all through a run. Whoever allows a failure at its end allows it earlier too.
+func (p *Plan) ofTheWholeRun(c checker.Claim) (names []checker.PropertyName) {
+	unless := func(name checker.PropertyName, allowed ...checker.PropertyName) {
+		if !slices.ContainsFunc(allowed, func(other checker.PropertyName) bool { return slices.Contains(c.Allow, other) }) {
+			names = append(names, name)
+		}
+	}
+	unless(checker.RecoversEachTime, checker.EventualPrefix, checker.EverGrowingTree)
+	unless(checker.EveryNodeCommits, checker.EverGrowingTree, checker.CommitsAfterHeal)
+	unless(checker.CleanLogs, checker.NoCrash)
+	if p.Quorum() > 0 {
+		unless(checker.ToleratesFaults, checker.EverGrowingTree, checker.CommitsAfterHeal)
+	}
+	if p.Limits != (scenario.Limits{}) {
+		unless(checker.BoundedResources)
+	}
+	return names
+}
+
+// Quorum is how many producers must go on committing while the others are away, or 0 if the system does not say.
+func (p *Plan) Quorum() int { return cmp.Or(p.About.LiveQuorum, p.About.Quorum) }
+
+// Tests reports whether a property decides the run, so that the run must put it to the test.
+func (p *Plan) Tests(name checker.PropertyName) bool {
+	return p.Claim.Needs(name) || p.Finds != nil && slices.Contains(p.Finds.Violated, string(name))
 }
 
 func (p *Plan) bound(c checker.Claim) int {
@@ -127,12 +155,15 @@ func tooLittle(r *checker.Result, c checker.Claim) string {
 	return ""
 }
 
-// whyUnfinished is for a history without a final mark, in which the checker can decide no deadline.
-func whyUnfinished(r *checker.Result) string { return r.Properties[checker.CommitsAfterHeal].Reason }
+// whyUnfinished is for a run that left something untested, or has no final mark.
+func whyUnfinished(r *checker.Result) string {
+	return cmp.Or(r.Untested, r.Properties[checker.CommitsAfterHeal].Reason)
+}
 
 func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds) checker.Verdict {
 	var found, missed []string
-	undecided := r.Recovery == nil // the run was cut short, or its faults did nothing
+	unfinished := r.Recovery == nil || r.Untested != ""
+	undecided := unfinished
 	want := func(status checker.Status, names []string) {
 		for _, name := range names {
 			property := checker.PropertyName(name)
@@ -157,12 +188,15 @@ func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds) c
 		found = append(found, fmt.Sprintf("finality depth %d", depth))
 	}
 	verdict := checker.Verdict{Expect: claim.Criterion, Claim: &claim, Outcome: checker.Pass, Reason: "the run shows what the scenario states (" + strings.Join(found, "; ") + ")"}
+	if len(finds.Violated) > 0 {
+		verdict.Sought = checker.PropertyName(finds.Violated[0])
+	}
 	// What must hold is broken for good; what was to be found might still have come.
-	if len(missed) > 0 && (r.Recovery != nil || len(r.Broken(claim)) > 0) {
+	if len(missed) > 0 && (!unfinished || len(r.Broken(claim)) > 0) {
 		verdict.Outcome, verdict.Reason = checker.Violation, "the run does not show what the scenario states ("+strings.Join(missed, "; ")+")"
 	} else if undecided {
 		verdict.Outcome, verdict.Reason = checker.Inconclusive, "the run did not go far enough to judge what the scenario states"
-		if r.Recovery == nil {
+		if unfinished {
 			verdict.Reason += ": " + whyUnfinished(r)
 		}
 	}

@@ -20,9 +20,12 @@ import (
 // scripted stands in place of a profile for a run with steps of its own.
 const scripted = "scripted"
 
+// SoakFaults are those of a soak that names none. They restart no node, since that would give back what has leaked.
+var SoakFaults = []nemesis.Kind{nemesis.Partition, nemesis.Loss, nemesis.Delay, nemesis.Reset, nemesis.Pause}
+
 // CheckProfile refuses an unknown profile. Empty means quick.
 func CheckProfile(name string) error {
-	return suggest.OneOf("profile", cmp.Or(name, scenario.Quick), []string{scenario.Quick, scenario.Thorough})
+	return suggest.OneOf("profile", cmp.Or(name, scenario.Quick), []string{scenario.Quick, scenario.Thorough, scenario.Soak})
 }
 
 // resolveFaults fills in the random nemesis by the profile.
@@ -30,12 +33,12 @@ func (p *Plan) resolveFaults() error {
 	if err := CheckProfile(p.Profile); err != nil {
 		return err
 	}
-	thorough := p.Profile == scenario.Thorough
+	thorough, soak := p.Profile == scenario.Thorough, p.Profile == scenario.Soak
 	switch {
 	case len(p.Steps) > 0 && p.Nemesis != nil:
 		return errors.New("give a random nemesis or steps, not both")
-	case len(p.Steps) > 0 && thorough:
-		return errors.New("a thorough run draws its own faults: give that profile or steps, not both")
+	case len(p.Steps) > 0 && (thorough || soak):
+		return fmt.Errorf("a %s run draws its own faults: give that profile or steps, not both", p.Profile)
 	case len(p.Steps) > 0:
 		return nil
 	}
@@ -44,7 +47,7 @@ func (p *Plan) resolveFaults() error {
 	switch {
 	case none && thorough:
 		return errors.New(`"none" cannot be mixed with the thorough profile`)
-	case len(random.Faults) == 0 && thorough:
+	case len(random.Faults) == 0 && (thorough || soak):
 		random.Faults = []nemesis.Kind{nemesis.All}
 	case len(random.Faults) == 0:
 		random.Faults = []nemesis.Kind{nemesis.Partition}
@@ -53,12 +56,18 @@ func (p *Plan) resolveFaults() error {
 		return err
 	}
 	named := random.Faults
-	if random.Faults = p.expand(named...); len(random.Faults) == 0 {
+	random.Faults = p.expand(named...)
+	if soak && len(cmp.Or(p.Nemesis, &nemesis.Random{}).Faults) == 0 {
+		random.Faults = slices.DeleteFunc(random.Faults, func(kind nemesis.Kind) bool { return !slices.Contains(SoakFaults, kind) })
+	}
+	if len(random.Faults) == 0 {
 		return fmt.Errorf("%s takes none of the faults of %v", p.System, named)
 	}
 	p.grouped = slices.DeleteFunc(slices.Clone(random.Faults), func(kind nemesis.Kind) bool { return slices.Contains(named, kind) })
 	if thorough {
 		length *= 2
+	} else if soak {
+		length *= 10
 	}
 	random.Hold = cmp.Or(random.Hold, p.About.Pace.Hold)
 	p.Nemesis, p.Time, p.NoProbe = &random, cmp.Or(p.Time, length), p.NoProbe || none

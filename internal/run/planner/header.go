@@ -17,6 +17,8 @@ func (p *Plan) Header(homes map[string][]string) history.Header {
 	h := history.Header{System: p.System, Run: history.Run{
 		Version: p.Version, Harness: "btjepsen " + programs.Version(), Seed: p.Seed, Options: p.Options,
 		Started: time.Now().UTC(), Profile: p.ProfileName(), Recovery: p.Recovery, Confirmations: p.Confirmations,
+		Quorum: p.Quorum(), LogsWatched: true,
+		Limits: history.Resources{Memory: int64(p.Limits.Memory), Files: p.Limits.Files, Threads: p.Limits.Threads, Disk: int64(p.Limits.Disk)},
 	}}
 	p.Claim.Record(&h.Run)
 	if p.About.Model {

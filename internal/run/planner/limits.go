@@ -30,6 +30,10 @@ func (p *Plan) Patience(c *nemesis.Condition) time.Duration {
 	if c.Disconnected {
 		return cmp.Or(c.Timeout, max(2*p.About.Pace.Detector, tcpPatience))
 	}
+	if c.Committed {
+		// The load and the reads must show a whole recovery time without a commit.
+		return cmp.Or(c.Timeout, p.Recovery+max(2*time.Second, 2*p.About.Pace.Block))
+	}
 	return cmp.Or(c.Timeout, ConditionTimeout)
 }
 
@@ -73,6 +77,9 @@ func (p *Plan) CheckWaits(step nemesis.Step) error {
 // longest is the most that a step can wait, in seconds, since durations could overflow.
 func (p *Plan) longest(step nemesis.Step) float64 {
 	waits := step.After.Seconds() + step.For.Seconds()
+	if step.Recover {
+		waits += p.Recovery.Seconds()
+	}
 	if step.When != nil {
 		waits += step.When.Lag.Seconds() + cmp.Or(step.When.Timeout, ConditionTimeout).Seconds()
 	}

@@ -16,7 +16,7 @@ func overlaps(steps []nemesis.Step) iter.Seq2[int, []nemesis.Fault] {
 			if !yield(i, inForce) {
 				return
 			}
-			if step.Heal {
+			if step.Heals() {
 				inForce = nil
 			} else if step.Kind != "" && step.For == 0 && step.Until == nil && !step.Optional {
 				inForce = append(inForce, step.Fault)

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"time"
 
@@ -35,7 +36,9 @@ type Plan struct {
 	Claim checker.Claim
 	// Secrets are kept out of all that is stored or printed.
 	Secrets redact.Secrets
-	pinned  bool
+	// Alarming matches the lines of a log that the system or the user forbids, and Ignored those that the user excuses.
+	Alarming, Ignored []*regexp.Regexp
+	pinned            bool
 	// grouped are the faults that were asked for only by the name of their group.
 	grouped   []nemesis.Kind
 	geography geography
@@ -48,7 +51,7 @@ func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
 		p.Secrets = keeper.Secrets()
 	}
 	p.Warnings = slices.Clone(s.Warnings)
-	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkLimits, p.ResolveClaim, p.checkFinds, p.warnOfIdleSettings} {
+	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveWatching, p.ResolveClaim, p.checkFinds, p.warnOfIdleSettings} {
 		if err := step(); err != nil {
 			return Plan{}, usage.Wrap(err)
 		}

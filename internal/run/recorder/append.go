@@ -24,14 +24,23 @@ func (n *Node) Append(ctx context.Context, process int, a cluster.Append) error 
 		r.coins[a.Tag], r.spends[a.Coin] = a.Coin, append(r.spends[a.Coin], a.Tag)
 	}
 	if !a.Invalid && !n.Faulty {
-		r.asked = append(r.asked, a.Tag)
+		r.asked = append(r.asked, request{a.Tag, n})
 	}
+	number := len(r.asked)
 	r.mu.Unlock()
 	err := n.vet(n.client.Append(ctx, a))
 	if !a.Invalid && a.Coin == "" && ctx.Err() == nil {
 		n.noteSubmission(err)
 	}
-	if errors.Is(err, cluster.ErrRefused) {
+	if errors.Is(err, cluster.ErrUnable) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.Unable(process, err, !errors.Is(err, cluster.ErrRefused))
+		if !a.Invalid {
+			n.unableAt = max(n.unableAt, number)
+		}
+		return err
+	} else if errors.Is(err, cluster.ErrRefused) {
 		r.Fail(process, err)
 		return err
 	}
@@ -69,6 +78,13 @@ func (n *Node) Unable() error {
 	n.recorder.mu.Lock()
 	defer n.recorder.mu.Unlock()
 	return n.unable
+}
+
+// UnableSince reports whether the client could not make one of its valid appends. It leaves out the run's first so many.
+func (n *Node) UnableSince(skip int) bool {
+	n.recorder.mu.Lock()
+	defer n.recorder.mu.Unlock()
+	return n.unableAt > skip
 }
 
 // Coin asks the client, which must be a cluster.Spender.

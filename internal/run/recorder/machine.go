@@ -11,9 +11,10 @@ import (
 // notableStall is the shortest that gets a finding of its own. The final mark has the sum of all.
 const notableStall = time.Second
 
-// Stalled records that the harness stood still.
-func (r *Recorder) Stalled(length time.Duration) {
-	if length >= notableStall {
+// Lost records time that was lost to the machine.
+func (r *Recorder) Lost(length time.Duration, stalled bool) {
+	r.Observe(history.Slow, history.Observation{Length: length})
+	if stalled && length >= notableStall {
 		r.Fault(history.Fault{F: "finding", Evidence: fmt.Sprintf(
 			"the harness itself stood still for %s, which does not count against the system", length.Round(10*time.Millisecond))})
 	}
@@ -36,4 +37,9 @@ func (r *Recorder) MarkFinal() {
 // EndedEarly records why the run gets no final mark.
 func (r *Recorder) EndedEarly(why string) {
 	r.Fault(history.Fault{F: "finding", Value: json.RawMessage(`{"ended":true}`), Evidence: why})
+}
+
+// Untested records what the run was to do and did not, which keeps it from passing.
+func (r *Recorder) Untested(what string) {
+	r.Fault(history.Fault{F: "finding", Value: json.RawMessage(`{"untested":true}`), Evidence: what})
 }

@@ -38,7 +38,9 @@ type Node struct {
 	askedAt, answeredAt time.Time
 	// unable is the cause, if the client could not make its last valid append.
 	unable error
-	moved  chan struct{} // closed when latest changes
+	// unableAt is the number, among all that were asked, of the last append that the client could not make.
+	unableAt int
+	moved    chan struct{} // closed when latest changes
 }
 
 // Node returns the recorder of one node.

@@ -34,9 +34,9 @@ type Recorder struct {
 	// walk that timed out is not begun again.
 	fetched  map[string]cluster.Block
 	byTag    map[string][]*Block
-	acked    []string // tags whose append was ok at a correct node
-	asked    []string // valid tags invoked at correct nodes since the last healed mark
-	best     *big.Int // the highest score read at a correct node
+	acked    []string  // tags whose append was ok at a correct node
+	asked    []request // valid appends invoked at correct nodes
+	best     *big.Int  // the highest score read at a correct node
 	received map[receipt]bool
 	healedAt time.Duration
 	accepted bool
@@ -44,6 +44,11 @@ type Recorder struct {
 	// coins has what each contested tag spends, and spends the tags of each coin.
 	coins  map[string]string
 	spends map[string][]string
+}
+
+type request struct {
+	tag  string
+	node *Node
 }
 
 // New returns a Recorder. It calls broken with an error that wraps
@@ -80,6 +85,8 @@ type Bar struct {
 	// Acked are the tags that were acknowledged, and Blocks all that were seen.
 	Acked  []string
 	Blocks []*Block
+	// Asked is the count of appends so far, for Committers.
+	Asked int
 }
 
 // MarkHealed writes the healed mark.
@@ -87,8 +94,8 @@ func (r *Recorder) MarkHealed() Bar {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.Mark(history.Healed)
-	r.asked, r.healedAt = nil, r.Elapsed()
-	return Bar{r.best, slices.Clone(r.acked), slices.Collect(maps.Values(r.blocks))}
+	r.healedAt = r.Elapsed()
+	return Bar{r.best, slices.Clone(r.acked), slices.Collect(maps.Values(r.blocks)), len(r.asked)}
 }
 
 // AnyAcked reports whether a correct node has acknowledged an append.
@@ -118,12 +125,25 @@ func (r *Recorder) has(head *Block, tag string) bool {
 	return slices.ContainsFunc(r.byTag[tag], head.Extends)
 }
 
-// HoldsNew reports whether the chain that ends in head has a valid append that
-// was invoked at a correct node after the last healed mark.
-func (r *Recorder) HoldsNew(head *Block) bool {
+// Asked counts the valid appends that were invoked at correct nodes.
+func (r *Recorder) Asked() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return slices.ContainsFunc(r.asked, func(tag string) bool { return r.has(head, tag) })
+	return len(r.asked)
+}
+
+// Committers names the nodes that made one of those appends which is in the chain that ends in
+// head, or with nil in any block. It leaves out the first so many appends.
+func (r *Recorder) Committers(head *Block, skip int) (nodes []string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	found := map[*Node]bool{}
+	for _, a := range r.asked[skip:] {
+		if !found[a.node] && (head == nil && len(r.byTag[a.tag]) > 0 || head != nil && r.has(head, a.tag)) {
+			found[a.node], nodes = true, append(nodes, a.node.name)
+		}
+	}
+	return nodes
 }
 
 // resolve records a block and its unknown ancestors, all from one client.

@@ -3,6 +3,7 @@ package runner
 import (
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -64,12 +65,25 @@ func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 	flag("expect", s.Expect)
 	flag("require", strings.Join(s.Require, ","))
 	flag("allow", strings.Join(s.Allow, ","))
+	for _, pattern := range s.FailOnLog {
+		words = append(words, "--fail-on-log="+Quote(pattern))
+	}
+	for _, pattern := range s.IgnoreLog {
+		words = append(words, "--ignore-log="+Quote(pattern))
+	}
+	for _, limit := range []string{"memory=" + s.Limits.Memory.String(), fmt.Sprint("files=", s.Limits.Files), fmt.Sprint("threads=", s.Limits.Threads), "disk=" + s.Limits.Disk.String()} {
+		if !strings.Contains(limit, "=0") {
+			flag("limit", limit)
+		}
+	}
 	flag("profile", s.Profile)
 	flag("runtime", s.Runtime)
 	flag("version", s.Version)
 	flag("image", s.Image)
 	if s.BinDir != "" {
-		flag("bin-dir", plan.BinDir)
+		checkout, _ := os.Getwd() // without it the path stays absolute
+		portable, _ := plan.Portable(checkout)
+		flag("bin-dir", portable.BinDir)
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Options)) {
 		flag("set", name+"="+s.Options[name])

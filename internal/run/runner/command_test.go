@@ -13,13 +13,13 @@ import (
 // A field that the command leaves out would make it repeat another run.
 func TestEveryFieldOfAScenarioChangesItsCommand(t *testing.T) {
 	// The seed and the folder of programs come from the plan, and regions need a latency.
-	spared := []string{"Format", "Name", "Description", "Dir", "Warnings", "Seed", "Regions"}
+	spared := []string{"Format", "Name", "Description", "From", "Dir", "Warnings", "Seed", "Regions"}
 	s := scenario.Scenario{System: "a", Nemesis: &nemesis.Random{}}
 	plan := planner.Plan{Scenario: scenario.Scenario{Seed: new(int64(1)), BinDir: "/bin"}}
 	plain := command(s, plan, "run")
-	for _, part := range []reflect.Value{reflect.ValueOf(&s).Elem(), reflect.ValueOf(&s.Workload).Elem(), reflect.ValueOf(s.Nemesis).Elem()} {
+	for _, part := range []reflect.Value{reflect.ValueOf(&s).Elem(), reflect.ValueOf(&s.Workload).Elem(), reflect.ValueOf(&s.Limits).Elem(), reflect.ValueOf(s.Nemesis).Elem()} {
 		for field, value := range part.Fields() {
-			if slices.Contains(spared, field.Name) || field.Name == "Workload" || field.Name == "Nemesis" {
+			if slices.Contains(spared, field.Name) || field.Name == "Workload" || field.Name == "Limits" || field.Name == "Nemesis" {
 				continue
 			}
 			before := reflect.ValueOf(value.Interface())

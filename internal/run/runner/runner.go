@@ -180,8 +180,8 @@ func record(ctx context.Context, plan planner.Plan, folder Folder, env driver.En
 	return errors.Join(err, storeScenario(plan, applied, folder.Dir))
 }
 
-// storeScenario writes the scenario that repeats the run from any folder.
-func storeScenario(plan planner.Plan, applied []nemesis.Step, dir string) (err error) {
+// storeScenario writes the scenario that repeats the run from any folder, or from another checkout.
+func storeScenario(plan planner.Plan, applied []nemesis.Step, dir string) error {
 	s := plan.Scenario
 	if len(applied) > 0 {
 		s.Steps = applied
@@ -189,7 +189,11 @@ func storeScenario(plan planner.Plan, applied []nemesis.Step, dir string) (err e
 			s.Nemesis, s.Time, s.Profile = nil, 0, ""
 		}
 	}
-	if s.Define, err = s.Define.Absolute(s.Dir); err != nil {
+	checkout, err := os.Getwd()
+	if err == nil {
+		s, err = s.Portable(checkout)
+	}
+	if err != nil {
 		return err
 	}
 	return atomicfile.Write(filepath.Join(dir, ScenarioFile), s.Write)

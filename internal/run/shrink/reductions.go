@@ -53,7 +53,7 @@ func harsher(steps, before []nemesis.Step) bool {
 		staying := 0
 		for _, step := range steps {
 			switch {
-			case step.Heal:
+			case step.Heals():
 				staying = 0
 			case !losesData(step):
 			case step.For == 0 && step.Until == nil:

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
 	"github.com/btjepsen/btjepsen/internal/refnode"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
@@ -59,7 +60,7 @@ type testbed struct {
 	runtime
 	*network
 	exits   chan hosting.Exit
-	printed func(node, line string)
+	printed func(node, process, line string)
 
 	mu       sync.Mutex
 	machines []*machine
@@ -163,6 +164,12 @@ func (s *testbed) Log(_ context.Context, node string, w io.Writer) error {
 		_, err := w.Write(m.printed())
 		return err
 	})
+}
+
+// Usage implements hosting.Meter.
+func (s *testbed) Usage(_ context.Context, node string, disk bool) (use []history.Use, err error) {
+	err = s.on(node, func(m *machine) error { use = m.usage(disk); return nil })
+	return use, err
 }
 
 func (s *testbed) Close(ctx context.Context) error {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/lines"
 	"github.com/btjepsen/btjepsen/internal/refnode"
 	"github.com/btjepsen/btjepsen/internal/refnode/bugs"
@@ -43,7 +44,7 @@ type machine struct {
 
 func newMachine(b *testbed, node cluster.Node, address netip.Addr) *machine {
 	m := &machine{Node: node, testbed: b, address: address}
-	m.follower.Each = func(line string) { b.printed(node.Name, line) }
+	m.follower.Each = func(line string) { b.printed(node.Name, "", line) }
 	m.disk.format(m.Files)
 	return m
 }
@@ -76,8 +77,10 @@ func (m *machine) start() error {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		m.process = nil
-		if unasked {
+		if p.status = status; unasked || p.terminated && cause != nil {
 			m.print(fmt.Appendf(nil, "%s: %v\n", refnode.Program, cause))
+		}
+		if unasked {
 			select {
 			case m.testbed.exits <- hosting.Exit{Node: m.Name, Status: status, At: time.Now()}:
 			default: // no one is listening
@@ -111,6 +114,9 @@ func (m *machine) end(ctx context.Context, signal func(*process)) error {
 	signal(p)
 	select {
 	case <-p.ended:
+		if p.status != 0 && p.terminated {
+			return &hosting.UncleanStop{Exit: hosting.Exit{Node: m.Name, Status: p.status}}
+		}
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
@@ -136,6 +142,22 @@ func (m *machine) setPaused(paused bool) error {
 		return hosting.ErrEnded
 	}
 	return nil
+}
+
+// usage knows nothing of memory and threads, which the nodes share with the harness.
+func (m *machine) usage(disk bool) []history.Use {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.process == nil {
+		return nil
+	}
+	use := history.Use{Resources: history.Resources{Files: int64(len(m.process.sockets) + len(m.process.listeners))}}
+	for _, data := range m.disk.files {
+		if disk {
+			use.Disk += int64(len(data))
+		}
+	}
+	return []history.Use{use}
 }
 
 func (m *machine) printed() []byte {

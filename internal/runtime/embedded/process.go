@@ -27,7 +27,9 @@ type process struct {
 	ending <-chan struct{} // closed by cancel
 	ended  chan struct{}
 
-	dead bool
+	// status is set before ended is closed.
+	status           int
+	dead, terminated bool
 	// resumed is nil unless the process is paused.
 	resumed   chan struct{}
 	listeners map[int]*listener
@@ -77,6 +79,7 @@ func (p *process) kill() {
 func (p *process) terminate() {
 	p.m.mu.Lock()
 	defer p.m.mu.Unlock()
+	p.terminated = true
 	p.cancel()
 	p.setPaused(false)
 }

@@ -5,11 +5,13 @@ package hosting
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net/netip"
 	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/history"
 )
 
 // A Runtime opens one Testbed for each run.
@@ -40,7 +42,7 @@ type Request struct {
 	// Disks and Clocks ask for the means to act on those. Without them a testbed need not pay for that.
 	Disks, Clocks bool
 	// Printed, unless nil, gets each line of a node's output as it comes. It must not block.
-	Printed func(node, line string)
+	Printed func(node, process, line string)
 	// Progress is told of slow steps. It is never nil.
 	Progress func(text string)
 }
@@ -82,14 +84,31 @@ type Processes interface {
 
 // Signaller ends or halts what runs on a node. Each method may return ErrEnded.
 type Signaller interface {
-	// Kill ends it at once. Stop lets it shut down first, and may return ErrAbrupt.
+	// Kill ends it at once. Stop lets it shut down first, and may return an *UncleanStop.
 	Kill(ctx context.Context, node string) error
 	Stop(ctx context.Context, node string) error
 	Pause(ctx context.Context, node string) error
 }
 
-// ErrAbrupt says that a node has ended when asked, but was not seen to shut down.
-var ErrAbrupt = errors.New("the process died of SIGTERM, without a shutdown of its own")
+// UncleanStop says that a process has ended when asked, but not with status 0 as far as is known.
+type UncleanStop struct {
+	Exit
+	// Abrupt says that it died of the request, and was not seen to shut down.
+	Abrupt bool
+}
+
+func (u *UncleanStop) Error() string { return fmt.Sprint(u.Who(), " ended with status ", u.Status) }
+
+// Signal names the signal of a crash that the process died of, or is empty.
+func (u *UncleanStop) Signal() string {
+	return map[int]string{4: "SIGILL", 5: "SIGTRAP", 6: "SIGABRT", 7: "SIGBUS", 8: "SIGFPE", 9: "SIGKILL", 11: "SIGSEGV", 13: "SIGPIPE", 31: "SIGSYS"}[u.Status-128]
+}
+
+// Meter is a Testbed that can tell what its nodes use.
+type Meter interface {
+	// Usage has an entry for each of a node's processes that runs. The disk is measured only on request.
+	Usage(ctx context.Context, node string, disk bool) ([]history.Use, error)
+}
 
 // ErrEnded says that a node had just ended by itself. Exits reports that.
 var ErrEnded = errors.New("it is not running")

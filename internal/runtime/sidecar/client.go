@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/yamux"
+
+	"github.com/btjepsen/btjepsen/history"
 )
 
 // Client gives orders to one sidecar.
@@ -155,4 +157,9 @@ func (c *Client) Connections(ctx context.Context) ([]Connection, error) {
 // CPUWait is the total time for which some task on the engine's machine has waited for a core.
 func (c *Client) CPUWait(ctx context.Context) (time.Duration, error) {
 	return order[time.Duration](ctx, c, "CPUWait", true)
+}
+
+// Usage leaves out the processes that do not run.
+func (c *Client) Usage(ctx context.Context, m Measure) ([]history.Use, error) {
+	return order[[]history.Use](ctx, c, "Usage", m)
 }

@@ -95,6 +95,15 @@ type Termination struct {
 	Handled bool
 }
 
+// Measure asks what a node's processes use, and perhaps how much its files take.
+type Measure struct {
+	Processes []Measured
+	Disk      bool
+}
+
+// Measured is all that runs in one container, or without one on the whole node.
+type Measured struct{ Name, Container string }
+
 // Arrivals gives, for each sender, the time that each of its packets took.
 type Arrivals map[netip.Addr][]time.Duration
 

@@ -56,6 +56,17 @@ func under(s scenario.Scenario, faults ...nemesis.Kind) scenario.Scenario {
 	return s
 }
 
+// thorough has no wipe, like the other runs.
+func thorough(s scenario.Scenario) scenario.Scenario {
+	s.Profile = scenario.Thorough
+	return under(s, append([]nemesis.Kind{nemesis.Partition}, others...)...)
+}
+
+func soaking(s scenario.Scenario) scenario.Scenario {
+	s.Profile, s.Time, s.Nemesis = scenario.Soak, 20*time.Second, &nemesis.Random{}
+	return s
+}
+
 // calm leaves out every fault, and the fork probe, which is one.
 func calm(s scenario.Scenario, nodes int) scenario.Scenario {
 	s.Nodes, s.NoProbe = nodes, true
@@ -118,6 +129,10 @@ func TestCorrectNodesRaiseNoFalseAlarm(t *testing.T) {
 		{"byzcoin-synchronous", calm(system("model-byzcoin", "delta=80ms"), 5), checker.SC, frugal, 1},
 		{"hardware-prodigal", failing(system("ref-prodigal")), checker.EC, prodigal, 0},
 		{"hardware-k1", failing(system("ref-frugal")), checker.SC, frugal, 1},
+		{"thorough-prodigal", thorough(system("ref-prodigal")), checker.EC, prodigal, 0},
+		{"thorough-k1", thorough(system("ref-frugal")), checker.SC, frugal, 1},
+		{"soak-prodigal", soaking(system("ref-prodigal")), checker.EC, prodigal, 0},
+		{"soak-k1", soaking(system("ref-frugal")), checker.SC, frugal, 1},
 		{"one-node", calm(system("ref-prodigal"), 1), checker.SC, frugal, 1},
 	} {
 		t.Run(row.name, func(t *testing.T) {
@@ -190,12 +205,20 @@ func TestDefectsAreCaught(t *testing.T) {
 	// A partition of all traffic leaves one side without a leader, and so without a block for its payment.
 	rivals := spending(system("ref-frugal", "bug=double-token"))
 	rivals.Steps = []nemesis.Step{{Fault: nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.Apart, Channel: "gossip"}, For: 4 * time.Second}}
+	waiting := system("ref-prodigal", "bug=stall-after-heal")
+	waiting.Steps = []nemesis.Step{
+		{Fault: nemesis.Fault{Kind: nemesis.Partition, Shape: nemesis.Apart}, For: time.Second},
+		{Until: &nemesis.Condition{Grown: 100, Timeout: 2 * time.Second}},
+		{Fault: nemesis.Fault{Kind: nemesis.Kill, Target: "all"}, For: time.Second},
+	}
 	rows := []row{
 		{"stale-read-one-node", oneNode, checker.Linearizable},
 		{"stale-read-with-dips", under(system("ref-prodigal", "bug=stale-read", "dips=on"), nemesis.Partition), checker.LocalMonotonicRead},
 		{"double-token-k2", under(system("ref-frugal", "bug=double-token", "k=2"), nemesis.Partition), tooWide},
 		{"double-token-double-spend", rivals, checker.NoDoubleSpend},
 		{"never-switch-young-split", young, checker.EventualPrefix},
+		{"halt-while-a-step-waits", waiting, checker.EverGrowingTree},
+		{"need-all-on-raft", under(system("ref-frugal", "bug=need-all"), nemesis.Partition), checker.ToleratesFaults},
 		{"byzcoin-partitioned", under(system("model-byzcoin"), nemesis.Partition), checker.StrongPrefix},
 	}
 	for _, bug := range bugs.Common {
@@ -210,6 +233,17 @@ func TestDefectsAreCaught(t *testing.T) {
 			s.Nemesis.Targets = []string{"all"}
 		case "torn-record":
 			s = torn(under(s, nemesis.PowerCut))
+		case "stick-until-restart":
+			s = under(s, nemesis.Partition, nemesis.Kill)
+			s.Profile = scenario.Thorough
+		case "panic-on-stop":
+			s = under(s, nemesis.Stop)
+		case "slow-after-heal":
+			s.Require, s.Recovery = []string{"keeps_pace"}, 15*time.Second
+		case "leak-sockets":
+			s = soaking(s)
+		case "leak-memory": // the embedded runtime cannot see it, so adapters/ref tests it in containers
+			continue
 		case "trust-clock":
 			s = under(s, nemesis.Clock)
 		case "slow-rejoin":

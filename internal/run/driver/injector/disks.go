@@ -75,7 +75,7 @@ func (d *diskFault) undo(ctx context.Context, in *Injector, f *Fault) error {
 	for _, node := range f.Nodes {
 		in.nodes.update(node, func(row *nodeRow) {
 			row.diskFailure.faults--
-			row.diskFailure.until = time.Now().Add(dyingTime)
+			row.diskMended, row.diskFailure.until = time.Now(), time.Now().Add(dyingTime)
 			if row.diskFailure.faults == 0 {
 				sound = append(sound, node)
 			}

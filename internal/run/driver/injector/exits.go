@@ -2,6 +2,7 @@ package injector
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -29,6 +30,41 @@ func (in *Injector) GiveUp(ctx context.Context, node, why string) error {
 	in.nodes.set(node, silent)
 	in.blame(ctx, node, "", node+" "+why)
 	return nil
+}
+
+// uncleanStops has one entry for each of a node's processes that did not stop cleanly.
+func uncleanStops(err error) (stops []*hosting.UncleanStop) {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		for _, part := range joined.Unwrap() {
+			stops = append(stops, uncleanStops(part)...)
+		}
+	} else if stop, ok := errors.AsType[*hosting.UncleanStop](err); ok {
+		stops = append(stops, stop)
+	}
+	return stops
+}
+
+// crashedWhileStopping blames a process that panicked, or died of another signal than ours.
+func (in *Injector) crashedWhileStopping(ctx context.Context, stop *hosting.UncleanStop) bool {
+	how := "died of " + stop.Signal()
+	switch {
+	case stop.Abrupt || in.DiskFails(stop.Node):
+		return false
+	case in.Panicked(ctx, stop.Node, stop.Process):
+		how = "panicked"
+	case stop.Signal() == "":
+		return false
+	}
+	in.blame(ctx, stop.Node, stop.Process, fmt.Sprintf("%s was asked to stop, and exited as it %s", stop.Who(), how))
+	return true
+}
+
+// DiskFails reports whether calls to a node's disk fail, or have just done so.
+func (in *Injector) DiskFails(node string) (fails bool) {
+	in.nodes.update(node, func(row *nodeRow) {
+		fails = row.diskFailure != nil && row.diskFailure.faults > 0 || time.Since(row.diskMended) < dyingTime
+	})
+	return fails
 }
 
 func (in *Injector) blame(ctx context.Context, node, process, what string) {

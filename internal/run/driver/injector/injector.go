@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -34,6 +35,10 @@ type Target struct {
 	Nodes      map[string]*recorder.Node
 	// Latency is the standing delay of each link that has one, by [from, to].
 	Latency map[[2]string]time.Duration
+	// Members says what each node is, and Quorum how many producers must go on alone, or 0.
+	Members []cluster.Node
+	Faulty  []string
+	Quorum  int
 	// Seed decides what a torn power cut keeps.
 	Seed int64
 	// Ready returns once a restarted node answers, or ctx ends.
@@ -42,6 +47,8 @@ type Target struct {
 	ReadAtOnce func(ctx context.Context, node string)
 	// LogTail returns the last lines that a process printed, or without one each of a node's.
 	LogTail func(ctx context.Context, node, process string) string
+	// Panicked reports whether a process's output ends with a panic that LogTail has not quoted.
+	Panicked func(ctx context.Context, node, process string) bool
 	// Watch and Monitor may be nil.
 	Watch   *stopwatch.Watch
 	Monitor *events.Monitor
@@ -61,6 +68,8 @@ type Injector struct {
 	turn chan struct{}
 
 	nodes nodeTable
+	// changes counts the faults that began or ended.
+	changes atomic.Int64
 
 	mu     sync.Mutex
 	active []*Fault
@@ -84,7 +93,13 @@ func New(target Target) *Injector {
 
 func (in *Injector) takeTurn() (release func()) {
 	in.turn <- struct{}{}
-	return func() { <-in.turn }
+	before := in.Changes()
+	return func() {
+		if in.Changes() != before {
+			in.MarkStretch()
+		}
+		<-in.turn
+	}
 }
 
 // Effective counts the faults that demonstrably took effect, the probe aside.
@@ -116,6 +131,7 @@ func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string)
 	in.active = append(in.active, f)
 	in.mu.Unlock()
 	record(&history.Fault{F: name, ID: f.id, Nodes: f.Nodes, Value: f.detail(), Evidence: evidence})
+	in.changes.Add(1)
 	if f.Since.IsZero() {
 		f.Since = time.Now()
 	}
@@ -132,6 +148,7 @@ func (in *Injector) Undo(ctx context.Context, f *Fault) error {
 	in.active = slices.DeleteFunc(in.active, func(other *Fault) bool { return other == f })
 	in.mu.Unlock()
 	in.Monitor.Note(events.Entry{Undone: f.traced()})
+	in.changes.Add(1)
 	if err := f.handler.undo(ctx, in, f); err != nil {
 		return fmt.Errorf("the fault %s could not be undone: %w", f, err)
 	}

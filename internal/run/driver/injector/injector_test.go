@@ -93,7 +93,7 @@ func TestWhatBecomesOfARestartedNode(t *testing.T) {
 				t.Fatal(err)
 			}
 			err = in.Settle(ctx, 5*time.Second)
-			lines := strings.Split(strings.TrimSpace(text.String()), "\n")
+			lines := slices.DeleteFunc(strings.Split(strings.TrimSpace(text.String()), "\n"), func(line string) bool { return strings.Contains(line, `"calm"`) })
 			if (err != nil) != c.harnessFailed || len(in.Running()) != c.running || !strings.Contains(lines[len(lines)-1], c.line) {
 				t.Errorf("%s: got %v, with %v running:\n%s", name, err, in.Running(), text)
 			}

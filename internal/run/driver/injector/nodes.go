@@ -3,6 +3,7 @@ package injector
 import (
 	"cmp"
 	"sync"
+	"time"
 )
 
 type state int
@@ -29,6 +30,8 @@ type nodeRow struct {
 	wiped bool
 	// diskFailure is set while it may exit of its disk.
 	diskFailure *diskFailure
+	// diskMended is when its disk last ceased to fail. Unlike diskFailure it outlasts a restart, as lines of its log may.
+	diskMended time.Time
 }
 
 // update calls change under the lock, and returns the row as it is afterwards.

@@ -31,12 +31,15 @@ func (p processFault) apply(ctx context.Context, in *Injector, f *Fault) (string
 	}
 	victims := in.nodes.move(f.Nodes, running, p.state)
 	f.Nodes = slices.Clone(victims)
-	var abrupt atomic.Bool
+	var abrupt, crashed atomic.Bool
 	err := onAll(victims, func(node string) error {
 		err := p.signal(signaller, ctx, node)
-		switch {
-		case errors.Is(err, hosting.ErrAbrupt):
-			abrupt.Store(true)
+		switch stops := uncleanStops(err); {
+		case len(stops) > 0:
+			for _, stop := range stops {
+				abrupt.CompareAndSwap(false, stop.Abrupt)
+				crashed.CompareAndSwap(false, in.crashedWhileStopping(ctx, stop))
+			}
 		case errors.Is(err, hosting.ErrEnded):
 			in.nodes.move([]string{node}, p.state, running) // until its exit is reported
 			f.Nodes[slices.Index(victims, node)] = ""
@@ -49,6 +52,8 @@ func (p processFault) apply(ctx context.Context, in *Injector, f *Fault) (string
 	switch {
 	case len(f.Nodes) == 0 || err != nil:
 		return "", err
+	case crashed.Load():
+		return subject + "crashed when it was asked to stop", nil
 	case abrupt.Load():
 		return subject + "died of SIGTERM and was not seen to shut down, so this may have been as good as a kill", nil
 	case p.then == nil:

@@ -35,6 +35,7 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 		lives = append(lives, in.Nodes[node])
 	}
 	in.Recorder.Restart(id, lives)
+	in.changes.Add(1)
 	return onAll(nodes, func(node string) error {
 		waitCtx, cancel := context.WithCancelCause(ctx)
 		wait, began := &startup{cancel: cancel, done: make(chan struct{})}, time.Now()
