@@ -56,6 +56,7 @@ linters:
         floor-2:
           list-mode: lax
           files:
+            - "${config-path}/internal/diagnosis/**"
             - "${config-path}/internal/findings/**"
             - "${config-path}/internal/classmap/**"
             - "${config-path}/internal/refnode/**"
@@ -73,6 +74,7 @@ linters:
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
+            - github.com/btjepsen/btjepsen/internal/diagnosis
             - github.com/btjepsen/btjepsen/internal/findings
             - github.com/btjepsen/btjepsen/internal/classmap
             - github.com/btjepsen/btjepsen/internal/refnode
@@ -101,6 +103,7 @@ linters:
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
+            - github.com/btjepsen/btjepsen/internal/diagnosis
             - github.com/btjepsen/btjepsen/internal/findings
             - github.com/btjepsen/btjepsen/internal/classmap
             - github.com/btjepsen/btjepsen/internal/refnode
@@ -129,6 +132,7 @@ linters:
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
+            - github.com/btjepsen/btjepsen/internal/diagnosis
             - github.com/btjepsen/btjepsen/internal/findings
             - github.com/btjepsen/btjepsen/internal/classmap
             - github.com/btjepsen/btjepsen/internal/refnode

@@ -191,3 +191,29 @@ func TestBrowserFirstScreen(t *testing.T) {
 		b.photograph(c.name)
 	}
 }
+
+func TestBrowserExplainsAStuckNode(t *testing.T) {
+	b := newBrowser(t)
+	for _, suffix := range []string{"", hostile} {
+		dir := t.TempDir()
+		history, r := tell(t, dir, suffix, diverged)
+		if suffix == "" {
+			must(t, os.Mkdir(filepath.Join(dir, "logs"), 0o755))
+			must(t, os.WriteFile(filepath.Join(dir, "logs", "n2.log"), []byte("far\none\ntwo\nthe line before\n\x1b[31m"+divergence+"\nthe line after\n"), 0o644))
+		}
+		path, _ := report(t, history, r, Options{Verdict: new(r.Judge(checker.EC))})
+		b.open(path)
+		b.expect(`/Node n2.* fell behind at .*, before any fault, and stayed at height 2 .* logged: .*wrong app hash/s.test(document.getElementById("diagnosis").textContent)`)
+		b.expect(`document.getElementById("diagnosis").getBoundingClientRect().bottom < 300`)
+		b.expect(`document.querySelectorAll("#lanes .still").length === 1 && document.querySelectorAll("#lanes .lag").length === 1`)
+		b.expect(`document.querySelector("#follows:not([open]) #ever_growing_tree") && !document.querySelector("#follows #eventual_prefix")`)
+		b.expect(`document.querySelectorAll("#usage .curve").length === 15`)
+		b.do(chromedp.Evaluate[chromedp.Void](`[...document.querySelectorAll("#lanes .logged")].at(-1).dispatchEvent(new MouseEvent("click")); 0`))
+		b.expect(`!document.getElementById("log").hidden && document.querySelector("#log mark").textContent.includes("wrong app hash")`)
+		b.expect(`!window.pwned && !document.querySelector("img")`)
+		if suffix == "" {
+			b.expect(`/\none\ntwo\nthe line before\n.*\nthe line after/.test(document.getElementById("log").textContent) && !/far/.test(document.getElementById("log").textContent)`)
+			b.photograph("stuck")
+		}
+	}
+}

@@ -27,6 +27,7 @@ type digest struct {
 	marks    []history.Line
 	reads    series
 	appends  series
+	usage    usageSeries
 }
 
 type block struct {
@@ -46,6 +47,8 @@ type sighting struct {
 	// overlaps says that the read began before the previous sighting was made,
 	// so it may be the older of the two.
 	overlaps bool
+	// wiped stands for a start on an empty disk.
+	wiped bool
 }
 
 func readDigest(in io.Reader, duration time.Duration, operations int) (*digest, error) {
@@ -60,6 +63,7 @@ func readDigest(in io.Reader, duration time.Duration, operations int) (*digest, 
 		nodes: header.Nodes, faulty: make([]bool, count), byID: map[string]int{},
 		sightings: make([][]sighting, count), heads: slices.Repeat([]int{none}, count), lastRead: make([]time.Duration, count),
 		reads: newSeries(duration, operations), appends: newSeries(duration, operations),
+		usage: newUsageSeries(duration, count),
 	}
 	index := make(map[string]int, count)
 	for i, node := range header.Nodes {
@@ -68,7 +72,7 @@ func readDigest(in io.Reader, duration time.Duration, operations int) (*digest, 
 	for _, node := range header.Faulty {
 		d.faulty[index[node]] = true
 	}
-	lastHeads := make([]*history.Block, count)
+	lastHeads, wiped := make([]*history.Block, count), make([]bool, count)
 	var now time.Duration
 	open := map[int64]history.Line{}
 	for {
@@ -88,7 +92,19 @@ func readDigest(in io.Reader, duration time.Duration, operations int) (*digest, 
 		case history.TypeBlock:
 			d.addBlock(line, now)
 		case history.TypeMark:
-			d.marks = append(d.marks, line)
+			if line.Mark == history.Usage {
+				d.usage.add(index[line.Observation.Nodes[0]], line)
+			} else if line.Observation == nil {
+				d.marks = append(d.marks, line)
+			}
+		case history.TypeFault:
+			for _, node := range line.Fault.Nodes {
+				wiped[index[node]] = wiped[index[node]] || line.Fault.F == "wipe"
+				if line.Fault.F == "restart" && wiped[index[node]] {
+					wiped[index[node]] = false
+					d.sightings[index[node]] = append(d.sightings[index[node]], sighting{at: now, head: none, wiped: true})
+				}
+			}
 		case history.TypeInvoke:
 			open[line.Process] = line
 		case history.TypeOK, history.TypeFail, history.TypeInfo:

@@ -133,7 +133,7 @@ func figures(r *checker.Result) []figure {
 			recovery.Detail += "; " + display.Duration(r.Recovery.Excluded) + " lost to the machine is not counted"
 		}
 	}
-	latency := figure{"Append latency", "none", "no append was acknowledged"}
+	latency := figure{"Append latency", "none", "no append was committed"}
 	if l := r.Figures.AppendLatency; l.Count > 0 {
 		latency.Value, latency.Detail = display.Duration(l.P50), "median; p99 "+display.Duration(l.P99)
 	}
@@ -152,8 +152,39 @@ func figures(r *checker.Result) []figure {
 	if r.Figures.LongestStall > 0 {
 		all = append(all, stall(r))
 	}
+	if peak := largest(r); peak != nil {
+		all = append(all, figure{"Peak memory", display.Bytes(peak.Peak.Memory), "at " + display.Name(peak.Node)})
+	}
 	if r.Machine != nil {
 		all = append(all, machine(r))
+	}
+	return all
+}
+
+// largest is the node that used the most memory, or nil if that was not measured.
+func largest(r *checker.Result) (node *checker.NodeFigures) {
+	for _, n := range r.Figures.Nodes {
+		if n.Peak != nil && n.Peak.Memory > 0 && (node == nil || n.Peak.Memory > node.Peak.Memory) {
+			node = &n
+		}
+	}
+	return node
+}
+
+func periods(r *checker.Result) (all []figure) {
+	labels := []string{"Before faults", "During faults", "After faults"}
+	if r.Counts.Faults == 0 {
+		labels = []string{"Throughput", "", "Throughput later"}
+	}
+	for i, p := range []*checker.Period{r.Figures.Before, r.Figures.During, r.Figures.After} {
+		if p == nil || r.Counts.Appends.Total() == 0 {
+			continue
+		}
+		detail := fmt.Sprintf("%s in %s", display.Count(p.Commits, "commit"), display.Duration(p.To-p.From))
+		if p.Latency.Count > 0 {
+			detail += fmt.Sprintf("; median %s, p99 %s", display.Duration(p.Latency.P50), display.Duration(p.Latency.P99))
+		}
+		all = append(all, figure{labels[i], fmt.Sprintf("%.1f a second", p.Rate), detail})
 	}
 	return all
 }

@@ -205,3 +205,26 @@ func report(t testing.TB, history string, r *checker.Result, options Options) (p
 	must(t, os.WriteFile(path, b.Bytes(), 0o644))
 	return path, b.String()
 }
+
+const divergence = "E[10:00:01] wrong app hash"
+
+// diverged has n2 stick before any fault, log why, and use ever more memory.
+func diverged(s *story) {
+	logged := func(node int, text string) {
+		s.line(`"mark","time":%d,"name":"log","nodes":[%s],"value":{"level":"error","text":%s}`, s.tick(), quote(s.nodes[node]), quote(text+s.suffix))
+	}
+	s.rounds(2, everyone)
+	logged(0, "E[10:00:00] a peer has gone")
+	logged(1, "E[10:00:00] a peer has gone")
+	logged(1, divergence)
+	for round := range 20 {
+		s.rounds(1, []int{0, 2, 3, 4})
+		for node, name := range s.nodes {
+			s.line(`"mark","time":%d,"name":"usage","nodes":[%s],"value":{"processes":[{"memory":%d,"files":9,"cpu_ns":%d}]}`,
+				s.tick(), quote(name), 50_000_000+node%2*round*1_000_000, s.now/10)
+		}
+	}
+	s.fault("partition", few...)
+	s.fault("heal")
+	s.finish([]int{0, 2, 3, 4})
+}

@@ -71,7 +71,7 @@ func HTML(w io.Writer, historyPath string, r *checker.Result, options Options) e
 		return errors.New("a report needs a result or a failure")
 	}
 	if page.Failure != "" && !page.violated() {
-		page.Figures = nil // they may be the harness's doing
+		page.Figures, page.Periods, page.Diagnosis = nil, nil, explanation{} // they may be the harness's doing
 		page.Class, page.Headline, page.Tone, page.Verdict = "no verdict", "The harness failed", "harness", nil
 		page.Meaning = []string{"This says nothing about the system under test."}
 	}
@@ -84,6 +84,11 @@ func (page runPage) violated() bool {
 
 // Passed says that nothing on the page is an alarm.
 func (page runPage) Passed() bool { return page.Verdict != nil && page.Verdict.Outcome == checker.Pass }
+
+// Witnessed lists the groups that the diagnosis does, or does not, explain.
+func (page runPage) Witnessed(follows bool) []witnessGroup {
+	return slices.DeleteFunc(slices.Clone(page.Groups), func(g witnessGroup) bool { return g.Follows != follows })
+}
 
 // AlsoViolated lists the violated properties that decide neither the class nor the verdict.
 func (page runPage) AlsoViolated() []propertyRow {
@@ -103,6 +108,7 @@ func (page *runPage) fill(historyPath string, r *checker.Result) error {
 	page.summary = summarise(r, page.Verdict)
 	groups, cards, marked := witnessGroups(d, slices.Concat(page.Criteria, page.Guarantees, page.Beyond))
 	page.Groups, page.Timeline, page.Tree = groups, newTimeline(d, r, cards), newTree(d, marked)
+	page.Timeline.Logs = logPins(r, page.diagnosis, filepath.Join(filepath.Dir(historyPath), "logs"))
 	page.Faults, page.Findings = r.Faults[:min(listedRows, len(r.Faults))], r.Findings[:min(listedRows, len(r.Findings))]
 	page.Replaced = newReplacement(d, r.Figures.DoubleSpends)
 	most := 1

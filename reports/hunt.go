@@ -20,7 +20,7 @@ const (
 	latestShown         = 12
 )
 
-// Hunt reads the hunt.json in a folder, writes index.html beside it, and writes a summary to w.
+// Hunt reads the hunt.json in a folder, writes index.html, summary.md and junit.xml beside it, and writes a summary to w.
 func Hunt(w io.Writer, dir string) error {
 	h, err := findings.Load(filepath.Join(dir, findings.File))
 	if err != nil {
@@ -28,6 +28,9 @@ func Hunt(w io.Writer, dir string) error {
 	}
 	page := newHuntPage(h)
 	if err := atomicfile.Write(filepath.Join(dir, "index.html"), func(w io.Writer) error { return templates.ExecuteTemplate(w, "hunt.html", page) }); err != nil {
+		return err
+	}
+	if err := page.writeForCI(dir); err != nil {
 		return err
 	}
 	text := fmt.Sprintf("%s: %s.\n%s.\n", display.Name(h.System), page.Headline, page.Tally)

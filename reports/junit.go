@@ -55,7 +55,7 @@ func writeJUnit(w io.Writer, m *classmap.Map) error {
 		if m.System(run.System).Model {
 			suite += " (model)"
 		}
-		c := junitCase{Class: suite, Name: display.Line(run.Title(), 200), Time: fmt.Sprintf("%.3f", run.Duration.Seconds()), Output: display.Text(run.Report)}
+		c := junitCase{Class: suite, Name: display.Line(run.Title(), 200), Time: seconds(run.Duration), Output: display.Text(run.Report)}
 		if run.Excuse != "" {
 			c.Skipped = &junitMessage{Message: newRunLink(run).Text}
 		} else {
@@ -70,6 +70,10 @@ func writeJUnit(w io.Writer, m *classmap.Map) error {
 			all.add(c)
 		}
 	}
+	return all.write(w)
+}
+
+func (all *junitSuites) write(w io.Writer) error {
 	text, err := xml.MarshalIndent(all, "", "  ")
 	if err != nil {
 		return err

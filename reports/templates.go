@@ -19,6 +19,7 @@ var templates = template.Must(template.New("").Funcs(template.FuncMap{
 	"name":        display.Name,
 	"text":        display.Text,
 	"number":      display.Number,
+	"bytes":       display.Bytes,
 	"count":       display.Count,
 	"duration":    display.Duration,
 	"ms":          milliseconds,

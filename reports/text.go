@@ -36,6 +36,9 @@ func Summary(w io.Writer, r *checker.Result, verdict *checker.Verdict) error {
 		name += " (model)"
 	}
 	fmt.Fprintf(&b, "%s: %s (%s)\n", name, s.Class, strings.ToLower(s.Headline))
+	if s.diagnosis != nil {
+		wrap(&b, "  Diagnosis: ", "    ", s.Diagnosis.String())
+	}
 	wrap(&b, "  ", "  ", strings.Join(s.Meaning, " "))
 	wrap(&b, "  Evidence: ", "    ", s.Weight+".")
 	if s.Profile != "" {
@@ -53,7 +56,7 @@ func Summary(w io.Writer, r *checker.Result, verdict *checker.Verdict) error {
 
 	b.WriteString("\n")
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
-	for _, f := range s.Figures {
+	for _, f := range slices.Concat(s.Figures, s.Periods) {
 		fmt.Fprintf(table, "  %s\t%s\t%s\n", f.Label, f.Value, f.Detail)
 	}
 	if err := table.Flush(); err != nil {
@@ -98,11 +101,13 @@ func writeProperties(b *strings.Builder, rows []propertyRow) {
 			status = "VIOLATED"
 		}
 		text := row.Title
-		if row.Status != checker.Holds {
+		if row.Follows {
+			text += ". This follows from the diagnosis."
+		} else if row.Status != checker.Holds {
 			text += ". " + row.Detail
 		}
 		wrap(b, fmt.Sprintf("  %-10s", status), indent, text)
-		if len(row.Witnesses) > 0 {
+		if len(row.Witnesses) > 0 && !row.Follows {
 			first := row.Witnesses[0]
 			wrap(b, indent, indent, cmp.Or(sentence(display.Text(first.Text)), display.Name(first.Kind))+lineList(first))
 		}

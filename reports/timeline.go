@@ -20,21 +20,26 @@ const (
 
 // timeline is the data that timeline.js draws; its typedefs mirror these types.
 type timeline struct {
-	Duration float64    `json:"duration"`
-	Lanes    []lane     `json:"lanes"`
-	Faults   []band     `json:"faults"`
-	Marks    []mark     `json:"marks"`
-	Forks    []forkTick `json:"forks"`
-	Pins     []pin      `json:"pins"`
-	Reads    series     `json:"reads"`
-	Appends  series     `json:"appends"`
-	Sampled  bool       `json:"sampled"`
+	Duration float64      `json:"duration"`
+	Lanes    []lane       `json:"lanes"`
+	Faults   []band       `json:"faults"`
+	Marks    []mark       `json:"marks"`
+	Forks    []forkTick   `json:"forks"`
+	Pins     []pin        `json:"pins"`
+	Logs     []logPin     `json:"logs"`
+	Usage    []usageChart `json:"usage"`
+	Reads    series       `json:"reads"`
+	Appends  series       `json:"appends"`
+	Sampled  bool         `json:"sampled"`
 }
 
 type lane struct {
 	Name  string  `json:"name"`
 	End   float64 `json:"end"`
 	Spans []span  `json:"spans"`
+	// Lags and Standstills are pairs of times.
+	Lags        [][2]float64 `json:"lags"`
+	Standstills [][2]float64 `json:"standstills"`
 }
 
 // A span is a node's head from one time until the next span.
@@ -87,11 +92,13 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 	duration := max(r.Duration, 1)
 	t := timeline{
 		Duration: milliseconds(duration), Reads: d.reads.withLatencies(), Appends: d.appends.withLatencies(),
-		Faults: []band{}, Marks: []mark{}, Pins: []pin{}, Forks: d.forkTicks(duration),
+		Faults: []band{}, Marks: []mark{}, Pins: []pin{}, Forks: d.forkTicks(duration), Usage: d.usage.charts(),
 	}
+	pace := d.pace()
 	budget := max(maxSpans/len(d.nodes), spansPerStep)
 	for node, name := range d.nodes {
 		l := lane{Name: display.Name(name), End: milliseconds(d.lastRead[node]), Spans: d.spans(node)}
+		l.Lags, l.Standstills = pace.delays(l.Spans, d.lastRead[node], budget/spansPerStep)
 		if d.faulty[node] {
 			l.Name += " (faulty)"
 		}
@@ -104,7 +111,7 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 		t.Faults = append(t.Faults, band{milliseconds(e.Start), milliseconds(e.End), display.Line(faultTitle(e), 80), display.Line(faultEffect(e), 120)})
 	}
 	for _, m := range d.marks[max(len(d.marks)-maxMarks, 0):] {
-		if m.Mark != history.Probe {
+		if m.Mark == history.Final || m.Mark == history.Healed && m.Time == d.lastHealed() {
 			t.Marks = append(t.Marks, mark{milliseconds(m.Time), m.Mark})
 		}
 	}
@@ -125,12 +132,24 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 	return t
 }
 
+func (d *digest) lastHealed() (at time.Duration) {
+	for _, m := range d.marks {
+		if m.Mark == history.Healed {
+			at = m.Time
+		}
+	}
+	return at
+}
+
 func (d *digest) spans(node int) []span {
 	spans := []span{}
 	shown := none
 	for _, s := range d.sightings[node] {
 		if s.head == none {
 			spans = append(spans, span{at: s.at, branch: none})
+			if s.wiped {
+				shown = none // what a wipe takes is no reorganisation
+			}
 			continue
 		}
 		dropped := 0

@@ -10,6 +10,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/display"
+	"github.com/btjepsen/btjepsen/internal/diagnosis"
 )
 
 // A summary is a result in words, the same for the terminal and the page.
@@ -18,12 +19,14 @@ type summary struct {
 	// Class is the short name, Headline the long one, and Tone picks its colour.
 	Class, Headline, Tone string
 	Meaning               []string
+	Diagnosis             explanation
+	diagnosis             *diagnosis.Diagnosis
 	Weight                string
 	// Guarantees are the properties beyond the criteria that the claim needs.
 	Criteria, Guarantees, Beyond []propertyRow
 	Profile                      string
 	Errors                       []string
-	Figures                      []figure
+	Figures, Periods             []figure
 	Model                        string
 	Notes, Warnings              []string
 	Command                      string
@@ -37,6 +40,8 @@ type propertyRow struct {
 	Status        checker.Status
 	Title, Detail string
 	Witnesses     []checker.Witness
+	// Follows says that the diagnosis explains the violation.
+	Follows bool
 }
 
 type figure struct{ Label, Value, Detail string }
@@ -55,6 +60,12 @@ var glosses = map[checker.PropertyName]struct{ held, broke string }{
 	checker.DurableReads:               {"No node went back over a restart.", "A node went back over a restart."},
 	checker.CommitsAfterHeal:           {"A new append was committed after the last heal.", "No append made after the last heal reached every node."},
 	checker.NoCrash:                    {"No node ended by itself or fell silent.", "A node ended by itself or fell silent."},
+	checker.RecoversEachTime:           {"The nodes went on whenever no fault was in force.", "The nodes did not all go on while no fault was in force."},
+	checker.ToleratesFaults:            {"A quorum went on committing while the others were away.", "A quorum committed nothing while the others were away."},
+	checker.EveryNodeCommits:           {"Every node got an append committed after the last heal.", "A node no longer gets its appends committed."},
+	checker.CleanLogs:                  {"No node logged a panic, a data race or a forbidden line.", "A node logged a panic, a data race or a forbidden line."},
+	checker.BoundedResources:           {"No node passed a limit or used ever more.", "A node passed a limit or used ever more."},
+	checker.KeepsPace:                  {"The chain kept its pace after the faults.", "The chain was much slower after the faults."},
 	checker.SameBlocks:                 {"Every node's own copy of its chain is as recorded.", "A node holds a different block under a known id."},
 	checker.UpdateAgreement:            {"Every update reached every node.", "An update did not reach every node."},
 	checker.LightReliableCommunication: {"Every block sent was received.", "A block was not received by every node."},
@@ -64,7 +75,7 @@ var glosses = map[checker.PropertyName]struct{ held, broke string }{
 func summarise(r *checker.Result, verdict *checker.Verdict) summary {
 	s := summary{
 		System: display.Name(r.System), Version: display.Name(r.Run.Version), Setting: setting(r),
-		Profile: profile(r), Errors: commonErrors(r), Figures: figures(r), Warnings: warnings(r),
+		Profile: profile(r), Errors: commonErrors(r), Figures: figures(r), Periods: periods(r), Warnings: warnings(r),
 		Model: display.Text(r.Run.Model), Notes: notes(r), Command: display.Line(r.Run.Command, 8000),
 		Weight: fmt.Sprintf("%s on %s in %s, %s, %d of %s confirmed",
 			display.Count(r.Counts.Operations, "operation"), display.Count(len(r.Nodes), "node"), display.Duration(r.Duration),
@@ -76,8 +87,11 @@ func summarise(r *checker.Result, verdict *checker.Verdict) summary {
 		claim = *cmp.Or(verdict.Claim, &checker.Claim{Criterion: verdict.Expect})
 	}
 	broken := r.Broken(claim)
+	s.diagnosis = diagnosis.Of(r, verdict)
+	s.Diagnosis = explain(r, s.diagnosis)
 	for _, name := range checker.PropertyNames() {
 		row := describeProperty(r, name)
+		row.Follows = s.diagnosis != nil && slices.Contains(s.diagnosis.Follows, name)
 		if verdict != nil && row.Status == checker.Violated && !slices.Contains(broken, name) {
 			row.Status, row.Detail = expected, row.Detail+" The claim allows that."
 		}
@@ -114,10 +128,7 @@ func describeProperty(r *checker.Result, name checker.PropertyName) propertyRow 
 	case checker.Holds:
 		row.Detail = glosses[name].held
 	case checker.Violated:
-		row.Detail = glosses[name].broke
-		if p.OnlyAfterWipe {
-			row.Detail = "A node went back, but only after its disk was wiped."
-		}
+		row.Detail = brokenGloss(r, name)
 		if name.HasDeadline() && r.Recovery != nil {
 			row.Detail += fmt.Sprintf(" The recovery time was %s.", display.Duration(r.Recovery.Allowed))
 		}
@@ -125,6 +136,17 @@ func describeProperty(r *checker.Result, name checker.PropertyName) propertyRow 
 		row.Status, row.Detail = checker.Unknown, sentence(display.Text(p.Reason))
 	}
 	return row
+}
+
+func brokenGloss(r *checker.Result, name checker.PropertyName) string {
+	p := r.Properties[name]
+	switch {
+	case p.OnlyAfterWipe:
+		return "A node went back, but only after its disk was wiped."
+	case name == checker.NoLostAppend && len(p.Witnesses) > 0 && p.Witnesses[0].Kind == checker.KindBehind:
+		return "An acknowledged append has not reached a node that is behind."
+	}
+	return glosses[name].broke
 }
 
 // meaning explains the class to someone who has not read the paper.
@@ -151,6 +173,9 @@ func meaning(r *checker.Result, criteria []propertyRow) []string {
 		}
 	default:
 		said = append(said, "This run shows too little to place the system.")
+		if r.Untested != "" {
+			said = append(said, sentence(display.Text(r.Untested)))
+		}
 		if r.Recovery == nil && r.Counts.Reads.OK > 0 {
 			said = append(said, "It has no whole recovery period, in which the nodes could have shown that they agree and go on.")
 			// The reasons of the unknown properties would only say so again.
@@ -205,6 +230,10 @@ func notes(r *checker.Result) []string {
 	if r.Confirmations > 0 {
 		said = append(said, "Each read was judged without its last "+display.Count(r.Confirmations, "block")+".")
 	}
+	excused := slices.DeleteFunc(slices.Clone(r.Logs), func(l checker.Logged) bool { return l.Excuse == "" })
+	for _, l := range excused[:min(len(excused), 3)] {
+		said = append(said, fmt.Sprintf("A line of %s at %s is excused, as %s: %s", display.Name(l.Node), display.Duration(l.Time), display.Text(l.Excuse), display.Line(l.Text, 200)))
+	}
 	if r.Counts.Dips > 0 {
 		said = append(said, "Dips: "+display.Count(r.Counts.Dips, "read")+" saw the score fall and asked again; --raw-reads records the first answer.")
 	}
@@ -224,7 +253,7 @@ func warnings(r *checker.Result) []string {
 		said = append(said, "No fault is known to have taken effect, so this says little about behaviour under faults.")
 	}
 	if calm := r.Figures.CalmAppends; calm.Total() >= fewestAppends && 2*calm.OK < calm.Total() {
-		said = append(said, fmt.Sprintf("Only %d of the %s made while no fault was in force succeeded, so the run tested little.",
+		said = append(said, fmt.Sprintf("Only %d of the %s made at a running node while no fault was in force succeeded, so the run tested little.",
 			calm.OK, display.Count(calm.Total(), "valid append")))
 	}
 	if p := r.Porcupine; p != nil && p.Disagrees {
@@ -251,7 +280,7 @@ func findingText(f checker.Finding) string {
 		text += ", " + display.Names(f.Nodes, 6)
 	}
 	if f.Kind == "exit" {
-		text += " was lost"
+		text += " crashed or fell silent"
 	}
 	return fmt.Sprintf("%s: %s (line %d)", text, display.Line(f.Text, 600), f.Line)
 }

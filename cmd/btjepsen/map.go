@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -22,6 +24,7 @@ type mapFlags struct {
 	firstSeed       int64
 	prune           time.Duration
 	shard, baseline string
+	tolerance       string
 	merge           bool
 }
 
@@ -67,6 +70,7 @@ The same command resumes a campaign that was interrupted.`,
 	flags.BoolVar(&f.merge, "merge", false, "run nothing: merge the shards whose folders, or a folder of them, are the arguments")
 	flags.DurationVar(&f.options.Budget, "budget", 0, "stop after this long; the same command goes on")
 	flags.StringVar(&f.baseline, "baseline", "", "an earlier map.json: fail only on what got worse")
+	flags.StringVar(&f.tolerance, "tolerance", "", "with --baseline, also fail on a system that got slower or larger by more than this, such as 30%")
 	flags.BoolVar(&f.options.Fresh, "fresh", false, "repeat the runs that are finished already")
 	flags.DurationVar(&f.prune, "prune", 0, "at the end, remove the files of passing runs older than this, such as 168h or 0s")
 	for _, name := range []string{"nemesis", "profile", "require", "allow", "seeds", "first-seed", "time", "runtime", "tries", "docker-host", "parallel", "shard", "budget", "fresh", "prune"} {
@@ -113,13 +117,24 @@ func (f *mapFlags) check(cmd *cobra.Command) (err error) {
 			return err
 		}
 	}
+	number, percent := strings.CutSuffix(f.tolerance, "%")
+	tolerance, _ := strconv.ParseFloat(number, 64) // 0 if it is no number
+	switch {
+	case !cmd.Flags().Changed("tolerance"):
+	case f.baseline == "":
+		return errors.New("--tolerance needs a --baseline to compare with")
+	case !percent || !(tolerance > 0 && tolerance < 100):
+		return fmt.Errorf("--tolerance %q: write a share above 0%% and below 100%%, such as 30%%", f.tolerance)
+	}
 	if f.baseline == "" {
 		return nil
 	}
 	if campaign.SameFile(f.baseline, f.options.Dir) || campaign.SameFile(f.baseline, filepath.Join(f.options.Dir, classmap.File)) {
 		return fmt.Errorf("this campaign would overwrite its baseline %s: copy it elsewhere first", f.baseline)
 	}
-	f.options.Baseline, err = classmap.Load(f.baseline)
+	if f.options.Baseline, err = classmap.Load(f.baseline); err == nil {
+		f.options.Baseline.Tolerance = tolerance / 100
+	}
 	return err
 }
 

@@ -56,7 +56,7 @@ an argument the system is ` + defaultSystem + `; "btjepsen systems" lists the ot
 				return repeats.run(cmd, s, options, asJSON)
 			}
 			options.Progress = newProgress(cmd.ErrOrStderr()).show
-			return conclude(cmd, runner.Run(cmd.Context(), s, options), asJSON)
+			return conclude(cmd, summarized(cmd, runner.Run(cmd.Context(), s, options)), asJSON)
 		},
 	}
 	described.add(cmd)
@@ -66,6 +66,17 @@ an argument the system is ` + defaultSystem + `; "btjepsen systems" lists the ot
 	cmd.Flags().BoolVar(&spread, "spread", false, "deal the nodes to all the engines given, which must form a swarm")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
 	return cmd
+}
+
+// summarized adds the files for CI to a run's folder. The runs of a campaign or a hunt get none, lest CI count them twice.
+func summarized(cmd *cobra.Command, o runner.Outcome) runner.Outcome {
+	if o.Dir == "" {
+		return o
+	}
+	if err := reports.ForCI(o.Result, reports.Options{Verdict: o.Verdict, Failure: o.Failure, Dir: o.Dir}); err != nil && o.Err == nil {
+		warn(cmd, "the summary for CI could not be written: "+err.Error())
+	}
+	return o
 }
 
 // conclude prints a run's outcome, and returns the error that ends the command with its code.

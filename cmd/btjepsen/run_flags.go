@@ -5,11 +5,14 @@ import (
 	"fmt"
 	"maps"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"go.yaml.in/yaml/v3"
 
+	"github.com/btjepsen/btjepsen/internal/base/suggest"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -22,6 +25,7 @@ type scenarioFlags struct {
 	faults, targets, processes []string
 	torn, restart              bool
 	settings, latency, regions []string
+	limits                     []string
 }
 
 func (f *scenarioFlags) add(cmd *cobra.Command) {
@@ -45,6 +49,9 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.regions, "region", nil, "put nodes in a region, as eu=n1,n2 (default: they are dealt out in turn)")
 	flags.StringVar(&f.Expect, "expect", "", "criterion to pass: sc or ec; it replaces the claimed one and its bound on k")
 	addGuaranteeFlags(cmd, &f.Require, &f.Allow)
+	flags.StringArrayVar(&f.FailOnLog, "fail-on-log", nil, "regular expression for lines that no correct node may log; repeat it for more")
+	flags.StringArrayVar(&f.IgnoreLog, "ignore-log", nil, "regular expression for lines that do not fail the run; repeat it for more")
+	flags.StringSliceVar(&f.limits, "limit", nil, "the most that a node may use, such as memory=500MB,files=1000,threads=100,disk=2GB")
 	flags.IntVar(&f.Confirmations, "confirmations", 0, "judge each read without its last N blocks")
 	flags.BoolVar(&f.RawReads, "raw-reads", false, "record a dip of the head during a reorganisation instead of asking again")
 	flags.BoolVar(&f.NoProbe, "no-probe", false, "leave out the fork probe")
@@ -54,7 +61,8 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.Image, "image", "", "local image that holds them, or program=image pairs joined by commas")
 }
 
-const profileHelp = "quick (the default), or thorough: the faults of the group all, for twice the time, and a partition that outlasts the nodes' connections"
+const profileHelp = "quick (the default); thorough: the faults of the group all, for twice the time, and a partition that outlasts the nodes' connections; " +
+	"or soak: faults and calms in turn, to show leaks and slowdowns"
 
 func addGuaranteeFlags(cmd *cobra.Command, require, allow *[]string) {
 	cmd.Flags().StringSliceVar(require, "require", nil, "more properties that must hold, such as no_lost_append,durable_reads")
@@ -86,6 +94,7 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 		s.Expect, s.Finds = cmp.Or(f.Expect, s.Expect), nil
 	}
 	s.Amend(f.Require, f.Allow)
+	s.FailOnLog, s.IgnoreLog = append(s.FailOnLog, f.FailOnLog...), append(s.IgnoreLog, f.IgnoreLog...)
 	if f.Version+f.BinDir+f.Image != "" {
 		s.Version, s.BinDir, s.Image = f.Version, f.BinDir, f.Image
 	}
@@ -97,7 +106,30 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 	if err := f.overrideFaults(given, &s); err != nil {
 		return s, err
 	}
-	return s, cmp.Or(f.overrideOptions(&s), f.overrideLatency(&s))
+	return s, cmp.Or(f.overrideOptions(&s), f.overrideLatency(&s), f.overrideLimits(&s.Limits))
+}
+
+func (f *scenarioFlags) overrideLimits(limits *scenario.Limits) error {
+	for _, setting := range f.limits {
+		key, value, _ := strings.Cut(setting, "=")
+		var err error
+		switch node := (&yaml.Node{Kind: yaml.ScalarNode, Value: value}); key {
+		case "memory":
+			err = node.Decode(&limits.Memory)
+		case "disk":
+			err = node.Decode(&limits.Disk)
+		case "files":
+			limits.Files, err = strconv.ParseInt(value, 10, 64)
+		case "threads":
+			limits.Threads, err = strconv.ParseInt(value, 10, 64)
+		default:
+			return fmt.Errorf("--limit: %w", suggest.Unknown("resource", key, []string{"memory", "files", "threads", "disk"}))
+		}
+		if err != nil || strings.Trim(value, "0") == "" {
+			return fmt.Errorf("--limit %q: write an amount above zero, as in memory=500MB or files=1000", setting)
+		}
+	}
+	return nil
 }
 
 func (f *scenarioFlags) overrideLatency(s *scenario.Scenario) error {
@@ -133,7 +165,7 @@ func override[T any](given bool, field *T, value T) {
 
 func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scenario) error {
 	override(given("profile"), &s.Profile, f.Profile)
-	if f.Profile == scenario.Thorough {
+	if f.Profile == scenario.Thorough || f.Profile == scenario.Soak {
 		s.Steps = nil
 		if s.Nemesis != nil {
 			s.Nemesis.Faults = nil

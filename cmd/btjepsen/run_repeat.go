@@ -72,7 +72,7 @@ func (f *repeatFlags) run(cmd *cobra.Command, s scenario.Scenario, options runne
 			options.Dir = filepath.Join(parent, strconv.Itoa(n))
 		}
 		options.Progress = newProgress(cmd.ErrOrStderr()).show
-		o := perform(cmd.Context(), s, options)
+		o := summarized(cmd, perform(cmd.Context(), s, options))
 		if o.ExitCode() == runner.ExitUsage {
 			return o.Err
 		}

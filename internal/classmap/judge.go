@@ -36,6 +36,9 @@ func (m *Map) Judge(baseline *Map) {
 	}
 	for _, s := range m.Systems {
 		m.judgeSystem(s, baseline)
+		if baseline != nil && baseline.Tolerance > 0 {
+			m.judgeCost(s.Name, baseline)
+		}
 	}
 	m.judgeCoverage()
 

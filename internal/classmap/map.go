@@ -36,6 +36,9 @@ type Map struct {
 	// Baseline says that only what got worse is a problem.
 	Baseline bool `json:"baseline,omitempty"`
 
+	// Tolerance, on a baseline, is the share by which a system may get slower or larger. With zero that is not judged.
+	Tolerance float64 `json:"-"`
+
 	ExitCode int        `json:"exit_code"`
 	Problems []Problem  `json:"problems,omitempty"`
 	Paper    []PaperRow `json:"paper"`
@@ -124,6 +127,7 @@ type Result struct {
 	TooWide  bool                   `json:"too_wide,omitempty"`
 	Measures checker.Measures       `json:"measures"`
 	Recovery *checker.Recovery      `json:"recovery,omitempty"`
+	Cost     *Cost                  `json:"cost,omitempty"`
 	Weight
 }
 
@@ -142,7 +146,7 @@ func Condense(r *checker.Result) *Result {
 	claim, _ := checker.ClaimOf(r.Run)
 	kept := &Result{
 		Version: r.Run.Version, Expect: claim.Criterion, Criterion: r.Criterion, Oracle: r.Oracle, Measures: r.Measures, Recovery: r.Recovery,
-		Broken: r.Broken(claim), TooWide: r.TooWide(claim),
+		Broken: r.Broken(claim), TooWide: r.TooWide(claim), Cost: costOf(r),
 		Weight: Weight{r.Counts.Operations, r.Counts.FaultsConfirmed, r.Counts.Findings, r.Disconnected()},
 	}
 	for _, name := range checker.PropertyNames() {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/lines"
+	"github.com/btjepsen/btjepsen/internal/diagnosis"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
@@ -17,12 +18,6 @@ type cause struct {
 	witness   checker.Witness
 }
 
-// precedence puts causes before their usual effects: a crash stalls a chain, and a fork loses appends.
-var precedence = []checker.PropertyName{
-	checker.NoCrash, checker.BlockValidity, checker.SameBlocks, checker.StrongPrefix, checker.DurableReads, checker.LocalMonotonicRead,
-	checker.NoDuplicate, checker.EventualPrefix, checker.EverGrowingTree, checker.CommitsAfterHeal,
-}
-
 // causeOf is for a run that violated its claim.
 func causeOf(o runner.Stored) cause {
 	c := cause{broken: o.Broken(*o.Verdict.Claim)}
@@ -30,15 +25,15 @@ func causeOf(o runner.Stored) cause {
 		c.signature, c.witness.Text = "k: above the bound", o.Verdict.Reason
 		return c
 	}
-	first := c.broken[0]
-	if at := slices.IndexFunc(precedence, func(name checker.PropertyName) bool { return slices.Contains(c.broken, name) }); at >= 0 {
-		first = precedence[at]
-	}
+	first := diagnosis.First(c.broken)
 	c.witness = o.Properties[first].Witnesses[0]
 	c.signature = string(first) + ": " + c.witness.Kind
 	switch {
 	case first == checker.NoCrash:
 		c.signature = string(first) + ": " + crashKind(o.Findings)
+	case first == checker.CleanLogs:
+		_, line, _ := strings.Cut(c.witness.Text, ": ")
+		c.signature = string(first) + ": " + lines.Kind(line)
 	case first.HasDeadline() && halted(o.Result):
 		c.signature += ", and the whole chain stalls"
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/shrink"
+	"github.com/btjepsen/btjepsen/reports"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -42,7 +43,7 @@ func (w *worker) group(asked scenario.Scenario, o runner.Outcome) error {
 	property, _, _ := strings.Cut(c.signature, ":")
 	f := &findings.Finding{
 		Signature: c.signature, Dir: fmt.Sprintf("findings/%s-%.4x", property, sha256.Sum256([]byte(c.signature))),
-		Broken: c.broken, Witness: c.witness.Text, Known: w.known(c.signature), Seen: 1, First: w.record.Effort,
+		Broken: c.broken, Witness: c.witness.Text, Diagnosis: reports.Diagnosis(o.Result, o.Verdict), Known: w.known(c.signature), Seen: 1, First: w.record.Effort,
 	}
 	if err := w.keep(o.Dir, path.Join(f.Dir, firstRun)); err != nil {
 		return err

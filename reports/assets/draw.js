@@ -2,7 +2,9 @@
 // Text from the history only ever goes into textContent.
 
 /** @typedef {[at: number, branch: number, height: number, dropped: number, id: string]} Span */
-/** @typedef {{name: string, end: number, spans: Span[]}} Lane */
+/** @typedef {{name: string, end: number, spans: Span[], lags: [number, number][], standstills: [number, number][]}} Lane */
+/** @typedef {{at: number, lane: number, alarm: boolean, before: string[], text: string, after: string[]}} LogPin */
+/** @typedef {{name: string, unit: string, step: number, nodes: number[][]}} Usage */
 /** @typedef {{from: number, to: number, label: string, text: string}} Band */
 /** @typedef {{at: number, lane: number, witness: number, minor: boolean, text: string}} Pin */
 /** @typedef {{step: number, ok: number[], fail: number[], info: number[], median: number[], max: number[]}} Series */
@@ -14,6 +16,8 @@
  * @property {{at: number, name: string}[]} marks
  * @property {{at: number, count: number, longest: number, branch: number}[]} forks
  * @property {Pin[]} pins
+ * @property {LogPin[]} logs
+ * @property {Usage[]} usage
  * @property {Series} reads
  * @property {Series} appends
  */

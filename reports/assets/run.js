@@ -6,6 +6,7 @@ const byID = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 /** @typedef {{svg: HTMLElement, draw: (svg: Element) => Row[], rows: Row[]}} Chart */
 /** @type {Chart[]} */
 const charts = [{ svg: byID("lanes"), draw: drawTimeline, rows: [] }, { svg: byID("load"), draw: drawLoad, rows: [] }];
+if (data.usage.length) charts.push({ svg: byID("usage"), draw: drawUsage, rows: [] });
 
 /** @param {number} from @param {number} to */
 function show(from, to) {
@@ -85,6 +86,13 @@ for (const link of document.querySelectorAll("a")) {
     showAround(Math.min(...times), Math.max(...times));
   };
 }
+
+// Not every browser unfolds the target of a link by itself.
+addEventListener("hashchange", () => {
+  const target = document.querySelector(":target");
+  for (let fold = target?.closest("details"); fold; fold = fold.parentElement?.closest("details")) fold.open = true;
+  target?.scrollIntoView();
+});
 
 // Porcupine measures its text as it draws, so it must wait until it is visible.
 const frame = document.querySelector("iframe");

@@ -64,7 +64,10 @@ function tellLane(lane, at) {
   const [from, branch, height, dropped, id] = span;
   if (branch < 0) return `${lane.name}: no answer since ${duration(from)}`;
   const where = branch === 0 ? "the best chain" : `branch #${branch}`;
-  return `${lane.name}: ${id}, height ${height}, on ${where}${dropped ? `, after dropping ${count(dropped, "block")}` : ""}`;
+  /** @param {[number, number][]} times @param {string} what */
+  const since = (times, what) => times.filter(([a, b]) => a <= at && at <= b).map(([a]) => `, ${what} since ${duration(a)}`).join("");
+  return `${lane.name}: ${id}, height ${height}, on ${where}${dropped ? `, after dropping ${count(dropped, "block")}` : ""}` +
+    since(lane.standstills, "standing still") + since(lane.lags, "behind");
 }
 
 /** @param {Element} svg @param {Lane} lane @param {number} top @returns {Row} */
@@ -81,6 +84,8 @@ function drawLane(svg, lane, top) {
     bar(branch > 0 ? over : under, lane.spans[first][0], spanEnd(lane, i), top, height, branch < 0 ? "silent" : `fill ${colour(branch)}`);
     first = i + 1;
   }
+  for (const [from, to] of lane.standstills) bar(svg, from, to, top, height, "still");
+  for (const [from, to] of lane.lags) bar(svg, from, to, top + height - 4, 4, "lag");
   if (visible.length < 250) add(svg, "path", { d: visible.map(([at]) => `M${xOf(at)} ${top}v${height}`).join(""), class: "tick" });
   /** @type {number[]} */
   const labelled = [];
@@ -140,6 +145,28 @@ function drawPins(svg, pins, row) {
   }
 }
 
+/** @param {LogPin} pin */
+function showLog(pin) {
+  const log = /** @type {HTMLElement} */ (document.getElementById("log"));
+  const parts = [[`${data.lanes[pin.lane].name} at ${duration(pin.at)}`], pin.before, [pin.text], pin.after];
+  parts.forEach((lines, i) => (log.children[i].textContent = lines.map((line) => `${line}\n`).join("")));
+  log.hidden = false;
+}
+
+/** @param {Element} svg @param {LogPin[]} pins @param {Row} row */
+function drawLogs(svg, pins, row) {
+  const tell = row.tell;
+  row.tell = (at) => [...tell(at), ...pins.filter((pin) => near(pin.at, at)).map((pin) => pin.text)];
+  for (const pin of pins.filter(({ at }) => inView(at)).sort((a, b) => Number(a.alarm) - Number(b.alarm))) {
+    const link = add(svg, "a", { href: "#log", class: pin.alarm ? "logged alarm" : "logged" });
+    add(link, "path", { d: `M${xOf(pin.at)} ${row.bottom - 13}l5 10h-10z` });
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      showLog(pin);
+    });
+  }
+}
+
 /** @param {Element} svg @returns {Row[]} */
 function drawTimeline(svg) {
   const hatch = add(svg, "pattern", { id: "hatch", width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
@@ -154,5 +181,6 @@ function drawTimeline(svg) {
   finish(svg, top, bottom());
   // Row 2, the forks, takes the pins of no node; the lanes follow it.
   for (let lane = -1; lane < data.lanes.length; lane++) drawPins(svg, data.pins.filter((pin) => pin.lane === lane), rows[3 + lane]);
+  data.lanes.forEach((_, lane) => drawLogs(svg, data.logs.filter((pin) => pin.lane === lane), rows[3 + lane]));
   return rows;
 }

@@ -25,6 +25,10 @@ func (t *Trial) add(play Play, s script) {
 	for i := range play {
 		t.aims[place{len(t.plays), i}], play[i].aim = play[i].aim, ""
 	}
+	// A later restart would mend a node that the play before has left stuck.
+	if len(t.plays)%2 == 1 {
+		s = slices.Insert(slices.Clone(s), 0, extra(nemesis.Step{Recover: true}))
+	}
 	var inForce []nemesis.Kind
 	for _, l := range s {
 		// A node has lost its votes with its disk, and a second would be more than a protocol bears.
