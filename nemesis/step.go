@@ -19,9 +19,9 @@ type Step struct {
 	Heal bool `yaml:"heal,omitempty"`
 	// Recover heals too, and then waits for the nodes to agree and go on. If they
 	// have not within the recovery time, the schedule ends there and the run is judged.
-	Recover bool `yaml:"recover,omitempty"`
-	Until *Condition    `yaml:"until,omitempty" want:"a condition, such as {grown: 3}"`
-	For   time.Duration `yaml:"for,omitempty" zero:"the step is taken without it, and a fault with no until stays until a heal" aka:"duration,time,hold,length"`
+	Recover bool          `yaml:"recover,omitempty"`
+	Until   *Condition    `yaml:"until,omitempty" want:"a condition, such as {grown: 3}"`
+	For     time.Duration `yaml:"for,omitempty" zero:"the step is taken without it, and a fault with no until stays until a heal" aka:"duration,time,hold,length"`
 	// Attempts is how often to apply the fault afresh when Until times out.
 	// Default 1.
 	Attempts int `yaml:"attempts,omitempty" zero:"there is one attempt" aka:"tries,retries"`

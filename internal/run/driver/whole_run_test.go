@@ -53,7 +53,8 @@ func TestOnlyAnUndisturbedQuorumIsMarked(t *testing.T) {
 		"{fault: clock, nodes: n1, offset: 1s}, {fault: partition, nodes: [n1]}": `["n2","n3","n4","n5"]`,
 	} {
 		o := record(t, "system: ref-frugal\nno_probe: true\nsteps: ["+faults+", {after: 300ms}]", nil)
-		inForce, _, _ := strings.Cut(o.text[strings.Index(o.text, `"type":"fault"`):], `"f":"heal"`)
+		_, inForce, _ := strings.Cut(o.text, `"type":"fault"`)
+		inForce, _, _ = strings.Cut(inForce, `"f":"heal"`)
 		inForce, _, _ = strings.Cut(inForce, `"f":"restart"`)
 		if _, both, two := strings.Cut(inForce, `"id":2`); two {
 			inForce = both
