@@ -64,25 +64,29 @@ func explain(r *checker.Result, d *diagnosis.Diagnosis) (e explanation) {
 }
 
 func trigger(d *diagnosis.Diagnosis) string {
-	var titles []string
+	var inForce, over []string
 	for _, e := range d.Faults {
-		titles = append(titles, "“"+faultTitle(e)+"”")
+		if title := "“" + faultTitle(e) + "”"; e.Ended && e.End <= d.Since {
+			over = append(over, title)
+		} else {
+			inForce = append(inForce, title)
+		}
 	}
-	noun := "the fault "
-	if len(titles) > 1 {
-		noun = "the faults "
+	faults := func(titles []string) string {
+		if len(titles) > 1 {
+			return "the faults " + strings.Join(titles, " and ")
+		}
+		return "the fault " + titles[0]
 	}
-	over := func(e checker.Episode) bool { return e.End < d.Since }
-	word := "around "
 	switch {
-	case len(titles) == 0:
+	case len(d.Faults) == 0:
 		return "before any fault"
-	case !slices.ContainsFunc(d.Faults, over):
-		word = "under "
-	case !slices.ContainsFunc(d.Faults, func(e checker.Episode) bool { return !over(e) }):
-		word = "after "
+	case len(over) == 0:
+		return "under " + faults(inForce)
+	case len(inForce) == 0:
+		return "after " + faults(over)
 	}
-	return word + noun + strings.Join(titles, " and ")
+	return "after " + faults(over) + " and under " + strings.Join(inForce, " and ")
 }
 
 func heights(nodes []checker.NodeFigures) string {

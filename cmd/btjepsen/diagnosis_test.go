@@ -23,7 +23,7 @@ func TestARedRunSaysWhichNodeAndAfterWhichFault(t *testing.T) {
 		"drop-appends}\n" + cut:        `no longer gets its appends committed: this showed at node n5 at \S+, after the fault “partition n5”`,
 		"never-update}\nnemesis: none": `n5 .* before any fault`,
 		"need-all}\nsteps: [{fault: kill, nodes: n3, until: {committed: true}}]":                                         `A quorum committed nothing.* under the fault “kill n3”`,
-		"forget-store}\nsteps: [{after: 1s, fault: partition, nodes: n3}, {fault: kill, nodes: n3, for: 1s}, {for: 1s}]": `went back over a restart: this showed at node n3 at .*“partition n3”`,
+		"forget-store}\nsteps: [{after: 1s, fault: partition, nodes: n3}, {fault: kill, nodes: n3, for: 1s}, {for: 1s}]": `went back over a restart: this showed at node n3 at \S+, after the fault “kill n3” and under “partition n3”`,
 	} {
 		dir := t.TempDir()
 		file, out := filepath.Join(dir, "bug.yaml"), filepath.Join(dir, "run")

@@ -177,8 +177,19 @@ func (d *Diagnosis) findFaults(r *checker.Result, slack time.Duration) {
 	if from.End >= d.Since {
 		from.Start = d.Since - slack
 	}
-	d.Faults = slices.DeleteFunc(near, func(e checker.Episode) bool { return e.End < from.Start })
+	// A trouble that shows as a node starts is most likely due to what took it down, whatever else is in force.
+	var restart checker.Episode
+	for _, e := range near {
+		if endsInRestart(e) && slices.ContainsFunc(e.Nodes, d.has) && e.End <= d.Since && (e.End >= d.Since-lead || d.Cause == checker.DurableReads) {
+			restart = e
+		}
+	}
+	d.Faults = slices.DeleteFunc(near, func(e checker.Episode) bool { return e.End < from.Start && e.Line != restart.Line })
 	d.Faults = d.Faults[max(len(d.Faults)-mostFaults, 0):]
+}
+
+func endsInRestart(e checker.Episode) bool {
+	return e.Ended && slices.Contains([]string{"kill", "power-cut", "stop", "wipe"}, e.Kind)
 }
 
 // explains says that another violation is only what one would expect of this trouble.
