@@ -7,6 +7,7 @@ import (
 	"debug/elf"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"path"
 	"path/filepath"
@@ -49,11 +50,14 @@ func Needs(ctx context.Context, program, arch string) (map[string]string, error)
 
 // listLibraries asks the loader, as ldd does.
 func listLibraries(ctx context.Context, loader, program string, needs map[string]string) error {
-	program, err := filepath.EvalSymlinks(program)
+	file, err := filepath.EvalSymlinks(program)
+	if err != nil && program == runningProgram { // its file has been replaced, and the loader has a /proc/self of its own
+		file, err = fmt.Sprintf("/proc/%d/exe", os.Getpid()), nil
+	}
 	if err != nil {
 		return err
 	}
-	out, err := exec.CommandContext(ctx, loader, "--list", program).CombinedOutput()
+	out, err := exec.CommandContext(ctx, loader, "--list", file).CombinedOutput()
 	if err != nil {
 		return fmt.Errorf("%w: %s", err, bytes.TrimSpace(out))
 	}

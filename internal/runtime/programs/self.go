@@ -11,6 +11,9 @@ import (
 
 const shippedDir = "btjepsen-sidecars"
 
+// runningProgram can still be read when its file has been replaced.
+const runningProgram = "/proc/self/exe"
+
 // startDir is where the program began. That of a test is in its module, wherever the test has moved since.
 var startDir, _ = os.Getwd()
 
@@ -20,7 +23,7 @@ func Self(ctx context.Context, arch string, progress func(string)) (string, erro
 		return file, nil
 	}
 	if runtime.GOOS == "linux" && runtime.GOARCH == arch {
-		return "/proc/self/exe", nil // still there when the file has been replaced
+		return runningProgram, nil
 	}
 	if file := shipped(arch); file != "" {
 		return file, nil
