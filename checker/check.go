@@ -36,7 +36,7 @@ func Check(in io.Reader, options Options) (*Result, error) {
 		Format: Format, System: rec.header.System, Nodes: rec.header.Nodes, Faulty: rec.header.Faulty,
 		Run: rec.header.Run, Confirmations: rec.header.Confirmations, Duration: rec.duration,
 		Counts: rec.counts, Findings: rec.faults.findings, Warnings: rec.warnings, Untested: rec.faults.untested,
-		Logs: rec.listedLogs(),
+		Logs: rec.listedLogs(), Members: rec.listedMembers(), Versions: rec.versions[:min(len(rec.versions), MaxListed)],
 	}
 	if options.Confirmations != nil {
 		r.Confirmations = *options.Confirmations

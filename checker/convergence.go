@@ -17,14 +17,14 @@ type wait struct {
 }
 
 // converge ends each wait at the first read after which the latest reads of
-// all correct nodes began after the moment, and share a prefix that reaches the
+// all correct members began after the moment, and share a prefix that reaches the
 // bar, or with beyond set passes it. The waits must be in the order of their
 // lines: then none can end before those ahead of it, and one pass serves all.
 func (v *view) converge(waits []wait, beyond bool) {
 	best, begun := int32(none), 0
 	// latest has the reads of the nodes that were read at all, at their slots.
 	var latest []int32
-	slot := filled(len(v.faulty), none)
+	slot, members := filled(len(v.faulty), none), v.members
 	for _, read := range v.reads {
 		if len(waits) == 0 {
 			return
@@ -34,6 +34,16 @@ func (v *view) converge(waits []wait, beyond bool) {
 			waits[begun].bar = best
 		}
 		best = v.higher(best, read)
+		for ; len(members) > 1 && members[1].line < op.end; members = members[1:] {
+			latest = slices.DeleteFunc(latest, func(read int32) bool { return members[1].exempt[v.ops.at(read).node] })
+			slot = filled(len(v.faulty), none)
+			for at, read := range latest {
+				slot[v.ops.at(read).node] = int32(at)
+			}
+		}
+		if members[0].exempt[op.node] {
+			continue
+		}
 		if slot[op.node] == none {
 			slot[op.node], latest = int32(len(latest)), append(latest, read)
 		}
@@ -43,7 +53,7 @@ func (v *view) converge(waits []wait, beyond bool) {
 			if op.end > w.deadline {
 				continue
 			}
-			if !v.converged(latest, w, beyond) {
+			if len(latest) < members[0].correct || !v.converged(latest, w, beyond) {
 				break
 			}
 			*w.taken = new(max(op.endTime-w.time, 0))
@@ -52,7 +62,7 @@ func (v *view) converge(waits []wait, beyond bool) {
 }
 
 func (v *view) converged(latest []int32, w wait, beyond bool) bool {
-	if len(latest) < v.correct || v.ops.at(slices.Min(latest)).invoke < w.line {
+	if v.ops.at(slices.Min(latest)).invoke < w.line {
 		return false
 	}
 	if w.bar == none {

@@ -19,6 +19,7 @@ type event struct {
 // delivery judges the events of one block after another.
 type delivery struct {
 	*record
+	membership
 	// sent and received hold for each node its first such event of the block.
 	sent, received    []*event
 	agreement, stream proof
@@ -35,7 +36,7 @@ func (v *view) communication() (updateAgreement, lightReliable Property) {
 		return unknown(why), unknown(why)
 	}
 	slices.SortFunc(v.events, func(a, b event) int { return cmp.Or(int(a.block-b.block), int(a.line-b.line)) })
-	d := delivery{record: v.record, sent: make([]*event, len(v.faulty)), received: make([]*event, len(v.faulty))}
+	d := delivery{record: v.record, membership: v.membersAt(never), sent: make([]*event, len(v.faulty)), received: make([]*event, len(v.faulty))}
 	readers := v.readers()
 	for rest := v.events; len(rest) > 0; {
 		block, n := rest[0].block, 1
@@ -59,7 +60,7 @@ func (d *delivery) judge(events []event) {
 	receivers := 0
 	for i := range events {
 		switch e := &events[i]; {
-		case d.faulty[e.node]:
+		case d.exempt[e.node]:
 		case e.kind == histparse.Send && d.sent[e.node] == nil:
 			d.sent[e.node] = e
 		case e.kind == histparse.Receive && d.received[e.node] == nil:
@@ -69,7 +70,7 @@ func (d *delivery) judge(events []event) {
 	}
 	for i := range events {
 		switch e := &events[i]; {
-		case d.faulty[e.node]:
+		case d.exempt[e.node]:
 		case e.kind == histparse.Update:
 			d.judgeUpdate(e, receivers)
 		case e.kind == histparse.Send && d.received[e.node] == nil && d.stream.wants(e.block):
@@ -106,7 +107,7 @@ func (d *delivery) judgeUpdate(e *event, receivers int) {
 // deaf returns a correct node that never received the block.
 func (d *delivery) deaf() int32 {
 	node := int32(0)
-	for d.faulty[node] || d.received[node] != nil {
+	for d.exempt[node] || d.received[node] != nil {
 		node++
 	}
 	return node

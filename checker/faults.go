@@ -142,8 +142,7 @@ func (rec *record) end(f *histparse.Fault, now moment) (matched bool) {
 			return false
 		}
 		matched = true
-		// Only when a fault on messages or on a disk ends is it known whether it hit anything.
-		if (strings.HasPrefix(e.Kind, "msg-") || strings.HasPrefix(e.Kind, "disk-")) && !e.Confirmed && f.Evidence != "" {
+		if e.showsAtItsEnd() && !e.Confirmed && f.Evidence != "" {
 			e.Confirmed, e.Evidence = true, f.Evidence
 			rec.counts.FaultsConfirmed++
 		} else {
@@ -162,6 +161,11 @@ func (rec *record) end(f *histparse.Fault, now moment) (matched bool) {
 		return true
 	})
 	return matched || named != nil || log.unlisted
+}
+
+// showsAtItsEnd says that only the closing line can tell whether the fault did anything.
+func (e *episode) showsAtItsEnd() bool {
+	return strings.HasPrefix(e.Kind, "msg-") || strings.HasPrefix(e.Kind, "disk-") || e.Kind == "set-power" || e.Kind == "leave"
 }
 
 // endedBy says whether a closing line without a known id concerns the episode.

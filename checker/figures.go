@@ -87,6 +87,7 @@ func (v *view) tally(r *Result) {
 	for n := range f.Nodes {
 		node := &f.Nodes[n]
 		node.Node, node.Restarts, node.Dips = v.header.Nodes[n], len(v.restarts[n]), v.dips[n]
+		node.Absent = v.membersAt(never).exempt[n] && !v.faulty[n]
 		node.Availability.setShare()
 		if last[n] != none {
 			node.Head, node.Answered = v.blockRef(v.head(last[n])), v.ops.at(last[n]).endTime

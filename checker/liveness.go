@@ -45,7 +45,7 @@ func (v *view) unmeasured() string {
 
 // ifAllAnswered is the verdict on a property that no final read violates.
 func (v *view) ifAllAnswered() Property {
-	answered := slices.Clone(v.faulty)
+	answered := slices.Clone(v.membersAt(never).exempt)
 	for _, read := range v.finals {
 		answered[v.ops.at(read).node] = true
 	}

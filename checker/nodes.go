@@ -47,7 +47,7 @@ func (rec *record) noCrash() Property {
 
 func (v *view) sameBlocks() Property {
 	var p proof
-	whole, lack := slices.Clone(v.faulty), make([]string, len(v.faulty))
+	whole, lack := slices.Clone(v.membersAt(never).exempt), make([]string, len(v.faulty))
 	for _, own := range v.copies {
 		node := v.ops.at(own.read).node
 		whole[node] = whole[node] || own.Blocks > 0 && own.Missing == 0

@@ -9,13 +9,15 @@ import (
 	"github.com/btjepsen/btjepsen/internal/histparse"
 )
 
-// observed is what the marks from calm to usage say.
+// observed is what the marks from calm to version say.
 type observed struct {
 	calms, quorums []stretch
 	steady         []steadyTime
 	losses         []loss
 	logs           []Logged
 	samples        []sample
+	members        []membership
+	versions       []NodeVersion
 }
 
 // stretch is the time from a calm or quorum mark to the next line that begins or ends a fault.
@@ -55,6 +57,11 @@ func (rec *record) observe(item *histparse.Item) error {
 		}
 	case histparse.Quorum:
 		rec.quorums = append(rec.quorums, stretch{now, moment{line: never}, item.Nodes})
+	case histparse.Members:
+		rec.setMembers(now, item.Nodes)
+	case histparse.Version:
+		release := history.Release{Version: histparse.Clip(o.Version, maxQuote), Program: histparse.Clip(o.Program, maxQuote)}
+		rec.versions = append(rec.versions, NodeVersion{release, rec.header.Nodes[item.Nodes[0]], now.time})
 	case histparse.Steady:
 		if o.Length > 0 {
 			rec.steady = append(rec.steady, steadyTime{now, o.Length})

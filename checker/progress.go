@@ -82,13 +82,13 @@ func (v *view) recoversEachTime() Property {
 }
 
 func (v *view) anyGone(line int32) bool {
-	return slices.ContainsFunc(v.exits, func(e exit) bool { return !v.faulty[e.node] && v.gone(e.node, line) })
+	return slices.ContainsFunc(v.exits, func(e exit) bool { return !v.membersAt(line).exempt[e.node] && v.gone(e.node, line) })
 }
 
 // standstills looks for nodes whose chains did not grow for a deadline. It also returns the
 // stretch's load, and its last read or none.
 func (v *view) standstills(calm stretch, p *proof) (load demand, lastRead int32, found bool) {
-	best, done := filled(len(v.faulty), none), slices.Clone(v.faulty)
+	best, done := filled(len(v.faulty), none), slices.Clone(v.membersAt(calm.from.line).exempt)
 	lastRead = none
 	for i, op := range v.ops.between(calm.from.line, calm.to.line) {
 		if v.isLoad(op) {
@@ -138,13 +138,13 @@ func (v *view) noAgreement(calm stretch, bar int32) Witness {
 	last := filled(len(v.faulty), none)
 	var end time.Duration
 	for i, op := range v.ops.between(calm.from.line, calm.to.line) {
-		if op.judged && calm.has(op) {
+		if op.judged && calm.has(op) && !v.membersAt(calm.from.line).exempt[op.node] {
 			last[op.node], end = i, max(end, op.endTime)
 		}
 	}
 	points, detail := []Point{calm.from.point(history.Calm)}, ""
 	for node, read := range last {
-		if read == none && !v.faulty[node] {
+		if read == none && !v.membersAt(calm.from.line).exempt[node] {
 			detail = cmp.Or(detail, fmt.Sprintf("node %s answered no read", v.nodeName(int32(node))))
 		}
 	}
@@ -235,7 +235,7 @@ func (v *view) everyNodeCommits() Property {
 	}
 	var p proof
 	for node, before := range worked {
-		if before != none && len(asked[node]) > 0 && !v.gone(int32(node), v.final.line) && p.wants(int32(node)) {
+		if before != none && len(asked[node]) > 0 && !v.membersAt(never).exempt[node] && !v.gone(int32(node), v.final.line) && p.wants(int32(node)) {
 			p.add(v.lateWitness("node commits nothing", fmt.Sprintf("none of the %s made at node %s since %s is in any read, such as %s, although %s was committed; that was %s",
 				count(len(asked[node]), "valid append"), v.nodeName(int32(node)), rounded(v.healed.time), v.describe(asked[node][0]), v.describe(before), v.afterFaults(v.healed.line)),
 				v.point(before), v.point(asked[node][0])))

@@ -93,8 +93,6 @@ type record struct {
 	tree
 	header history.Header
 	faulty []bool
-	// correct is the number of nodes that are not faulty.
-	correct int
 
 	ops operations
 	// reads are the judged operations, in the order of their completions.
@@ -167,7 +165,7 @@ func (rec *record) setNodes() {
 	for _, node := range rec.header.Nodes {
 		rec.faulty = append(rec.faulty, faulty[node])
 	}
-	rec.correct = len(rec.faulty) - len(faulty)
+	rec.members = []membership{newMembership(moment{}, rec.faulty)}
 	rec.wipes = make([][]int32, len(rec.faulty))
 	rec.restarts, rec.dips = make([][]moment, len(rec.faulty)), make([]int, len(rec.faulty))
 }
@@ -269,7 +267,7 @@ func (rec *record) view(confirmations int) *view {
 		if op.end < rec.healed.line {
 			v.best = v.higher(v.best, i)
 		}
-		if rec.marked() && op.invoke > rec.final.line {
+		if rec.marked() && op.invoke > rec.final.line && !rec.membersAt(never).exempt[op.node] {
 			v.finals = append(v.finals, i)
 		}
 	}

@@ -42,6 +42,9 @@ type Result struct {
 	// Logs are the warnings, errors and alarms that the history quotes. Of more than MaxListed, the middle is left out.
 	Logs    []Logged `json:"logs,omitempty"`
 	Figures Figures  `json:"figures"`
+	// Members has an entry for each change of the cluster, and Versions for each program that a node was seen to run. Both hold the first MaxListed.
+	Members  []Members     `json:"members,omitempty"`
+	Versions []NodeVersion `json:"versions,omitempty"`
 	// Porcupine is the second opinion on Linearizable, if it was asked for.
 	Porcupine *SecondOpinion `json:"porcupine,omitempty"`
 	Warnings  []string       `json:"warnings,omitempty"`

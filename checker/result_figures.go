@@ -156,6 +156,8 @@ type NodeFigures struct {
 	Availability Availability `json:"availability"`
 	Restarts     int          `json:"restarts"`
 	Dips         int          `json:"dips"`
+	// Absent says that the node had left, or not yet joined, when the history ended.
+	Absent bool `json:"absent,omitempty"`
 	// Head is that of the node's last ok read, or nil without one.
 	Head *BlockRef `json:"head,omitempty"`
 	// Answered is the time of that read, and Grew that of the last which scored above the one before it.

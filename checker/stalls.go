@@ -53,6 +53,9 @@ func (v *view) lastGrowth(nodes []NodeFigures) {
 	last, grew := filled(len(nodes), none), filled(len(nodes), none)
 	for _, read := range v.reads {
 		op := v.ops.at(read)
+		if nodes[op.node].Absent {
+			continue
+		}
 		// Of two reads that overlap, the older may complete last.
 		if before := last[op.node]; before == none || v.higher(before, read) == read {
 			nodes[op.node].Grew, grew[op.node] = op.endTime, read

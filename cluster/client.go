@@ -87,6 +87,10 @@ func Unable(cause error) error { return Refused(fmt.Errorf("%w: %w", ErrUnable, 
 // now, as one that has restarted may know no final block. The read fails.
 var ErrNoHead = errors.New("the node has no such block")
 
+// ErrPruned marks the answer of a node which says that it no longer keeps a block, or
+// never had it since it began at a snapshot. It then has no older block either.
+var ErrPruned = errors.New("the node has pruned the block")
+
 // A Forgetter is a Client that answers Block from memory. Forget makes it read
 // the whole chain from its node again, so that the node's own copy is compared.
 type Forgetter interface {

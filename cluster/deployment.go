@@ -19,7 +19,9 @@ type Setup struct {
 	// Nodes is the count asked for. Twins come on top of it.
 	Nodes int
 	// Twins is the number of validators whose key runs on a second node too.
-	Twins   int
+	Twins int
+	// Joiners is the number of further nodes that start only when a step says so. They are no validators at first.
+	Joiners int
 	Seed    int64
 	Version string
 	// Options has a value for every declared option.
@@ -93,6 +95,8 @@ type Node struct {
 	// TwinOf names the node whose key this one shares. Both are listed as
 	// faulty, and partitions keep them apart.
 	TwinOf string
+	// Joiner marks one of the Setup's Joiners. Bootstrap must not wait for it.
+	Joiner bool
 	// Pprof, unless zero, is the port on which the node serves Go's /debug/pprof, which counts its goroutines.
 	Pprof int
 }

@@ -14,6 +14,8 @@ type Option struct {
 	Help    string
 	// Choices lists the valid values. Empty means that Plan checks the value.
 	Choices []string
+	// PerNode says that nodes may differ in it. The Deployment must then be a Configurer.
+	PerNode bool
 }
 
 // Options holds the values of a system's options by name.

@@ -62,6 +62,10 @@ type Description struct {
 	// Twins, Leader and MessageFaults say that Plan honours Setup.Twins, and
 	// that its Deployment is a LeaderNamer or a MessageFaulter.
 	Twins, Leader, MessageFaults bool
+	// Joiners says that Plan honours Setup.Joiners.
+	Joiners bool
+	// Validators, unless nil, says that the Deployment is a ValidatorChanger.
+	Validators *Validators
 	// Unsupported maps a fault that the system cannot take to the reason.
 	Unsupported map[string]string
 	// NoInvalidAppends says that the client cannot honour Append.Invalid.

@@ -16,15 +16,25 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
 
-// create makes a container for one of the system's programs inside a sidecar's
-// namespaces, with its files in a volume. Without a name that is its own.
-func (s *engineRun) create(ctx context.Context, name, disk string, side *sidecarConn, job cluster.Job) (string, error) {
+// containerSpec is one of the system's programs, inside a sidecar's namespaces and with its files in a volume.
+type containerSpec struct {
+	// Without a name or a disk the engine makes them up.
+	name, disk string
+	side       *sidecarConn
+	images     imageSet
+	job        cluster.Job
+	// hooked says that faults on hardware act on it.
+	hooked bool
+}
+
+func (s *engineRun) create(ctx context.Context, spec containerSpec) (string, error) {
+	job, side := spec.job, spec.side
 	if len(job.Command) == 0 {
 		return "", errors.New("there is no command to run")
 	}
-	image := s.images[job.Command[0]]
+	image := spec.images[job.Command[0]]
 	if image == "" {
-		return "", suggest.Unknown("program", job.Command[0], slices.Sorted(maps.Keys(s.images)))
+		return "", suggest.Unknown("program", job.Command[0], slices.Sorted(maps.Keys(spec.images)))
 	}
 	search, err := s.searchPath(ctx, image)
 	if err != nil {
@@ -34,8 +44,8 @@ func (s *engineRun) create(ctx context.Context, name, disk string, side *sidecar
 	if err = errors.Join(err, ctx.Err()); err != nil {
 		return "", err
 	}
-	command, mounts := job.Command, []mount.Mount{s.volume(disk, cluster.DataDir, false)}
-	if w := s.wrapping; w.hooks.Any() && side != s.anchor {
+	command, mounts := job.Command, []mount.Mount{s.volume(spec.disk, cluster.DataDir, false)}
+	if w := s.wrapping; w.hooks.Any() && spec.hooked {
 		command, mounts = w.hooks.Wrap(w.loader, command), append(mounts, s.wrapperVolume(true))
 	}
 	ctx, cancel := detached(ctx)
@@ -48,7 +58,7 @@ func (s *engineRun) create(ctx context.Context, name, disk string, side *sidecar
 		NetworkMode: container.NetworkMode("container:" + side.id), PidMode: container.PidMode("container:" + side.id),
 		CapDrop: []string{"ALL"}, CapAdd: []string{"DAC_OVERRIDE"}, SecurityOpt: securityOptions(!s.refusesNoNewPrivileges.Load()),
 		LogConfig: container.LogConfig{Type: "json-file"}, Init: new(false), Mounts: mounts,
-	}, nil, nil, name)
+	}, nil, nil, spec.name)
 	if err != nil || len(job.Files)+len(job.Folders) == 0 {
 		return created.ID, err
 	}

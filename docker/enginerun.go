@@ -23,7 +23,9 @@ type engineRun struct {
 	// naming adds to an error which engine it is from, if there are several.
 	naming       func(error) error
 	sidecarImage string
-	images       map[string]string // by program
+	// images are those that the testbed was opened with, and versions has an imageSet for each prepared id.
+	images   imageSet
+	versions sync.Map
 	// anchor is a sidecar without a node. It lives exactly as long as the
 	// harness does, which tells any machine that the run is not to be swept.
 	anchor   *sidecarConn

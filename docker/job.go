@@ -11,7 +11,7 @@ import (
 	"sync"
 
 	"github.com/btjepsen/btjepsen/cluster"
-	"github.com/btjepsen/btjepsen/internal/base/lines"
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 // mostKept bounds the bytes of results that a process keeps for its later runs.
@@ -75,26 +75,13 @@ func keep(key jobKey, result cluster.JobResult) error {
 }
 
 func (s *engineRun) runJob(ctx context.Context, job cluster.Job) (cluster.JobResult, error) {
-	id, err := s.create(ctx, "", "", s.anchor, job)
+	id, err := s.create(ctx, containerSpec{side: s.anchor, images: s.images, job: job})
 	if err != nil {
 		return cluster.JobResult{}, err
 	}
-	ended, err := s.start(ctx, id)
+	output, err := s.runToEnd(ctx, id, job.Command[0])
 	if err != nil {
 		return cluster.JobResult{}, err
-	}
-	var status int
-	select {
-	case status = <-ended:
-	case <-ctx.Done():
-		return cluster.JobResult{}, fmt.Errorf("%s did not finish: %w", job.Command[0], ctx.Err())
-	}
-	var output strings.Builder
-	if err := s.output(ctx, id, &output); err != nil {
-		return cluster.JobResult{}, err
-	}
-	if status != 0 {
-		return cluster.JobResult{}, fmt.Errorf("%s exited with status %d:\n%s", job.Command[0], status, lines.Last(output.String(), 20))
 	}
 	archive, _, err := s.api.CopyFromContainer(ctx, id, cluster.DataDir)
 	if err != nil {
@@ -102,6 +89,28 @@ func (s *engineRun) runJob(ctx context.Context, job cluster.Job) (cluster.JobRes
 	}
 	defer archive.Close()
 	result, err := unpackFiles(archive)
-	result.Output = output.String()
+	result.Output = output
 	return result, err
+}
+
+// runToEnd starts a container, and returns its output if it exits with status 0.
+func (s *engineRun) runToEnd(ctx context.Context, id, program string) (string, error) {
+	ended, err := s.start(ctx, id)
+	if err != nil {
+		return "", err
+	}
+	var status int
+	select {
+	case status = <-ended:
+	case <-ctx.Done():
+		return "", fmt.Errorf("%s did not finish: %w", program, ctx.Err())
+	}
+	var output strings.Builder
+	if err := s.output(ctx, id, &output); err != nil {
+		return "", err
+	}
+	if status != 0 {
+		return "", &hosting.JobError{Program: program, Status: status, Output: output.String()}
+	}
+	return output.String(), nil
 }

@@ -36,20 +36,24 @@ type node struct {
 // process is one container of a node. The only one has no name.
 type process struct {
 	cluster.Process
-	id       string
-	life     *life
-	wipedLog bytes.Buffer // output of the containers that wipes have replaced
+	id      string
+	life    *life
+	earlier bytes.Buffer // output of the containers that this one has replaced
 }
 
 func newNode(spec cluster.Node, index int, address netip.Addr, b *engineRun, side *sidecarConn) *node {
 	n := &node{spec: spec, index: index, address: address, engineRun: b, side: side}
-	for _, p := range spec.Processes {
+	for _, p := range processesOf(spec) {
 		n.processes = append(n.processes, &process{Process: p})
 	}
-	if len(n.processes) == 0 {
-		n.processes = []*process{{Process: cluster.Process{Command: spec.Command}}}
-	}
 	return n
+}
+
+func processesOf(spec cluster.Node) []cluster.Process {
+	if len(spec.Processes) == 0 {
+		return []cluster.Process{{Command: spec.Command}}
+	}
+	return spec.Processes
 }
 
 // named returns the process of that name, or all for no name.
@@ -65,17 +69,18 @@ func (s *engineRun) nodeName(n *node, part string) string {
 	return s.name(notInName.ReplaceAllString(name, "_"))
 }
 
-func (s *engineRun) createNode(ctx context.Context, n *node) error {
+// createNode makes the volume if there is none, and writes the files to it.
+func (s *engineRun) createNode(ctx context.Context, n *node, files cluster.Files) error {
 	making, cancel := detached(ctx)
 	defer cancel()
 	disk, err := s.api.VolumeCreate(making, volume.CreateOptions{Name: s.nodeName(n, ""), Labels: s.labels()})
 	for i, p := range n.processes {
 		job := cluster.Job{Command: p.Command, Env: slices.Concat(n.spec.Env, p.Env)}
 		if i == 0 {
-			job.Files, job.Folders = n.spec.Files, n.spec.Folders
+			job.Files, job.Folders = files, n.spec.Folders
 		}
 		if err == nil {
-			p.id, err = s.create(ctx, s.nodeName(n, p.Name), disk.Name, n.side, job)
+			p.id, err = s.create(ctx, containerSpec{s.nodeName(n, p.Name), disk.Name, n.side, s.imagesOf(n.spec.Name), job, true})
 		}
 	}
 	if err != nil {
@@ -98,19 +103,27 @@ func (s *testbed) Wipe(ctx context.Context, name string) error {
 		return err
 	}
 	return s.locked(name, func(n *node) error {
-		for _, p := range n.processes {
-			if err := n.engineRun.output(ctx, p.id, &p.wipedLog); err != nil {
-				return err
-			}
-			if err := n.engineRun.api.ContainerRemove(ctx, p.id, container.RemoveOptions{RemoveVolumes: true}); err != nil {
-				return err
-			}
+		if err := n.removeContainers(ctx); err != nil {
+			return err
 		}
 		if err := n.engineRun.remove(ctx, []resource{{kind: "volume", id: n.engineRun.nodeName(n, "")}}); err != nil {
 			return err
 		}
-		return n.engineRun.createNode(ctx, n)
+		return n.engineRun.createNode(ctx, n, n.spec.Files)
 	})
+}
+
+// removeContainers keeps their output.
+func (n *node) removeContainers(ctx context.Context) error {
+	for _, p := range n.processes {
+		if err := n.engineRun.output(ctx, p.id, &p.earlier); err != nil {
+			return err
+		}
+		if err := n.engineRun.api.ContainerRemove(ctx, p.id, container.RemoveOptions{RemoveVolumes: true}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *testbed) Log(ctx context.Context, name string, w io.Writer) error {
@@ -124,7 +137,7 @@ func (s *testbed) ProcessLog(ctx context.Context, name, process string, w io.Wri
 			return fmt.Errorf("the engine at %s has gone away", n.engineRun.host)
 		}
 		for _, p := range n.named(process) {
-			if _, err := w.Write(p.wipedLog.Bytes()); err != nil || p.id == "" {
+			if _, err := w.Write(p.earlier.Bytes()); err != nil || p.id == "" {
 				return err
 			}
 			if err := n.engineRun.output(ctx, p.id, w); err != nil {

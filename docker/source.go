@@ -122,7 +122,7 @@ func (e *Engine) haveImages(ctx context.Context, names []string, images map[stri
 }
 
 // images returns the sidecar's image, and the image of each of the system's programs.
-func (e *Engine) images(ctx context.Context, req hosting.Request) (string, map[string]string, error) {
+func (e *Engine) images(ctx context.Context, req hosting.Request) (string, imageSet, error) {
 	from, err := e.locate(ctx, req)
 	if err != nil {
 		return "", nil, err

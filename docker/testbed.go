@@ -56,6 +56,8 @@ type runInfo struct {
 	run     string
 	printed func(node, process, line string)
 	alive   context.Context // ends with Close
+	// used has the id of each node's version.
+	used sync.Map
 }
 
 func (v *runInfo) labels() map[string]string { return map[string]string{runLabel: v.run} }
@@ -136,7 +138,7 @@ func (s *testbed) Launch(ctx context.Context, specs []cluster.Node) error {
 				return err
 			}
 		}
-		return b.createNode(ctx, nodes[i])
+		return b.createNode(ctx, nodes[i], specs[i].Files)
 	})
 	if err == nil {
 		err = pinNeighbours(ctx, nodes)
@@ -147,7 +149,12 @@ func (s *testbed) Launch(ctx context.Context, specs []cluster.Node) error {
 	if err != nil {
 		return err
 	}
-	return each(len(specs), func(i int) error { return s.Start(ctx, specs[i].Name) })
+	return each(len(specs), func(i int) error {
+		if specs[i].Joiner {
+			return nil
+		}
+		return s.Start(ctx, specs[i].Name)
+	})
 }
 
 // each calls do for 0 to n-1, a few at a time, and waits for all.

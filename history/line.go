@@ -80,6 +80,8 @@ type Copy struct {
 	// Blocks counts those that were compared, and Missing those that the node did not give.
 	Blocks  int `json:"blocks"`
 	Missing int `json:"missing,omitempty"`
+	// Pruned counts the oldest blocks, of which the node says that it does not keep them.
+	Pruned int `json:"pruned,omitempty"`
 	// Differs is the id of a block that is not as it was recorded.
 	Differs string `json:"differs,omitempty"`
 	// Evidence says how that block differs, or else why one is missing.
@@ -147,6 +149,6 @@ type Line struct {
 	Contenders int
 	// Machine may go with Final.
 	Machine *Machine
-	// Observation is set on the marks from Calm to Usage.
+	// Observation is set on the marks from Calm to Version.
 	Observation *Observation
 }

@@ -14,6 +14,8 @@ const (
 	// Quorum says that for just as long the Nodes are enough to commit, free of faults
 	// and linked, and that every other node is down, paused or cut off from them.
 	Quorum = "quorum"
+	// Members says that from here on only the Nodes belong to the cluster. Before the first, all do.
+	Members = "members"
 	// Steady says that for the last Length there was no fault, and only the regular load.
 	Steady = "steady"
 	// Slow says that the last Length was lost to the machine.
@@ -22,6 +24,8 @@ const (
 	Log = "log"
 	// Usage says what one node's processes use.
 	Usage = "usage"
+	// Version says what one node has been seen to run.
+	Version = "version"
 )
 
 // Observation is what a mark says beyond its name. Each mark uses only the fields that it needs.
@@ -30,6 +34,14 @@ type Observation struct {
 	Length time.Duration `json:"length_ns,omitempty"`
 	LogLine
 	Processes []Use `json:"processes,omitempty"`
+	Release
+}
+
+// Release is what a node runs.
+type Release struct {
+	// Version is the name that the run has for it, and Program what was seen of the running process.
+	Version string `json:"version,omitempty"`
+	Program string `json:"program,omitempty"`
 }
 
 // LogLevel says how alarming a line of a log is.
@@ -89,14 +101,14 @@ func (o Observation) Total() (sum Use) {
 	return sum
 }
 
-// Observe records one of the marks from Calm to Usage.
+// Observe records one of the marks from Calm to Version.
 func (w *Writer) Observe(mark string, o Observation) {
 	line := struct {
 		Name  string       `json:"name"`
 		Nodes []string     `json:"nodes,omitempty"`
 		Value *Observation `json:"value,omitempty"`
 	}{Name: mark, Nodes: o.Nodes}
-	if mark != Calm && mark != Quorum {
+	if mark != Calm && mark != Quorum && mark != Members {
 		line.Value = &o
 	}
 	w.timed(TypeMark, func(*jx.Encoder) { w.inline(json.Marshal(line)) })

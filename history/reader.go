@@ -64,6 +64,8 @@ var spellings = [...]struct {
 	histparse.Slow:      {TypeMark, Slow},
 	histparse.Log:       {TypeMark, Log},
 	histparse.Usage:     {TypeMark, Usage},
+	histparse.Members:   {TypeMark, Members},
+	histparse.Version:   {TypeMark, Version},
 	histparse.Send:      {TypeEvent, Send},
 	histparse.Receive:   {TypeEvent, Receive},
 	histparse.Update:    {TypeEvent, Update},

@@ -1,6 +1,8 @@
 package nemesis
 
 import (
+	"slices"
+
 	"github.com/btjepsen/btjepsen/internal/faultspec"
 )
 
@@ -34,12 +36,7 @@ const (
 )
 
 // Kinds lists every kind of fault.
-func Kinds() (kinds []Kind) {
-	for _, spec := range faultspec.All {
-		kinds = append(kinds, Kind(spec.Name))
-	}
-	return kinds
-}
+func Kinds() []Kind { return slices.DeleteFunc(StepKinds(), func(k Kind) bool { return !k.Breaks() }) }
 
 func (k Kind) spec() faultspec.Spec { return faultspec.Of(k) }
 

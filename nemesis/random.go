@@ -20,7 +20,7 @@ const All Kind = "all"
 const Hardware Kind = "hardware"
 
 // Names lists all that Random.Faults may hold.
-func Names() []Kind { return append(Kinds(), None, All, Hardware) }
+func Names() []Kind { return append(Kinds(), None, All, Hardware, Membership, Join, SetPower, Leave) }
 
 // Covers reports whether k is the other kind, or the name of its group.
 func (k Kind) Covers(other Kind) bool {
@@ -30,6 +30,9 @@ func (k Kind) Covers(other Kind) bool {
 // CheckMix refuses unknown names, and those that contradict or repeat a group.
 func CheckMix(mix []Kind) error {
 	for _, kind := range mix {
+		if slices.Contains(StepKinds(), kind) && !slices.Contains(Names(), kind) {
+			return fmt.Errorf("%s cannot be drawn: write it as a step; --upgrade-to upgrades all nodes under random faults", kind)
+		}
 		if err := suggest.OneOf("fault", kind, Names(), Wipe, All); err != nil {
 			return err
 		}
@@ -53,7 +56,7 @@ func (r Random) Outlast(t Topology, rng *rand.Rand) Step {
 // Draw returns a schedule that takes about length and holds every kind asked
 // for. It is a series of rounds. In each, faults on links are in force together
 // with at most one other fault, and then all are healed. The Random must be
-// valid, with Faults and Hold set.
+// valid, with Faults and Hold set. It draws no change, since that depends on the cluster's state.
 func (r Random) Draw(t Topology, length time.Duration, rng *rand.Rand) []Step {
 	var steps []Step
 	for rounds := r.Rounds(t, length, rng); rounds.drawn < rounds.Planned; {
@@ -82,7 +85,7 @@ func (r Random) Rounds(t Topology, length time.Duration, rng *rand.Rand) *Rounds
 		switch {
 		case kind.OnLinks():
 			links = append(links, kind)
-		case kind != None:
+		case kind.Breaks():
 			others = append(others, kind)
 		}
 	}
@@ -99,6 +102,13 @@ func (r Random) Rounds(t Topology, length time.Duration, rng *rand.Rand) *Rounds
 	s.drawer = drawer{Random: r, topology: t, rng: rng, nextShape: deal(r.shapesFor(t), rng), nextTarget: deal(r.targetsFor(t), rng)}
 	s.drawer.nextJump = deal([]jump{forward, back, strobe}, rng)
 	return s
+}
+
+// Among aims the later rounds at another topology, as when a node has joined or left.
+func (s *Rounds) Among(t Topology) {
+	if d := &s.drawer; d.rng != nil && !slices.Equal(t.Nodes, d.topology.Nodes) {
+		d.topology, d.nextShape, d.nextTarget = t, deal(d.shapesFor(t), d.rng), deal(d.targetsFor(t), d.rng)
+	}
 }
 
 // Next returns a round, at whose end no fault is in force.

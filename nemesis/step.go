@@ -10,7 +10,7 @@ import (
 // Step is one entry of a schedule. It waits After, and for the event When. Then it
 // applies its Fault or heals, waits Until a condition holds, and waits For. A fault
 // with Until or For is undone at the end of its step; one with neither stays in
-// force until a Heal step or the end of the schedule.
+// force until a Heal step or the end of the schedule. A change ends with its step, and its effect lasts.
 type Step struct {
 	After time.Duration `yaml:"after,omitempty" aka:"wait,sleep,at"`
 	When  *Trigger      `yaml:"when,omitempty,flow" short:"event" want:"an event, such as block" aka:"on,trigger,event"`
@@ -63,12 +63,28 @@ type Fault struct {
 	// Torn lets a power cut keep a random part of what was not synced.
 	Torn bool `yaml:"torn,omitempty"`
 	// Restart ends a disk-full or disk-error as an operator would: each victim that had
-	// a call fail, and still runs, is killed and started again.
+	// a call fail, and still runs, is killed and started again. With run-program it stops the node while the program runs.
 	Restart bool `yaml:"restart,omitempty"`
 	// Offset is how far a clock jumps; a negative one goes back. Default: the system's tolerance.
 	Offset time.Duration `yaml:"offset,omitempty" want:"a duration such as 1h or -30s" aka:"skew,jump,by"`
 	// Strobe makes the clock jump to and fro by Offset, this often.
 	Strobe time.Duration `yaml:"strobe,omitempty" want:"a duration of at least 10ms" aka:"period"`
+
+	// Version is what the nodes are to run: a name under the scenario's versions, Original, a release, a folder or an image.
+	Version string `yaml:"version,omitempty" want:"a version, a folder or an image" aka:"to"`
+	// Options, Command, Env and Files are laid over the nodes' own, for good. With run-program they are the program's.
+	Options map[string]string `yaml:"options,omitempty,flow" aka:"set,settings"`
+	Command []string          `yaml:"command,omitempty,flow" aka:"cmd,args"`
+	Env     map[string]string `yaml:"env,omitempty,flow" aka:"environment"`
+	Files   map[string]string `yaml:"files,omitempty"`
+	// Power is a validator's new voting power. Zero takes it out of the set.
+	Power *int `yaml:"power,omitempty" aka:"weight,stake"`
+	// Port, Path and Body make up an HTTP request to a node's loopback, whose answer must hold Contains.
+	// Port defaults to that of the node's RPC. With a Body it is a POST of JSON, and else a GET.
+	Port     int    `yaml:"port,omitempty" zero:"the port of the node's RPC is taken"`
+	Path     string `yaml:"path,omitempty"`
+	Body     string `yaml:"body,omitempty"`
+	Contains string `yaml:"contains,omitempty"`
 }
 
 // WithDefaults fills in Share, Delay and Nth, whether or not the kind uses them.
@@ -97,6 +113,8 @@ type Condition struct {
 	// Disconnected wants the nodes to have given up every TCP connection across
 	// the step's partition, so that they must connect again after it.
 	Disconnected bool `yaml:"disconnected,omitempty" want:"true, or leave it out"`
+	// Halted wants no chain to have grown for this long. Nodes may exit meanwhile, and Height is asked only of the highest.
+	Halted time.Duration `yaml:"halted,omitempty" want:"how long no block may come, such as 5s"`
 	// Stable is how long the condition must hold without a break.
 	Stable time.Duration `yaml:"stable,omitempty"`
 	// Timeout bounds the wait. Default 30s; with Committed a little over the recovery time; with Disconnected 17m, or
@@ -128,8 +146,8 @@ const (
 // Random describes a schedule that is drawn from a seed.
 type Random struct {
 	// Faults are the kinds to draw from; each occurs at least once. Default
-	// partition. The single name "none" means no fault. "all" and "hardware" mean
-	// those faults of the groups All and Hardware that the system takes.
+	// partition. The single name "none" means no fault. "all", "hardware" and
+	// "membership" mean those kinds of their group that the system takes.
 	Faults []Kind `yaml:"faults,omitempty,flow" split:"," want:"some faults, or none"`
 	// Shapes and Targets narrow the draw. Default: all that fit the system.
 	Shapes  []Shape  `yaml:"shapes,omitempty,flow" split:"," zero:"every shape is drawn"`

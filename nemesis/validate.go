@@ -34,7 +34,7 @@ func (r Random) Validate(t Topology) error {
 		errs = append(errs, CheckMix(r.Faults))
 	}
 	for _, kind := range r.Faults {
-		errs = append(errs, suggest.OneOf("fault", kind, append(Kinds(), None)), t.checkSize(kind))
+		errs = append(errs, suggest.OneOf("fault", kind, append(Kinds(), None, Join, SetPower, Leave)), t.checkSize(kind))
 	}
 	for _, shape := range r.Shapes {
 		errs = append(errs, t.checkShape(shape))
@@ -79,8 +79,11 @@ func (s Step) Validate(t Topology) error {
 		s.Target = targetOne
 	}
 	if c := s.Until; c != nil {
-		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked && !c.Committed && !c.Disconnected {
-			return errors.New("until needs one of height, grown, equal_scores, agreement, forked, committed and disconnected")
+		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked && !c.Committed && !c.Disconnected && c.Halted <= 0 {
+			return errors.New("until needs one of height, grown, equal_scores, agreement, forked, committed, halted and disconnected")
+		}
+		if c.Halted != 0 && !reflect.DeepEqual(*c, Condition{Halted: c.Halted.Abs(), Height: c.Height, Nodes: c.Nodes, Timeout: c.Timeout}) {
+			return errors.New("until: halted must be above zero, and goes only with height, nodes and timeout")
 		}
 		if c.Disconnected && s.Kind != Partition {
 			return errors.New("until: disconnected needs `fault: partition` in the same step")
@@ -101,10 +104,10 @@ func (s Step) Validate(t Topology) error {
 	if s.Kind == "" {
 		return nil
 	}
-	if err := suggest.OneOf("fault", s.Kind, Kinds(), Wipe); err != nil {
+	if err := suggest.OneOf("fault", s.Kind, StepKinds(), Wipe, Leave); err != nil {
 		return err
 	}
-	return errors.Join(t.checkSize(s.Kind), t.checkAim(s.Fault), t.checkSettings(s.Fault))
+	return errors.Join(t.checkSize(s.Kind), t.checkAim(s.Fault), t.checkSettings(s.Fault), s.checkChange())
 }
 
 func (t Topology) checkAim(f Fault) error {

@@ -46,7 +46,7 @@ func explain(r *checker.Result, d *diagnosis.Diagnosis) (e explanation) {
 			e.What += " on branches that conflict"
 		}
 	case diagnosis.Stuck:
-		others := slices.DeleteFunc(slices.Clone(r.Figures.Nodes), func(n checker.NodeFigures) bool { return slices.Contains(names, n.Node) })
+		others := slices.DeleteFunc(slices.Clone(r.Figures.Nodes), func(n checker.NodeFigures) bool { return n.Absent || slices.Contains(names, n.Node) })
 		e.What = fmt.Sprintf("%s fell behind %s, and stayed at %s while the others reached %s", who, when, heights(d.Nodes), heights(others))
 	case diagnosis.Parted:
 		e.What = fmt.Sprintf("%s left the chain of the others %s, and never came back to it", who, when)

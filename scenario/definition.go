@@ -18,6 +18,9 @@ type Definition struct {
 	// fork probe. Default: all but one, if none makes a block alone.
 	Quorum int `yaml:"quorum,omitempty" zero:"the default is taken"`
 
+	// Validators says that the validator set can change, through an exec client.
+	Validators *ValidatorDefinition `yaml:"validators,omitempty,flow"`
+
 	// Package is a Go main package, built at the scenario's version. Without it
 	// the programs come from the scenario's bin_dir or image.
 	Package string `yaml:"package,omitempty"`
@@ -84,6 +87,14 @@ type TwinDefinition struct {
 	Share []string `yaml:"share,omitempty,flow"`
 }
 
+// ValidatorDefinition describes a validator set that can change.
+type ValidatorDefinition struct {
+	// Quorum is majority or two-thirds: the share of the power that a block needs more than.
+	Quorum string `yaml:"quorum"`
+	// Weighted says that a validator's power can be above 1.
+	Weighted bool `yaml:"weighted,omitempty"`
+}
+
 // SetupStep makes keys, a genesis block or other files.
 type SetupStep struct {
 	Process `yaml:",inline"`
@@ -91,6 +102,8 @@ type SetupStep struct {
 	EachNode bool `yaml:"each_node,omitempty"`
 	// SkipTwins leaves the twins out of that.
 	SkipTwins bool `yaml:"skip_twins,omitempty"`
+	// SkipJoiners leaves out the nodes that join later.
+	SkipJoiners bool `yaml:"skip_joiners,omitempty"`
 	// Output is a path under /data that receives what the program printed.
 	Output string `yaml:"output,omitempty"`
 }

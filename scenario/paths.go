@@ -32,7 +32,19 @@ func (s Scenario) Portable(checkout string) (Scenario, error) {
 	if s.BinDir != "" {
 		s.BinDir = portable(s.BinDir)
 	}
+	s.Versions, s.PerNode = settingsWithPaths(s.Versions, portable), settingsWithPaths(s.PerNode, portable)
 	return s, err
+}
+
+func settingsWithPaths(all map[string]Settings, change func(string) string) map[string]Settings {
+	all = maps.Clone(all)
+	for name, s := range all {
+		if s.Process = s.withPaths(change); s.BinDir != "" {
+			s.BinDir = change(s.BinDir)
+		}
+		all[name] = s
+	}
+	return all
 }
 
 func (d *Definition) withPaths(change func(string) string) *Definition {

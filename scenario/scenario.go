@@ -34,11 +34,19 @@ type Scenario struct {
 	Version string `yaml:"version,omitempty"`
 	BinDir  string `yaml:"bin_dir,omitempty"`
 	Image   string `yaml:"image,omitempty"`
+	// UpgradeTo is what the nodes are upgraded to, one at a time: a name under Versions, a release, a folder or an image.
+	UpgradeTo string `yaml:"upgrade_to,omitempty" aka:"upgrade"`
+	// Versions names other programs, each with what it needs to run.
+	Versions map[string]Settings `yaml:"versions,omitempty"`
+	// PerNode says how a node, or all nodes of a role, depart from the rest at the start.
+	PerNode map[string]Settings `yaml:"per_node,omitempty" aka:"overrides"`
 	// Runtime is docker or embedded. Default: docker where an engine answers.
 	Runtime string `yaml:"runtime,omitempty"`
 	Nodes   int    `yaml:"nodes,omitempty" zero:"the system's default is taken"`
 	// Twins is the number of validators whose key runs on two nodes.
-	Twins   int               `yaml:"twins,omitempty"`
+	Twins int `yaml:"twins,omitempty"`
+	// Joiners is the number of further nodes that wait for a step to join them. Default: as many as the faults need.
+	Joiners int               `yaml:"joiners,omitempty" aka:"spares"`
 	Options map[string]string `yaml:"options,omitempty" aka:"set,settings"`
 	// Latency is the standing delay, each way, between two regions, by keys such as eu/us.
 	Latency map[string]time.Duration `yaml:"latency,omitempty"`
@@ -90,6 +98,21 @@ type Scenario struct {
 	Dir string `yaml:"-"`
 	// Warnings say where the file was not taken to the letter. A run repeats them in its notes.
 	Warnings []string `yaml:"-"`
+}
+
+// Settings choose a node's programs, and are laid over its options, command, environment and files.
+type Settings struct {
+	// Version is a release. Under PerNode it may be all that UpgradeTo may.
+	Version string            `yaml:"version,omitempty"`
+	BinDir  string            `yaml:"bin_dir,omitempty"`
+	Image   string            `yaml:"image,omitempty"`
+	Options map[string]string `yaml:"options,omitempty,flow" aka:"set,settings"`
+	Process `yaml:",inline"`
+}
+
+// SettingsOf returns those that a step gives.
+func SettingsOf(f nemesis.Fault) Settings {
+	return Settings{Version: f.Version, Options: f.Options, Process: Process{Command: f.Command, Env: f.Env, Files: f.Files}}
 }
 
 // Finds states what a run must show to pass.

@@ -28,6 +28,8 @@ type Member struct {
 	Client *Client
 	// Interval is the mean time between the node's blocks.
 	Interval time.Duration
+	// Joiner says that the node starts later, and gets even the first blocks from its peers.
+	Joiner bool
 }
 
 // Network funds and mines a private chain on which blocks cost no work to speak
@@ -56,8 +58,12 @@ func NewNetwork(members map[string]Member, seed int64) *Network {
 // Bootstrap gives every node the same first 101 blocks, and every client its
 // share of the coins in them.
 func (n *Network) Bootstrap(ctx context.Context) error {
-	var clients []*Client
+	var clients, later []*Client
 	for name, m := range n.members {
+		if m.Joiner {
+			later = append(later, m.Client)
+			continue
+		}
 		if err := clock.Retry(ctx, func(ctx context.Context) error {
 			_, err := m.Client.Head(ctx)
 			return err
@@ -99,6 +105,7 @@ func (n *Network) Bootstrap(ctx context.Context) error {
 	if err := n.give(ctx, n.premine[maturity:]); err != nil {
 		return err
 	}
+	clients = append(clients, later...)
 	for i, c := range coins {
 		clients[i%len(clients)].purse.put(c)
 	}
@@ -116,6 +123,9 @@ func (n *Network) handOut(ctx context.Context) error {
 func (n *Network) give(ctx context.Context, blocks []block) error {
 	var group errgroup.Group
 	for name, m := range n.members {
+		if m.Joiner {
+			continue
+		}
 		group.Go(func() error {
 			if err := m.Client.submit(ctx, blocks...); err != nil {
 				return fmt.Errorf("give %s its first blocks: %w", name, err)
@@ -172,7 +182,7 @@ func (n *Network) restore(ctx context.Context) {
 	}
 	defer n.restoring.Unlock()
 	for _, m := range n.members {
-		if !m.Client.lacksPremine(ctx) {
+		if !m.Joiner && !m.Client.lacksPremine(ctx) {
 			return
 		}
 	}

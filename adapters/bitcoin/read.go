@@ -3,15 +3,20 @@ package bitcoin
 import (
 	"context"
 	"encoding/hex"
+	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // Block implements cluster.Client.
 func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 	h, raw, err := c.fetch(ctx, id)
-	if err != nil {
+	if answer, ok := errors.AsType[*jsonrpc.Error](err); ok && strings.Contains(answer.Message, "pruned data") {
+		return cluster.Block{}, fmt.Errorf("%w: %w", cluster.ErrPruned, err)
+	} else if err != nil {
 		return cluster.Block{}, err
 	}
 	out := cluster.Block{ID: id, Work: h.work()}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -59,7 +60,7 @@ func (System) Describe() cluster.Description {
 		},
 		Nodes:    3,
 		Channels: map[string][]int{"p2p": {peerPort}},
-		HeadDips: true, DoubleSpends: true, LiveQuorum: 1,
+		HeadDips: true, DoubleSpends: true, LiveQuorum: 1, Joiners: true,
 		// btcd gives up on a sync peer that has nothing for it only after three and
 		// a half minutes. A run ends as soon as the nodes agree.
 		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute, Skew: skew},
@@ -102,11 +103,14 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 	if len(merit) > setup.Nodes {
 		return nil, fmt.Errorf("%w: merit has %d numbers for %d nodes", cluster.ErrOption, len(merit), setup.Nodes)
 	}
-	d := &deployment{host: setup.Host, members: map[string]bitcoin.Member{}}
-	for i := range setup.Nodes {
-		name := fmt.Sprint("n", i+1)
-		d.nodes = append(d.nodes, cluster.Node{Name: name, Command: command(setup, i), Env: []string{"HOME=" + cluster.DataDir}, Producer: true, Pprof: pprofPort})
+	d := &deployment{setup: setup, members: map[string]bitcoin.Member{}}
+	for i := range setup.Nodes + setup.Joiners {
+		name, joiner := fmt.Sprint("n", i+1), i >= setup.Nodes
+		d.nodes = append(d.nodes, cluster.Node{
+			Name: name, Command: command(setup, i), Env: []string{"HOME=" + cluster.DataDir}, Producer: true, Joiner: joiner, Pprof: pprofPort,
+		})
 		d.members[name] = bitcoin.Member{
+			Joiner:   joiner,
 			Interval: interval / time.Duration(merit[min(i, len(merit)-1)]),
 			Client: bitcoin.New(bitcoin.Config{
 				URL:    rpcURL,
@@ -132,7 +136,7 @@ func command(setup cluster.Setup, node int) []string {
 		args = append(args, "--utxocachemaxsize=8")
 	}
 	// Both ends dial, so that a node that starts need not wait for a peer's back-off.
-	for peer := range setup.Nodes {
+	for peer := range setup.Nodes + setup.Joiners {
 		if peer != node {
 			args = append(args, "--connect="+netip.AddrPortFrom(setup.Address(peer), peerPort).String())
 		}
@@ -142,12 +146,21 @@ func command(setup cluster.Setup, node int) []string {
 
 type deployment struct {
 	*bitcoin.Network
-	host    cluster.Host
+	setup   cluster.Setup
 	nodes   []cluster.Node
 	members map[string]bitcoin.Member
 }
 
 func (d *deployment) Nodes() []cluster.Node { return d.nodes }
+
+// Configure implements cluster.Configurer.
+func (d *deployment) Configure(name string, s cluster.Settings) (cluster.Node, error) {
+	i, setup := slices.IndexFunc(d.nodes, func(n cluster.Node) bool { return n.Name == name }), d.setup
+	node := d.nodes[i]
+	setup.Version = s.Version
+	node.Command = command(setup, i)
+	return node, nil
+}
 
 // Bootstrap waits for every link before it hands out the first blocks. A node that meets a peer
 // with more blocks begins to sync from it. If it then gets those blocks from us, that sync
@@ -155,9 +168,9 @@ func (d *deployment) Nodes() []cluster.Node { return d.nodes }
 func (d *deployment) Bootstrap(ctx context.Context) error {
 	waiting, cancel := context.WithTimeout(ctx, linkTime)
 	defer cancel()
-	for _, node := range d.nodes {
-		rpc := &jsonrpc.Client{URL: rpcURL, HTTP: jsonrpc.ToNode(d.host, node.Name, rpcPort)}
-		for links := 0; links < min(2*(len(d.nodes)-1), maxPeers) && clock.Sleep(waiting, 20*time.Millisecond); {
+	for _, node := range d.nodes[:d.setup.Nodes] {
+		rpc := &jsonrpc.Client{URL: rpcURL, HTTP: jsonrpc.ToNode(d.setup.Host, node.Name, rpcPort)}
+		for links := 0; links < min(2*(d.setup.Nodes-1), maxPeers) && clock.Sleep(waiting, 20*time.Millisecond); {
 			_ = rpc.Call(waiting, &links, "getconnectioncount") // a node that never answers is named below
 		}
 		_ = rpc.Close()

@@ -10,6 +10,7 @@ import (
 	"math/big"
 	"net/http"
 	"strings"
+	"sync"
 
 	"golang.org/x/mod/semver"
 
@@ -41,6 +42,8 @@ type Client struct {
 	verify bool
 	// maxTx is the node's limit on a transaction's size, where we have set it.
 	maxTx int
+	// heights has those of the parents of the blocks that were fetched, by id.
+	heights sync.Map
 }
 
 // New does not contact the node.
@@ -102,13 +105,27 @@ func (c *Client) Transactions(ctx context.Context, id string) (cluster.Block, []
 	}
 	b := answer.Block
 	if b == nil {
-		return cluster.Block{}, nil, fmt.Errorf("the node has no block %s", id)
+		return cluster.Block{}, nil, c.lacks(ctx, id)
 	}
 	out := cluster.Block{ID: id, Parent: root, Score: new(big.Int).SetUint64(b.Header.Height), Invalid: c.verify && !b.matches(hash)}
 	if parent := b.Header.LastBlock.Hash; len(parent) > 0 {
 		out.Parent = parent.String()
+		c.heights.Store(out.Parent, b.Header.Height-1)
 	}
 	return out, b.Data.Txs, nil
+}
+
+// lacks tells a block that lies below the node's earliest from one that it should have.
+func (c *Client) lacks(ctx context.Context, id string) error {
+	var status struct {
+		Sync struct {
+			Earliest uint64 `json:"earliest_block_height,string"`
+		} `json:"sync_info"`
+	}
+	if height, known := c.heights.Load(id); known && c.rpc.Call(ctx, &status, "status") == nil && height.(uint64) < status.Sync.Earliest {
+		return fmt.Errorf("%w: its earliest has the height %d", cluster.ErrPruned, status.Sync.Earliest)
+	}
+	return fmt.Errorf("the node has no block %s", id)
 }
 
 // Append sends the transaction btj.TAG=1. An invalid one has a second "=".
@@ -121,6 +138,10 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 		}
 		tx += spoil
 	}
+	return c.broadcast(ctx, tx)
+}
+
+func (c *Client) broadcast(ctx context.Context, tx string) error {
 	var check struct {
 		Code uint32 `json:"code"`
 		Log  string `json:"log"`
@@ -142,15 +163,20 @@ func (c *Client) spoiler(ctx context.Context) (string, error) {
 	if c.maxTx == 0 {
 		return "=1", nil
 	}
+	if old, err := c.olderThan038(ctx); !old {
+		return "=1", err
+	}
+	return strings.Repeat("1", c.maxTx), nil
+}
+
+func (c *Client) olderThan038(ctx context.Context) (bool, error) {
 	var status struct {
 		Node struct {
 			Version string `json:"version"`
 		} `json:"node_info"`
 	}
-	if err := c.rpc.Call(ctx, &status, "status"); err != nil || semver.Compare("v"+strings.TrimPrefix(status.Node.Version, "v"), "v0.38.0-0") >= 0 {
-		return "=1", err
-	}
-	return strings.Repeat("1", c.maxTx), nil
+	err := c.rpc.Call(ctx, &status, "status")
+	return err == nil && semver.Compare("v"+strings.TrimPrefix(status.Node.Version, "v"), "v0.38.0-0") < 0, err
 }
 
 // round is the place that a node's consensus has reached.

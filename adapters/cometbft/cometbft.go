@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"net/url"
 	"slices"
 	"sync"
@@ -41,13 +40,18 @@ func (System) Describe() cluster.Description {
 			Version: "v0.38.27", Oldest: "v0.37.18", Newest: "v1.0.1",
 		},
 		Options: []cluster.Option{
-			{Name: "timeout_commit", Default: "500ms", Help: "pause after each block"},
-			{Name: "timeout_propose", Default: "1s", Help: "wait for a proposal in the first round"},
+			{Name: "timeout_commit", Default: "500ms", Help: "pause after each block", PerNode: true},
+			{Name: "timeout_propose", Default: "1s", Help: "wait for a proposal in the first round", PerNode: true},
+			{Name: "app", Default: kvstore, Choices: []string{kvstore, endToEnd}, Help: "the application; e2e has snapshots and can prune, but its validators are fixed"},
+			{Name: "retain", Default: "0", Help: "how many blocks a node of e2e keeps; 0 keeps all", PerNode: true},
+			{Name: "sync", Default: "blocks", Choices: []string{"blocks", "snapshot"}, Help: "how a joiner of e2e catches up", PerNode: true},
 		},
 		Nodes:      4,
 		Channels:   map[string][]int{"p2p": {peerPort}},
 		Twins:      true,
 		Leader:     true,
+		Joiners:    true,
+		Validators: &cluster.Validators{TwoThirds: true, Weighted: true, Followers: true},
 		Guarantees: []string{"durable_reads"},
 		// A node recovers from a panic in its consensus, logs this, and takes no more part.
 		FailOnLog: []string{"CONSENSUS FAILURE"},
@@ -58,59 +62,70 @@ func (System) Describe() cluster.Description {
 
 // Adjust implements cluster.Adjuster.
 func (System) Adjust(d cluster.Description, options cluster.Options) (cluster.Description, error) {
-	_, commit, err := timeouts(options)
-	d.Pace.Block = commit + 500*time.Millisecond
+	o, err := parseOptions(options)
+	d.Pace.Block = o.commit + 500*time.Millisecond
 	d.Pace.Append = 5 * d.Pace.Block
 	d.Quorum = 2*d.Nodes/3 + 1
+	if o.app == endToEnd {
+		d.Source, d.Validators = endToEndSource, nil
+	}
 	return d, err
 }
 
-func timeouts(options cluster.Options) (propose, commit time.Duration, err error) {
-	if propose, err = options.Duration("timeout_propose"); err == nil {
-		commit, err = options.Duration("timeout_commit")
+type options struct {
+	propose, commit time.Duration
+	app             string
+	retain          int
+	snapshot        bool
+}
+
+func parseOptions(given cluster.Options) (o options, err error) {
+	o = options{app: given["app"], snapshot: given["sync"] == "snapshot"}
+	if o.propose, err = given.Duration("timeout_propose"); err != nil {
+		return o, err
 	}
-	return propose, commit, err
+	if o.commit, err = given.Duration("timeout_commit"); err != nil {
+		return o, err
+	}
+	if _, ok := given["retain"]; ok {
+		o.retain, err = given.Int("retain", 0)
+	}
+	if err == nil && o.app != endToEnd && (o.retain > 0 || o.snapshot) {
+		err = fmt.Errorf("%w: kvstore neither prunes nor makes snapshots: set app=%s", cluster.ErrOption, endToEnd)
+	}
+	return o, err
 }
 
 // Plan implements cluster.System.
 func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, error) {
-	propose, commit, err := timeouts(setup.Options)
-	if err != nil {
-		return nil, err
-	}
 	if setup.Twins > setup.Nodes {
 		return nil, fmt.Errorf("%w: %d twins of %d validators", cluster.ErrOption, setup.Twins, setup.Nodes)
 	}
-	d := &deployment{clients: map[string]*Client{}, names: map[string]string{}}
+	d := &deployment{clients: map[string]*Client{}, names: map[string]string{}, members: make([]member, setup.Nodes+setup.Twins+setup.Joiners)}
 	var validators []key
-	members := make([]member, setup.Nodes+setup.Twins)
-	for i := range members {
-		m := &members[i]
-		if i < setup.Nodes {
+	for i := range d.members {
+		m := &d.members[i]
+		if m.joiner = i >= setup.Nodes+setup.Twins; i < setup.Nodes || m.joiner {
 			m.name = fmt.Sprint("n", i+1)
 			m.validator = newKey(setup.Seed, "validator "+m.name)
-			validators = append(validators, m.validator)
 			d.names[m.validator.address().String()] = m.name
 		} else {
-			original := members[i-setup.Nodes]
+			original := d.members[i-setup.Nodes]
 			m.name, m.twinOf, m.validator = original.name+"-twin", original.name, original.validator
 		}
-		m.transport = newKey(setup.Seed, "transport "+m.name)
-		m.address = netip.AddrPortFrom(setup.Address(i), peerPort).String()
+		if i < setup.Nodes {
+			validators = append(validators, m.validator)
+		}
+		m.transport, m.address = newKey(setup.Seed, "transport "+m.name), setup.Address(i)
 	}
 	// A node whose clock is behind the genesis time sleeps until then.
-	genesis := genesis(validators, time.Now().Add(-time.Hour))
-	for _, m := range members {
-		d.nodes = append(d.nodes, cluster.Node{
-			Name:    m.name,
-			Command: []string{"cometbft", "start", "--home", cluster.DataDir},
-			// The official images set these, and they override --home.
-			Env:      []string{"CMTHOME=" + cluster.DataDir, "TMHOME=" + cluster.DataDir},
-			Files:    m.files(members, genesis, propose, commit),
-			Producer: true,
-			Pprof:    pprofPort,
-			TwinOf:   m.twinOf,
-		})
+	d.genesis = genesis(validators, time.Now().Add(-time.Hour))
+	for _, m := range d.members {
+		node, err := d.Configure(m.name, cluster.Settings{Options: setup.Options})
+		if err != nil {
+			return nil, err
+		}
+		d.nodes = append(d.nodes, node)
 		d.clients[m.name] = New(Config{URL: "http://127.0.0.1", HTTP: jsonrpc.ToNode(setup.Host, m.name, rpcPort), Verify: true})
 		d.clients[m.name].maxTx = maxTxBytes
 	}
@@ -118,10 +133,13 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 }
 
 type deployment struct {
+	members []member
+	genesis []byte
 	nodes   []cluster.Node
 	clients map[string]*Client
 	// names maps a validator's address to its first node.
-	names map[string]string
+	names   map[string]string
+	changed powerChange
 }
 
 func (d *deployment) Nodes() []cluster.Node { return d.nodes }

@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"encoding/json"
 	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -66,11 +67,13 @@ func genesis(validators []key, now time.Time) []byte {
 	return fmt.Appendf(nil, genesisFormat, now.UTC().Format(time.RFC3339), encode(members))
 }
 
+const configFile = "config/config.toml"
+
 const configFormat = `moniker = %q
 proxy_app = "persistent_kvstore"
 
 [rpc]
-laddr = "tcp://127.0.0.1:%d"
+laddr = "tcp://%s:%d"
 pprof_laddr = "127.0.0.1:%d"
 
 [p2p]
@@ -96,18 +99,23 @@ indexer = "null"
 type member struct {
 	name, twinOf         string
 	validator, transport key
-	address              string
+	address              netip.Addr
+	joiner               bool
 }
 
-func (m member) files(all []member, genesis []byte, propose, commit time.Duration) cluster.Files {
+func (m member) files(all []member, genesis []byte, o options) cluster.Files {
 	var peers []string
 	for _, peer := range all {
 		if peer.name != m.name {
-			peers = append(peers, fmt.Sprintf("%x@%s", []byte(peer.transport.address()), peer.address))
+			peers = append(peers, fmt.Sprintf("%x@%s", []byte(peer.transport.address()), netip.AddrPortFrom(peer.address, peerPort)))
 		}
 	}
+	rpcHost := "127.0.0.1"
+	if o.app == endToEnd {
+		rpcHost = "0.0.0.0" // a state sync asks its peers' RPC for headers
+	}
 	return cluster.Files{
-		"config/config.toml":             fmt.Appendf(nil, configFormat, m.name, rpcPort, pprofPort, peerPort, strings.Join(peers, ","), maxTxBytes, propose, commit),
+		configFile:                       fmt.Appendf(nil, configFormat, m.name, rpcHost, rpcPort, pprofPort, peerPort, strings.Join(peers, ","), maxTxBytes, o.propose, o.commit),
 		"config/genesis.json":            genesis,
 		"config/node_key.json":           m.transport.file(),
 		"config/priv_validator_key.json": m.validator.file(),

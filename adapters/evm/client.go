@@ -89,10 +89,16 @@ func (c *Client) hashOf(ctx context.Context, name string) (string, error) {
 	return "", fmt.Errorf("the node has no %s block", name)
 }
 
+// codePruned is the answer for history that has expired under EIP-4444.
+const codePruned = 4444
+
 // Block implements cluster.Client.
 func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 	var answer json.RawMessage
-	if err := c.rpc.Call(ctx, &answer, "eth_getBlockByHash", id, true); err != nil {
+	err := c.rpc.Call(ctx, &answer, "eth_getBlockByHash", id, true)
+	if refusal, ok := errors.AsType[*jsonrpc.Error](err); ok && refusal.Code == codePruned {
+		return cluster.Block{}, fmt.Errorf("%w: %w", cluster.ErrPruned, err)
+	} else if err != nil {
 		return cluster.Block{}, err
 	}
 	var b *block

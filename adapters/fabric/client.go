@@ -19,10 +19,12 @@ const broadcastTimeout = 10 * time.Second
 // it uses its own node for one part and the others for the rest.
 type client struct {
 	*reader
-	user            *pki.Member
-	bft             bool
-	peers, orderers []*endpoint
-	turn            atomic.Uint64
+	user  *pki.Member
+	bft   bool
+	peers []*endpoint
+	// ordering lists the orderers to send to.
+	ordering func() []*endpoint
+	turn     atomic.Uint64
 }
 
 func (c *client) Append(ctx context.Context, a cluster.Append) error {
@@ -53,10 +55,11 @@ func (c *client) Append(ctx context.Context, a cluster.Append) error {
 // order sends a transaction to one Raft orderer, as each copy would be ordered,
 // or to every SmartBFT orderer, as that protocol asks of its clients.
 func (c *client) order(ctx context.Context, envelope *pb.Signed) error {
+	orderers := c.ordering()
 	if !c.bft {
-		return c.orderers[c.turn.Add(1)%uint64(len(c.orderers))].broadcast(ctx, envelope)
+		return orderers[c.turn.Add(1)%uint64(len(orderers))].broadcast(ctx, envelope)
 	}
-	_, err := firstAnswer(ctx, c.orderers, func(ctx context.Context, e *endpoint) (struct{}, error) {
+	_, err := firstAnswer(ctx, orderers, func(ctx context.Context, e *endpoint) (struct{}, error) {
 		// The first answer must not cancel the other copies.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), broadcastTimeout)
 		defer cancel()

@@ -8,6 +8,7 @@ import (
 	"mime/multipart"
 	"net/url"
 	"slices"
+	"sync/atomic"
 
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pb"
 	"github.com/btjepsen/btjepsen/adapters/internal/nodehttp"
@@ -18,6 +19,10 @@ type deployment struct {
 	host    cluster.Host
 	bft     bool
 	genesis []byte
+	network *network
+	// consenters are the orderers that take transactions, and updates counts the attempts to change them.
+	consenters atomic.Pointer[[]*endpoint]
+	updates    atomic.Uint64
 
 	nodes           []cluster.Node
 	orderers, peers []*endpoint
@@ -26,7 +31,7 @@ type deployment struct {
 }
 
 func deploy(n *network, host cluster.Host) (cluster.Deployment, error) {
-	d := &deployment{host: host, bft: n.bft, genesis: pb.Encode(n.genesis()), endpoints: map[string]*endpoint{}, clients: map[string]*client{}}
+	d := &deployment{network: n, host: host, bft: n.bft, genesis: pb.Encode(n.genesis()), endpoints: map[string]*endpoint{}, clients: map[string]*client{}}
 	for _, m := range slices.Concat(n.orderers, n.peers) {
 		node, err := n.node(m)
 		if err != nil {
@@ -44,12 +49,14 @@ func deploy(n *network, host cluster.Host) (cluster.Deployment, error) {
 			d.orderers = append(d.orderers, e)
 		}
 	}
+	d.setConsenters(n.firstOrderers())
 	for name, e := range d.endpoints {
-		c := &client{reader: newReader(e, name, e.role == rolePeer), user: n.user, bft: n.bft, peers: d.peers, orderers: d.orderers}
+		c := &client{reader: newReader(e, name, e.role == rolePeer), user: n.user, bft: n.bft, peers: d.peers}
+		c.ordering = func() []*endpoint { return *d.consenters.Load() }
 		if e.role == rolePeer {
 			c.peers = []*endpoint{e}
 		} else if !n.bft {
-			c.orderers = []*endpoint{e}
+			c.ordering = func() []*endpoint { return []*endpoint{e} }
 		}
 		d.clients[name] = c
 	}

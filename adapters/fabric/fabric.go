@@ -43,7 +43,8 @@ func (s system) Describe() cluster.Description {
 		MinNodes: 2,
 		Roles:    []string{roleOrderer, rolePeer},
 		Leader:   true,
-		Pace:     cluster.Pace{Block: 300 * time.Millisecond, Recovery: 90 * time.Second, Detector: 12 * time.Second, Skew: skew},
+		Joiners:  true, Validators: &cluster.Validators{TwoThirds: s.bft},
+		Pace: cluster.Pace{Block: 300 * time.Millisecond, Recovery: 90 * time.Second, Detector: 12 * time.Second, Skew: skew},
 	}
 	if s.bft {
 		d.Name = "fabric-bft"

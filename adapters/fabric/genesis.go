@@ -21,7 +21,7 @@ type (
 
 // genesis makes the channel's first block, which holds its configuration.
 func (n *network) genesis() *pb.Block {
-	root := parentGroup(groups{"Orderer": n.ordererGroup(), "Application": n.applicationGroup()}, entries{
+	root := parentGroup(groups{"Orderer": n.ordererGroup(n.firstOrderers()), "Application": n.applicationGroup()}, entries{
 		"HashingAlgorithm":          &pb.Text{Text: "SHA256"},
 		"BlockDataHashingStructure": &pb.Count{Count: math.MaxUint32},
 		"Capabilities":              capability("V3_0"),
@@ -51,7 +51,7 @@ func (n *network) applicationGroup() *pb.Group {
 	})
 }
 
-func (n *network) ordererGroup() *pb.Group {
+func (n *network) ordererGroup(orderers []member) *pb.Group {
 	values := entries{
 		"BatchSize":    &pb.BatchSize{Transactions: batchCount, MostBytes: batchBytes, PreferredBytes: batchBytes / 2},
 		"BatchTimeout": &pb.Text{Text: n.tuning.batch.String()},
@@ -60,23 +60,23 @@ func (n *network) ordererGroup() *pb.Group {
 	validation := anySubgroup("Writers")
 	if n.bft {
 		values["ConsensusType"] = n.smartBFT()
-		values["Orderers"], validation = n.consenters()
+		values["Orderers"], validation = consenters(orderers)
 	} else {
-		values["ConsensusType"] = n.raft()
+		values["ConsensusType"] = n.raft(orderers)
 	}
 	endpoints := &pb.Endpoints{}
-	for _, o := range n.orderers {
+	for _, o := range orderers {
 		endpoints.Addresses = append(endpoints.Addresses, o.address.String())
 	}
 	org := n.orderers[0].org
 	return parentGroup(groups{org.Authority.MSP: orgGroup(org, entries{"Endpoints": endpoints})}, values, entries{"BlockValidation": validation})
 }
 
-func (n *network) raft() *pb.Consensus {
+func (n *network) raft(orderers []member) *pb.Consensus {
 	raft := &pb.Raft{Options: &pb.Raft_Options{
 		Tick: n.tuning.tick.String(), ElectionTicks: electionTicks, HeartbeatTicks: 1, BlocksInFlight: 5, SnapshotBytes: 16 << 20,
 	}}
-	for _, o := range n.orderers {
+	for _, o := range orderers {
 		raft.Members = append(raft.Members, &pb.Raft_Member{
 			Host: o.address.Addr().String(), Port: ordererPort,
 			ClientCertificate: o.keys.Certificate, ServerCertificate: o.keys.Certificate,
@@ -98,17 +98,17 @@ func (n *network) smartBFT() *pb.Consensus {
 
 // consenters lists the SmartBFT members, and the policy that a quorum of them
 // signs each block.
-func (n *network) consenters() (*pb.Consenters, *pb.Policy) {
+func consenters(orderers []member) (*pb.Consenters, *pb.Policy) {
 	list := &pb.Consenters{}
 	var principals []*pb.SignaturePolicy_Principal
-	for i, o := range n.orderers {
+	for _, o := range orderers {
 		list.Members = append(list.Members, &pb.Consenters_Member{
-			Id: uint32(i + 1), Host: o.address.Addr().String(), Port: ordererPort, Msp: o.keys.MSP,
+			Id: uint32(o.number), Host: o.address.Addr().String(), Port: ordererPort, Msp: o.keys.MSP,
 			Identity: o.keys.Certificate, ClientCertificate: o.keys.Certificate, ServerCertificate: o.keys.Certificate,
 		})
 		principals = append(principals, &pb.SignaturePolicy_Principal{Type: pb.SignaturePolicy_Principal_IDENTITY, Content: pb.Encode(identity(o.keys))})
 	}
-	return list, signedBy(quorum(len(n.orderers)), principals...)
+	return list, signedBy(quorum(len(orderers)), principals...)
 }
 
 // quorum is the least size at which any two sets share a correct member.

@@ -5,6 +5,7 @@ import (
 	"embed"
 	"fmt"
 	"net/netip"
+	"slices"
 	"text/template"
 
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pki"
@@ -36,9 +37,12 @@ type network struct {
 // member is one node.
 type member struct {
 	name, role string
-	address    netip.AddrPort
-	org        *pki.Org
-	keys       *pki.Member
+	// number counts those of its role from 1.
+	number  int
+	joiner  bool
+	address netip.AddrPort
+	org     *pki.Org
+	keys    *pki.Member
 }
 
 func newNetwork(setup cluster.Setup, bft bool, t tuning) (*network, error) {
@@ -59,11 +63,17 @@ func newNetwork(setup cluster.Setup, bft bool, t tuning) (*network, error) {
 	if err != nil {
 		return nil, err
 	}
+	if setup.Options["joiners"] == rolePeer {
+		peers += setup.Joiners
+	} else {
+		orderers += setup.Joiners
+	}
 	for i := range orderers {
 		m, err := newMember(ordering, roleOrderer, i, netip.AddrPortFrom(setup.Address(i), ordererPort))
 		if err != nil {
 			return nil, err
 		}
+		m.joiner = setup.Options["joiners"] != rolePeer && i >= orderers-setup.Joiners
 		n.orderers = append(n.orderers, m)
 	}
 	for i := range peers {
@@ -75,16 +85,22 @@ func newNetwork(setup cluster.Setup, bft bool, t tuning) (*network, error) {
 		if err != nil {
 			return nil, err
 		}
+		m.joiner = setup.Options["joiners"] == rolePeer && i >= peers-setup.Joiners
 		n.peers = append(n.peers, m)
 	}
 	n.user, err = n.peers[0].org.Issue("user")
 	return n, err
 }
 
+// firstOrderers are the consenters of the genesis block.
+func (n *network) firstOrderers() []member {
+	return slices.DeleteFunc(slices.Clone(n.orderers), func(o member) bool { return o.joiner })
+}
+
 func newMember(org *pki.Org, role string, index int, address netip.AddrPort) (member, error) {
 	name := fmt.Sprint(role, index+1)
 	keys, err := org.Issue(name, address.Addr(), loopback)
-	return member{name: name, role: role, address: address, org: org, keys: keys}, err
+	return member{name: name, role: role, number: index + 1, address: address, org: org, keys: keys}, err
 }
 
 //go:embed config/*.yaml
@@ -117,6 +133,7 @@ func (n *network) node(m member) (cluster.Node, error) {
 			"FABRIC_LOGGING_SPEC=info:comm.grpc.server,lifecycle,endorser,grpc=warn",
 		},
 		Producer: m.role == roleOrderer,
+		Joiner:   m.joiner,
 		Pprof:    pprofPort,
 		Files: cluster.Files{
 			file:                       config.Bytes(),

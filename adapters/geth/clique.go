@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -36,6 +37,7 @@ func (clique) Describe() cluster.Description {
 		Name: "geth-clique", Summary: "go-ethereum with proof of authority",
 		Claim: cliqueClaim(signerCount), Guarantees: guarantees,
 		Source: source("v1.13.15", "v1.10.19", "v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true, DoubleSpends: true,
+		Joiners: true, Validators: &cluster.Validators{Followers: true},
 		Options: []cluster.Option{gcMode, {Name: "period", Default: "1", Help: "seconds between blocks"}},
 		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery, Detector: detector, Skew: skew},
 	}
@@ -64,7 +66,7 @@ func (clique) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 	if err != nil {
 		return nil, err
 	}
-	d := &signers{network: newNetwork(setup), count: setup.Nodes}
+	d := &signers{network: newNetwork(setup), count: setup.Nodes, votes: map[string]bool{}}
 	var addresses []string
 	for _, m := range d.members[:setup.Nodes] {
 		addresses = append(addresses, m.sealer.Address()[2:])
@@ -92,6 +94,10 @@ type signers struct {
 	*network
 	count   int
 	sealing atomic.Bool
+
+	mu sync.Mutex
+	// votes says of each address whose place was changed whether it is to be a signer.
+	votes map[string]bool
 }
 
 func (d *signers) Started(ctx context.Context, node string) error {
@@ -103,15 +109,19 @@ func (d *signers) Started(ctx context.Context, node string) error {
 	if err := d.network.Started(ctx, node); err != nil || !d.sealing.Load() {
 		return err
 	}
+	if err := d.vote(ctx, m); err != nil {
+		return err
+	}
 	return m.RPC.Call(ctx, nil, "miner_start")
 }
 
 // Bootstrap starts the signers once they all reach each other, lest each seal a first block of its own.
 func (d *signers) Bootstrap(ctx context.Context) error {
-	for _, m := range d.members {
+	first := d.first()
+	for _, m := range first {
 		err := clock.Retry(ctx, func(ctx context.Context) error {
 			var peers string
-			if err := m.RPC.Call(ctx, &peers, "net_peerCount"); err != nil || peers == fmt.Sprintf("%#x", len(d.members)-1) {
+			if err := m.RPC.Call(ctx, &peers, "net_peerCount"); err != nil || peers == fmt.Sprintf("%#x", len(first)-1) {
 				return err
 			}
 			return fmt.Errorf("%s has only %s peers", m.Name, peers)
@@ -122,7 +132,7 @@ func (d *signers) Bootstrap(ctx context.Context) error {
 	}
 	d.sealing.Store(true)
 	// n2 seals block 1 at once, and only nodes that seal take it, so n2 goes last.
-	for _, m := range slices.Concat(d.members[2:], d.members[:2]) {
+	for _, m := range slices.Concat(first[2:], first[:2]) {
 		if err := m.RPC.Call(ctx, nil, "miner_start"); err != nil {
 			return err
 		}
@@ -130,11 +140,16 @@ func (d *signers) Bootstrap(ctx context.Context) error {
 	return clock.Retry(ctx, d.pastFirstBlocks)
 }
 
+// first lists the nodes that the chain begins with.
+func (d *signers) first() []*member {
+	return slices.DeleteFunc(slices.Clone(d.members), func(m *member) bool { return m.Joiner })
+}
+
 // pastFirstBlocks holds the run back until the bound on forks applies: any
 // signer may seal block 1, all but one block 2, and so on.
 func (d *signers) pastFirstBlocks(ctx context.Context) error {
 	height, agreed := resting(d.count), ""
-	for _, m := range d.members {
+	for _, m := range d.first() {
 		var block struct{ Hash string }
 		if err := m.RPC.Call(ctx, &block, "eth_getBlockByNumber", fmt.Sprintf("%#x", height), false); err != nil {
 			return err

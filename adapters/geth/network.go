@@ -30,7 +30,7 @@ const (
 var guarantees = []string{"no_duplicate"}
 
 var gcMode = cluster.Option{
-	Name: "gcmode", Default: "full", Choices: []string{"full", "archive"},
+	Name: "gcmode", Default: "full", Choices: []string{"full", "archive"}, PerNode: true,
 	Help: "full keeps recent state in memory only; archive writes all of it",
 }
 
@@ -54,9 +54,9 @@ type network struct {
 
 func newNetwork(setup cluster.Setup) *network {
 	n := &network{Network: gethnode.New(setup), byName: map[string]*member{}}
-	sealers := sealerKeys(setup.Nodes)
+	sealers := sealerKeys(setup.Nodes + setup.Joiners)
 	for _, geth := range n.Members {
-		m := &member{geth, cluster.Node{Name: geth.Name, TwinOf: geth.TwinOf, Producer: true}, sealers[geth.Original]}
+		m := &member{geth, cluster.Node{Name: geth.Name, TwinOf: geth.TwinOf, Producer: true, Joiner: geth.Joiner}, sealers[geth.Original]}
 		n.members, n.byName[m.Name] = append(n.members, m), m
 	}
 	return n
@@ -83,13 +83,17 @@ func (n *network) configure(ctx context.Context, setup cluster.Setup, g genesis,
 	if err != nil {
 		return err
 	}
+	api := "eth,net,web3,admin,miner"
+	if g.Config.Clique != nil {
+		api += ",clique"
+	}
 	for _, m := range n.members {
 		m.node.Files = cluster.Files{"config.toml": []byte(gethnode.Config + toml)}
 		maps.Copy(m.node.Files, database)
 		m.node.Pprof = gethnode.PprofPort
 		m.node.Command = append([]string{
 			"geth", "--config", "config.toml", "--datadir", dataDir, "--networkid", strconv.Itoa(chainID),
-			"--gcmode", setup.Options[gcMode.Name], "--http.api", "eth,net,web3,admin,miner",
+			"--gcmode", setup.Options[gcMode.Name], "--http.api", api,
 			"--miner.etherbase", m.sealer.Address(), "--miner.gasprice", "1", "--miner.recommit", "1s",
 		}, n.Flags(m.Member)...)
 	}
@@ -102,6 +106,14 @@ func (n *network) Nodes() []cluster.Node {
 		nodes[i] = m.node
 	}
 	return nodes
+}
+
+// Configure implements cluster.Configurer.
+func (n *network) Configure(name string, s cluster.Settings) (cluster.Node, error) {
+	node := n.byName[name].node
+	node.Command = slices.Clone(node.Command)
+	node.Command[slices.Index(node.Command, "--gcmode")+1] = s.Options[gcMode.Name]
+	return node, nil
 }
 
 func (n *network) Client(node string) (cluster.Client, error) {

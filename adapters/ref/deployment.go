@@ -24,6 +24,8 @@ const (
 
 type deployment struct {
 	seed      int64
+	consume   refnode.Consume
+	peers     []refnode.Peer
 	drawEvery time.Duration
 	nodes     []cluster.Node
 	clients   map[string]*refnode.Client

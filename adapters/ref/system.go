@@ -2,7 +2,6 @@ package ref
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"net"
 	"slices"
@@ -22,10 +21,10 @@ type system struct {
 
 func (s system) Describe() cluster.Description {
 	d := s.about
-	d.Source = cluster.Source{Self: true, Programs: []string{refnode.Program}}
+	d.Source = cluster.Source{Self: true, Programs: []string{refnode.Program}, Oldest: refnode.Oldest, Newest: refnode.Newest}
 	d.Options = slices.Concat(d.Options, []cluster.Option{
 		{Name: "block", Default: defaultBlock.String(), Help: "mean time for the node with the most merit to get a token"},
-		{Name: "delta", Default: "0s", Help: "time that each gossip message takes, without any fault"},
+		{Name: "delta", Default: "0s", Help: "time that each gossip message takes, without any fault", PerNode: true},
 		{Name: "catchup", Default: "on", Help: "whether nodes ask for blocks that they missed", Choices: []string{"on", "off"}},
 		{Name: "probe", Default: "gossip", Help: "what the fork probe cuts; real systems get all", Choices: []string{"gossip", "all"}},
 		{Name: "dips", Default: "off", Help: "whether reads ask again when the score falls, as they do for geth and btcd", Choices: []string{"on", "off"}},
@@ -35,6 +34,10 @@ func (s system) Describe() cluster.Description {
 	d.Channels = map[string][]int{"gossip": {refnode.GossipPort}}
 	d.ProbeChannel = "gossip"
 	d.MessageFaults, d.DoubleSpends = true, true
+	d.Joiners = !d.Model
+	if s.consume == refnode.ByRaft && !d.Model {
+		d.Validators = &cluster.Validators{Followers: true}
+	}
 	if s.consume == refnode.ByRaft {
 		d.Channels["oracle"] = []int{refnode.OraclePort}
 		d.Leader = true
@@ -61,7 +64,7 @@ func (s system) Adjust(d cluster.Description, options cluster.Options) (cluster.
 	}
 	d.HeadDips = options["dips"] == "on"
 	if set.merits != nil {
-		d.Nodes = len(set.merits)
+		d.Nodes, d.Joiners, d.Validators = len(set.merits), false, nil
 	}
 	if set.catchUp {
 		d.Pace.Detector = refnode.SilenceLimit(d.Nodes)
@@ -89,26 +92,17 @@ func (s system) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment
 	if err := set.fit(setup.Nodes); err != nil {
 		return nil, err
 	}
-	config := refnode.Config{
-		Seed: setup.Seed, Consume: s.consume, K: set.k, Select: set.selection,
-		Window: set.window, Delta: set.delta, CatchUp: set.catchUp, Bug: set.bug,
+	d := &deployment{seed: setup.Seed, consume: s.consume, drawEvery: set.drawEvery(), clients: map[string]*refnode.Client{}}
+	for i := range setup.Nodes + setup.Joiners {
+		joiner := i >= setup.Nodes
+		d.peers = append(d.peers, refnode.Peer{Name: fmt.Sprintf("n%d", i+1), Address: setup.Address(i), Voter: set.votes(i) && !joiner, Joiner: joiner})
 	}
-	for i := range setup.Nodes {
-		config.Peers = append(config.Peers, refnode.Peer{
-			Name: fmt.Sprintf("n%d", i+1), Address: setup.Address(i), Voter: set.votes(i),
-		})
-	}
-	d := &deployment{seed: setup.Seed, drawEvery: set.drawEvery(), clients: map[string]*refnode.Client{}}
-	for i, peer := range config.Peers {
-		config.Self, config.Merit = i, set.merit(i)
-		file, err := json.Marshal(config)
+	for _, peer := range d.peers {
+		node, err := d.Configure(peer.Name, cluster.Settings{Version: setup.Version, Options: setup.Options})
 		if err != nil {
 			return nil, err
 		}
-		d.nodes = append(d.nodes, cluster.Node{
-			Name: peer.Name, Role: set.role(i), Producer: config.Merit > 0,
-			Command: []string{refnode.Program}, Files: cluster.Files{refnode.ConfigFile: file},
-		})
+		d.nodes = append(d.nodes, node)
 		d.clients[peer.Name] = refnode.NewClient(func(ctx context.Context) (net.Conn, error) {
 			return setup.Dial(ctx, peer.Name, refnode.ClientPort)
 		})

@@ -72,7 +72,7 @@ func Systems() []cluster.System {
 }
 
 func bugOption(consume refnode.Consume) cluster.Option {
-	option := cluster.Option{Name: "bug", Default: "none", Help: "a planted bug", Choices: []string{"none"}}
+	option := cluster.Option{Name: "bug", Default: "none", Help: "a planted bug", PerNode: true, Choices: []string{"none"}}
 	for _, bug := range slices.Concat(bugs.Common, bugs.Rare) {
 		if bug.Needs == "" || bug.Needs == consume {
 			option.Choices = append(option.Choices, bug.Name)

@@ -2,8 +2,10 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -32,7 +34,8 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.IntVar(&f.Nodes, "nodes", 0, "number of nodes (default: the system's)")
 	flags.IntVar(&f.Twins, "twins", 0, "run this many validators' keys on two nodes each")
-	flags.StringSliceVar(&f.faults, "nemesis", nil, "faults to mix: none, all, hardware, or some of "+strings.Trim(fmt.Sprint(nemesis.Kinds()), "[]")+" (default partition; all if thorough)")
+	flags.IntVar(&f.Joiners, "joiners", 0, "further nodes that start only when they are told to join (default: as many as the faults need)")
+	flags.StringSliceVar(&f.faults, "nemesis", nil, "faults to mix: none, all, hardware, membership, or some of "+strings.Trim(fmt.Sprint(nemesis.Kinds()), "[]")+" (default partition; all if thorough)")
 	flags.StringVar(&f.Profile, "profile", "", profileHelp)
 	flags.StringSliceVar(&f.targets, "target", nil, "whom faults hit: one, minority, majority, all, leader, or a role (default: any)")
 	flags.StringSliceVar(&f.processes, "process", nil, "processes that kill, stop and pause hit, such as geth (default: the whole node)")
@@ -59,6 +62,17 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.Version, "version", "", "version of the system to build")
 	flags.StringVar(&f.BinDir, "bin-dir", "", "folder that holds the system's programs")
 	flags.StringVar(&f.Image, "image", "", "local image that holds them, or program=image pairs joined by commas")
+	flags.StringVar(&f.UpgradeTo, "upgrade-to", "", upgradeHelp)
+}
+
+const upgradeHelp = "version, folder or image to upgrade the nodes to, one at a time, under the load and the faults"
+
+// fromHere makes a version absolute if it is a folder, since a scenario's paths start from its file.
+func fromHere(version string) (string, error) {
+	if info, err := os.Stat(version); err == nil && info.IsDir() || strings.HasPrefix(version, ".") {
+		return filepath.Abs(version)
+	}
+	return version, nil
 }
 
 const profileHelp = "quick (the default); thorough: the faults of the group all, for twice the time, and a partition that outlasts the nodes' connections; " +
@@ -86,6 +100,7 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 	s.Runtime = cmp.Or(f.Runtime, s.Runtime)
 	override(given("workload"), &s.Workload.Kind, f.Workload.Kind)
 	override(given("twins"), &s.Twins, f.Twins)
+	override(given("joiners"), &s.Joiners, f.Joiners)
 	override(given("seed"), &s.Seed, &f.seed)
 	override(given("confirmations"), &s.Confirmations, f.Confirmations)
 	override(given("raw-reads"), &s.RawReads, f.RawReads)
@@ -102,6 +117,13 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 		if s.BinDir, err = filepath.Abs(f.BinDir); err != nil {
 			return s, err
 		}
+	}
+	if f.UpgradeTo != "" {
+		if s.UpgradeTo, err = fromHere(f.UpgradeTo); err != nil {
+			return s, err
+		}
+	} else if given("upgrade-to") {
+		return s, errors.New("--upgrade-to is empty: name a version, a folder or an image")
 	}
 	if err := f.overrideFaults(given, &s); err != nil {
 		return s, err

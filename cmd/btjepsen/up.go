@@ -70,7 +70,7 @@ faults of a scenario file are not applied. The commands:
 		},
 	}
 	for _, name := range []string{
-		"nodes", "twins", "seed", "set", "latency", "region", "runtime", "version", "bin-dir", "image",
+		"nodes", "twins", "joiners", "upgrade-to", "seed", "set", "latency", "region", "runtime", "version", "bin-dir", "image",
 		"workload", "rate", "concurrency", "recovery", "expect", "require", "allow", "confirmations", "raw-reads",
 	} {
 		cmd.Flags().AddFlag(all.Flags().Lookup(name))

@@ -26,6 +26,11 @@ func check(s scenario.Scenario, d *scenario.Definition) error {
 	for i, step := range d.Setup {
 		c.command(fmt.Sprintf("define.setup[%d]", i), step.Command)
 		c.unless(step.EachNode || !step.SkipTwins, "define.setup[%d]: skip_twins needs each_node", i)
+		c.unless(step.EachNode || !step.SkipJoiners, "define.setup[%d]: skip_joiners needs each_node", i)
+	}
+	if v := d.Validators; v != nil {
+		c.unless(v.Quorum == "majority" || v.Quorum == "two-thirds", "define.validators.quorum is %q: choose majority or two-thirds", v.Quorum)
+		c.unless(d.Client.Type == "exec", "define.validators needs an exec client, which changes them")
 	}
 	for name, ports := range d.Channels {
 		c.unless(len(ports) > 0 && !slices.ContainsFunc(ports, badPort), "define.channels.%s: want TCP ports from 1 to 65535", name)

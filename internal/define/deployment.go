@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -21,9 +20,10 @@ import (
 const defaultExecTimeout = 15 * time.Second
 
 type deployment struct {
-	client scenario.ClientDefinition
-	host   cluster.Host
-	nodes  []plannedNode
+	client  scenario.ClientDefinition
+	host    cluster.Host
+	nodes   []plannedNode
+	planner *planner
 	// miners is set for the bitcoin client, whose clients share a supply of coins.
 	miners map[string]bitcoin.Member
 	// programs are the exec clients.
@@ -36,8 +36,9 @@ type mined struct {
 	*bitcoin.Network
 }
 
-func deploy(client scenario.ClientDefinition, blockTime time.Duration, setup cluster.Setup, nodes []plannedNode) cluster.Deployment {
-	d := &deployment{client: client, host: setup.Host, nodes: nodes, programs: map[string]*execclient.Client{}}
+func deploy(p *planner, setup cluster.Setup, nodes []plannedNode) cluster.Deployment {
+	client, blockTime := p.client, cmp.Or(p.definition.BlockTime, time.Second)
+	d := &deployment{planner: p, client: client, host: setup.Host, nodes: nodes, programs: map[string]*execclient.Client{}}
 	if client.Mine {
 		return newPaced(d, blockTime, setup.Seed)
 	}
@@ -48,7 +49,7 @@ func deploy(client scenario.ClientDefinition, blockTime time.Duration, setup clu
 	for _, node := range nodes {
 		d.miners[node.Name] = bitcoin.Member{
 			Client:   bitcoin.New(bitcoin.Config{URL: d.url(d.client.Path), HTTP: d.http(node.Name), Verify: d.client.VerifyHashes}),
-			Interval: blockTime,
+			Interval: blockTime, Joiner: node.Joiner,
 		}
 	}
 	return mined{d, bitcoin.NewNetwork(d.miners, setup.Seed)}
@@ -98,38 +99,9 @@ func (d *deployment) Started(ctx context.Context, name string) error {
 		return err
 	}
 	for i, request := range node.ready {
-		if err := d.send(ctx, name, request); err != nil {
+		if _, err := send(ctx, jsonrpc.ToNode(d.host, name, cmp.Or(request.Port, d.client.Port)), d.url(request.Path), request); err != nil {
 			return fmt.Errorf("ready[%d]: %w", i, err)
 		}
-	}
-	return nil
-}
-
-func (d *deployment) send(ctx context.Context, node string, r scenario.Request) error {
-	const maxAnswer = 1 << 20
-	method := http.MethodGet
-	if r.Body != "" {
-		method = http.MethodPost
-	}
-	request, err := http.NewRequestWithContext(ctx, method, d.url(r.Path), strings.NewReader(r.Body))
-	if err != nil {
-		return err
-	}
-	request.Close = true
-	request.Header.Set("Content-Type", "application/json")
-	response, err := jsonrpc.ToNode(d.host, node, cmp.Or(r.Port, d.client.Port)).Do(request)
-	if err != nil {
-		return err
-	}
-	defer response.Body.Close()
-	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
-	switch {
-	case err != nil:
-		return err
-	case response.StatusCode/100 != 2:
-		return fmt.Errorf("HTTP status %d: %q", response.StatusCode, answer)
-	case !strings.Contains(string(answer), r.Contains):
-		return fmt.Errorf("the answer lacks %q: %q", r.Contains, answer)
 	}
 	return nil
 }

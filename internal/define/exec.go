@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -69,4 +70,24 @@ func (p *paced) Mine(ctx context.Context, node string) {
 		}
 		cancel()
 	}
+}
+
+// Powers implements cluster.ValidatorChanger.
+func (d *deployment) Powers(ctx context.Context, at string) (map[string]int, error) {
+	powers, err := d.programs[at].Validators(ctx)
+	for name := range powers {
+		if d.programs[name] == nil {
+			return nil, fmt.Errorf("the client names the validator %q, which is no node", name)
+		}
+	}
+	return powers, err
+}
+
+// SetPower implements cluster.ValidatorChanger. It asks at every node, as a chain whose validators vote on that needs.
+func (d *deployment) SetPower(ctx context.Context, via []string, node string, power int) error {
+	var errs []error
+	for _, at := range via {
+		errs = append(errs, d.programs[at].SetPower(ctx, node, power))
+	}
+	return errors.Join(errs...)
 }

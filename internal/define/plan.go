@@ -19,6 +19,8 @@ type planner struct {
 	// client is the definition's, with its secrets filled in.
 	client  scenario.ClientDefinition
 	secrets map[string]string
+	// known, once the run has begun, are the only variables that may be read, since no others would be kept secret.
+	known map[string]string
 	// roles holds that of each node.
 	roles    []role
 	made     disk
@@ -53,7 +55,7 @@ func headcount(roles []role) (least int, open bool) {
 	return least, open
 }
 
-func newPlanner(d *scenario.Definition, nodes, twins int, address func(int) string, values run) (*planner, error) {
+func newPlanner(d *scenario.Definition, nodes, twins, joiners int, address func(int) string, values run) (*planner, error) {
 	p := &planner{definition: d, run: values, made: disk{Files: cluster.Files{}}, secrets: map[string]string{}, progress: func(string) {}}
 	least, open := headcount(rolesOf(d))
 	if nodes < least || nodes > least && !open {
@@ -71,14 +73,20 @@ func newPlanner(d *scenario.Definition, nodes, twins int, address func(int) stri
 		}
 		p.roles = append(p.roles, slices.Repeat([]role{r}, count)...)
 	}
-	p.roles = append(p.roles, p.roles[:twins]...)
+	// A joiner has the role that takes the rest of the nodes, or else the last.
+	growing := slices.IndexFunc(p.roles, func(r role) bool { return r.Count == 0 })
+	if growing < 0 {
+		growing = nodes - 1
+	}
+	p.roles = slices.Concat(p.roles, p.roles[:twins], slices.Repeat(p.roles[growing:growing+1], joiners))
 	if err := p.fillClient(); err != nil {
 		return nil, fmt.Errorf("%w: %w", cluster.ErrOption, err)
 	}
 	p.run.Nodes = make([]member, len(p.roles))
 	for i, r := range p.roles {
-		m := member{Name: fmt.Sprint("n", i+1), Role: r.Role, Address: address(i), Index: i, Original: &p.run.Nodes[i%nodes], Twin: i >= nodes}
-		if m.Twin {
+		m := member{Name: fmt.Sprint("n", i+1), Role: r.Role, Address: address(i), Index: i, Original: &p.run.Nodes[i], Joiner: i >= nodes+twins}
+		if m.Twin = i >= nodes && !m.Joiner; m.Twin {
+			m.Original = &p.run.Nodes[i-nodes]
 			m.Name = m.Original.Name + "-twin"
 		}
 		var err error
@@ -87,7 +95,7 @@ func newPlanner(d *scenario.Definition, nodes, twins int, address func(int) stri
 		}
 		p.run.Nodes[i] = m
 	}
-	p.run.Originals, p.run.Twins = p.run.Nodes[:nodes], p.run.Nodes[nodes:]
+	p.run.Originals, p.run.Twins, p.run.Joiners = p.run.Nodes[:nodes], p.run.Nodes[nodes:nodes+twins], p.run.Nodes[nodes+twins:]
 	return p, nil
 }
 
@@ -107,7 +115,7 @@ func (p *planner) renderer(where string, values any) *renderer {
 	if p.runJob == nil {
 		read = func(string) (string, error) { return "x", nil }
 	}
-	return &renderer{values: values, read: read, secrets: p.secrets, where: where}
+	return &renderer{values: values, read: read, secrets: p.secrets, known: p.known, dry: p.runJob == nil, where: where}
 }
 
 func (p *planner) plan(ctx context.Context) ([]plannedNode, error) {
@@ -117,7 +125,7 @@ func (p *planner) plan(ctx context.Context) ([]plannedNode, error) {
 	nodes := make([]plannedNode, len(p.roles))
 	for i := range nodes {
 		var err error
-		if nodes[i], err = p.node(i, nodes[:i]); err != nil {
+		if nodes[i], err = p.node(p.run.at(i), nodes[:i]); err != nil {
 			return nil, fmt.Errorf("%w: %w", cluster.ErrOption, err)
 		}
 	}
@@ -134,8 +142,8 @@ type plannedNode struct {
 }
 
 // node may use the nodes before it.
-func (p *planner) node(i int, before []plannedNode) (plannedNode, error) {
-	role, values := p.roles[i], p.run.at(i)
+func (p *planner) node(values nodeValues, before []plannedNode) (plannedNode, error) {
+	role := p.roles[values.Index]
 	r := p.renderer(role.where, values)
 	folder := r.path("home", role.Home)
 	home := p.made.under(folder)
@@ -144,7 +152,7 @@ func (p *planner) node(i int, before []plannedNode) (plannedNode, error) {
 	}
 	job := r.job(role.Process, home)
 	node := plannedNode{key: values.Key, Node: cluster.Node{
-		Name: values.Name, Role: role.Role, Command: job.Command, Env: job.Env, Files: job.Files, Folders: job.Folders, Producer: !role.Follower,
+		Name: values.Name, Role: role.Role, Command: job.Command, Env: job.Env, Files: job.Files, Folders: job.Folders, Producer: !role.Follower, Joiner: values.Joiner,
 	}}
 	for n, request := range role.Ready {
 		request.Body = r.text(fmt.Sprintf("ready[%d].body", n), request.Body)

@@ -48,7 +48,7 @@ func (p *planner) setUp(ctx context.Context) error {
 			continue
 		}
 		for at, node := range p.run.Nodes {
-			if node.Twin && step.SkipTwins {
+			if node.Twin && step.SkipTwins || node.Joiner && step.SkipJoiners {
 				continue
 			}
 			if err := p.takeStep(ctx, i, " for "+node.Name, p.run.at(at)); err != nil {

@@ -9,7 +9,6 @@ import (
 	"path"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/redact"
@@ -22,6 +21,8 @@ type system struct {
 	definition  *scenario.Definition
 	description cluster.Description
 	secrets     redact.Secrets
+	// variables are the secrets by name.
+	variables map[string]string
 }
 
 // New checks a scenario's definition, templates included, without starting
@@ -42,12 +43,16 @@ func New(s scenario.Scenario) (cluster.System, error) {
 	maps.Copy(options, d.Options)
 	maps.Copy(options, s.Options)
 	nodes := cmp.Or(s.Nodes, sys.description.Nodes)
-	dry, err := newPlanner(d, nodes, min(max(s.Twins, 0), nodes), func(int) string { return "192.0.2.1" }, run{Options: options})
+	dry, err := newPlanner(d, nodes, min(max(s.Twins, 0), nodes), 0, func(int) string { return "192.0.2.1" }, run{Options: options})
 	if err != nil {
 		return nil, err
 	}
-	_, err = dry.plan(context.Background())
-	sys.secrets = redact.New(dry.secrets)
+	if _, err = dry.plan(context.Background()); err == nil {
+		if err = dry.tryChanges(s); err != nil {
+			err = fmt.Errorf("%w: %w", cluster.ErrOption, err)
+		}
+	}
+	sys.secrets, sys.variables = redact.New(dry.secrets), dry.secrets
 	if err != nil {
 		return nil, sys.secrets.Error(err)
 	}
@@ -60,8 +65,8 @@ func (s system) Secrets() redact.Secrets { return s.secrets }
 func (s system) Describe() cluster.Description { return s.description }
 
 func (s system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
-	p, err := newPlanner(s.definition, setup.Nodes, setup.Twins, func(i int) string { return setup.Address(i).String() },
-		run{Subnet: setup.Subnet().String(), Seed: setup.Seed, Options: setup.Options})
+	p, err := newPlanner(s.definition, setup.Nodes, setup.Twins, setup.Joiners, func(i int) string { return setup.Address(i).String() },
+		run{Subnet: setup.Subnet().String(), Seed: setup.Seed, Version: setup.Version, Options: setup.Options})
 	if err != nil {
 		return nil, err
 	}
@@ -73,7 +78,8 @@ func (s system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployme
 	if err != nil {
 		return nil, err
 	}
-	return deploy(p.client, cmp.Or(s.definition.BlockTime, time.Second), setup, nodes), nil
+	p.known = s.variables
+	return deploy(p, setup, nodes), nil
 }
 
 func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
@@ -95,6 +101,10 @@ func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
 		HeadDips:         d.HeadDips,
 		Pace:             cluster.Pace{Block: d.BlockTime, Startup: d.Startup, Append: d.AppendTimeout, Detector: d.Detector, Skew: d.Skew},
 		Quorum:           d.Quorum,
+		Joiners:          true,
+	}
+	if v := d.Validators; v != nil {
+		out.Validators = &cluster.Validators{TwoThirds: v.Quorum == "two-thirds", Weighted: v.Weighted, Followers: true}
 	}
 	if out.Claim.Criterion == "SC" {
 		out.Claim.K = 1
@@ -110,7 +120,7 @@ func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(d.Options)) {
-		out.Options = append(out.Options, cluster.Option{Name: name, Default: d.Options[name]})
+		out.Options = append(out.Options, cluster.Option{Name: name, Default: d.Options[name], PerNode: true})
 	}
 	return out
 }

@@ -27,15 +27,20 @@ type member struct {
 	// Original is the node whose consensus key it has: itself, unless it is a Twin.
 	Original *member
 	Twin     bool
+	// Joiner says that it starts only when a step says so.
+	Joiner bool
 }
 
 // run is what templates know outside any node.
 type run struct {
-	// Nodes are the Originals and then the Twins.
-	Nodes, Originals, Twins []member
-	Subnet                  string
-	Seed                    int64
-	Options                 map[string]string
+	// Nodes are the Originals, the Twins and then the Joiners.
+	Nodes, Originals, Twins, Joiners []member
+	Subnet                           string
+	Seed                             int64
+	Options                          map[string]string
+	// Version is that which the node is to run. Head and Height are of the highest block that was read, once a step changes a node.
+	Version, Head string
+	Height        int
 }
 
 // nodeValues is what templates know at one node.
@@ -62,6 +67,12 @@ type renderer struct {
 	read func(name string) (string, error)
 	// secrets collects the variables that were read.
 	secrets map[string]string
+	// known, unless nil, has the only variables that may be read.
+	known map[string]string
+	// plain takes every template as it stands.
+	plain bool
+	// dry says that read makes up what it returns.
+	dry bool
 	// where names the part of the definition in errors.
 	where string
 	err   error
@@ -74,9 +85,18 @@ func (r *renderer) fail(key string, err error) {
 }
 
 func (r *renderer) fill(key, text string) string {
+	if r.plain {
+		return text
+	}
 	t, err := template.New(key).Option("missingkey=error").Funcs(template.FuncMap{
 		"add":  func(a, b int) int { return a + b },
 		"file": r.read,
+		"replace": func(old, with, text string) (string, error) {
+			if !strings.Contains(text, old) && !r.dry {
+				return "", fmt.Errorf("the text has no %q", old)
+			}
+			return strings.ReplaceAll(text, old, with), nil
+		},
 		"env":  r.variable,
 		"next": func() string { return separator },
 	}).Parse(text)
@@ -89,6 +109,11 @@ func (r *renderer) fill(key, text string) string {
 }
 
 func (r *renderer) variable(name string) (string, error) {
+	if value, known := r.known[name]; known {
+		return value, nil
+	} else if r.known != nil {
+		return "", fmt.Errorf("the scenario does not read the environment variable %s, so its value could not be kept secret", name)
+	}
 	value := os.Getenv(name)
 	if value == "" {
 		return "", fmt.Errorf("the environment variable %s is not set", name)

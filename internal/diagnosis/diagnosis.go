@@ -138,8 +138,8 @@ func (d *Diagnosis) fromHeads(r *checker.Result) (slack time.Duration) {
 	if r.Recovery.Taken != nil && d.Cause == checker.RecoversEachTime {
 		return 0
 	}
-	correct := nodesWhere(r, func(checker.NodeFigures) bool { return true })
-	stuck := nodesWhere(r, func(n checker.NodeFigures) bool { return n.Head != nil && n.Grew < lately })
+	correct := nodesWhere(r, func(n checker.NodeFigures) bool { return !n.Absent })
+	stuck := nodesWhere(r, func(n checker.NodeFigures) bool { return !n.Absent && n.Head != nil && n.Grew < lately })
 	parted := nodesWhere(r, func(n checker.NodeFigures) bool { return n.Parted != nil })
 	switch {
 	case len(stuck) == len(correct) && len(stuck) > 0:
@@ -189,7 +189,7 @@ func (d *Diagnosis) findFaults(r *checker.Result, slack time.Duration) {
 }
 
 func endsInRestart(e checker.Episode) bool {
-	return e.Ended && slices.Contains([]string{"kill", "power-cut", "stop", "wipe"}, e.Kind)
+	return e.Ended && slices.Contains([]string{"kill", "power-cut", "stop", "wipe", "upgrade", "reconfigure", "run-program", "join"}, e.Kind)
 }
 
 // explains says that another violation is only what one would expect of this trouble.

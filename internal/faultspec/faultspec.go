@@ -11,7 +11,7 @@ import (
 // Spec is a row of the table.
 type Spec struct {
 	Name string
-	// Group is "all", "hardware", or empty for a fault that must be asked for by name.
+	// Group is "all", "hardware", "membership", or empty for a fault that must be asked for by name.
 	// A new fault joins no group, since that would change what every seed draws.
 	Group string
 	Layer Layer
@@ -34,6 +34,10 @@ const (
 	Message
 	Disk
 	Clock
+	// A Change is what an operator does. It outlasts every heal.
+	Change
+	// An Expectation breaks nothing, and only says what the nodes may do by themselves.
+	Expectation
 )
 
 // Capability is something that a runtime may lack. A runtime knows no fault by name.
@@ -60,6 +64,9 @@ const (
 	FailsCalls
 	LosesUnsynced
 	LosesDisk
+	// Leaves says that the node may take with it what only it has.
+	Leaves
+	ChangesValidators
 )
 
 // All lists every fault. A seed draws from a group in this order.
@@ -86,6 +93,16 @@ var All = []Spec{
 	{"disk-error", "hardware", Disk, []string{"share", "restart"}, "share", InterceptIO, Crashes | FailsCalls},
 	{"disk-slow", "hardware", Disk, []string{"delay"}, "delay", InterceptIO, 0},
 	{"clock", "hardware", Clock, []string{"offset", "strobe"}, "offset", ShiftClock, 0},
+
+	{"upgrade", "", Change, []string{"version", "options", "command", "env", "files"}, "", "", 0},
+	{"reconfigure", "", Change, []string{"options", "command", "env", "files"}, "", "", 0},
+	{"run-program", "", Change, []string{"version", "command", "env", "files", "restart"}, "", "", 0},
+	{"send-request", "", Change, []string{"port", "path", "body", "contains"}, "", "", 0},
+	{"join", "membership", Change, []string{"version", "options", "command", "env", "files", "power"}, "", "", ChangesValidators},
+	{"set-power", "membership", Change, []string{"power"}, "", "", ChangesValidators},
+	{"leave", "membership", Change, nil, "", "", Leaves | ChangesValidators},
+
+	{"expect-halt", "", Expectation, nil, "", "", 0},
 }
 
 // Of returns the row of a kind of fault, or the zero Spec if there is none.

@@ -52,13 +52,17 @@ const (
 	// The marks from Calm on are observations.
 	Calm
 	Quorum
+	Members
 	Steady
 	Slow
 	Log
 	Usage
+	Version
 )
 
-var observations = map[string]Kind{"calm": Calm, "quorum": Quorum, "steady": Steady, "slow": Slow, "log": Log, "usage": Usage}
+var observations = map[string]Kind{
+	"calm": Calm, "quorum": Quorum, "members": Members, "steady": Steady, "slow": Slow, "log": Log, "usage": Usage, "version": Version,
+}
 
 // Invocation is the beginning of an operation.
 type Invocation struct {
@@ -367,9 +371,9 @@ func (p *Parser) observation(name []byte) {
 	item.Nodes, item.Extra = nil, f.json(keyValue)
 	f.eachStr(keyNodes, func(name []byte) { item.Nodes = append(item.Nodes, p.node(name)) })
 	switch {
-	case kind == Quorum && len(item.Nodes) == 0:
+	case (kind == Quorum || kind == Members) && len(item.Nodes) == 0:
 		f.want(keyNodes, "a list of nodes")
-	case (kind == Log || kind == Usage) && len(item.Nodes) != 1:
+	case (kind == Log || kind == Usage || kind == Version) && len(item.Nodes) != 1:
 		f.want(keyNodes, "a list of one node")
 	case kind >= Steady && !f.has(keyValue):
 		f.want(keyValue, "an object")

@@ -24,6 +24,8 @@ const Help = `  partition n1,n2 n3,n4      cut these groups apart; or a shape, s
   delay n1 delay=300ms       also loss (share=0.5) and reset
   power-cut n1               also disk-full, disk-error, disk-slow and clock offset=1h; these need --hardware
   kill n1 process=geth       any key of a scenario's step works, such as for=10s
+  upgrade n1                 to the version of --upgrade-to, or to version=v2; without a node, all in turn
+  join power=1               also leave n1 and set-power n1 power=2; join needs --joiners
   wait forked                or agreement, grown=3, height=20; with timeout=2m
   heal                       undo every fault
   status                     show the faults in force and each node's head
@@ -111,7 +113,7 @@ func (s *Session) Welcome() string {
 
 // destructive lists the commands that end a process, harm a disk or remove the cluster.
 func destructive() []nemesis.Kind {
-	return append(slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return !k.OnProcesses() && !k.OnDisks() }), Quit)
+	return append(slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return !k.OnProcesses() && !k.OnDisks() }), nemesis.Leave, Quit)
 }
 
 var lineNumber = regexp.MustCompile(`line \d+: `)
@@ -132,7 +134,15 @@ func parseStep(words, nodes []string) (step nemesis.Step, err error) {
 		} else if !paired {
 			value = "true"
 		}
-		settings.Content = append(settings.Content, &yaml.Node{Kind: yaml.ScalarNode, Value: key}, &yaml.Node{Kind: yaml.ScalarNode, Value: value})
+		setting := &yaml.Node{Kind: yaml.ScalarNode, Value: value}
+		if slices.Contains([]string{"options", "command", "env", "files"}, key) {
+			var parsed yaml.Node
+			if err := yaml.Unmarshal([]byte(value), &parsed); err != nil || len(parsed.Content) == 0 {
+				return step, fmt.Errorf("%s: write it as in a scenario, such as command=[cometbft,rollback]", key)
+			}
+			setting = parsed.Content[0]
+		}
+		settings.Content = append(settings.Content, &yaml.Node{Kind: yaml.ScalarNode, Value: key}, setting)
 	}
 	text, err := yaml.Marshal(settings)
 	switch {
@@ -142,8 +152,8 @@ func parseStep(words, nodes []string) (step nemesis.Step, err error) {
 	case verb == "wait":
 		step.Until = &nemesis.Condition{}
 		err = strictyaml.Decode(text, step.Until)
-	case !slices.Contains(nemesis.Kinds(), nemesis.Kind(verb)):
-		err = suggest.Unknown("command", nemesis.Kind(verb), append(nemesis.Kinds(), "wait", "heal", "status", "help", Quit), destructive()...)
+	case !slices.Contains(nemesis.StepKinds(), nemesis.Kind(verb)):
+		err = suggest.Unknown("command", nemesis.Kind(verb), append(nemesis.StepKinds(), "wait", "heal", "status", "help", Quit), destructive()...)
 	default:
 		switch err = strictyaml.Decode(text, &step); {
 		case step.Kind != "":

@@ -17,6 +17,7 @@ type Request struct {
 	Arg   string               `json:"arg,omitempty"`
 	From  cursor               `json:"from,omitzero"`
 	Fault cluster.MessageFault `json:"fault,omitzero"`
+	Vote  Vote                 `json:"vote,omitzero"`
 }
 
 // A Response answers a Request.
@@ -30,10 +31,13 @@ type Response struct {
 	At      cursor            `json:"at,omitzero"`
 	Touched int               `json:"touched,omitempty"`
 	Status  Status            `json:"status,omitzero"`
+	// Voters says of each peer whether it has a vote in Raft.
+	Voters []bool `json:"voters,omitempty"`
 }
 
-// Status is the state of a node's oracle.
+// Status is a node's version, and the state of its oracle.
 type Status struct {
+	Version string `json:"version,omitempty"`
 	// Busy says that a token is still being decided.
 	Busy bool `json:"busy,omitempty"`
 	// Leading is the node's Raft term if it is the leader, and else 0.
@@ -92,11 +96,21 @@ func (n *Node) answer(req Request) Response {
 		n.draw()
 		return Response{}
 	case "status":
-		status := Status{Busy: n.consumer.busy()}
+		status := Status{Version: n.Version, Busy: n.consumer.busy()}
 		if n.Consensus != nil {
 			status.Leading = n.Consensus.Leading()
 		}
 		return Response{Status: status}
+	}
+	switch {
+	case n.Consensus == nil:
+	case req.Op == "voters":
+		return Response{Voters: n.Consensus.voters()}
+	case req.Op == "vote":
+		if err := n.Consensus.proposeVote(req.Vote); err != nil {
+			return Response{Error: err.Error()}
+		}
+		return Response{}
 	}
 	return Response{Error: fmt.Sprintf("unknown operation %q", req.Op)}
 }

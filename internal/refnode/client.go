@@ -120,6 +120,18 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	return res.Status, err
 }
 
+// Voters says of each peer whether it has a vote in Raft, as far as the node knows.
+func (c *Client) Voters(ctx context.Context) ([]bool, error) {
+	res, _, err := c.call(ctx, Request{Op: "voters"}, true)
+	return res.Voters, err
+}
+
+// Propose has the node propose a change of Raft's voters.
+func (c *Client) Propose(ctx context.Context, v Vote) error {
+	_, _, err := c.call(ctx, Request{Op: "vote", Vote: v}, true)
+	return err
+}
+
 // SetFault replaces the node's message fault, and returns how many messages the
 // old one touched. A restart ends a fault.
 func (c *Client) SetFault(ctx context.Context, f cluster.MessageFault) (int, error) {

@@ -24,6 +24,13 @@ const (
 	OraclePort = 7002
 )
 
+// The versions of the node. They work alike, and differ only in the mark on their records and
+// messages, which gives the planted bugs of an upgrade something to go by.
+const (
+	Oldest = "v1"
+	Newest = "v2"
+)
+
 // Consume names a way to decide consumeToken.
 type Consume string
 
@@ -40,9 +47,10 @@ const (
 // Config is all that a node is told. It lives for one run.
 type Config struct {
 	// Self is this node's place in Peers.
-	Self  int
-	Peers []Peer
-	Seed  int64
+	Self    int
+	Peers   []Peer
+	Seed    int64
+	Version string
 	// Merit is the chance that one draw yields a token.
 	Merit oracle.Merit
 	// Select is longest, heaviest or ghost.
@@ -62,8 +70,10 @@ type Config struct {
 type Peer struct {
 	Name    string
 	Address netip.Addr
-	// Voter gives the node a vote in Raft; the others only follow the log.
+	// Voter gives the node a vote in Raft from the start; the others only follow the log.
 	Voter bool
+	// Joiner says that it starts later.
+	Joiner bool
 }
 
 // Name is that of this node.

@@ -42,6 +42,8 @@ type Consensus struct {
 	sets    *oracle.Sets
 	// applied is the last entry that the sets and the replica have taken in.
 	applied uint64
+	// votes are the changes of the voters up to there.
+	votes []Vote
 	// The node waits until deadline to hear of the block named Proposed.
 	Proposed string
 	deadline time.Time
@@ -58,11 +60,14 @@ func newConsensus(n *Node) (*Consensus, error) {
 	}
 	c.Raft, err = raft.NewRawNode(&raft.Config{
 		ID: raftID(n.Self), Storage: c.Storage, Applied: c.applied, Logger: &raft.DefaultLogger{Logger: n.log},
-		ElectionTick: electionTicks, HeartbeatTick: 1, PreVote: true, CheckQuorum: true,
+		ElectionTick: electionTicks, HeartbeatTick: 1, PreVote: true, CheckQuorum: true, StepDownOnRemoval: true,
 		MaxSizePerMsg: 1 << 20, MaxInflightMsgs: 64,
 	})
 	if err != nil {
 		return nil, err
+	}
+	for _, v := range c.votes {
+		c.count(v)
 	}
 	n.Every(raftTick, func() {
 		if n.Hooks.Ticks() {
@@ -76,7 +81,7 @@ func newConsensus(n *Node) (*Consensus, error) {
 
 func raftID(peer int) uint64 { return uint64(peer) + 1 }
 
-// restore starts the log from a snapshot that holds only the fixed membership.
+// restore starts the log from a snapshot that holds only the first membership.
 // The log is never compacted, so no other snapshot is ever needed.
 func (c *Consensus) restore() error {
 	members := &raftpb.ConfState{}
@@ -98,7 +103,7 @@ func (c *Consensus) restore() error {
 		return err
 	}
 	if resumed {
-		c.Storage, c.sets, c.applied = last.Storage, last.sets, last.applied
+		c.Storage, c.sets, c.applied, c.votes = last.Storage, last.sets, last.applied, last.votes
 	} else {
 		records = slices.Insert(records, 0, raftRecord{State: &raftpb.HardState{Term: one, Commit: one}})
 	}
@@ -191,17 +196,29 @@ func (c *Consensus) carryOut(ready raft.Ready) error {
 		if len(entry.GetData()) == 0 {
 			continue // a new leader's first entry
 		}
-		var b blocktree.Block
-		if err := json.Unmarshal(entry.GetData(), &b); err != nil {
+		if err := c.apply(entry); err != nil {
 			return err
 		}
-		c.Decide(b)
 		// A node that is ending stores no block, so its next life must decide this one again.
 		if c.n.ctx.Err() == nil {
 			c.applied = entry.GetIndex()
 		}
 	}
 	return nil
+}
+
+func (c *Consensus) apply(entry *raftpb.Entry) error {
+	if entry.GetType() == raftpb.EntryConfChange && c.n.ctx.Err() != nil {
+		return nil // its next life applies it, and must not do so twice
+	} else if entry.GetType() == raftpb.EntryConfChange {
+		return c.decideVote(entry.GetData())
+	}
+	var b blocktree.Block
+	err := json.Unmarshal(entry.GetData(), &b)
+	if err == nil {
+		c.Decide(b)
+	}
+	return err
 }
 
 // Decide takes in a block that Raft has committed.

@@ -15,8 +15,9 @@ const (
 // A Message is one unit of gossip. A block's origin sends it to every peer,
 // once. Catch-up is the exchange Ask, Have, Want, Blocks.
 type Message struct {
-	From int    `json:"from"`
-	Tx   string `json:"tx,omitempty"`
+	From    int    `json:"from"`
+	Version string `json:"v,omitempty"`
+	Tx      string `json:"tx,omitempty"`
 	// Blocks have had their tokens consumed; a Candidate is still to be settled.
 	Blocks    []blocktree.Block `json:"blocks,omitempty"`
 	Candidate *blocktree.Block  `json:"candidate,omitempty"`
@@ -55,12 +56,12 @@ func newGossip(n *Node) (g *gossip, err error) {
 }
 
 func (g *gossip) send(to int, m Message) {
-	m.From = g.n.Self
+	m.From, m.Version = g.n.Self, g.n.Version
 	g.mesh.send(to, m)
 }
 
 func (g *gossip) broadcast(m Message) {
-	m.From = g.n.Self
+	m.From, m.Version = g.n.Self, g.n.Version
 	g.mesh.broadcast(m)
 }
 

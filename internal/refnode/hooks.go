@@ -14,6 +14,8 @@ type Hooks struct {
 	Recall func([]Record) []Record
 	// These say whether each of the paper's three events happens for a block.
 	Sends, Receives, Updates func(blocktree.Block) bool
+	// Counts says whether Raft acts on a change of its voters.
+	Counts func(Vote) bool
 	// Ticks says whether Raft's timers move on.
 	Ticks func() bool
 	// Handle acts on a gossip message. It cannot be replaced once the node has started.
@@ -28,6 +30,7 @@ func correctHooks(n *Node) Hooks {
 	return Hooks{
 		ValidTx: Signed, Fill: same[[]string], Choose: same[string], Recall: same[[]Record],
 		Sends: always, Receives: always, Updates: always, Ticks: func() bool { return true },
+		Counts: func(Vote) bool { return true },
 		Handle: func(m Message) { n.gossip.handle(m) },
 		Answer: func(req Request) (Response, bool) { return n.answer(req), true },
 		Notify: func(Notice) {},

@@ -14,8 +14,9 @@ const BlockFile = "blocks.jsonl"
 
 // A Record is the first line of a store, or one block that the node received.
 type Record struct {
-	Epoch string           `json:"epoch,omitempty"`
-	Block *blocktree.Block `json:"block,omitempty"`
+	Version string           `json:"v,omitempty"`
+	Epoch   string           `json:"epoch,omitempty"`
+	Block   *blocktree.Block `json:"block,omitempty"`
 }
 
 // A cursor is a place in a node's list of events or of updates.
@@ -92,7 +93,7 @@ func openReplica(n *Node) (*Replica, error) {
 	}
 	if r.epoch == "" {
 		r.epoch = rand.Text()[:8]
-		err = r.journal.write(Record{Epoch: r.epoch})
+		err = r.journal.write(Record{Version: n.Version, Epoch: r.epoch})
 	}
 	return r, err
 }
@@ -105,7 +106,7 @@ func (r *Replica) Has(id string) bool {
 
 // store takes in a valid block that is new to the node.
 func (r *Replica) store(b blocktree.Block) error {
-	if err := r.journal.write(Record{Block: &b}); err != nil {
+	if err := r.journal.write(Record{Version: r.n.Version, Block: &b}); err != nil {
 		return err
 	}
 	before := r.Tip

@@ -33,6 +33,7 @@ type Member struct {
 	// index of that node, or its own.
 	TwinOf   string
 	Original int
+	Joiner   bool
 	// Account pays for this node's appends.
 	Account *evm.Key
 	RPC     jsonrpc.Client
@@ -50,12 +51,13 @@ type Network struct {
 	started map[string]bool
 }
 
-// New names the nodes n1, n2 and so on, and then their twins.
+// New names the nodes n1, n2 and so on, and then their twins or the joiners.
 func New(setup cluster.Setup) *Network {
 	n := &Network{subnet: setup.Subnet().String(), started: map[string]bool{}}
-	for i := range setup.Nodes + setup.Twins {
-		m := &Member{Name: "n" + strconv.Itoa(i+1), Original: i % setup.Nodes}
-		if i >= setup.Nodes {
+	for i := range setup.Nodes + setup.Twins + setup.Joiners {
+		m := &Member{Name: "n" + strconv.Itoa(i+1), Original: i, Joiner: i >= setup.Nodes+setup.Twins}
+		if i >= setup.Nodes && !m.Joiner {
+			m.Original -= setup.Nodes
 			m.TwinOf = n.Members[m.Original].Name
 			m.Name = m.TwinOf + "-twin"
 		}

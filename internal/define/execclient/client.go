@@ -80,17 +80,21 @@ type request struct {
 	Tag     string `json:"tag,omitempty"`
 	Invalid bool   `json:"invalid,omitempty"`
 	Coin    string `json:"coin,omitempty"`
+	Node    string `json:"node,omitempty"`
+	Power   *int   `json:"power,omitempty"`
 }
 
 type answer struct {
-	ID      int     `json:"id"`
-	Head    string  `json:"head"`
-	Block   *block  `json:"block"`
-	Leader  string  `json:"leader"`
-	Coin    string  `json:"coin"`
-	OK      bool    `json:"ok"`
-	Error   *string `json:"error"`
-	Refused bool    `json:"refused"`
+	ID         int            `json:"id"`
+	Head       string         `json:"head"`
+	Block      *block         `json:"block"`
+	Leader     string         `json:"leader"`
+	Coin       string         `json:"coin"`
+	OK         bool           `json:"ok"`
+	Error      *string        `json:"error"`
+	Refused    bool           `json:"refused"`
+	Pruned     bool           `json:"pruned"`
+	Validators map[string]int `json:"validators"`
 	// unsent says that the program answered without having turned to its node.
 	unsent bool
 }
@@ -156,6 +160,18 @@ func (c *Client) Leader(ctx context.Context) (string, error) {
 	return a.Leader, err
 }
 
+// Validators asks for the power of each validator, in the eyes of this client's node.
+func (c *Client) Validators(ctx context.Context) (map[string]int, error) {
+	a, err := c.call(ctx, request{Op: "validators"})
+	return a.Validators, err
+}
+
+// SetPower asks this client's node to do its part in giving a node a power.
+func (c *Client) SetPower(ctx context.Context, node string, power int) error {
+	_, err := c.call(ctx, request{Op: "set_power", Node: node, Power: &power})
+	return err
+}
+
 func (c *Client) call(ctx context.Context, r request) (answer, error) {
 	if err := ctx.Err(); err != nil {
 		return answer{}, err
@@ -185,6 +201,8 @@ func (c *Client) call(ctx context.Context, r request) (answer, error) {
 			return a, nil
 		case r.Op == "append" || r.Op == "mine":
 			return answer{}, a.appendError()
+		case a.Pruned:
+			return answer{}, fmt.Errorf("%w: %s", cluster.ErrPruned, *a.Error)
 		}
 		return answer{}, errors.New(*a.Error)
 	}
@@ -248,8 +266,10 @@ func parse(line []byte, r request) (answer, error) {
 		return a, errors.New("want one JSON object on a line")
 	case a.ID != r.ID:
 		return a, fmt.Errorf(`want "id": %d`, r.ID)
-	case a.Error != nil && (a.OK || a.Head+a.Leader+a.Coin != "" || a.Block != nil):
+	case a.Error != nil && (a.OK || a.Head+a.Leader+a.Coin != "" || a.Block != nil || a.Validators != nil):
 		return a, errors.New(`want a result or "error", not both`)
+	case a.Pruned && (a.Error == nil || r.Op != "block"):
+		return a, errors.New(`"pruned" goes with the "error" of a request for a block`)
 	case a.Error != nil:
 		return a, nil
 	case a.Refused:
@@ -260,7 +280,9 @@ func parse(line []byte, r request) (answer, error) {
 		return a, errors.New(`want "leader" or "error"`)
 	case r.Op == "coin" && a.Coin == "":
 		return a, errors.New(`want "coin" or "error"`)
-	case (r.Op == "append" || r.Op == "mine") && !a.OK:
+	case r.Op == "validators" && len(a.Validators) == 0:
+		return a, errors.New(`want "validators" or "error"`)
+	case (r.Op == "append" || r.Op == "mine" || r.Op == "set_power") && !a.OK:
 		return a, errors.New(`want "ok": true or "error"`)
 	case r.Op == "block":
 		return a, a.Block.check(r.Block)

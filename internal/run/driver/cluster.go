@@ -71,6 +71,10 @@ type Cluster struct {
 	topology nemesis.Topology
 	// homes has the nodes of each region.
 	homes map[string][]string
+	// layouts has what each node runs with, and programs the testbed's id for each version. Under load, changing guards layouts.
+	layouts  map[string]layout
+	programs map[string]string
+	changing sync.Mutex
 	// steps are the script, or the random schedule once it has been gone through.
 	steps      []nemesis.Step
 	launched   bool
@@ -81,7 +85,7 @@ type Cluster struct {
 }
 
 func (c *Cluster) launch(ctx context.Context) error {
-	c.env.tell(fmt.Sprintf("starting %d nodes", len(c.Nodes)))
+	c.env.tell(fmt.Sprintf("starting %d nodes", len(c.Nodes)-c.plan.Joiners))
 	began := time.Now()
 	if err := c.Testbed.Launch(ctx, c.Nodes); err != nil {
 		return err
@@ -126,9 +130,13 @@ func (c *Cluster) bringUp(ctx context.Context) error {
 	return nil
 }
 
+// awaitAll is for the start, and so leaves out the joiners.
 func (c *Cluster) awaitAll(ctx context.Context, await func(context.Context, string) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for _, n := range c.Nodes {
+		if n.Joiner {
+			continue
+		}
 		group.Go(func() error {
 			if err := await(ctx, n.Name); err != nil {
 				return c.withLog(ctx, hosting.Exit{Node: n.Name}, fmt.Errorf("node %s did not come up (it had %s): %w", n.Name, c.plan.About.Pace.Startup, err))
@@ -160,10 +168,11 @@ func (c *Cluster) answers(ctx context.Context, node string) error {
 
 func (c *Cluster) readTimeout() time.Duration { return workloads.ReadTimeout(c.plan.About.Pace) }
 
+// producers lists those that the cluster begins with.
 func (c *Cluster) producers() []string {
 	var names []string
 	for _, n := range c.Nodes {
-		if n.Producer {
+		if n.Producer && !n.Joiner {
 			names = append(names, n.Name)
 		}
 	}
@@ -177,8 +186,10 @@ func (c *Cluster) startMining(ctx context.Context) {
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	var miners sync.WaitGroup
-	for _, node := range c.producers() {
-		miners.Go(func() { miner.Mine(ctx, node) })
+	for _, n := range c.Nodes {
+		if n.Producer {
+			miners.Go(func() { miner.Mine(ctx, n.Name) })
+		}
 	}
 	c.stopMining = func() {
 		cancel()

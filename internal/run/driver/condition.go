@@ -47,7 +47,9 @@ func (r *run) until(ctx context.Context, c *nemesis.Condition, fault *injector.F
 	if c == nil {
 		return true, nil
 	}
-	if !c.Disconnected {
+	if c.Halted > 0 {
+		return r.awaitHalt(ctx, *c), nil
+	} else if !c.Disconnected {
 		return r.await(ctx, *c), nil
 	}
 	met, err := r.awaitDisconnection(ctx, fault, r.plan.Patience(c))
@@ -108,6 +110,29 @@ func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
 			since = time.Now()
 		}
 		return time.Since(since) >= c.Stable
+	})
+}
+
+// awaitHalt reports whether the chain came to a stop in time. A node that does not answer has halted too.
+func (r *run) awaitHalt(ctx context.Context, c nemesis.Condition) bool {
+	heights, grew := map[string]int{}, r.watch.Now()
+	return r.poll(ctx, r.plan.Patience(&c), func(ctx context.Context) bool {
+		highest := 0
+		if best := r.recorder.Best(); best != nil && len(c.Nodes) == 0 {
+			highest = best.Height
+		}
+		for _, node := range r.faults.Running() {
+			if len(c.Nodes) > 0 && !slices.Contains(c.Nodes, node) {
+				continue
+			}
+			if head := r.oneHead(ctx, []string{node}); head != nil && head.Height > heights[node] {
+				heights[node], grew = head.Height, r.watch.Now()
+			}
+		}
+		for _, height := range heights {
+			highest = max(highest, height)
+		}
+		return ctx.Err() == nil && highest >= c.Height && r.watch.Now().Sub(grew) >= c.Halted
 	})
 }
 

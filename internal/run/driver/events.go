@@ -36,7 +36,7 @@ func (r *run) followEvents(ctx context.Context) (stop func()) {
 func (r *run) lastEvents(ctx context.Context) error {
 	ctx, cancel := r.watch.WithTimeout(ctx, 3*r.readTimeout())
 	defer cancel()
-	for _, name := range r.topology.Nodes {
+	for _, name := range r.faults.Members() {
 		node := r.nodes[name]
 		if !node.HasEvents() {
 			continue

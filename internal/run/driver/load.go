@@ -22,7 +22,7 @@ type load struct {
 func newLoad(ctx context.Context, r *run) *load {
 	l := &load{Env: workloads.Env{
 		Names: r.topology.Nodes, Nodes: r.nodes, Seed: *r.plan.Seed, Pace: r.plan.About.Pace,
-		Correct: r.correct, Cut: r.faults.Cut, Poll: r.poll, Note: r.note, Alive: ctx,
+		Correct: r.correct, IsMember: r.faults.IsMember, Cut: r.faults.Cut, Poll: r.poll, Note: r.note, Alive: ctx,
 	}}
 	l.working, l.cancel = context.WithCancel(ctx)
 	l.Processes.Store(int64(len(r.plan.Workload.Clients(l.Names, l.Seed))))

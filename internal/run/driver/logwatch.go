@@ -52,6 +52,8 @@ func (w *logWatch) printed(node, process, plain string) {
 	case line.Level != history.LogAlarm:
 	case matches(w.plan.Ignored, plain):
 		line.Excuse = "ignore_log names it"
+	case w.run != nil && w.run.faults.MayHalt(node):
+		line.Excuse = "a step expected the node to halt"
 	case w.run != nil && w.run.faults.DiskFails(node):
 		line.Excuse = "the node's disk was failing"
 	}

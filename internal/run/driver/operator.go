@@ -121,6 +121,9 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 	if err := c.check(ctx, step); err != nil {
 		return usage.Wrap(err)
 	}
+	if err := c.prepareChange(ctx, &step.Fault); err != nil {
+		return usage.Wrap(err)
+	}
 	if err := c.aim(&step); err != nil {
 		return usage.Wrap(err)
 	}
@@ -128,6 +131,9 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 	idle := time.Since(c.last)
 	var done progress
 	err := r.takeUntil(c.alive, ctx, &step, &done)
+	if _, late := errors.AsType[*period](err); late {
+		err = untested(fmt.Sprintf("the nodes did not agree within %s of the last upgrade, so the rest were left as they are", c.plan.Recovery))
+	}
 	harnessErr := err
 	if err == nil || Unmet(err) || errors.Is(err, ErrCalledOff) {
 		if steps := asTaken(step, done, err); len(steps) > 0 {
@@ -149,7 +155,7 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 
 // asTaken returns the steps that repeat what a step did before it ended with err.
 func asTaken(step nemesis.Step, done progress, err error) (steps []nemesis.Step) {
-	if err == nil {
+	if err == nil || step.Kind.Lasts() && !errors.Is(err, ErrCalledOff) {
 		return []nemesis.Step{step}
 	}
 	if step.Kind == "" && !step.Heal {
@@ -186,12 +192,33 @@ func (c *Controls) check(ctx context.Context, step nemesis.Step) error {
 	return c.plan.Refuses(step.Kind)
 }
 
+// prepareChange gets a version ready that the run has not had so far.
+func (c *Controls) prepareChange(ctx context.Context, f *nemesis.Fault) error {
+	c.changing.Lock()
+	err := c.plan.ResolveChange(f)
+	c.changing.Unlock()
+	if err != nil || f.Version == "" {
+		return err
+	}
+	if err := c.prepareVersion(ctx, f.Version); err != nil {
+		c.changing.Lock()
+		defer c.changing.Unlock()
+		delete(c.plan.Releases, f.Version)
+		delete(c.plan.Versions, f.Version)
+		return err
+	}
+	return c.run.watchVersions(ctx)
+}
+
 // aim draws a step's victims, and refuses a fault that would miss some of them.
 func (c *Controls) aim(step *nemesis.Step) error {
-	if step.Kind == "" || step.AtTrigger() {
+	if step.Kind == "" || step.AtTrigger() || step.Rolls() || step.Kind.Lasts() && step.Target == nemesis.TargetLeader {
 		return nil
+	} else if step.Kind.Lasts() {
+		step.Fault = c.run.aimAtMembers(step.Fault)
+		return c.run.refusesChange(step.Fault)
 	}
-	named, running, topology := step.Nodes, c.run.faults.Running(), c.topology
+	named, running, topology := step.Nodes, c.run.faults.Running(), c.topology.Among(c.run.faults.Members())
 	away := func(node string) bool { return !slices.Contains(running, node) }
 	needsRunning := faultspec.Of(step.Kind).NeedsRunning()
 	if needsRunning && len(running) > 0 && cmp.Or(step.Target, "one") == "one" {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
@@ -21,6 +22,8 @@ type drawing struct {
 	beyond time.Duration
 	// extras decides all that is no round, so that a seed's rounds do not depend on it.
 	extras *rand.Rand
+	// fewestVoters is the number below which no drawn change takes the validators.
+	fewestVoters int
 }
 
 // drawUntil draws and takes rounds of faults up to the end of the run's time, and then the profile's last tests.
@@ -37,7 +40,7 @@ func (r *run) drawUntil(ctx context.Context, end time.Time) error {
 }
 
 func (d *drawing) takeAll(ctx context.Context) error {
-	long := d.plan.Profile == scenario.Thorough && len(d.topology.Nodes) > 1 && d.Testbed.Refuses(ctx, string(nemesis.Partition)) == nil
+	long := d.plan.Profile == scenario.Thorough && len(d.faults.Members()) > 1 && d.Testbed.Refuses(ctx, string(nemesis.Partition)) == nil
 	if long {
 		d.beyond = d.plan.About.Pace.Detector
 	}
@@ -46,11 +49,11 @@ func (d *drawing) takeAll(ctx context.Context) error {
 	}
 	// The long partition has its own random stream, so that it does not depend on how many rounds fit.
 	if long {
-		if err := d.take(ctx, d.plan.Nemesis.Outlast(d.topology, d.plan.NewRNG())); err != nil {
+		if err := d.take(ctx, d.plan.Nemesis.Outlast(d.topology.Among(d.faults.Members()), d.plan.NewRNG())); err != nil {
 			return err
 		}
 	}
-	if d.beyond = 0; d.faults.Effective() == 0 {
+	if d.beyond = 0; d.faults.Effective() == 0 || slices.Contains(d.plan.Kinds(), nemesis.None) {
 		return nil // the test of tolerance must not hide that
 	}
 	for _, kind := range d.toleranceFaults(ctx) {
@@ -58,7 +61,7 @@ func (d *drawing) takeAll(ctx context.Context) error {
 		if err := d.take(ctx, nemesis.Step{Recover: true}); err != nil {
 			return err
 		}
-		if len(d.correct()) < len(d.Nodes) {
+		if len(d.correct()) < len(d.faults.Members()) {
 			break // one has crashed
 		}
 		if err := d.take(ctx, d.toleranceStep(ctx, kind, d.extras)); err != nil {
@@ -71,12 +74,14 @@ func (d *drawing) takeAll(ctx context.Context) error {
 // takeRounds lets the rounds give way, since applying a fault and restarting a node take
 // time too, more so on a busy machine: the last ones are shortened or left out.
 func (d *drawing) takeRounds(ctx context.Context) error {
-	rounds := d.plan.Nemesis.Rounds(d.topology, d.plan.Time, d.plan.NewRNG())
-	usual := d.plan.Time / time.Duration(rounds.Planned)
+	rounds := d.plan.Nemesis.Rounds(d.topology.Among(d.faults.Members()), d.plan.Time, d.plan.NewRNG())
+	gaps := d.gapsForChanges(rounds.Planned)
+	least := max(rounds.Least, gaps+1)
+	usual := d.plan.Time / time.Duration(max(rounds.Planned, least))
 	var extra time.Duration // what the rounds so far took beyond their waits
 	for done := 0; ; done++ {
 		// Every kind asked for must occur, even if that takes longer.
-		owed := max(rounds.Least-done, 0)
+		owed := max(least-done, 0)
 		room := time.Until(d.end)/time.Duration(max(owed, 1)) - extra/time.Duration(max(done, 1))
 		if owed == 0 && room < usual/3 {
 			return nil
@@ -85,8 +90,16 @@ func (d *drawing) takeRounds(ctx context.Context) error {
 			if err := d.pause(ctx); err != nil {
 				return err
 			}
+			if err := d.makeChanges(ctx, done-1, gaps); err != nil {
+				return err
+			}
+			d.changesLeft = done < gaps
+			rounds.Among(d.topology.Among(d.faults.Members()))
 		}
 		began, round := time.Now(), rounds.Next()
+		if round == nil {
+			round = []nemesis.Step{{For: usual}} // there are only changes
+		}
 		waits := fit(round, max(room, usual/3))
 		if err := d.take(ctx, round...); err != nil {
 			return err

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -48,6 +49,11 @@ type run struct {
 	late bool
 	// steady is the length of the time in which the pace was measured.
 	steady time.Duration
+	// rng aims the faults that could not be aimed before the run.
+	rng      *rand.Rand
+	versions versionWatch
+	// knowsVotes says that the injector's votes are from the chain, and changesLeft that the schedule has changes still to make.
+	knowsVotes, changesLeft bool
 }
 
 type phase struct {
@@ -101,7 +107,7 @@ func (c *Cluster) record(outer context.Context) error {
 }
 
 func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop func()) {
-	r = &run{Cluster: c, nodes: map[string]*recorder.Node{}}
+	r = &run{Cluster: c, nodes: map[string]*recorder.Node{}, rng: c.plan.NewRNG(), changesLeft: c.plan.ChangesNodes()}
 	for _, pair := range c.topology.Twins {
 		r.faulty = append(r.faulty, pair[:]...)
 	}
@@ -125,13 +131,17 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 		Testbed: c.Testbed, Deployment: c.Deployment, Topology: c.topology, Channels: c.plan.About.Channels,
 		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Monitor: r.monitor(),
 		Latency: c.plan.LinkDelays(c.homes),
-		Members: c.Nodes, Faulty: r.faulty, Quorum: c.plan.Quorum(),
-		LogTail: r.lastWords, Panicked: r.panicked,
+		Planned: c.Nodes, Faulty: r.faulty, Quorum: c.plan.Quorum(),
+		LogTail: r.lastWords, Panicked: r.panicked, Operate: r.operate,
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {
 				return c.plan.Secrets.Error(err)
 			}
-			return c.plan.Secrets.Error(c.answers(ctx, node))
+			if err := c.answers(ctx, node); err != nil {
+				return c.plan.Secrets.Error(err)
+			}
+			_ = r.lookAtVersion(ctx, node) // it stays due
+			return nil
 		},
 		ReadAtOnce: func(ctx context.Context, node string) {
 			r.nodes[node].ReadAtOnce(ctx, r.load.NewProcess(), r.readTimeout())
@@ -162,18 +172,24 @@ func (r *run) header(ctx context.Context) history.Header {
 			"how many rival blocks the nodes accept, not how often they would make them.")
 	}
 	h.Notes = append(append(h.Notes, r.Testbed.Notes()...),
-		fmt.Sprintf("All %d nodes answered %s after their launch.", len(r.Nodes), r.StartTime.Round(10*time.Millisecond)))
+		fmt.Sprintf("All %d nodes answered %s after their launch.", len(r.Nodes)-p.Joiners, r.StartTime.Round(10*time.Millisecond)))
 	return h
 }
 
 func (r *run) phases(ctx context.Context, stopEvents func()) error {
+	if r.plan.Joiners > 0 {
+		r.faults.MarkMembers()
+	}
 	if err := r.faults.SetLatency(ctx); err != nil {
 		return err
 	}
 	if err := r.agreeOnRoot(ctx); err != nil {
 		return err
 	}
-	r.load.readAll(ctx, r.topology.Nodes) // without any read, not even a crash could be judged
+	if err := r.watchVersions(ctx); err != nil {
+		return err
+	}
+	r.load.readAll(ctx, r.faults.Members()) // without any read, not even a crash could be judged
 	r.faults.MarkStretch()
 	r.load.start(r.plan.Workloads)
 	faults := r.followPlan
@@ -187,12 +203,18 @@ func (r *run) phases(ctx context.Context, stopEvents func()) error {
 		err = r.faults.HealAll(ctx)
 	}
 	if failed, ok := errors.AsType[*period](err); ok {
+		if r.changesLeft {
+			r.recorder.Untested("the nodes did not recover, so the run ended before it had made all of its changes")
+		}
 		err = r.conclude(ctx, failed)
 	} else if err == nil {
 		err = r.recover(ctx, rest)
 	}
 	if err != nil {
 		return err
+	}
+	if err := r.confirmUpgrades(ctx); err != nil {
+		r.recorder.Untested(err.Error())
 	}
 	return r.finish(ctx, stopEvents)
 }

@@ -17,7 +17,7 @@ const leaderTimeout = 3 * time.Second
 // on after that, rest performs the remainder; otherwise it is nil.
 func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) error, err error) {
 	end := time.Now().Add(r.plan.Time)
-	if random := r.plan.Nemesis; random != nil && !slices.Contains(random.Faults, nemesis.None) {
+	if random := r.plan.Nemesis; random != nil && (r.plan.UpgradeTo != "" || !slices.Contains(random.Faults, nemesis.None)) {
 		return nil, r.drawUntil(ctx, end)
 	}
 	if len(r.steps) == 0 {
@@ -33,6 +33,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 			}
 		}
 		r.monitor().Note(events.Entry{Step: i + 1})
+		r.changesLeft = slices.ContainsFunc(r.steps[i:], func(s nemesis.Step) bool { return s.Kind.Lasts() })
 		r.enter("faults", max(left, time.Until(end)))
 		if err := r.take(ctx, &r.steps[i]); err != nil {
 			return nil, fmt.Errorf("step %d: %w", i+1, err)

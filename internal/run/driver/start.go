@@ -60,11 +60,20 @@ func (c *Cluster) prepare(ctx context.Context, late int) error {
 			return usage.Errorf("a latency cannot be applied here: %w", err)
 		}
 	}
+	// Building takes minutes, which a genesis time cannot wait for.
+	c.programs = map[string]string{}
+	for _, version := range slices.Sorted(maps.Keys(p.Releases)) {
+		if len(p.Releases) == 1 && !p.ChangesNodes() && c.env.Operator == nil {
+			break
+		} else if err := c.prepareVersion(ctx, version); err != nil {
+			return err
+		}
+	}
 	c.env.tell("making keys and genesis")
-	ctx, cancel := context.WithTimeout(ctx, 5*p.About.Pace.Startup)
+	planning, cancel := context.WithTimeout(ctx, 5*p.About.Pace.Startup)
 	defer cancel()
-	deployment, err := p.Adapter.Plan(ctx, cluster.Setup{
-		Host: c.Testbed, Nodes: p.Nodes, Twins: p.Twins, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
+	deployment, err := p.Adapter.Plan(planning, cluster.Setup{
+		Host: c.Testbed, Nodes: p.Nodes, Twins: p.Twins, Joiners: p.Joiners, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
 		Progress: c.env.tell, Late: late,
 	})
 	if errors.Is(err, cluster.ErrOption) {
@@ -106,6 +115,9 @@ func (c *Cluster) prepare(ctx context.Context, late int) error {
 		return usage.Wrap(err)
 	}
 	if c.steps, err = p.Script(c.topology); err != nil {
+		return err
+	}
+	if err := c.layOutAll(); err != nil {
 		return err
 	}
 	for _, note := range notes {

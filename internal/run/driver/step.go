@@ -93,9 +93,14 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 		if err := r.recoverBetweenFaults(ctx); err != nil {
 			return err
 		}
+		// All have seen the last change of the validators.
+		r.faults.SetVotes(injector.Votes{Power: r.faults.Votes.Power, Quorum: r.faults.Votes.Quorum})
+	}
+	if step.Rolls() {
+		return r.roll(ctx, waiting, step.Fault)
 	}
 	for attempt := 1; ; attempt++ {
-		fault, err := r.apply(ctx, step)
+		fault, err := r.apply(ctx, waiting, step)
 		if err != nil {
 			return err
 		}
@@ -113,7 +118,7 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 		}
 		met = met && (step.For == 0 || clock.Sleep(waiting, hold))
 		err = nil
-		if step.Until != nil || step.For > 0 {
+		if step.Until != nil || step.For > 0 || step.Kind.Lasts() {
 			r.monitor().Forget()
 			if fault != nil {
 				err = r.faults.Undo(ctx, fault)
@@ -125,7 +130,9 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 			return cmp.Or(ctx.Err(), ErrCalledOff)
 		}
 		*done = (progress{attempts: attempt})
-		if met {
+		if met && step.Kind == nemesis.Join {
+			return r.enrol(ctx, waiting, step.Fault)
+		} else if met {
 			return nil
 		}
 		if attempt >= step.Attempts {
@@ -146,7 +153,7 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 }
 
 // apply leaves the step as it was applied: a leader is replaced by its name.
-func (r *run) apply(ctx context.Context, step *nemesis.Step) (*injector.Fault, error) {
+func (r *run) apply(ctx, waiting context.Context, step *nemesis.Step) (*injector.Fault, error) {
 	if step.Kind == "" {
 		return nil, nil
 	}
@@ -160,9 +167,12 @@ func (r *run) apply(ctx context.Context, step *nemesis.Step) (*injector.Fault, e
 			return nil, untested("no leader could be named (" + err.Error() + ")")
 		} else if err != nil {
 			// Another fault may have left none, and a random schedule is as good with any victim.
-			leader = r.topology.Nodes[0]
+			leader = r.faults.Members()[0]
 		}
 		step.Target, step.Nodes = "", []string{leader}
+	}
+	if step.Fault = r.aimAtMembers(step.Fault); step.Kind.Lasts() {
+		return r.change(ctx, waiting, step.Fault)
 	}
 	if step.Until != nil && step.Until.Disconnected {
 		r.awaitConnections(ctx, step.Fault)

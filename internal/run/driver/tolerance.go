@@ -13,7 +13,7 @@ import (
 // toleranceFaults lists the ways in which the run takes producers away at the end of its faults.
 func (r *run) toleranceFaults(ctx context.Context) (kinds []nemesis.Kind) {
 	// A twin is faulty already.
-	if !r.plan.Tests(checker.ToleratesFaults) || len(r.producers()) <= r.plan.Quorum() || len(r.faulty) > 0 {
+	if !r.plan.Tests(checker.ToleratesFaults) || len(r.dispensable(r.voters())) == 0 || len(r.faulty) > 0 {
 		return nil
 	}
 	if r.plan.Refuses(nemesis.Partition) == nil && r.Testbed.Refuses(ctx, string(nemesis.Partition)) == nil {
@@ -27,11 +27,13 @@ func (r *run) toleranceFaults(ctx context.Context) (kinds []nemesis.Kind) {
 
 // toleranceStep takes away as many producers as the system bears, the leader first, until the rest commit.
 func (r *run) toleranceStep(ctx context.Context, kind nemesis.Kind, rng *rand.Rand) nemesis.Step {
-	producers := r.producers()
-	rng.Shuffle(len(producers), func(i, j int) { producers[i], producers[j] = producers[j], producers[i] })
-	away := r.leaderFirst(ctx, producers)[:len(producers)-r.plan.Quorum()]
+	voters := r.voters()
+	rng.Shuffle(len(voters), func(i, j int) { voters[i], voters[j] = voters[j], voters[i] })
+	// The joiners go last, so that the rest are a quorum only of the new set.
+	joiners := slices.DeleteFunc(slices.Clone(voters), func(node string) bool { return !r.layoutOf(node).node.Joiner })
+	away := r.dispensable(r.leaderFirst(ctx, append(without(voters, joiners...), joiners...)))
 	step := nemesis.Step{Fault: nemesis.Fault{Kind: kind}, Until: &nemesis.Condition{Committed: true}}
-	for _, node := range r.topology.Nodes {
+	for _, node := range r.faults.Members() {
 		if slices.Contains(away, node) {
 			step.Nodes = append(step.Nodes, node)
 		} else {
@@ -39,6 +41,22 @@ func (r *run) toleranceStep(ctx context.Context, kind nemesis.Kind, rng *rand.Ra
 		}
 	}
 	return step
+}
+
+// voters lists the members that count towards a quorum.
+func (r *run) voters() []string {
+	return slices.DeleteFunc(r.faults.Members(), func(node string) bool { return r.faults.Votes.Power[node] == 0 })
+}
+
+// dispensable takes voters in their order, as far as the rest remain a quorum.
+func (r *run) dispensable(voters []string) (away []string) {
+	votes := r.faults.Votes
+	for _, node := range voters {
+		if votes.Of(voters)-votes.Of(away)-votes.Power[node] >= max(votes.Quorum, 1) {
+			away = append(away, node)
+		}
+	}
+	return away
 }
 
 // leaderFirst moves the leader to the front of some nodes, if one can be named and is among them.

@@ -30,12 +30,12 @@ func (p *Plan) ResolveClaim() error {
 	if err = errors.Join(err, unknown); err != nil {
 		return fmt.Errorf("the guarantees of %s: %w", p.System, err)
 	}
-	if p.causes(faultspec.LosesDisk) {
-		// A block that only the wiped node had is gone, with its appends.
+	if p.causes(faultspec.LosesDisk | faultspec.Leaves) {
+		// A block that only that node had is gone, with its appends.
 		promised = slices.DeleteFunc(promised, func(name checker.PropertyName) bool {
 			return name == checker.NoLostAppend || name == checker.UpdateAgreement || name == checker.LightReliableCommunication
 		})
-		c.AllowWipes = !slices.Contains(c.Require, checker.DurableReads)
+		c.AllowWipes = p.causes(faultspec.LosesDisk) && !slices.Contains(c.Require, checker.DurableReads)
 	}
 	promised = append(promised, checker.NoCrash, checker.SameBlocks)
 	promised = append(promised, p.ofTheWholeRun(c)...)
@@ -91,7 +91,7 @@ func (p *Plan) bound(c checker.Claim) int {
 		return 1
 	case p.Expect != "":
 		return 0
-	case own.OneBlockEach && p.causes(faultspec.Crashes):
+	case own.OneBlockEach && p.causes(faultspec.Crashes|faultspec.ChangesValidators):
 		return 0
 	case own.OneBlockEach:
 		return own.K + p.Twins

@@ -43,7 +43,7 @@ func (p *Plan) resolveFaults() error {
 		return nil
 	}
 	random, length := *cmp.Or(p.Nemesis, &nemesis.Random{}), p.About.Pace.Time
-	none := slices.Contains(random.Faults, nemesis.None)
+	none, unnamed := slices.Contains(random.Faults, nemesis.None), len(random.Faults) == 0
 	switch {
 	case none && thorough:
 		return errors.New(`"none" cannot be mixed with the thorough profile`)
@@ -56,8 +56,11 @@ func (p *Plan) resolveFaults() error {
 		return err
 	}
 	named := random.Faults
+	if p.Nemesis = &random; slices.Contains(named, nemesis.Membership) && len(p.expand(nemesis.Membership)) == 0 {
+		return fmt.Errorf("the members of %s cannot be changed: %s", p.System, p.cannotChange(nemesis.Join))
+	}
 	random.Faults = p.expand(named...)
-	if soak && len(cmp.Or(p.Nemesis, &nemesis.Random{}).Faults) == 0 {
+	if soak && unnamed {
 		random.Faults = slices.DeleteFunc(random.Faults, func(kind nemesis.Kind) bool { return !slices.Contains(SoakFaults, kind) })
 	}
 	if len(random.Faults) == 0 {
@@ -70,18 +73,18 @@ func (p *Plan) resolveFaults() error {
 		length *= 10
 	}
 	random.Hold = cmp.Or(random.Hold, p.About.Pace.Hold)
-	p.Nemesis, p.Time, p.NoProbe = &random, cmp.Or(p.Time, length), p.NoProbe || none
+	p.Time, p.NoProbe = cmp.Or(p.Time, length), p.NoProbe || none
 	return nil
 }
 
 // expand replaces the name of a group by those of its faults that the system takes.
 func (p *Plan) expand(mix ...nemesis.Kind) (kinds []nemesis.Kind) {
 	for _, name := range mix {
-		if name != nemesis.All && name != nemesis.Hardware {
+		if name != nemesis.All && name != nemesis.Hardware && name != nemesis.Membership {
 			kinds = append(kinds, name)
 			continue
 		}
-		kinds = append(kinds, slices.DeleteFunc(nemesis.Kinds(), func(kind nemesis.Kind) bool { return !name.Covers(kind) || p.Refuses(kind) != nil })...)
+		kinds = append(kinds, slices.DeleteFunc(nemesis.StepKinds(), func(kind nemesis.Kind) bool { return !name.Covers(kind) || p.Refuses(kind) != nil })...)
 	}
 	return kinds
 }
@@ -133,7 +136,7 @@ func (p *Plan) Refuses(kind nemesis.Kind) error {
 }
 
 func (p *Plan) unsupported(kind nemesis.Kind) error {
-	reason := p.About.Unsupported[string(kind)]
+	reason := cmp.Or(p.About.Unsupported[string(kind)], p.cannotChange(kind))
 	switch {
 	case reason != "":
 	case kind.OnMessages() && !p.About.MessageFaults:
@@ -148,7 +151,7 @@ func (p *Plan) unsupported(kind nemesis.Kind) error {
 // are known only once the system has planned them.
 func (p *Plan) checkFaults() error {
 	for _, kind := range p.Kinds() {
-		if err := cmp.Or(nemesis.CheckMix([]nemesis.Kind{kind}), p.unsupported(kind)); err != nil {
+		if err := cmp.Or(suggest.OneOf("fault", kind, append(nemesis.StepKinds(), nemesis.None), nemesis.Wipe, nemesis.Leave), p.unsupported(kind)); err != nil {
 			return err
 		}
 	}
@@ -180,7 +183,8 @@ func (p *Plan) ProfileName() string {
 // NewRNG returns the stream from which the faults are drawn, from its start.
 func (p *Plan) NewRNG() *rand.Rand { return rand.New(rand.NewPCG(uint64(*p.Seed), 1<<63)) }
 
-// Script checks the faults against the planned nodes, and aims the scripted ones.
+// Script checks the faults against the planned nodes, and aims the scripted ones. Where the
+// members change that must wait for each step's turn.
 func (p *Plan) Script(t nemesis.Topology) ([]nemesis.Step, error) {
 	if p.Nemesis != nil {
 		if err := p.Nemesis.Validate(t); err != nil {
@@ -193,7 +197,7 @@ func (p *Plan) Script(t nemesis.Topology) ([]nemesis.Step, error) {
 		if err := step.Validate(t); err != nil {
 			return nil, usage.Errorf("step %d: %w", i+1, err)
 		}
-		if step.Kind != "" && !step.AtTrigger() {
+		if step.Kind != "" && !step.AtTrigger() && !step.Rolls() && !p.ChangesMembers() {
 			steps[i].Fault = t.Aim(step.Fault, rng)
 		}
 	}

@@ -30,6 +30,9 @@ func (p *Plan) Patience(c *nemesis.Condition) time.Duration {
 	if c.Disconnected {
 		return cmp.Or(c.Timeout, max(2*p.About.Pace.Detector, tcpPatience))
 	}
+	if c.Halted > 0 {
+		return cmp.Or(c.Timeout, c.Halted+p.Recovery)
+	}
 	if c.Committed {
 		// The load and the reads must show a whole recovery time without a commit.
 		return cmp.Or(c.Timeout, p.Recovery+max(2*time.Second, 2*p.About.Pace.Block))

@@ -38,7 +38,11 @@ type Plan struct {
 	Secrets redact.Secrets
 	// Alarming matches the lines of a log that the system or the user forbids, and Ignored those that the user excuses.
 	Alarming, Ignored []*regexp.Regexp
-	pinned            bool
+	// Releases has every version that the run knows, by the name that its steps use.
+	Releases map[string]Release
+	pinned   bool
+	// source is the system's, before a version was chosen.
+	source cluster.Source
 	// grouped are the faults that were asked for only by the name of their group.
 	grouped   []nemesis.Kind
 	geography geography
@@ -51,7 +55,8 @@ func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
 		p.Secrets = keeper.Secrets()
 	}
 	p.Warnings = slices.Clone(s.Warnings)
-	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkLimits, p.resolveWatching, p.ResolveClaim, p.checkFinds, p.warnOfIdleSettings} {
+	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.resolveJoiners, p.resolveVersions,
+		p.checkLimits, p.resolveWatching, p.ResolveClaim, p.checkFinds, p.warnOfIdleSettings} {
 		if err := step(); err != nil {
 			return Plan{}, usage.Wrap(err)
 		}
@@ -117,12 +122,12 @@ func (p *Plan) resolveDefaults() error {
 
 func (p *Plan) resolvePrograms() (err error) {
 	src := p.About.Source
-	p.pinned = p.Version != ""
+	p.source, p.pinned = src, p.Version != ""
 	switch {
 	case p.BinDir != "" && p.Image != "":
 		return errors.New("give a folder of programs or an image, not both")
-	case p.About.Source.Self && p.Version+p.BinDir+p.Image != "":
-		return fmt.Errorf("%s is part of btjepsen, and takes no version, folder or image", p.System)
+	case src.Self && (p.BinDir+p.Image != "" || !slices.Contains([]string{"", src.Oldest, src.Newest}, p.Version)):
+		return fmt.Errorf("%s is part of btjepsen, and takes no folder or image, and no version but %s and %s", p.System, src.Oldest, src.Newest)
 	case p.BinDir != "" && !filepath.IsAbs(p.BinDir):
 		p.BinDir, err = filepath.Abs(filepath.Join(p.Dir, p.BinDir))
 	// A version names what is built. Where that is one program of several, the others must still be brought.
@@ -160,9 +165,8 @@ func (p *Plan) checkSizes() error {
 
 // Request says which programs the run needs.
 func (p *Plan) Request(progress func(string)) hosting.Request {
-	return hosting.Request{
-		Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Pinned: p.pinned, Seed: *p.Seed, Progress: progress,
-		Disks:  p.Hardware || p.needs(faultspec.InterceptIO),
-		Clocks: p.Hardware || p.needs(faultspec.ShiftClock),
-	}
+	r := p.programs()
+	r.Seed, r.Progress = *p.Seed, progress
+	r.Disks, r.Clocks = p.Hardware || p.needs(faultspec.InterceptIO), p.Hardware || p.needs(faultspec.ShiftClock)
+	return r
 }

@@ -3,6 +3,7 @@ package recorder
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -33,7 +34,10 @@ func (n *Node) ReadCopy(ctx context.Context, process int, timeout time.Duration)
 				break
 			}
 			theirs, err := n.fetch(ctx, b.ID, timeout)
-			if err != nil {
+			if errors.Is(err, cluster.ErrPruned) {
+				own.Pruned = b.Height + 1
+				break
+			} else if err != nil {
 				own.Missing, own.Evidence = own.Missing+1, cmp.Or(own.Evidence, err.Error())
 				continue
 			}
@@ -51,7 +55,7 @@ func (n *Node) fetch(ctx context.Context, id string, timeout time.Duration) (clu
 		call, cancel := n.recorder.Watch.WithTimeout(ctx, timeout)
 		b, err := n.client.Block(call, id)
 		cancel()
-		if err = n.vet(err); err == nil || attempt == copyAttempts || !clock.Sleep(ctx, 50*time.Millisecond) {
+		if err = n.vet(err); err == nil || errors.Is(err, cluster.ErrPruned) || attempt == copyAttempts || !clock.Sleep(ctx, 50*time.Millisecond) {
 			return b, err
 		}
 	}

@@ -60,6 +60,13 @@ func (r *Recorder) Restart(id int, nodes []*Node) {
 	r.Fault(line)
 }
 
+// Restarted reports whether a restart line has named the node.
+func (n *Node) Restarted() bool {
+	n.recorder.mu.Lock()
+	defer n.recorder.mu.Unlock()
+	return n.life > 0
+}
+
 func (n *Node) vet(err error) error {
 	if err = n.recorder.Secrets.Error(err); errors.Is(err, cluster.ErrClientBroken) {
 		n.recorder.broken(fmt.Errorf("node %s: %w", n.name, err))

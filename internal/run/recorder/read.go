@@ -77,8 +77,8 @@ func (n *Node) read(ctx context.Context, process int, ask func(context.Context) 
 	} else if n.lastRead == nil || head.Score.Cmp(n.lastRead) > 0 {
 		n.lastRead = head.Score
 	}
-	if !n.Faulty && (r.best == nil || head.Score.Cmp(r.best) > 0) {
-		r.best = head.Score
+	if !n.Faulty && (r.best == nil || head.Score.Cmp(r.best.Score) > 0) {
+		r.best = head
 	}
 	return nil
 }

@@ -36,7 +36,7 @@ type Recorder struct {
 	byTag    map[string][]*Block
 	acked    []string  // tags whose append was ok at a correct node
 	asked    []request // valid appends invoked at correct nodes
-	best     *big.Int  // the highest score read at a correct node
+	best     *Block    // the highest head read at a correct node
 	received map[receipt]bool
 	healedAt time.Duration
 	accepted bool
@@ -95,7 +95,14 @@ func (r *Recorder) MarkHealed() Bar {
 	defer r.mu.Unlock()
 	r.Mark(history.Healed)
 	r.healedAt = r.Elapsed()
-	return Bar{r.best, slices.Clone(r.acked), slices.Collect(maps.Values(r.blocks)), len(r.asked)}
+	return Bar{cmp.Or(r.best, &Block{}).Score, slices.Clone(r.acked), slices.Collect(maps.Values(r.blocks)), len(r.asked)}
+}
+
+// Best returns the highest head that was read at a correct node, or nil.
+func (r *Recorder) Best() *Block {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.best
 }
 
 // AnyAcked reports whether a correct node has acknowledged an append.

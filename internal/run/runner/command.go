@@ -31,7 +31,7 @@ func storedCommand(dir string) string {
 // machine, if they can say all that was asked for, and else the stored scenario.
 func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 	r := s.Nemesis
-	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || len(s.Latency) > 0 || s.Hardware || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
+	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || len(s.Latency)+len(s.Versions)+len(s.PerNode) > 0 || s.Hardware || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
 		r != nil && (len(r.Shapes) > 0 || r.Hold != 0) {
 		return storedCommand(dir)
 	}
@@ -55,6 +55,7 @@ func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 	flag("workload", s.Workload.Kind)
 	flag("nodes", s.Nodes)
 	flag("twins", s.Twins)
+	flag("joiners", s.Joiners)
 	flag("time", s.Time)
 	flag("recovery", s.Recovery)
 	flag("rate", s.Workload.Rate)
@@ -80,10 +81,17 @@ func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 	flag("runtime", s.Runtime)
 	flag("version", s.Version)
 	flag("image", s.Image)
+	checkout, _ := os.Getwd() // without it the paths stay absolute
+	portable, _ := plan.Portable(checkout)
 	if s.BinDir != "" {
-		checkout, _ := os.Getwd() // without it the path stays absolute
-		portable, _ := plan.Portable(checkout)
 		flag("bin-dir", portable.BinDir)
+	}
+	if dir := portable.Versions[plan.UpgradeTo].BinDir; dir == "" {
+		flag("upgrade-to", s.UpgradeTo)
+	} else if filepath.IsAbs(dir) {
+		flag("upgrade-to", dir)
+	} else {
+		flag("upgrade-to", "./"+dir)
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Options)) {
 		flag("set", name+"="+s.Options[name])

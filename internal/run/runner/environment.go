@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/btjepsen/btjepsen/adapters"
@@ -110,7 +112,11 @@ func Lacks(ctx context.Context, s scenario.Scenario, dockerHost string) error {
 	}
 	defer runtime.Close()
 	if inspector, ok := runtime.Runtime.(hosting.Inspector); ok {
-		return inspector.Lacks(ctx, plan.Request(func(string) {}))
+		for _, name := range slices.Sorted(maps.Keys(plan.Releases)) {
+			if err := inspector.Lacks(ctx, plan.Releases[name].Programs); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }

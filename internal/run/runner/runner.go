@@ -184,7 +184,7 @@ func record(ctx context.Context, plan planner.Plan, folder Folder, env driver.En
 func storeScenario(plan planner.Plan, applied []nemesis.Step, dir string) error {
 	s := plan.Scenario
 	if len(applied) > 0 {
-		s.Steps = applied
+		s.Steps, s.UpgradeTo = applied, "" // each upgrade names its version
 		if s.Nemesis != nil {
 			s.Nemesis, s.Time, s.Profile = nil, 0, ""
 		}

@@ -48,6 +48,7 @@ func drive(ctx context.Context, env *Env, client workload.Client) {
 		switch {
 		case !clock.Sleep(ctx, time.Until(due)):
 			return
+		case !env.IsMember(client.Node):
 		case op.Tag == "":
 			_ = env.Read(env.Alive, client.Process, client.Node) // the history has the outcome
 		case !env.Quiet.Load():

@@ -46,6 +46,8 @@ type Env struct {
 	// Correct lists the nodes that run and are not faulty, and Cut the links that partitions cut.
 	Correct func() []string
 	Cut     func() [][2]string
+	// IsMember is false for a node that has left, or has yet to join. It gets no load.
+	IsMember func(node string) bool
 	// Poll reports whether holds came true within timeout.
 	Poll func(ctx context.Context, timeout time.Duration, holds func(context.Context) bool) bool
 	Note func(format string, args ...any)

@@ -102,6 +102,9 @@ func (s *testbed) Launch(_ context.Context, nodes []cluster.Node) error {
 	s.machines = machines
 	s.mu.Unlock()
 	for _, m := range machines {
+		if m.Joiner {
+			continue
+		}
 		if err := m.start(); err != nil {
 			return err
 		}

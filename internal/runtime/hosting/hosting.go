@@ -54,7 +54,8 @@ type Testbed interface {
 	Network
 	Processes
 	Hardware
-	// Launch starts the nodes, the i-th at Address(i).
+	Versions
+	// Launch makes the nodes, the i-th at Address(i), and starts all but the joiners.
 	Launch(ctx context.Context, nodes []cluster.Node) error
 	// Refuses says why this testbed cannot apply a kind of fault, or returns nil.
 	Refuses(ctx context.Context, kind string) error

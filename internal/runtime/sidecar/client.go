@@ -159,6 +159,11 @@ func (c *Client) CPUWait(ctx context.Context) (time.Duration, error) {
 	return order[time.Duration](ctx, c, "CPUWait", true)
 }
 
+// Programs describes the files that the node's processes run.
+func (c *Client) Programs(ctx context.Context) ([]string, error) {
+	return order[[]string](ctx, c, "Programs", false)
+}
+
 // Usage leaves out the processes that do not run.
 func (c *Client) Usage(ctx context.Context, m Measure) ([]history.Use, error) {
 	return order[[]history.Use](ctx, c, "Usage", m)

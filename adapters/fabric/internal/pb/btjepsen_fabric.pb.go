@@ -12,11 +12,12 @@
 package pb
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -29,10 +30,11 @@ const (
 type ChannelHeader_Type int32
 
 const (
-	ChannelHeader_MESSAGE     ChannelHeader_Type = 0
-	ChannelHeader_CONFIG      ChannelHeader_Type = 1
-	ChannelHeader_TRANSACTION ChannelHeader_Type = 3
-	ChannelHeader_SEEK        ChannelHeader_Type = 5
+	ChannelHeader_MESSAGE       ChannelHeader_Type = 0
+	ChannelHeader_CONFIG        ChannelHeader_Type = 1
+	ChannelHeader_CONFIG_UPDATE ChannelHeader_Type = 2
+	ChannelHeader_TRANSACTION   ChannelHeader_Type = 3
+	ChannelHeader_SEEK          ChannelHeader_Type = 5
 )
 
 // Enum value maps for ChannelHeader_Type.
@@ -40,14 +42,16 @@ var (
 	ChannelHeader_Type_name = map[int32]string{
 		0: "MESSAGE",
 		1: "CONFIG",
+		2: "CONFIG_UPDATE",
 		3: "TRANSACTION",
 		5: "SEEK",
 	}
 	ChannelHeader_Type_value = map[string]int32{
-		"MESSAGE":     0,
-		"CONFIG":      1,
-		"TRANSACTION": 3,
-		"SEEK":        5,
+		"MESSAGE":       0,
+		"CONFIG":        1,
+		"CONFIG_UPDATE": 2,
+		"TRANSACTION":   3,
+		"SEEK":          5,
 	}
 )
 
@@ -126,7 +130,7 @@ func (x Policy_Type) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Policy_Type.Descriptor instead.
 func (Policy_Type) EnumDescriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{27, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{30, 0}
 }
 
 type SignaturePolicy_Principal_Type int32
@@ -172,7 +176,7 @@ func (x SignaturePolicy_Principal_Type) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use SignaturePolicy_Principal_Type.Descriptor instead.
 func (SignaturePolicy_Principal_Type) EnumDescriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{28, 2, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 2, 0}
 }
 
 // Signed is an envelope, a proposal or a status request, with its signature.
@@ -1038,6 +1042,51 @@ func (x *Block) GetMetadata() *Block_List {
 	return nil
 }
 
+// Signatures is item 0 of a block's metadata.
+type Signatures struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Value         *Signatures_Value      `protobuf:"bytes,1,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Signatures) Reset() {
+	*x = Signatures{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Signatures) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Signatures) ProtoMessage() {}
+
+func (x *Signatures) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Signatures.ProtoReflect.Descriptor instead.
+func (*Signatures) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Signatures) GetValue() *Signatures_Value {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
 type Empty struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -1046,7 +1095,7 @@ type Empty struct {
 
 func (x *Empty) Reset() {
 	*x = Empty{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[16]
+	mi := &file_btjepsen_fabric_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1058,7 +1107,7 @@ func (x *Empty) String() string {
 func (*Empty) ProtoMessage() {}
 
 func (x *Empty) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[16]
+	mi := &file_btjepsen_fabric_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1071,7 +1120,7 @@ func (x *Empty) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Empty.ProtoReflect.Descriptor instead.
 func (*Empty) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{16}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{17}
 }
 
 type Seek struct {
@@ -1087,7 +1136,7 @@ type Seek struct {
 
 func (x *Seek) Reset() {
 	*x = Seek{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[17]
+	mi := &file_btjepsen_fabric_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1099,7 +1148,7 @@ func (x *Seek) String() string {
 func (*Seek) ProtoMessage() {}
 
 func (x *Seek) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[17]
+	mi := &file_btjepsen_fabric_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1112,7 +1161,7 @@ func (x *Seek) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seek.ProtoReflect.Descriptor instead.
 func (*Seek) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{17}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Seek) GetStart() *Seek_Position {
@@ -1154,7 +1203,7 @@ type Delivery struct {
 
 func (x *Delivery) Reset() {
 	*x = Delivery{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[18]
+	mi := &file_btjepsen_fabric_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1166,7 +1215,7 @@ func (x *Delivery) String() string {
 func (*Delivery) ProtoMessage() {}
 
 func (x *Delivery) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[18]
+	mi := &file_btjepsen_fabric_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1179,7 +1228,7 @@ func (x *Delivery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivery.ProtoReflect.Descriptor instead.
 func (*Delivery) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{18}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Delivery) GetStatus() int32 {
@@ -1205,7 +1254,7 @@ type ConfigEnvelope struct {
 
 func (x *ConfigEnvelope) Reset() {
 	*x = ConfigEnvelope{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[19]
+	mi := &file_btjepsen_fabric_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1217,7 +1266,7 @@ func (x *ConfigEnvelope) String() string {
 func (*ConfigEnvelope) ProtoMessage() {}
 
 func (x *ConfigEnvelope) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[19]
+	mi := &file_btjepsen_fabric_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1230,7 +1279,7 @@ func (x *ConfigEnvelope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigEnvelope.ProtoReflect.Descriptor instead.
 func (*ConfigEnvelope) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{19}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ConfigEnvelope) GetConfig() *ConfigEnvelope_Config {
@@ -1240,8 +1289,123 @@ func (x *ConfigEnvelope) GetConfig() *ConfigEnvelope_Config {
 	return nil
 }
 
+// ConfigUpdate has the versions that it relies on, and what it changes.
+type ConfigUpdate struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Channel       string                 `protobuf:"bytes,1,opt,name=channel,proto3" json:"channel,omitempty"`
+	Read          *Group                 `protobuf:"bytes,2,opt,name=read,proto3" json:"read,omitempty"`
+	Write         *Group                 `protobuf:"bytes,3,opt,name=write,proto3" json:"write,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ConfigUpdate) Reset() {
+	*x = ConfigUpdate{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfigUpdate) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfigUpdate) ProtoMessage() {}
+
+func (x *ConfigUpdate) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfigUpdate.ProtoReflect.Descriptor instead.
+func (*ConfigUpdate) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *ConfigUpdate) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *ConfigUpdate) GetRead() *Group {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+func (x *ConfigUpdate) GetWrite() *Group {
+	if x != nil {
+		return x.Write
+	}
+	return nil
+}
+
+type ConfigUpdateEnvelope struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A ConfigUpdate.
+	Update        []byte                            `protobuf:"bytes,1,opt,name=update,proto3" json:"update,omitempty"`
+	Signatures    []*ConfigUpdateEnvelope_Signature `protobuf:"bytes,2,rep,name=signatures,proto3" json:"signatures,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ConfigUpdateEnvelope) Reset() {
+	*x = ConfigUpdateEnvelope{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfigUpdateEnvelope) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfigUpdateEnvelope) ProtoMessage() {}
+
+func (x *ConfigUpdateEnvelope) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfigUpdateEnvelope.ProtoReflect.Descriptor instead.
+func (*ConfigUpdateEnvelope) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *ConfigUpdateEnvelope) GetUpdate() []byte {
+	if x != nil {
+		return x.Update
+	}
+	return nil
+}
+
+func (x *ConfigUpdateEnvelope) GetSignatures() []*ConfigUpdateEnvelope_Signature {
+	if x != nil {
+		return x.Signatures
+	}
+	return nil
+}
+
 type Group struct {
 	state         protoimpl.MessageState  `protogen:"open.v1"`
+	Version       uint64                  `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	Groups        map[string]*Group       `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Values        map[string]*Group_Entry `protobuf:"bytes,3,rep,name=values,proto3" json:"values,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Policies      map[string]*Group_Entry `protobuf:"bytes,4,rep,name=policies,proto3" json:"policies,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
@@ -1252,7 +1416,7 @@ type Group struct {
 
 func (x *Group) Reset() {
 	*x = Group{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[20]
+	mi := &file_btjepsen_fabric_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1264,7 +1428,7 @@ func (x *Group) String() string {
 func (*Group) ProtoMessage() {}
 
 func (x *Group) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[20]
+	mi := &file_btjepsen_fabric_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1277,7 +1441,14 @@ func (x *Group) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group.ProtoReflect.Descriptor instead.
 func (*Group) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{20}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *Group) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
 }
 
 func (x *Group) GetGroups() map[string]*Group {
@@ -1318,7 +1489,7 @@ type Text struct {
 
 func (x *Text) Reset() {
 	*x = Text{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[21]
+	mi := &file_btjepsen_fabric_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1330,7 +1501,7 @@ func (x *Text) String() string {
 func (*Text) ProtoMessage() {}
 
 func (x *Text) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[21]
+	mi := &file_btjepsen_fabric_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1343,7 +1514,7 @@ func (x *Text) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Text.ProtoReflect.Descriptor instead.
 func (*Text) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{21}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Text) GetText() string {
@@ -1362,7 +1533,7 @@ type Count struct {
 
 func (x *Count) Reset() {
 	*x = Count{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[22]
+	mi := &file_btjepsen_fabric_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1374,7 +1545,7 @@ func (x *Count) String() string {
 func (*Count) ProtoMessage() {}
 
 func (x *Count) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[22]
+	mi := &file_btjepsen_fabric_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1387,7 +1558,7 @@ func (x *Count) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Count.ProtoReflect.Descriptor instead.
 func (*Count) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{22}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Count) GetCount() uint32 {
@@ -1406,7 +1577,7 @@ type Capabilities struct {
 
 func (x *Capabilities) Reset() {
 	*x = Capabilities{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[23]
+	mi := &file_btjepsen_fabric_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1418,7 +1589,7 @@ func (x *Capabilities) String() string {
 func (*Capabilities) ProtoMessage() {}
 
 func (x *Capabilities) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[23]
+	mi := &file_btjepsen_fabric_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1431,7 +1602,7 @@ func (x *Capabilities) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Capabilities.ProtoReflect.Descriptor instead.
 func (*Capabilities) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{23}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Capabilities) GetNames() map[string]*Empty {
@@ -1450,7 +1621,7 @@ type Endpoints struct {
 
 func (x *Endpoints) Reset() {
 	*x = Endpoints{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[24]
+	mi := &file_btjepsen_fabric_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1462,7 +1633,7 @@ func (x *Endpoints) String() string {
 func (*Endpoints) ProtoMessage() {}
 
 func (x *Endpoints) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[24]
+	mi := &file_btjepsen_fabric_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1475,7 +1646,7 @@ func (x *Endpoints) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Endpoints.ProtoReflect.Descriptor instead.
 func (*Endpoints) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{24}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Endpoints) GetAddresses() []string {
@@ -1496,7 +1667,7 @@ type BatchSize struct {
 
 func (x *BatchSize) Reset() {
 	*x = BatchSize{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[25]
+	mi := &file_btjepsen_fabric_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1508,7 +1679,7 @@ func (x *BatchSize) String() string {
 func (*BatchSize) ProtoMessage() {}
 
 func (x *BatchSize) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[25]
+	mi := &file_btjepsen_fabric_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1521,7 +1692,7 @@ func (x *BatchSize) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchSize.ProtoReflect.Descriptor instead.
 func (*BatchSize) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{25}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *BatchSize) GetTransactions() uint32 {
@@ -1554,7 +1725,7 @@ type Membership struct {
 
 func (x *Membership) Reset() {
 	*x = Membership{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[26]
+	mi := &file_btjepsen_fabric_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1566,7 +1737,7 @@ func (x *Membership) String() string {
 func (*Membership) ProtoMessage() {}
 
 func (x *Membership) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[26]
+	mi := &file_btjepsen_fabric_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1579,7 +1750,7 @@ func (x *Membership) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Membership.ProtoReflect.Descriptor instead.
 func (*Membership) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{26}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Membership) GetConfig() *Membership_Config {
@@ -1599,7 +1770,7 @@ type Policy struct {
 
 func (x *Policy) Reset() {
 	*x = Policy{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[27]
+	mi := &file_btjepsen_fabric_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1611,7 +1782,7 @@ func (x *Policy) String() string {
 func (*Policy) ProtoMessage() {}
 
 func (x *Policy) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[27]
+	mi := &file_btjepsen_fabric_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1624,7 +1795,7 @@ func (x *Policy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Policy.ProtoReflect.Descriptor instead.
 func (*Policy) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{27}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Policy) GetType() Policy_Type {
@@ -1651,7 +1822,7 @@ type SignaturePolicy struct {
 
 func (x *SignaturePolicy) Reset() {
 	*x = SignaturePolicy{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[28]
+	mi := &file_btjepsen_fabric_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1663,7 +1834,7 @@ func (x *SignaturePolicy) String() string {
 func (*SignaturePolicy) ProtoMessage() {}
 
 func (x *SignaturePolicy) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[28]
+	mi := &file_btjepsen_fabric_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1676,7 +1847,7 @@ func (x *SignaturePolicy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignaturePolicy.ProtoReflect.Descriptor instead.
 func (*SignaturePolicy) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{28}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *SignaturePolicy) GetRule() *SignaturePolicy_Rule {
@@ -1703,7 +1874,7 @@ type Role struct {
 
 func (x *Role) Reset() {
 	*x = Role{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[29]
+	mi := &file_btjepsen_fabric_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1715,7 +1886,7 @@ func (x *Role) String() string {
 func (*Role) ProtoMessage() {}
 
 func (x *Role) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[29]
+	mi := &file_btjepsen_fabric_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1728,7 +1899,7 @@ func (x *Role) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Role.ProtoReflect.Descriptor instead.
 func (*Role) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Role) GetMsp() string {
@@ -1756,7 +1927,7 @@ type Consensus struct {
 
 func (x *Consensus) Reset() {
 	*x = Consensus{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[30]
+	mi := &file_btjepsen_fabric_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1768,7 +1939,7 @@ func (x *Consensus) String() string {
 func (*Consensus) ProtoMessage() {}
 
 func (x *Consensus) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[30]
+	mi := &file_btjepsen_fabric_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1781,7 +1952,7 @@ func (x *Consensus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Consensus.ProtoReflect.Descriptor instead.
 func (*Consensus) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{30}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Consensus) GetType() string {
@@ -1808,7 +1979,7 @@ type Raft struct {
 
 func (x *Raft) Reset() {
 	*x = Raft{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[31]
+	mi := &file_btjepsen_fabric_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1820,7 +1991,7 @@ func (x *Raft) String() string {
 func (*Raft) ProtoMessage() {}
 
 func (x *Raft) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[31]
+	mi := &file_btjepsen_fabric_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1833,7 +2004,7 @@ func (x *Raft) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Raft.ProtoReflect.Descriptor instead.
 func (*Raft) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Raft) GetMembers() []*Raft_Member {
@@ -1871,7 +2042,7 @@ type SmartBFT struct {
 
 func (x *SmartBFT) Reset() {
 	*x = SmartBFT{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[32]
+	mi := &file_btjepsen_fabric_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +2054,7 @@ func (x *SmartBFT) String() string {
 func (*SmartBFT) ProtoMessage() {}
 
 func (x *SmartBFT) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[32]
+	mi := &file_btjepsen_fabric_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +2067,7 @@ func (x *SmartBFT) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SmartBFT.ProtoReflect.Descriptor instead.
 func (*SmartBFT) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{32}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *SmartBFT) GetBatchCount() uint64 {
@@ -1999,7 +2170,7 @@ type Consenters struct {
 
 func (x *Consenters) Reset() {
 	*x = Consenters{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[33]
+	mi := &file_btjepsen_fabric_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2011,7 +2182,7 @@ func (x *Consenters) String() string {
 func (*Consenters) ProtoMessage() {}
 
 func (x *Consenters) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[33]
+	mi := &file_btjepsen_fabric_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2024,7 +2195,7 @@ func (x *Consenters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Consenters.ProtoReflect.Descriptor instead.
 func (*Consenters) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{33}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Consenters) GetMembers() []*Consenters_Member {
@@ -2043,7 +2214,7 @@ type ChannelHeader_Time struct {
 
 func (x *ChannelHeader_Time) Reset() {
 	*x = ChannelHeader_Time{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[34]
+	mi := &file_btjepsen_fabric_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2055,7 +2226,7 @@ func (x *ChannelHeader_Time) String() string {
 func (*ChannelHeader_Time) ProtoMessage() {}
 
 func (x *ChannelHeader_Time) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[34]
+	mi := &file_btjepsen_fabric_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2087,7 +2258,7 @@ type ChannelHeader_Extension struct {
 
 func (x *ChannelHeader_Extension) Reset() {
 	*x = ChannelHeader_Extension{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[35]
+	mi := &file_btjepsen_fabric_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2099,7 +2270,7 @@ func (x *ChannelHeader_Extension) String() string {
 func (*ChannelHeader_Extension) ProtoMessage() {}
 
 func (x *ChannelHeader_Extension) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[35]
+	mi := &file_btjepsen_fabric_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2131,7 +2302,7 @@ type Call_Invocation struct {
 
 func (x *Call_Invocation) Reset() {
 	*x = Call_Invocation{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[36]
+	mi := &file_btjepsen_fabric_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2143,7 +2314,7 @@ func (x *Call_Invocation) String() string {
 func (*Call_Invocation) ProtoMessage() {}
 
 func (x *Call_Invocation) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[36]
+	mi := &file_btjepsen_fabric_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2176,7 +2347,7 @@ type Call_Spec struct {
 
 func (x *Call_Spec) Reset() {
 	*x = Call_Spec{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[37]
+	mi := &file_btjepsen_fabric_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2188,7 +2359,7 @@ func (x *Call_Spec) String() string {
 func (*Call_Spec) ProtoMessage() {}
 
 func (x *Call_Spec) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[37]
+	mi := &file_btjepsen_fabric_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2227,7 +2398,7 @@ type Call_Input struct {
 
 func (x *Call_Input) Reset() {
 	*x = Call_Input{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[38]
+	mi := &file_btjepsen_fabric_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2239,7 +2410,7 @@ func (x *Call_Input) String() string {
 func (*Call_Input) ProtoMessage() {}
 
 func (x *Call_Input) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[38]
+	mi := &file_btjepsen_fabric_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2272,7 +2443,7 @@ type ProposalResponse_Outcome struct {
 
 func (x *ProposalResponse_Outcome) Reset() {
 	*x = ProposalResponse_Outcome{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[39]
+	mi := &file_btjepsen_fabric_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2284,7 +2455,7 @@ func (x *ProposalResponse_Outcome) String() string {
 func (*ProposalResponse_Outcome) ProtoMessage() {}
 
 func (x *ProposalResponse_Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[39]
+	mi := &file_btjepsen_fabric_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2324,7 +2495,7 @@ type Transaction_Action struct {
 
 func (x *Transaction_Action) Reset() {
 	*x = Transaction_Action{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[40]
+	mi := &file_btjepsen_fabric_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2336,7 +2507,7 @@ func (x *Transaction_Action) String() string {
 func (*Transaction_Action) ProtoMessage() {}
 
 func (x *Transaction_Action) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[40]
+	mi := &file_btjepsen_fabric_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2376,7 +2547,7 @@ type Transaction_Body struct {
 
 func (x *Transaction_Body) Reset() {
 	*x = Transaction_Body{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[41]
+	mi := &file_btjepsen_fabric_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2388,7 +2559,7 @@ func (x *Transaction_Body) String() string {
 func (*Transaction_Body) ProtoMessage() {}
 
 func (x *Transaction_Body) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[41]
+	mi := &file_btjepsen_fabric_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2428,7 +2599,7 @@ type Transaction_Endorsed struct {
 
 func (x *Transaction_Endorsed) Reset() {
 	*x = Transaction_Endorsed{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[42]
+	mi := &file_btjepsen_fabric_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2440,7 +2611,7 @@ func (x *Transaction_Endorsed) String() string {
 func (*Transaction_Endorsed) ProtoMessage() {}
 
 func (x *Transaction_Endorsed) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[42]
+	mi := &file_btjepsen_fabric_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2481,7 +2652,7 @@ type Block_Head struct {
 
 func (x *Block_Head) Reset() {
 	*x = Block_Head{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[43]
+	mi := &file_btjepsen_fabric_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2493,7 +2664,7 @@ func (x *Block_Head) String() string {
 func (*Block_Head) ProtoMessage() {}
 
 func (x *Block_Head) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[43]
+	mi := &file_btjepsen_fabric_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2539,7 +2710,7 @@ type Block_List struct {
 
 func (x *Block_List) Reset() {
 	*x = Block_List{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[44]
+	mi := &file_btjepsen_fabric_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2551,7 +2722,7 @@ func (x *Block_List) String() string {
 func (*Block_List) ProtoMessage() {}
 
 func (x *Block_List) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[44]
+	mi := &file_btjepsen_fabric_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2574,6 +2745,50 @@ func (x *Block_List) GetItems() [][]byte {
 	return nil
 }
 
+type Signatures_Value struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	LastConfig    *Seek_Number           `protobuf:"bytes,1,opt,name=last_config,json=lastConfig,proto3" json:"last_config,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Signatures_Value) Reset() {
+	*x = Signatures_Value{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Signatures_Value) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Signatures_Value) ProtoMessage() {}
+
+func (x *Signatures_Value) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Signatures_Value.ProtoReflect.Descriptor instead.
+func (*Signatures_Value) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{16, 0}
+}
+
+func (x *Signatures_Value) GetLastConfig() *Seek_Number {
+	if x != nil {
+		return x.LastConfig
+	}
+	return nil
+}
+
 // Position has one of its fields.
 type Seek_Position struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2585,7 +2800,7 @@ type Seek_Position struct {
 
 func (x *Seek_Position) Reset() {
 	*x = Seek_Position{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[45]
+	mi := &file_btjepsen_fabric_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2597,7 +2812,7 @@ func (x *Seek_Position) String() string {
 func (*Seek_Position) ProtoMessage() {}
 
 func (x *Seek_Position) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[45]
+	mi := &file_btjepsen_fabric_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2610,7 +2825,7 @@ func (x *Seek_Position) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seek_Position.ProtoReflect.Descriptor instead.
 func (*Seek_Position) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{17, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{18, 0}
 }
 
 func (x *Seek_Position) GetNewest() *Empty {
@@ -2636,7 +2851,7 @@ type Seek_Number struct {
 
 func (x *Seek_Number) Reset() {
 	*x = Seek_Number{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[46]
+	mi := &file_btjepsen_fabric_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2648,7 +2863,7 @@ func (x *Seek_Number) String() string {
 func (*Seek_Number) ProtoMessage() {}
 
 func (x *Seek_Number) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[46]
+	mi := &file_btjepsen_fabric_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2661,7 +2876,7 @@ func (x *Seek_Number) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seek_Number.ProtoReflect.Descriptor instead.
 func (*Seek_Number) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{17, 1}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{18, 1}
 }
 
 func (x *Seek_Number) GetNumber() uint64 {
@@ -2680,7 +2895,7 @@ type ConfigEnvelope_Config struct {
 
 func (x *ConfigEnvelope_Config) Reset() {
 	*x = ConfigEnvelope_Config{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[47]
+	mi := &file_btjepsen_fabric_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2692,7 +2907,7 @@ func (x *ConfigEnvelope_Config) String() string {
 func (*ConfigEnvelope_Config) ProtoMessage() {}
 
 func (x *ConfigEnvelope_Config) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[47]
+	mi := &file_btjepsen_fabric_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2705,7 +2920,7 @@ func (x *ConfigEnvelope_Config) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigEnvelope_Config.ProtoReflect.Descriptor instead.
 func (*ConfigEnvelope_Config) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{19, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{20, 0}
 }
 
 func (x *ConfigEnvelope_Config) GetRoot() *Group {
@@ -2715,9 +2930,63 @@ func (x *ConfigEnvelope_Config) GetRoot() *Group {
 	return nil
 }
 
+// The signature covers a Creator followed by the update.
+type ConfigUpdateEnvelope_Signature struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Creator       []byte                 `protobuf:"bytes,1,opt,name=creator,proto3" json:"creator,omitempty"`
+	Signature     []byte                 `protobuf:"bytes,2,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ConfigUpdateEnvelope_Signature) Reset() {
+	*x = ConfigUpdateEnvelope_Signature{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[52]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfigUpdateEnvelope_Signature) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfigUpdateEnvelope_Signature) ProtoMessage() {}
+
+func (x *ConfigUpdateEnvelope_Signature) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[52]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfigUpdateEnvelope_Signature.ProtoReflect.Descriptor instead.
+func (*ConfigUpdateEnvelope_Signature) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{22, 0}
+}
+
+func (x *ConfigUpdateEnvelope_Signature) GetCreator() []byte {
+	if x != nil {
+		return x.Creator
+	}
+	return nil
+}
+
+func (x *ConfigUpdateEnvelope_Signature) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
 // Entry holds a marshalled value or Policy.
 type Group_Entry struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Version       uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	Content       []byte                 `protobuf:"bytes,2,opt,name=content,proto3" json:"content,omitempty"`
 	ModPolicy     string                 `protobuf:"bytes,3,opt,name=mod_policy,json=modPolicy,proto3" json:"mod_policy,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -2726,7 +2995,7 @@ type Group_Entry struct {
 
 func (x *Group_Entry) Reset() {
 	*x = Group_Entry{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[48]
+	mi := &file_btjepsen_fabric_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2738,7 +3007,7 @@ func (x *Group_Entry) String() string {
 func (*Group_Entry) ProtoMessage() {}
 
 func (x *Group_Entry) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[48]
+	mi := &file_btjepsen_fabric_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2751,7 +3020,14 @@ func (x *Group_Entry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group_Entry.ProtoReflect.Descriptor instead.
 func (*Group_Entry) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{20, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{23, 0}
+}
+
+func (x *Group_Entry) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
 }
 
 func (x *Group_Entry) GetContent() []byte {
@@ -2780,7 +3056,7 @@ type Membership_Config struct {
 
 func (x *Membership_Config) Reset() {
 	*x = Membership_Config{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[53]
+	mi := &file_btjepsen_fabric_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2792,7 +3068,7 @@ func (x *Membership_Config) String() string {
 func (*Membership_Config) ProtoMessage() {}
 
 func (x *Membership_Config) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[53]
+	mi := &file_btjepsen_fabric_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2805,7 +3081,7 @@ func (x *Membership_Config) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Membership_Config.ProtoReflect.Descriptor instead.
 func (*Membership_Config) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{26, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29, 0}
 }
 
 func (x *Membership_Config) GetMsp() string {
@@ -2846,7 +3122,7 @@ type SignaturePolicy_Rule struct {
 
 func (x *SignaturePolicy_Rule) Reset() {
 	*x = SignaturePolicy_Rule{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[54]
+	mi := &file_btjepsen_fabric_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2858,7 +3134,7 @@ func (x *SignaturePolicy_Rule) String() string {
 func (*SignaturePolicy_Rule) ProtoMessage() {}
 
 func (x *SignaturePolicy_Rule) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[54]
+	mi := &file_btjepsen_fabric_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2871,7 +3147,7 @@ func (x *SignaturePolicy_Rule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignaturePolicy_Rule.ProtoReflect.Descriptor instead.
 func (*SignaturePolicy_Rule) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{28, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 0}
 }
 
 func (x *SignaturePolicy_Rule) GetSignedBy() int32 {
@@ -2898,7 +3174,7 @@ type SignaturePolicy_Threshold struct {
 
 func (x *SignaturePolicy_Threshold) Reset() {
 	*x = SignaturePolicy_Threshold{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[55]
+	mi := &file_btjepsen_fabric_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2910,7 +3186,7 @@ func (x *SignaturePolicy_Threshold) String() string {
 func (*SignaturePolicy_Threshold) ProtoMessage() {}
 
 func (x *SignaturePolicy_Threshold) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[55]
+	mi := &file_btjepsen_fabric_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2923,7 +3199,7 @@ func (x *SignaturePolicy_Threshold) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignaturePolicy_Threshold.ProtoReflect.Descriptor instead.
 func (*SignaturePolicy_Threshold) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{28, 1}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 1}
 }
 
 func (x *SignaturePolicy_Threshold) GetCount() int32 {
@@ -2950,7 +3226,7 @@ type SignaturePolicy_Principal struct {
 
 func (x *SignaturePolicy_Principal) Reset() {
 	*x = SignaturePolicy_Principal{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[56]
+	mi := &file_btjepsen_fabric_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2962,7 +3238,7 @@ func (x *SignaturePolicy_Principal) String() string {
 func (*SignaturePolicy_Principal) ProtoMessage() {}
 
 func (x *SignaturePolicy_Principal) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[56]
+	mi := &file_btjepsen_fabric_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2975,7 +3251,7 @@ func (x *SignaturePolicy_Principal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignaturePolicy_Principal.ProtoReflect.Descriptor instead.
 func (*SignaturePolicy_Principal) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{28, 2}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 2}
 }
 
 func (x *SignaturePolicy_Principal) GetType() SignaturePolicy_Principal_Type {
@@ -3004,7 +3280,7 @@ type Raft_Member struct {
 
 func (x *Raft_Member) Reset() {
 	*x = Raft_Member{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[57]
+	mi := &file_btjepsen_fabric_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3016,7 +3292,7 @@ func (x *Raft_Member) String() string {
 func (*Raft_Member) ProtoMessage() {}
 
 func (x *Raft_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[57]
+	mi := &file_btjepsen_fabric_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3029,7 +3305,7 @@ func (x *Raft_Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Raft_Member.ProtoReflect.Descriptor instead.
 func (*Raft_Member) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{34, 0}
 }
 
 func (x *Raft_Member) GetHost() string {
@@ -3073,7 +3349,7 @@ type Raft_Options struct {
 
 func (x *Raft_Options) Reset() {
 	*x = Raft_Options{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[58]
+	mi := &file_btjepsen_fabric_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3085,7 +3361,7 @@ func (x *Raft_Options) String() string {
 func (*Raft_Options) ProtoMessage() {}
 
 func (x *Raft_Options) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[58]
+	mi := &file_btjepsen_fabric_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3098,7 +3374,7 @@ func (x *Raft_Options) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Raft_Options.ProtoReflect.Descriptor instead.
 func (*Raft_Options) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 1}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{34, 1}
 }
 
 func (x *Raft_Options) GetTick() string {
@@ -3151,7 +3427,7 @@ type Consenters_Member struct {
 
 func (x *Consenters_Member) Reset() {
 	*x = Consenters_Member{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[59]
+	mi := &file_btjepsen_fabric_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3163,7 +3439,7 @@ func (x *Consenters_Member) String() string {
 func (*Consenters_Member) ProtoMessage() {}
 
 func (x *Consenters_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[59]
+	mi := &file_btjepsen_fabric_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3176,7 +3452,7 @@ func (x *Consenters_Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Consenters_Member.ProtoReflect.Descriptor instead.
 func (*Consenters_Member) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{33, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{36, 0}
 }
 
 func (x *Consenters_Member) GetId() uint32 {
@@ -3241,7 +3517,7 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\x04data\x18\x02 \x01(\fR\x04data\"v\n" +
 	"\x06Header\x128\n" +
 	"\achannel\x18\x01 \x01(\v2\x1e.btjepsen.fabric.ChannelHeaderR\achannel\x122\n" +
-	"\acreator\x18\x02 \x01(\v2\x18.btjepsen.fabric.CreatorR\acreator\"\x9d\x03\n" +
+	"\acreator\x18\x02 \x01(\v2\x18.btjepsen.fabric.CreatorR\acreator\"\xb0\x03\n" +
 	"\rChannelHeader\x127\n" +
 	"\x04type\x18\x01 \x01(\x0e2#.btjepsen.fabric.ChannelHeader.TypeR\x04type\x127\n" +
 	"\x04time\x18\x03 \x01(\v2#.btjepsen.fabric.ChannelHeader.TimeR\x04time\x12\x18\n" +
@@ -3251,11 +3527,12 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\x04Time\x12\x18\n" +
 	"\aseconds\x18\x01 \x01(\x03R\aseconds\x1aE\n" +
 	"\tExtension\x128\n" +
-	"\tchaincode\x18\x02 \x01(\v2\x1a.btjepsen.fabric.ChaincodeR\tchaincode\":\n" +
+	"\tchaincode\x18\x02 \x01(\v2\x1a.btjepsen.fabric.ChaincodeR\tchaincode\"M\n" +
 	"\x04Type\x12\v\n" +
 	"\aMESSAGE\x10\x00\x12\n" +
 	"\n" +
-	"\x06CONFIG\x10\x01\x12\x0f\n" +
+	"\x06CONFIG\x10\x01\x12\x11\n" +
+	"\rCONFIG_UPDATE\x10\x02\x12\x0f\n" +
 	"\vTRANSACTION\x10\x03\x12\b\n" +
 	"\x04SEEK\x10\x05\"V\n" +
 	"\aCreator\x125\n" +
@@ -3322,7 +3599,13 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\rprevious_hash\x18\x02 \x01(\fR\fpreviousHash\x12\x1b\n" +
 	"\tdata_hash\x18\x03 \x01(\fR\bdataHash\x1a\x1c\n" +
 	"\x04List\x12\x14\n" +
-	"\x05items\x18\x01 \x03(\fR\x05items\"\a\n" +
+	"\x05items\x18\x01 \x03(\fR\x05items\"\x8d\x01\n" +
+	"\n" +
+	"Signatures\x127\n" +
+	"\x05value\x18\x01 \x01(\v2!.btjepsen.fabric.Signatures.ValueR\x05value\x1aF\n" +
+	"\x05Value\x12=\n" +
+	"\vlast_config\x18\x01 \x01(\v2\x1c.btjepsen.fabric.Seek.NumberR\n" +
+	"lastConfig\"\a\n" +
 	"\x05Empty\"\xc3\x02\n" +
 	"\x04Seek\x124\n" +
 	"\x05start\x18\x01 \x01(\v2\x1e.btjepsen.fabric.Seek.PositionR\x05start\x122\n" +
@@ -3341,14 +3624,28 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\x0eConfigEnvelope\x12>\n" +
 	"\x06config\x18\x01 \x01(\v2&.btjepsen.fabric.ConfigEnvelope.ConfigR\x06config\x1a4\n" +
 	"\x06Config\x12*\n" +
-	"\x04root\x18\x02 \x01(\v2\x16.btjepsen.fabric.GroupR\x04root\"\xa9\x04\n" +
-	"\x05Group\x12:\n" +
+	"\x04root\x18\x02 \x01(\v2\x16.btjepsen.fabric.GroupR\x04root\"\x82\x01\n" +
+	"\fConfigUpdate\x12\x18\n" +
+	"\achannel\x18\x01 \x01(\tR\achannel\x12*\n" +
+	"\x04read\x18\x02 \x01(\v2\x16.btjepsen.fabric.GroupR\x04read\x12,\n" +
+	"\x05write\x18\x03 \x01(\v2\x16.btjepsen.fabric.GroupR\x05write\"\xc4\x01\n" +
+	"\x14ConfigUpdateEnvelope\x12\x16\n" +
+	"\x06update\x18\x01 \x01(\fR\x06update\x12O\n" +
+	"\n" +
+	"signatures\x18\x02 \x03(\v2/.btjepsen.fabric.ConfigUpdateEnvelope.SignatureR\n" +
+	"signatures\x1aC\n" +
+	"\tSignature\x12\x18\n" +
+	"\acreator\x18\x01 \x01(\fR\acreator\x12\x1c\n" +
+	"\tsignature\x18\x02 \x01(\fR\tsignature\"\xdd\x04\n" +
+	"\x05Group\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12:\n" +
 	"\x06groups\x18\x02 \x03(\v2\".btjepsen.fabric.Group.GroupsEntryR\x06groups\x12:\n" +
 	"\x06values\x18\x03 \x03(\v2\".btjepsen.fabric.Group.ValuesEntryR\x06values\x12@\n" +
 	"\bpolicies\x18\x04 \x03(\v2$.btjepsen.fabric.Group.PoliciesEntryR\bpolicies\x12\x1d\n" +
 	"\n" +
-	"mod_policy\x18\x05 \x01(\tR\tmodPolicy\x1a@\n" +
+	"mod_policy\x18\x05 \x01(\tR\tmodPolicy\x1aZ\n" +
 	"\x05Entry\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x18\n" +
 	"\acontent\x18\x02 \x01(\fR\acontent\x12\x1d\n" +
 	"\n" +
 	"mod_policy\x18\x03 \x01(\tR\tmodPolicy\x1aQ\n" +
@@ -3474,127 +3771,137 @@ func file_btjepsen_fabric_proto_rawDescGZIP() []byte {
 }
 
 var file_btjepsen_fabric_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_btjepsen_fabric_proto_msgTypes = make([]protoimpl.MessageInfo, 60)
+var file_btjepsen_fabric_proto_msgTypes = make([]protoimpl.MessageInfo, 65)
 var file_btjepsen_fabric_proto_goTypes = []any{
-	(ChannelHeader_Type)(0),             // 0: btjepsen.fabric.ChannelHeader.Type
-	(Policy_Type)(0),                    // 1: btjepsen.fabric.Policy.Type
-	(SignaturePolicy_Principal_Type)(0), // 2: btjepsen.fabric.SignaturePolicy.Principal.Type
-	(*Signed)(nil),                      // 3: btjepsen.fabric.Signed
-	(*Payload)(nil),                     // 4: btjepsen.fabric.Payload
-	(*Header)(nil),                      // 5: btjepsen.fabric.Header
-	(*ChannelHeader)(nil),               // 6: btjepsen.fabric.ChannelHeader
-	(*Creator)(nil),                     // 7: btjepsen.fabric.Creator
-	(*Identity)(nil),                    // 8: btjepsen.fabric.Identity
-	(*Chaincode)(nil),                   // 9: btjepsen.fabric.Chaincode
-	(*Call)(nil),                        // 10: btjepsen.fabric.Call
-	(*Definition)(nil),                  // 11: btjepsen.fabric.Definition
-	(*ProposalResponse)(nil),            // 12: btjepsen.fabric.ProposalResponse
-	(*Endorsement)(nil),                 // 13: btjepsen.fabric.Endorsement
-	(*Transaction)(nil),                 // 14: btjepsen.fabric.Transaction
-	(*BroadcastResponse)(nil),           // 15: btjepsen.fabric.BroadcastResponse
-	(*StatusRequest)(nil),               // 16: btjepsen.fabric.StatusRequest
-	(*StatusResponse)(nil),              // 17: btjepsen.fabric.StatusResponse
-	(*Block)(nil),                       // 18: btjepsen.fabric.Block
-	(*Empty)(nil),                       // 19: btjepsen.fabric.Empty
-	(*Seek)(nil),                        // 20: btjepsen.fabric.Seek
-	(*Delivery)(nil),                    // 21: btjepsen.fabric.Delivery
-	(*ConfigEnvelope)(nil),              // 22: btjepsen.fabric.ConfigEnvelope
-	(*Group)(nil),                       // 23: btjepsen.fabric.Group
-	(*Text)(nil),                        // 24: btjepsen.fabric.Text
-	(*Count)(nil),                       // 25: btjepsen.fabric.Count
-	(*Capabilities)(nil),                // 26: btjepsen.fabric.Capabilities
-	(*Endpoints)(nil),                   // 27: btjepsen.fabric.Endpoints
-	(*BatchSize)(nil),                   // 28: btjepsen.fabric.BatchSize
-	(*Membership)(nil),                  // 29: btjepsen.fabric.Membership
-	(*Policy)(nil),                      // 30: btjepsen.fabric.Policy
-	(*SignaturePolicy)(nil),             // 31: btjepsen.fabric.SignaturePolicy
-	(*Role)(nil),                        // 32: btjepsen.fabric.Role
-	(*Consensus)(nil),                   // 33: btjepsen.fabric.Consensus
-	(*Raft)(nil),                        // 34: btjepsen.fabric.Raft
-	(*SmartBFT)(nil),                    // 35: btjepsen.fabric.SmartBFT
-	(*Consenters)(nil),                  // 36: btjepsen.fabric.Consenters
-	(*ChannelHeader_Time)(nil),          // 37: btjepsen.fabric.ChannelHeader.Time
-	(*ChannelHeader_Extension)(nil),     // 38: btjepsen.fabric.ChannelHeader.Extension
-	(*Call_Invocation)(nil),             // 39: btjepsen.fabric.Call.Invocation
-	(*Call_Spec)(nil),                   // 40: btjepsen.fabric.Call.Spec
-	(*Call_Input)(nil),                  // 41: btjepsen.fabric.Call.Input
-	(*ProposalResponse_Outcome)(nil),    // 42: btjepsen.fabric.ProposalResponse.Outcome
-	(*Transaction_Action)(nil),          // 43: btjepsen.fabric.Transaction.Action
-	(*Transaction_Body)(nil),            // 44: btjepsen.fabric.Transaction.Body
-	(*Transaction_Endorsed)(nil),        // 45: btjepsen.fabric.Transaction.Endorsed
-	(*Block_Head)(nil),                  // 46: btjepsen.fabric.Block.Head
-	(*Block_List)(nil),                  // 47: btjepsen.fabric.Block.List
-	(*Seek_Position)(nil),               // 48: btjepsen.fabric.Seek.Position
-	(*Seek_Number)(nil),                 // 49: btjepsen.fabric.Seek.Number
-	(*ConfigEnvelope_Config)(nil),       // 50: btjepsen.fabric.ConfigEnvelope.Config
-	(*Group_Entry)(nil),                 // 51: btjepsen.fabric.Group.Entry
-	nil,                                 // 52: btjepsen.fabric.Group.GroupsEntry
-	nil,                                 // 53: btjepsen.fabric.Group.ValuesEntry
-	nil,                                 // 54: btjepsen.fabric.Group.PoliciesEntry
-	nil,                                 // 55: btjepsen.fabric.Capabilities.NamesEntry
-	(*Membership_Config)(nil),           // 56: btjepsen.fabric.Membership.Config
-	(*SignaturePolicy_Rule)(nil),        // 57: btjepsen.fabric.SignaturePolicy.Rule
-	(*SignaturePolicy_Threshold)(nil),   // 58: btjepsen.fabric.SignaturePolicy.Threshold
-	(*SignaturePolicy_Principal)(nil),   // 59: btjepsen.fabric.SignaturePolicy.Principal
-	(*Raft_Member)(nil),                 // 60: btjepsen.fabric.Raft.Member
-	(*Raft_Options)(nil),                // 61: btjepsen.fabric.Raft.Options
-	(*Consenters_Member)(nil),           // 62: btjepsen.fabric.Consenters.Member
+	(ChannelHeader_Type)(0),                // 0: btjepsen.fabric.ChannelHeader.Type
+	(Policy_Type)(0),                       // 1: btjepsen.fabric.Policy.Type
+	(SignaturePolicy_Principal_Type)(0),    // 2: btjepsen.fabric.SignaturePolicy.Principal.Type
+	(*Signed)(nil),                         // 3: btjepsen.fabric.Signed
+	(*Payload)(nil),                        // 4: btjepsen.fabric.Payload
+	(*Header)(nil),                         // 5: btjepsen.fabric.Header
+	(*ChannelHeader)(nil),                  // 6: btjepsen.fabric.ChannelHeader
+	(*Creator)(nil),                        // 7: btjepsen.fabric.Creator
+	(*Identity)(nil),                       // 8: btjepsen.fabric.Identity
+	(*Chaincode)(nil),                      // 9: btjepsen.fabric.Chaincode
+	(*Call)(nil),                           // 10: btjepsen.fabric.Call
+	(*Definition)(nil),                     // 11: btjepsen.fabric.Definition
+	(*ProposalResponse)(nil),               // 12: btjepsen.fabric.ProposalResponse
+	(*Endorsement)(nil),                    // 13: btjepsen.fabric.Endorsement
+	(*Transaction)(nil),                    // 14: btjepsen.fabric.Transaction
+	(*BroadcastResponse)(nil),              // 15: btjepsen.fabric.BroadcastResponse
+	(*StatusRequest)(nil),                  // 16: btjepsen.fabric.StatusRequest
+	(*StatusResponse)(nil),                 // 17: btjepsen.fabric.StatusResponse
+	(*Block)(nil),                          // 18: btjepsen.fabric.Block
+	(*Signatures)(nil),                     // 19: btjepsen.fabric.Signatures
+	(*Empty)(nil),                          // 20: btjepsen.fabric.Empty
+	(*Seek)(nil),                           // 21: btjepsen.fabric.Seek
+	(*Delivery)(nil),                       // 22: btjepsen.fabric.Delivery
+	(*ConfigEnvelope)(nil),                 // 23: btjepsen.fabric.ConfigEnvelope
+	(*ConfigUpdate)(nil),                   // 24: btjepsen.fabric.ConfigUpdate
+	(*ConfigUpdateEnvelope)(nil),           // 25: btjepsen.fabric.ConfigUpdateEnvelope
+	(*Group)(nil),                          // 26: btjepsen.fabric.Group
+	(*Text)(nil),                           // 27: btjepsen.fabric.Text
+	(*Count)(nil),                          // 28: btjepsen.fabric.Count
+	(*Capabilities)(nil),                   // 29: btjepsen.fabric.Capabilities
+	(*Endpoints)(nil),                      // 30: btjepsen.fabric.Endpoints
+	(*BatchSize)(nil),                      // 31: btjepsen.fabric.BatchSize
+	(*Membership)(nil),                     // 32: btjepsen.fabric.Membership
+	(*Policy)(nil),                         // 33: btjepsen.fabric.Policy
+	(*SignaturePolicy)(nil),                // 34: btjepsen.fabric.SignaturePolicy
+	(*Role)(nil),                           // 35: btjepsen.fabric.Role
+	(*Consensus)(nil),                      // 36: btjepsen.fabric.Consensus
+	(*Raft)(nil),                           // 37: btjepsen.fabric.Raft
+	(*SmartBFT)(nil),                       // 38: btjepsen.fabric.SmartBFT
+	(*Consenters)(nil),                     // 39: btjepsen.fabric.Consenters
+	(*ChannelHeader_Time)(nil),             // 40: btjepsen.fabric.ChannelHeader.Time
+	(*ChannelHeader_Extension)(nil),        // 41: btjepsen.fabric.ChannelHeader.Extension
+	(*Call_Invocation)(nil),                // 42: btjepsen.fabric.Call.Invocation
+	(*Call_Spec)(nil),                      // 43: btjepsen.fabric.Call.Spec
+	(*Call_Input)(nil),                     // 44: btjepsen.fabric.Call.Input
+	(*ProposalResponse_Outcome)(nil),       // 45: btjepsen.fabric.ProposalResponse.Outcome
+	(*Transaction_Action)(nil),             // 46: btjepsen.fabric.Transaction.Action
+	(*Transaction_Body)(nil),               // 47: btjepsen.fabric.Transaction.Body
+	(*Transaction_Endorsed)(nil),           // 48: btjepsen.fabric.Transaction.Endorsed
+	(*Block_Head)(nil),                     // 49: btjepsen.fabric.Block.Head
+	(*Block_List)(nil),                     // 50: btjepsen.fabric.Block.List
+	(*Signatures_Value)(nil),               // 51: btjepsen.fabric.Signatures.Value
+	(*Seek_Position)(nil),                  // 52: btjepsen.fabric.Seek.Position
+	(*Seek_Number)(nil),                    // 53: btjepsen.fabric.Seek.Number
+	(*ConfigEnvelope_Config)(nil),          // 54: btjepsen.fabric.ConfigEnvelope.Config
+	(*ConfigUpdateEnvelope_Signature)(nil), // 55: btjepsen.fabric.ConfigUpdateEnvelope.Signature
+	(*Group_Entry)(nil),                    // 56: btjepsen.fabric.Group.Entry
+	nil,                                    // 57: btjepsen.fabric.Group.GroupsEntry
+	nil,                                    // 58: btjepsen.fabric.Group.ValuesEntry
+	nil,                                    // 59: btjepsen.fabric.Group.PoliciesEntry
+	nil,                                    // 60: btjepsen.fabric.Capabilities.NamesEntry
+	(*Membership_Config)(nil),              // 61: btjepsen.fabric.Membership.Config
+	(*SignaturePolicy_Rule)(nil),           // 62: btjepsen.fabric.SignaturePolicy.Rule
+	(*SignaturePolicy_Threshold)(nil),      // 63: btjepsen.fabric.SignaturePolicy.Threshold
+	(*SignaturePolicy_Principal)(nil),      // 64: btjepsen.fabric.SignaturePolicy.Principal
+	(*Raft_Member)(nil),                    // 65: btjepsen.fabric.Raft.Member
+	(*Raft_Options)(nil),                   // 66: btjepsen.fabric.Raft.Options
+	(*Consenters_Member)(nil),              // 67: btjepsen.fabric.Consenters.Member
 }
 var file_btjepsen_fabric_proto_depIdxs = []int32{
 	5,  // 0: btjepsen.fabric.Payload.header:type_name -> btjepsen.fabric.Header
 	6,  // 1: btjepsen.fabric.Header.channel:type_name -> btjepsen.fabric.ChannelHeader
 	7,  // 2: btjepsen.fabric.Header.creator:type_name -> btjepsen.fabric.Creator
 	0,  // 3: btjepsen.fabric.ChannelHeader.type:type_name -> btjepsen.fabric.ChannelHeader.Type
-	37, // 4: btjepsen.fabric.ChannelHeader.time:type_name -> btjepsen.fabric.ChannelHeader.Time
-	38, // 5: btjepsen.fabric.ChannelHeader.extension:type_name -> btjepsen.fabric.ChannelHeader.Extension
+	40, // 4: btjepsen.fabric.ChannelHeader.time:type_name -> btjepsen.fabric.ChannelHeader.Time
+	41, // 5: btjepsen.fabric.ChannelHeader.extension:type_name -> btjepsen.fabric.ChannelHeader.Extension
 	8,  // 6: btjepsen.fabric.Creator.identity:type_name -> btjepsen.fabric.Identity
-	39, // 7: btjepsen.fabric.Call.invocation:type_name -> btjepsen.fabric.Call.Invocation
-	42, // 8: btjepsen.fabric.ProposalResponse.outcome:type_name -> btjepsen.fabric.ProposalResponse.Outcome
+	42, // 7: btjepsen.fabric.Call.invocation:type_name -> btjepsen.fabric.Call.Invocation
+	45, // 8: btjepsen.fabric.ProposalResponse.outcome:type_name -> btjepsen.fabric.ProposalResponse.Outcome
 	13, // 9: btjepsen.fabric.ProposalResponse.endorsement:type_name -> btjepsen.fabric.Endorsement
-	43, // 10: btjepsen.fabric.Transaction.action:type_name -> btjepsen.fabric.Transaction.Action
+	46, // 10: btjepsen.fabric.Transaction.action:type_name -> btjepsen.fabric.Transaction.Action
 	8,  // 11: btjepsen.fabric.StatusRequest.identity:type_name -> btjepsen.fabric.Identity
-	46, // 12: btjepsen.fabric.Block.head:type_name -> btjepsen.fabric.Block.Head
-	47, // 13: btjepsen.fabric.Block.envelopes:type_name -> btjepsen.fabric.Block.List
-	47, // 14: btjepsen.fabric.Block.metadata:type_name -> btjepsen.fabric.Block.List
-	48, // 15: btjepsen.fabric.Seek.start:type_name -> btjepsen.fabric.Seek.Position
-	48, // 16: btjepsen.fabric.Seek.stop:type_name -> btjepsen.fabric.Seek.Position
-	18, // 17: btjepsen.fabric.Delivery.block:type_name -> btjepsen.fabric.Block
-	50, // 18: btjepsen.fabric.ConfigEnvelope.config:type_name -> btjepsen.fabric.ConfigEnvelope.Config
-	52, // 19: btjepsen.fabric.Group.groups:type_name -> btjepsen.fabric.Group.GroupsEntry
-	53, // 20: btjepsen.fabric.Group.values:type_name -> btjepsen.fabric.Group.ValuesEntry
-	54, // 21: btjepsen.fabric.Group.policies:type_name -> btjepsen.fabric.Group.PoliciesEntry
-	55, // 22: btjepsen.fabric.Capabilities.names:type_name -> btjepsen.fabric.Capabilities.NamesEntry
-	56, // 23: btjepsen.fabric.Membership.config:type_name -> btjepsen.fabric.Membership.Config
-	1,  // 24: btjepsen.fabric.Policy.type:type_name -> btjepsen.fabric.Policy.Type
-	57, // 25: btjepsen.fabric.SignaturePolicy.rule:type_name -> btjepsen.fabric.SignaturePolicy.Rule
-	59, // 26: btjepsen.fabric.SignaturePolicy.principals:type_name -> btjepsen.fabric.SignaturePolicy.Principal
-	60, // 27: btjepsen.fabric.Raft.members:type_name -> btjepsen.fabric.Raft.Member
-	61, // 28: btjepsen.fabric.Raft.options:type_name -> btjepsen.fabric.Raft.Options
-	62, // 29: btjepsen.fabric.Consenters.members:type_name -> btjepsen.fabric.Consenters.Member
-	9,  // 30: btjepsen.fabric.ChannelHeader.Extension.chaincode:type_name -> btjepsen.fabric.Chaincode
-	40, // 31: btjepsen.fabric.Call.Invocation.spec:type_name -> btjepsen.fabric.Call.Spec
-	9,  // 32: btjepsen.fabric.Call.Spec.chaincode:type_name -> btjepsen.fabric.Chaincode
-	41, // 33: btjepsen.fabric.Call.Spec.input:type_name -> btjepsen.fabric.Call.Input
-	7,  // 34: btjepsen.fabric.Transaction.Action.creator:type_name -> btjepsen.fabric.Creator
-	44, // 35: btjepsen.fabric.Transaction.Action.body:type_name -> btjepsen.fabric.Transaction.Body
-	10, // 36: btjepsen.fabric.Transaction.Body.call:type_name -> btjepsen.fabric.Call
-	45, // 37: btjepsen.fabric.Transaction.Body.endorsed:type_name -> btjepsen.fabric.Transaction.Endorsed
-	13, // 38: btjepsen.fabric.Transaction.Endorsed.endorsement:type_name -> btjepsen.fabric.Endorsement
-	19, // 39: btjepsen.fabric.Seek.Position.newest:type_name -> btjepsen.fabric.Empty
-	49, // 40: btjepsen.fabric.Seek.Position.at:type_name -> btjepsen.fabric.Seek.Number
-	23, // 41: btjepsen.fabric.ConfigEnvelope.Config.root:type_name -> btjepsen.fabric.Group
-	23, // 42: btjepsen.fabric.Group.GroupsEntry.value:type_name -> btjepsen.fabric.Group
-	51, // 43: btjepsen.fabric.Group.ValuesEntry.value:type_name -> btjepsen.fabric.Group.Entry
-	51, // 44: btjepsen.fabric.Group.PoliciesEntry.value:type_name -> btjepsen.fabric.Group.Entry
-	19, // 45: btjepsen.fabric.Capabilities.NamesEntry.value:type_name -> btjepsen.fabric.Empty
-	58, // 46: btjepsen.fabric.SignaturePolicy.Rule.threshold:type_name -> btjepsen.fabric.SignaturePolicy.Threshold
-	57, // 47: btjepsen.fabric.SignaturePolicy.Threshold.of:type_name -> btjepsen.fabric.SignaturePolicy.Rule
-	2,  // 48: btjepsen.fabric.SignaturePolicy.Principal.type:type_name -> btjepsen.fabric.SignaturePolicy.Principal.Type
-	49, // [49:49] is the sub-list for method output_type
-	49, // [49:49] is the sub-list for method input_type
-	49, // [49:49] is the sub-list for extension type_name
-	49, // [49:49] is the sub-list for extension extendee
-	0,  // [0:49] is the sub-list for field type_name
+	49, // 12: btjepsen.fabric.Block.head:type_name -> btjepsen.fabric.Block.Head
+	50, // 13: btjepsen.fabric.Block.envelopes:type_name -> btjepsen.fabric.Block.List
+	50, // 14: btjepsen.fabric.Block.metadata:type_name -> btjepsen.fabric.Block.List
+	51, // 15: btjepsen.fabric.Signatures.value:type_name -> btjepsen.fabric.Signatures.Value
+	52, // 16: btjepsen.fabric.Seek.start:type_name -> btjepsen.fabric.Seek.Position
+	52, // 17: btjepsen.fabric.Seek.stop:type_name -> btjepsen.fabric.Seek.Position
+	18, // 18: btjepsen.fabric.Delivery.block:type_name -> btjepsen.fabric.Block
+	54, // 19: btjepsen.fabric.ConfigEnvelope.config:type_name -> btjepsen.fabric.ConfigEnvelope.Config
+	26, // 20: btjepsen.fabric.ConfigUpdate.read:type_name -> btjepsen.fabric.Group
+	26, // 21: btjepsen.fabric.ConfigUpdate.write:type_name -> btjepsen.fabric.Group
+	55, // 22: btjepsen.fabric.ConfigUpdateEnvelope.signatures:type_name -> btjepsen.fabric.ConfigUpdateEnvelope.Signature
+	57, // 23: btjepsen.fabric.Group.groups:type_name -> btjepsen.fabric.Group.GroupsEntry
+	58, // 24: btjepsen.fabric.Group.values:type_name -> btjepsen.fabric.Group.ValuesEntry
+	59, // 25: btjepsen.fabric.Group.policies:type_name -> btjepsen.fabric.Group.PoliciesEntry
+	60, // 26: btjepsen.fabric.Capabilities.names:type_name -> btjepsen.fabric.Capabilities.NamesEntry
+	61, // 27: btjepsen.fabric.Membership.config:type_name -> btjepsen.fabric.Membership.Config
+	1,  // 28: btjepsen.fabric.Policy.type:type_name -> btjepsen.fabric.Policy.Type
+	62, // 29: btjepsen.fabric.SignaturePolicy.rule:type_name -> btjepsen.fabric.SignaturePolicy.Rule
+	64, // 30: btjepsen.fabric.SignaturePolicy.principals:type_name -> btjepsen.fabric.SignaturePolicy.Principal
+	65, // 31: btjepsen.fabric.Raft.members:type_name -> btjepsen.fabric.Raft.Member
+	66, // 32: btjepsen.fabric.Raft.options:type_name -> btjepsen.fabric.Raft.Options
+	67, // 33: btjepsen.fabric.Consenters.members:type_name -> btjepsen.fabric.Consenters.Member
+	9,  // 34: btjepsen.fabric.ChannelHeader.Extension.chaincode:type_name -> btjepsen.fabric.Chaincode
+	43, // 35: btjepsen.fabric.Call.Invocation.spec:type_name -> btjepsen.fabric.Call.Spec
+	9,  // 36: btjepsen.fabric.Call.Spec.chaincode:type_name -> btjepsen.fabric.Chaincode
+	44, // 37: btjepsen.fabric.Call.Spec.input:type_name -> btjepsen.fabric.Call.Input
+	7,  // 38: btjepsen.fabric.Transaction.Action.creator:type_name -> btjepsen.fabric.Creator
+	47, // 39: btjepsen.fabric.Transaction.Action.body:type_name -> btjepsen.fabric.Transaction.Body
+	10, // 40: btjepsen.fabric.Transaction.Body.call:type_name -> btjepsen.fabric.Call
+	48, // 41: btjepsen.fabric.Transaction.Body.endorsed:type_name -> btjepsen.fabric.Transaction.Endorsed
+	13, // 42: btjepsen.fabric.Transaction.Endorsed.endorsement:type_name -> btjepsen.fabric.Endorsement
+	53, // 43: btjepsen.fabric.Signatures.Value.last_config:type_name -> btjepsen.fabric.Seek.Number
+	20, // 44: btjepsen.fabric.Seek.Position.newest:type_name -> btjepsen.fabric.Empty
+	53, // 45: btjepsen.fabric.Seek.Position.at:type_name -> btjepsen.fabric.Seek.Number
+	26, // 46: btjepsen.fabric.ConfigEnvelope.Config.root:type_name -> btjepsen.fabric.Group
+	26, // 47: btjepsen.fabric.Group.GroupsEntry.value:type_name -> btjepsen.fabric.Group
+	56, // 48: btjepsen.fabric.Group.ValuesEntry.value:type_name -> btjepsen.fabric.Group.Entry
+	56, // 49: btjepsen.fabric.Group.PoliciesEntry.value:type_name -> btjepsen.fabric.Group.Entry
+	20, // 50: btjepsen.fabric.Capabilities.NamesEntry.value:type_name -> btjepsen.fabric.Empty
+	63, // 51: btjepsen.fabric.SignaturePolicy.Rule.threshold:type_name -> btjepsen.fabric.SignaturePolicy.Threshold
+	62, // 52: btjepsen.fabric.SignaturePolicy.Threshold.of:type_name -> btjepsen.fabric.SignaturePolicy.Rule
+	2,  // 53: btjepsen.fabric.SignaturePolicy.Principal.type:type_name -> btjepsen.fabric.SignaturePolicy.Principal.Type
+	54, // [54:54] is the sub-list for method output_type
+	54, // [54:54] is the sub-list for method input_type
+	54, // [54:54] is the sub-list for extension type_name
+	54, // [54:54] is the sub-list for extension extendee
+	0,  // [0:54] is the sub-list for field type_name
 }
 
 func init() { file_btjepsen_fabric_proto_init() }
@@ -3602,14 +3909,14 @@ func file_btjepsen_fabric_proto_init() {
 	if File_btjepsen_fabric_proto != nil {
 		return
 	}
-	file_btjepsen_fabric_proto_msgTypes[54].OneofWrappers = []any{}
+	file_btjepsen_fabric_proto_msgTypes[59].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_btjepsen_fabric_proto_rawDesc), len(file_btjepsen_fabric_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   60,
+			NumMessages:   65,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

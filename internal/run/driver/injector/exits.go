@@ -13,7 +13,16 @@ import (
 // Exited records a node that ended by itself. The next HealAll starts it again.
 // One whose disk has failed is not blamed, and starts again once that works.
 func (in *Injector) Exited(ctx context.Context, exit hosting.Exit) error {
-	in.nodes.set(exit.Node, exited)
+	row := in.nodes.update(exit.Node, func(row *nodeRow) {
+		if row.state != absent {
+			row.state = exited
+		}
+	})
+	if row.state == absent || row.halt != 0 {
+		in.Recorder.Fault(history.Fault{F: "ready", ID: row.halt, Evidence: fmt.Sprintf(
+			"%s exited with status %d, as it may at this step. Its log ends:\n%s", exit.Who(), exit.Status, in.LogTail(ctx, exit.Node, exit.Process))})
+		return nil
+	}
 	if expected, err := in.expectedExit(ctx, exit); expected || err != nil {
 		return err
 	}
@@ -49,6 +58,9 @@ func (in *Injector) crashedWhileStopping(ctx context.Context, stop *hosting.Uncl
 	how := "died of " + stop.Signal()
 	switch {
 	case stop.Abrupt || in.DiskFails(stop.Node):
+		return false
+	case in.MayHalt(stop.Node):
+		in.LogTail(ctx, stop.Node, stop.Process) // so that its panic is not taken for a later one
 		return false
 	case in.Panicked(ctx, stop.Node, stop.Process):
 		how = "panicked"

@@ -32,7 +32,7 @@ func handlerFor(f nemesis.Fault) handler {
 	case nemesis.Kill:
 		return processFault{hosting.Signaller.Kill, down, "is gone", nil}
 	case nemesis.Stop:
-		return processFault{hosting.Signaller.Stop, down, "shut down", nil}
+		return shutDown
 	case nemesis.Wipe:
 		return processFault{hosting.Signaller.Kill, down, "is gone", (*Injector).wipe}
 	case nemesis.PowerCut:
@@ -49,6 +49,18 @@ func handlerFor(f nemesis.Fault) handler {
 		return &diskFault{disk: hosting.DiskFault{Delay: f.Delay}, calls: "syncs that were held up"}
 	case nemesis.Clock:
 		return clockFault{Offset: f.Offset, Strobe: f.Strobe}
+	case nemesis.Upgrade, nemesis.Reconfigure:
+		return &operation{stops: true}
+	case nemesis.RunProgram, nemesis.SendRequest:
+		return &operation{stops: f.Restart}
+	case nemesis.Join:
+		return joining{}
+	case nemesis.Leave:
+		return &leaving{}
+	case nemesis.SetPower:
+		return voting{}
+	case nemesis.ExpectHalt:
+		return expectedHalt{}
 	}
 	return nil
 }

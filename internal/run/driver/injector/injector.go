@@ -35,8 +35,8 @@ type Target struct {
 	Nodes      map[string]*recorder.Node
 	// Latency is the standing delay of each link that has one, by [from, to].
 	Latency map[[2]string]time.Duration
-	// Members says what each node is, and Quorum how many producers must go on alone, or 0.
-	Members []cluster.Node
+	// Planned says what each node is, and Quorum how many producers must go on alone, or 0.
+	Planned []cluster.Node
 	Faulty  []string
 	Quorum  int
 	// Seed decides what a torn power cut keeps.
@@ -49,6 +49,8 @@ type Target struct {
 	LogTail func(ctx context.Context, node, process string) string
 	// Panicked reports whether a process's output ends with a panic that LogTail has not quoted.
 	Panicked func(ctx context.Context, node, process string) bool
+	// Operate does a change's work at one node. A failure is the step's, and an error the harness's.
+	Operate func(ctx context.Context, f nemesis.Fault, node string) (evidence string, failure, err error)
 	// Watch and Monitor may be nil.
 	Watch   *stopwatch.Watch
 	Monitor *events.Monitor
@@ -58,6 +60,9 @@ type Target struct {
 // them; Exited, Running, Cut, Settle and String may be called from any.
 type Injector struct {
 	Target
+	// Votes are those in force. Only the goroutine that applies the faults may read them.
+	Votes Votes
+
 	lastID    int
 	effective int
 	// outlasted are the partitions that ended with no connection left across them.
@@ -80,6 +85,9 @@ type Fault struct {
 	nemesis.Fault
 	// Since is when it was wholly in force, which may be before that was confirmed.
 	Since time.Time
+	// Err says why a change did not come about. Confirmed is the evidence of one that takes the chain's consent.
+	Err       error
+	Confirmed string
 
 	id      int
 	name    string
@@ -88,7 +96,19 @@ type Fault struct {
 
 // New returns an Injector for a healthy cluster.
 func New(target Target) *Injector {
-	return &Injector{Target: target, turn: make(chan struct{}, 1), nodes: nodeTable{rows: map[string]*nodeRow{}}}
+	in := &Injector{Target: target, Votes: equalVotes(target.Planned, target.Quorum), turn: make(chan struct{}, 1), nodes: nodeTable{rows: map[string]*nodeRow{}}}
+	for _, n := range target.Planned {
+		if n.Joiner {
+			in.nodes.set(n.Name, absent)
+		}
+	}
+	return in
+}
+
+// SetVotes replaces the votes in force.
+func (in *Injector) SetVotes(v Votes) {
+	defer in.takeTurn()()
+	in.Votes = v
 }
 
 func (in *Injector) takeTurn() (release func()) {
@@ -135,7 +155,7 @@ func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string)
 	if f.Since.IsZero() {
 		f.Since = time.Now()
 	}
-	if evidence != "" && name != "probe" {
+	if evidence != "" && name != "probe" && f.Kind != nemesis.ExpectHalt {
 		in.effective++
 	}
 	return f, nil

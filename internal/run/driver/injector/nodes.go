@@ -14,6 +14,7 @@ const (
 	down   // by a fault
 	exited // by itself
 	silent // it did not answer after its restart, and is given up
+	absent // it has left, or has yet to join
 )
 
 // nodeTable owns all that is known of each node's state.
@@ -26,6 +27,8 @@ type nodeRow struct {
 	state state
 	// starting is the wait for its latest restart, until that has been settled.
 	starting *startup
+	// halt is the id of the fault that expects it to halt, or 0.
+	halt int
 	// wiped says that its next start is a first one.
 	wiped bool
 	// diskFailure is set while it may exit of its disk.

@@ -69,7 +69,11 @@ func (p processFault) undo(ctx context.Context, in *Injector, f *Fault) error {
 		return nil
 	}
 	if p.state == down {
-		return in.restart(ctx, f.id, f.Nodes)
+		err := in.restart(ctx, f.id, f.Nodes)
+		if slices.ContainsFunc(f.Nodes, func(node string) bool { return !in.IsMember(node) }) {
+			in.note(f, history.Fault{F: "heal"})
+		}
+		return err
 	}
 	in.nodes.move(f.Nodes, paused, running)
 	// If one process has exited meanwhile, the others still stand still.

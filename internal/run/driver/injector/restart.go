@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -27,7 +28,8 @@ const firstReadTime = 500 * time.Millisecond
 var errGoneAgain = errors.New("the node ended again")
 
 func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
-	if len(nodes) == 0 {
+	// One may have left while it was down.
+	if nodes = slices.DeleteFunc(slices.Clone(nodes), func(node string) bool { return !in.IsMember(node) }); len(nodes) == 0 {
 		return nil
 	}
 	var lives []*recorder.Node

@@ -5,6 +5,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -24,7 +25,7 @@ func (in *Injector) MarkStretch() {
 // quorums lists the sets of running nodes that are enough to commit, free of faults, fully linked,
 // and cut off both ways from all others that run. With no fault in force the mark of a calm says more.
 func (in *Injector) quorums() (all [][]string) {
-	if in.Quorum == 0 || in.Calm() {
+	if in.Votes.Quorum == 0 || in.Calm() {
 		return nil
 	}
 	cut, disturbed, hurt := map[[2]string]bool{}, map[[2]string]bool{}, slices.Clone(in.Faulty)
@@ -32,6 +33,8 @@ func (in *Injector) quorums() (all [][]string) {
 		switch link, onLinks := f.handler.(*linkFault); {
 		case f.Process != "":
 			return nil // such a node is neither there nor away
+		case faultspec.Of(f.Kind).Has(faultspec.ChangesValidators):
+			return nil
 		case onLinks:
 			for _, l := range link.links {
 				disturbed[l], cut[l] = true, cut[l] || f.Kind == nemesis.Partition && f.Channel == ""
@@ -63,11 +66,11 @@ func (in *Injector) quorums() (all [][]string) {
 
 // enough also wants a node of each role that makes no blocks, since appends may have to pass through one.
 func (in *Injector) enough(side []string) bool {
-	members := slices.DeleteFunc(slices.Clone(in.Members), func(n cluster.Node) bool { return !slices.Contains(side, n.Name) })
-	for _, n := range in.Members {
-		if !n.Producer && n.Role != "" && !slices.ContainsFunc(members, func(m cluster.Node) bool { return m.Role == n.Role }) {
+	onSide := func(node string) bool { return slices.Contains(side, node) }
+	for _, n := range in.Planned {
+		if !n.Producer && n.Role != "" && in.IsMember(n.Name) && !slices.ContainsFunc(in.Planned, func(m cluster.Node) bool { return m.Role == n.Role && onSide(m.Name) }) {
 			return false
 		}
 	}
-	return len(slices.DeleteFunc(members, func(n cluster.Node) bool { return !n.Producer })) >= in.Quorum
+	return in.Votes.Of(side) >= in.Votes.Quorum && (in.Votes.Informed == nil || slices.ContainsFunc(in.Votes.Informed, onSide))
 }
