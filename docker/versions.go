@@ -44,8 +44,8 @@ func (s *testbed) Prepare(ctx context.Context, req hosting.Request) (id string, 
 
 func (s *testbed) Use(node, id string) { s.used.Store(node, id) }
 
-// version returns the images of a prepared version, or else those that the testbed was opened with.
-func (s *engineRun) version(id string) imageSet {
+// prepared returns the images of a prepared version, or else those that the testbed was opened with.
+func (s *engineRun) prepared(id string) imageSet {
 	if set, found := s.versions.Load(id); found {
 		return set.(imageSet)
 	}
@@ -55,7 +55,7 @@ func (s *engineRun) version(id string) imageSet {
 func (s *engineRun) imagesOf(node string) imageSet {
 	id, _ := s.used.Load(node)
 	name, _ := id.(string)
-	return s.version(name)
+	return s.prepared(name)
 }
 
 // Replace counts all that the node has written as synced, as it is after an operator's work.
@@ -84,7 +84,7 @@ func (s *testbed) RunAt(ctx context.Context, name, id string, job cluster.Job) (
 	}
 	return withNode(s, name, func(n *node) (string, error) {
 		b, program := n.engineRun, job.Command[0]
-		images := b.version(id)
+		images := b.prepared(id)
 		// An image may hold further tools, which the node itself does not start.
 		image := cmp.Or(images[program], images[n.processes[0].Command[0]], images[slices.Min(slices.Collect(maps.Keys(images)))])
 		made, err := b.create(ctx, containerSpec{disk: b.nodeName(n, ""), side: n.side, images: imageSet{program: image}, job: job})

@@ -48,6 +48,9 @@ func ForCI(r *checker.Result, options Options) error {
 	if s.Weight != "" {
 		fmt.Fprintf(&b, "Evidence: %s.\n\n", s.Weight)
 	}
+	for _, line := range s.Changes {
+		fmt.Fprintf(&b, "%s\n\n", markdownText(line))
+	}
 	if s.Command != "" {
 		b.WriteString("To repeat it:\n\n" + markdownCode(s.Command))
 	}

@@ -2,6 +2,7 @@ package reports
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -14,10 +15,12 @@ import (
 // another shape than the runner's is passed over.
 func faultTitle(e checker.Episode) string {
 	var detail struct {
-		Groups                  [][]string
-		Links                   [][2]string
-		Process, Offset, Strobe string
-		Torn                    bool
+		Groups                           [][]string
+		Links                            [][2]string
+		Process, Offset, Strobe, Version string
+		Power                            *int
+		Command                          []string
+		Torn                             bool
 	}
 	if json.Unmarshal(e.Value, &detail.Groups) != nil && json.Unmarshal(e.Value, &detail) != nil {
 		detail.Groups, detail.Links = nil, nil
@@ -40,6 +43,12 @@ func faultTitle(e checker.Episode) string {
 		whom += ", to and fro by " + display.Name(detail.Offset) + " every " + display.Name(detail.Strobe)
 	case detail.Offset != "":
 		whom += ", by " + display.Name(detail.Offset)
+	case e.Kind == string(nemesis.RunProgram):
+		whom += ": " + display.Line(strings.Join(detail.Command, " "), 60)
+	case e.Kind == string(nemesis.SetPower) && detail.Power != nil:
+		whom += fmt.Sprint(" to ", *detail.Power)
+	case e.Kind == string(nemesis.Upgrade):
+		whom += " to " + display.Name(detail.Version)
 	case detail.Torn:
 		whom += ", torn"
 	}
@@ -76,7 +85,7 @@ func faultEffect(e checker.Episode) string {
 	if e.Confirmed {
 		effect = display.Line(e.Evidence, 240)
 	}
-	if e.Disconnected > 0 || nemesis.Kind(e.Kind).OnDisks() && e.EndEvidence != "" {
+	if e.Disconnected > 0 || (nemesis.Kind(e.Kind).OnDisks() || e.Kind == string(nemesis.ExpectHalt)) && e.EndEvidence != "" {
 		effect += "; at its end " + display.Line(e.EndEvidence, 400)
 	}
 	if !e.Ended {

@@ -44,6 +44,9 @@ func Summary(w io.Writer, r *checker.Result, verdict *checker.Verdict) error {
 	if s.Profile != "" {
 		wrap(&b, "  Profile: ", "    ", s.Profile+".")
 	}
+	for _, line := range s.Changes {
+		wrap(&b, "  ", "    ", line)
+	}
 
 	b.WriteString("\n")
 	writeProperties(&b, s.Criteria)

@@ -40,6 +40,7 @@ type lane struct {
 	// Lags and Standstills are pairs of times.
 	Lags        [][2]float64 `json:"lags"`
 	Standstills [][2]float64 `json:"standstills"`
+	Versions    []band       `json:"versions"`
 }
 
 // A span is a node's head from one time until the next span.
@@ -97,7 +98,7 @@ func newTimeline(d *digest, r *checker.Result, witnesses []witnessCard) timeline
 	pace := d.pace()
 	budget := max(maxSpans/len(d.nodes), spansPerStep)
 	for node, name := range d.nodes {
-		l := lane{Name: display.Name(name), End: milliseconds(d.lastRead[node]), Spans: d.spans(node)}
+		l := lane{Name: display.Name(name), End: milliseconds(d.lastRead[node]), Spans: d.spans(node), Versions: versionBands(r, name)}
 		l.Lags, l.Standstills = pace.delays(l.Spans, d.lastRead[node], budget/spansPerStep)
 		if d.faulty[node] {
 			l.Name += " (faulty)"

@@ -25,11 +25,13 @@ type summary struct {
 	// Guarantees are the properties beyond the criteria that the claim needs.
 	Criteria, Guarantees, Beyond []propertyRow
 	Profile                      string
-	Errors                       []string
-	Figures, Periods             []figure
-	Model                        string
-	Notes, Warnings              []string
-	Command                      string
+	// Changes are whole sentences on the versions and the members.
+	Changes          []string
+	Errors           []string
+	Figures, Periods []figure
+	Model            string
+	Notes, Warnings  []string
+	Command          string
 }
 
 // expected stands in place of the status of a violation that the claim allows.
@@ -75,7 +77,7 @@ var glosses = map[checker.PropertyName]struct{ held, broke string }{
 func summarise(r *checker.Result, verdict *checker.Verdict) summary {
 	s := summary{
 		System: display.Name(r.System), Version: display.Name(r.Run.Version), Setting: setting(r),
-		Profile: profile(r), Errors: commonErrors(r), Figures: figures(r), Periods: periods(r), Warnings: warnings(r),
+		Profile: profile(r), Changes: changes(r), Errors: commonErrors(r), Figures: figures(r), Periods: periods(r), Warnings: warnings(r),
 		Model: display.Text(r.Run.Model), Notes: notes(r), Command: display.Line(r.Run.Command, 8000),
 		Weight: fmt.Sprintf("%s on %s in %s, %s, %d of %s confirmed",
 			display.Count(r.Counts.Operations, "operation"), display.Count(len(r.Nodes), "node"), display.Duration(r.Duration),

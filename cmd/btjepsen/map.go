@@ -58,6 +58,7 @@ The same command resumes a campaign that was interrupted.`,
 	flags.StringVar(&f.options.Dir, "out", filepath.Join("store", "map"), "folder of the campaign")
 	flags.StringArrayVar((*[]string)(&f.spec.Nemesis), "nemesis", nil, "comma list of faults to mix in one run, or all; repeat it for more mixes (default "+campaign.DefaultFaults+")")
 	flags.StringVar(&f.spec.Profile, "profile", "", profileHelp+"; by default under partitions alone and under all faults")
+	flags.StringVar(&f.spec.UpgradeTo, "upgrade-to", "", upgradeHelp)
 	addGuaranteeFlags(cmd, &f.spec.Require, &f.spec.Allow)
 	flags.IntVar(&f.spec.Seeds, "seeds", 1, "runs of each system under each mix")
 	flags.Int64Var(&f.firstSeed, "first-seed", 1, "seed to count from")
@@ -156,6 +157,11 @@ func (f *mapFlags) plan(cmd *cobra.Command, args []string) (*campaign.Plan, erro
 	} {
 		if cmd.Flags().Changed(name) {
 			override()
+		}
+	}
+	if cmd.Flags().Changed("upgrade-to") {
+		if spec.UpgradeTo, err = upgradeTarget(f.spec.UpgradeTo); err != nil {
+			return nil, err
 		}
 	}
 	return campaign.NewPlan(spec)

@@ -67,8 +67,11 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 
 const upgradeHelp = "version, folder or image to upgrade the nodes to, one at a time, under the load and the faults"
 
-// fromHere makes a version absolute if it is a folder, since a scenario's paths start from its file.
-func fromHere(version string) (string, error) {
+// upgradeTarget makes a folder absolute, since a scenario's paths start from its file.
+func upgradeTarget(version string) (string, error) {
+	if version == "" { // a gate whose variable was not set must not pass
+		return "", errors.New("--upgrade-to is empty: name a version, a folder or an image")
+	}
 	if info, err := os.Stat(version); err == nil && info.IsDir() || strings.HasPrefix(version, ".") {
 		return filepath.Abs(version)
 	}
@@ -118,12 +121,10 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 			return s, err
 		}
 	}
-	if f.UpgradeTo != "" {
-		if s.UpgradeTo, err = fromHere(f.UpgradeTo); err != nil {
+	if given("upgrade-to") {
+		if s.UpgradeTo, err = upgradeTarget(f.UpgradeTo); err != nil {
 			return s, err
 		}
-	} else if given("upgrade-to") {
-		return s, errors.New("--upgrade-to is empty: name a version, a folder or an image")
 	}
 	if err := f.overrideFaults(given, &s); err != nil {
 		return s, err

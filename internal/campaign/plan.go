@@ -201,6 +201,7 @@ func newRow(name string, spec Spec) (r row, err error) {
 		r.base.Steps = nil
 	}
 	r.base.Profile = cmp.Or(spec.Profile, r.base.Profile)
+	r.base.UpgradeTo = cmp.Or(spec.UpgradeTo, r.base.UpgradeTo)
 	r.base.Amend(spec.Require, spec.Allow)
 	if len(r.base.Steps) == 0 {
 		r.base.Time = cmp.Or(spec.Time, r.base.Time)

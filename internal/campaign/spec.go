@@ -35,6 +35,8 @@ type Spec struct {
 	// Profile is quick, the default, or thorough. Without Nemesis a thorough
 	// campaign has two mixes: partitions alone, and all faults.
 	Profile string `yaml:"profile"`
+	// UpgradeTo has every system upgraded in each of its runs.
+	UpgradeTo string `yaml:"upgrade_to"`
 	// Require and Allow amend the claim of every system. Scenarios keep their own.
 	Require []string `yaml:"require" split:","`
 	Allow   []string `yaml:"allow" split:","`
@@ -158,5 +160,9 @@ func (s *Spec) resolvePaths(dir string) error {
 		files = append(files, matches...)
 	}
 	s.Scenarios = files
+	if info, err := os.Stat(from(s.UpgradeTo)); s.UpgradeTo != "" && err == nil && info.IsDir() {
+		s.UpgradeTo, err = filepath.Abs(from(s.UpgradeTo))
+		return err
+	}
 	return nil
 }

@@ -21,6 +21,8 @@ type plan struct {
 	rules  search.Rules
 	seed   int64
 	digest string
+	// changesNodes says that every run is drawn at random, since the search writes no changes into its scripts.
+	changesNodes bool
 	// warnings are those of the scenario.
 	warnings []string
 }
@@ -50,7 +52,7 @@ func newPlan(s scenario.Scenario) (plan, error) {
 		system: resolved.System, warnings: resolved.Warnings, seed: *resolved.Seed, digest: fmt.Sprintf("%.8x", digest.Sum(nil)),
 		rules: search.Rules{Faults: *resolved.Nemesis, Pace: resolved.About.Pace, Sizes: []int{resolved.Nodes}},
 	}
-	p.rules.Pace.Time = resolved.Time
+	p.rules.Pace.Time, p.changesNodes = resolved.Time, resolved.ChangesNodes()
 	// Ties and quorums depend on the number of nodes, so that is varied unless the user has set it.
 	for _, nodes := range []int{resolved.Nodes - 1, resolved.Nodes + 1} {
 		other := s

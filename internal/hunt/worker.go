@@ -76,7 +76,7 @@ func (w *worker) nextTrial(ctx context.Context) (t search.Trial, rng *rand.Rand,
 	}
 	w.begun, w.numbered = w.begun+1, w.numbered+1
 	rng = rand.New(rand.NewPCG(uint64(w.record.Seed), uint64(w.numbered)))
-	if w.Blind {
+	if w.Blind || w.changesNodes {
 		return search.Trial{Nodes: w.rules.Sizes[0]}, rng, true
 	}
 	return w.memory.Next(w.rules, rng), rng, true

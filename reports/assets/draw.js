@@ -2,7 +2,7 @@
 // Text from the history only ever goes into textContent.
 
 /** @typedef {[at: number, branch: number, height: number, dropped: number, id: string]} Span */
-/** @typedef {{name: string, end: number, spans: Span[], lags: [number, number][], standstills: [number, number][]}} Lane */
+/** @typedef {{name: string, end: number, spans: Span[], lags: [number, number][], standstills: [number, number][], versions: Band[]}} Lane */
 /** @typedef {{at: number, lane: number, alarm: boolean, before: string[], text: string, after: string[]}} LogPin */
 /** @typedef {{name: string, unit: string, step: number, nodes: number[][]}} Usage */
 /** @typedef {{from: number, to: number, label: string, text: string}} Band */
@@ -23,7 +23,7 @@
  */
 /**
  * A row of a chart, and what it has to say about a time.
- * @typedef {{top: number, bottom: number, tell: (at: number) => string[]}} Row
+ * @typedef {{top: number, bottom: number, below?: number, tell: (at: number) => string[]}} Row
  */
 
 const WIDTH = 1140, LEFT = 128, RIGHT = WIDTH - 10, LETTER = 6.3;

@@ -48,7 +48,7 @@ function listen(chart) {
     const { x, y } = place(event);
     drag?.box.setAttribute("x", String(Math.min(x, drag.x)));
     drag?.box.setAttribute("width", String(Math.abs(x - drag.x)));
-    const lines = chart.rows.find((row) => row.top <= y && y < row.bottom)?.tell(timeOf(x)) ?? [];
+    const lines = chart.rows.find((row) => row.top <= y && y < row.bottom + (row.below ?? 0))?.tell(timeOf(x)) ?? [];
     tip.textContent = [duration(timeOf(x), 5), ...lines.slice(0, 12)].join("\n");
     tip.hidden = lines.length === 0;
     tip.style.left = `${Math.max(Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 24), 0)}px`;

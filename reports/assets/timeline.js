@@ -94,7 +94,12 @@ function drawLane(svg, lane, top) {
     labelled.push(xOf(at));
     add(svg, "text", { x: Math.min(xOf(at) + 9, RIGHT - 22), y: top + height / 2 + 4, class: "drop" }, `▼${dropped}`);
   }
-  return { top, bottom: top + height + 3, tell: (at) => [tellLane(lane, at)] };
+  const labels = [...new Set(data.lanes.flatMap((other) => other.versions.map((version) => version.label)))];
+  for (const version of lane.versions) {
+    const tone = version.label === "no member" ? "skipped" : ["ok", "ec"][labels.indexOf(version.label) % 2];
+    labelledBar(svg, version, top + height, `phase ${tone}`, "small");
+  }
+  return { top, bottom: top + height + 3, below: lane.versions.length ? 17 : 0, tell: (at) => [tellLane(lane, at), ...tellBands(lane.versions)(at)] };
 }
 
 /** @param {Element} svg @param {number} top @returns {Row} */
@@ -172,7 +177,7 @@ function drawTimeline(svg) {
   const hatch = add(svg, "pattern", { id: "hatch", width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
   add(hatch, "path", { d: "M1 0V5", class: "hatch" });
   const rows = [drawPhases(svg, 0)];
-  const bottom = () => rows[rows.length - 1].bottom;
+  const bottom = () => rows[rows.length - 1].bottom + (rows[rows.length - 1].below ?? 0);
   rows.push(drawFaults(svg, bottom()));
   const top = bottom();
   rows.push(drawForks(svg, top));

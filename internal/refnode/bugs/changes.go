@@ -26,16 +26,14 @@ var ofChanges = []Bug{
 			}
 		}
 	}},
-	// fork-from-old has the new version let one more block win than the old one does.
-	{"fork-from-old", "strong_prefix", refnode.ByRaft, func(n *refnode.Node) {
-		if n.Version != refnode.Newest {
-			return
+	// fork-from-old has the new version hear the old one, but take the blocks that it makes for invalid.
+	{"fork-from-old", "eventual_prefix", refnode.Locally, func(n *refnode.Node) {
+		old, handle := map[string]bool{}, n.Hooks.Handle
+		n.Hooks.Handle = func(m refnode.Message) {
+			old[n.Peers[m.From].Name] = n.Version == refnode.Newest && m.Version != n.Version
+			handle(m)
 		}
-		on(n, func(d refnode.Decided) {
-			if !d.Won {
-				n.Receive(d.Block)
-			}
-		})
+		n.Hooks.Updates = func(b blocktree.Block) bool { return !old[b.Origin] }
 	}},
 	// never-catch-up has a joiner lose the first block of the chain, so that all others stay orphans.
 	{"never-catch-up", "eventual_prefix", refnode.Locally, func(n *refnode.Node) {

@@ -67,6 +67,15 @@ func soaking(s scenario.Scenario) scenario.Scenario {
 	return s
 }
 
+func upgrading(s scenario.Scenario) scenario.Scenario {
+	s.UpgradeTo = refnode.Newest
+	return s
+}
+
+func replacing(s scenario.Scenario) scenario.Scenario {
+	return under(s, nemesis.Membership, nemesis.Partition, nemesis.Kill)
+}
+
 // calm leaves out every fault, and the fork probe, which is one.
 func calm(s scenario.Scenario, nodes int) scenario.Scenario {
 	s.Nodes, s.NoProbe = nodes, true
@@ -133,6 +142,11 @@ func TestCorrectNodesRaiseNoFalseAlarm(t *testing.T) {
 		{"thorough-k1", thorough(system("ref-frugal")), checker.SC, frugal, 1},
 		{"soak-prodigal", soaking(system("ref-prodigal")), checker.EC, prodigal, 0},
 		{"soak-k1", soaking(system("ref-frugal")), checker.SC, frugal, 1},
+		{"upgrade-prodigal", upgrading(system("ref-prodigal")), checker.EC, prodigal, 0},
+		{"upgrade-k1", upgrading(system("ref-frugal")), checker.SC, frugal, 1},
+		{"members-prodigal", replacing(system("ref-prodigal")), checker.EC, prodigal, 0},
+		{"members-k1", replacing(system("ref-frugal")), checker.SC, frugal, 1},
+		{"upgrade-and-members-k1", upgrading(replacing(system("ref-frugal"))), checker.SC, frugal, 1},
 		{"one-node", calm(system("ref-prodigal"), 1), checker.SC, frugal, 1},
 	} {
 		t.Run(row.name, func(t *testing.T) {
@@ -244,6 +258,10 @@ func TestDefectsAreCaught(t *testing.T) {
 			s = soaking(s)
 		case "leak-memory": // the embedded runtime cannot see it, so adapters/ref tests it in containers
 			continue
+		case "reject-old-store", "ignore-old-peers", "fork-from-old":
+			s = upgrading(s)
+		case "never-catch-up", "old-quorum":
+			s = under(s, nemesis.Membership)
 		case "trust-clock":
 			s = under(s, nemesis.Clock)
 		case "slow-rejoin":
