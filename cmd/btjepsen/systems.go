@@ -67,6 +67,9 @@ func printSystem(w io.Writer, d cluster.Description, lack error) {
 		if len(o.Choices) > 0 {
 			text += " (" + strings.Join(o.Choices, ", ") + ")"
 		}
+		if o.PerNode {
+			text += "; nodes may differ in it"
+		}
 		row("--set", text)
 	}
 	if lack != nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/conformance"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 func init() { commands = append(commands, newValidateCommand) }
@@ -36,6 +38,12 @@ client says nothing about the chain, but could make a run blame it.`,
 			if err != nil {
 				return err
 			}
+			// Only the nodes that the chain begins with are tried.
+			lasts := slices.ContainsFunc(s.Steps, func(step nemesis.Step) bool { return step.Kind.Lasts() })
+			if lasts || s.Nemesis != nil && slices.ContainsFunc(s.Nemesis.Faults, nemesis.Membership.Covers) {
+				s.Steps, s.Nemesis = nil, nil
+			}
+			s.Joiners, s.UpgradeTo = 0, ""
 			plan, err := runner.Prepare(s)
 			if err != nil {
 				return err

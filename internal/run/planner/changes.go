@@ -31,7 +31,7 @@ func (p *Plan) cannotChange(kind nemesis.Kind) string {
 		return "btjepsen cannot change its validators"
 	case kind == nemesis.SetPower && !set.Followers:
 		return "its validators are equal, and one that is taken out of the set stops following the chain; join and leave change the set"
-	case kind == nemesis.Leave && p.Nemesis != nil && !p.About.Joiners:
+	case kind == nemesis.Leave && p.Nemesis != nil && !slices.Contains(p.Nemesis.Faults, nemesis.None) && !p.About.Joiners:
 		return "btjepsen cannot replace a node of it, so only a step may take one away"
 	case (kind == nemesis.Join || kind == nemesis.Leave || kind == nemesis.SetPower) && p.Twins > 0:
 		return "a run with twins keeps its members"

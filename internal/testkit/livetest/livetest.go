@@ -50,11 +50,13 @@ func Need(t *testing.T, s scenario.Scenario) *docker.Engine {
 	}
 	// A build takes a slot too, since it would starve a cluster.
 	awaitTurn(t, false)
-	if req := plan.Request(func(text string) { t.Log(text) }); req.Source.Package != "" && req.BinDir+req.Image == "" {
-		Prepare(t, "building "+req.Source.Package, func(ctx context.Context) error {
-			_, err := programs.Install(ctx, req.Source.Package, req.Source.Version, runtime.GOARCH, req.Progress)
-			return err
-		})
+	for _, release := range plan.Releases {
+		if req := release.Programs; req.Source.Package != "" && req.BinDir+req.Image == "" {
+			Prepare(t, "building "+req.Source.Package, func(ctx context.Context) error {
+				_, err := programs.Install(ctx, req.Source.Package, req.Source.Version, runtime.GOARCH, func(text string) { t.Log(text) })
+				return err
+			})
+		}
 	}
 	return engine
 }
