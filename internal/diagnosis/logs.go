@@ -56,13 +56,16 @@ func (d *Diagnosis) likeliestLine(r *checker.Result) (best *checker.Logged) {
 			return &r.Logs[i]
 		}
 		alarm := l.Level == history.LogAlarm
-		// Most violations of safety leave no trace in a log, so an ordinary error near one is no reason.
-		if !d.has(l.Node) || l.Time < d.Since-lead && !alarm || d.Symptom == Other && !alarm {
+		u := used[kinds[i]]
+		// Most violations of safety leave no trace in a log, so an ordinary error must be the node's own, and come just before.
+		unrelated := d.Symptom == Other && !d.Cause.HasDeadline() && (u.elsewhere || l.Time > d.Since)
+		if !d.has(l.Node) || !alarm && (l.Time < d.Since-lead || unrelated) {
 			continue
 		}
-		u := used[kinds[i]]
 		score := points(alarm, 8) + points(l.Level == history.LogError, 1) + points(u.atTheEnd, 2) + points(l.Time < d.Since+lead, 1) +
 			points(!u.elsewhere, 3) + points(!u.before, 3) - 4
+		// A line about the loopback is most often about one of our own requests.
+		score -= points(strings.Contains(l.Text, "127.0.0.1"), 4)
 		if score > most {
 			best, most = &r.Logs[i], score
 		}
