@@ -142,11 +142,14 @@ func (rec *record) findLeaks(r resource, p *proof) bool {
 	}
 	for _, whole := range trends {
 		level := earlier[likeOf(whole)]
-		t := whole.above(level)
+		// A sound process drifts a little above its level. Left in, that stretch would hide the rise that follows it.
+		drift := max(whole.values[len(whole.values)-1]-level, 0) / 10
+		t := whole.above(level + drift)
 		if 4*len(t.values) < len(whole.values) || !t.outgrows(level, r.margin) || !p.wants(t.node) {
 			continue
 		}
-		who, from, to := "node "+rec.nodeName(t.node), t.at[0], t.at[len(t.at)-1]
+		// A tenth of a long rise may span several faults, so the witness looks further back for its beginning.
+		who, from, to := "node "+rec.nodeName(t.node), whole.above(level + min(drift, r.margin/4)).at[0], t.at[len(t.at)-1]
 		if t.process != "" {
 			who = label(t.process) + " on " + who
 		}

@@ -91,6 +91,11 @@ func TestTheRulesOfTheWholeRun(t *testing.T) {
 			round(h)
 			h.usage(30, onlyB(func(s int) int { return 50 + 10*s + s%3*40 }))
 		}, "that began after the partition of c"},
+		"one that follows a slight drift": {checker.BoundedResources, "", func(h *timed) {
+			h.usage(40, onlyB(func(s int) int { return 50 + s/8 }))
+			round(h)
+			h.usage(30, onlyB(func(s int) int { return 55 + 10*s }))
+		}, "that began after the partition of c"},
 		"a cache that fills": {checker.BoundedResources, "", func(h *timed) { h.usage(60, onlyB(func(s int) int { return 50 + 40*min(max(s-15, 0), 12) })) }, holds},
 		"slow growth":        {checker.BoundedResources, "", func(h *timed) { h.usage(40, onlyB(func(s int) int { return 50 + 2*s })) }, holds},
 		"growth under a fault": {checker.BoundedResources, "", func(h *timed) {
