@@ -385,8 +385,8 @@ func TestNodesTakeTheFaultsThatAnEngineDoesNotLack(t *testing.T) {
 func TestOtherRunsPayNothing(t *testing.T) {
 	r := scribes(t, hosting.Request{})
 	const sidecar = `while read -r key value; do [ $key != CapEff: ] || echo $value; done </proc/1/status; [ ! -e /.btjepsen ]`
-	if got := r.have("a", chore{Do: "shell", Text: sidecar}); got != "0000000000001000" {
-		t.Errorf("the sidecar has the capabilities %s, want NET_ADMIN alone", got)
+	if got := r.have("a", chore{Do: "shell", Text: sidecar}); got != "0000000000001002" {
+		t.Errorf("the sidecar has the capabilities %s, want only NET_ADMIN and DAC_OVERRIDE", got)
 	}
 	if err := r.Refuses(t.Context(), "power-cut"); err == nil || !strings.Contains(err.Error(), "--hardware") {
 		t.Errorf("got %v", err)

@@ -118,7 +118,9 @@ func TestStopReachesANodeBehindAShell(t *testing.T) {
 	if !r.prints("", "beat", 30*time.Second) {
 		t.Fatal(r.printed(""))
 	}
-	if err := r.Stop(t.Context(), "a"); err != nil || !strings.HasSuffix(r.printed(""), "shut down\n") {
+	// The shell hides the node's status, so the stop is not known to be clean.
+	err := r.Stop(t.Context(), "a")
+	if stop, ok := errors.AsType[*hosting.UncleanStop](err); !ok || stop.Abrupt || stop.Status != 0 || !strings.HasSuffix(r.printed(""), "shut down\n") {
 		t.Errorf("got %v, after:\n%s", err, r.printed(""))
 	}
 }
