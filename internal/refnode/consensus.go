@@ -208,10 +208,13 @@ func (c *Consensus) carryOut(ready raft.Ready) error {
 }
 
 func (c *Consensus) apply(entry *raftpb.Entry) error {
-	if entry.GetType() == raftpb.EntryConfChange && c.n.ctx.Err() != nil {
-		return nil // its next life applies it, and must not do so twice
-	} else if entry.GetType() == raftpb.EntryConfChange {
-		return c.decideVote(entry.GetData())
+	if entry.GetType() == raftpb.EntryConfChange {
+		select {
+		case <-c.n.ctx.Done():
+			return nil // its next life applies it, and must not do so twice
+		default:
+			return c.decideVote(entry.GetData())
+		}
 	}
 	var b blocktree.Block
 	err := json.Unmarshal(entry.GetData(), &b)

@@ -124,11 +124,12 @@ func (c *Cluster) changed(l layout, s scenario.Settings, head *recorder.Block) (
 	}
 	for _, layer := range append([]scenario.Settings{c.plan.Releases[l.version].Settings}, l.own...) {
 		over, err := templates.Job(layer.Process)
-		if err != nil {
+		switch {
+		case err != nil:
 			return l, err
-		} else if len(over.Command) > 0 && len(l.node.Processes) > 0 {
+		case len(over.Command) > 0 && len(l.node.Processes) > 0:
 			return l, fmt.Errorf("node %s has several processes, so no one command can replace theirs", l.node.Name)
-		} else if len(over.Command) > 0 {
+		case len(over.Command) > 0:
 			l.node.Command = over.Command
 		}
 		files := cluster.Files{}

@@ -69,11 +69,12 @@ func (p *Plan) resolveJoiners() error {
 	needed := 0
 	var left []string
 	for _, step := range p.Steps {
-		if step.Kind == nemesis.Leave {
+		switch {
+		case step.Kind == nemesis.Leave:
 			left = append(left, step.Nodes...)
-		} else if step.Kind == nemesis.Join && len(step.Nodes) == 0 {
+		case step.Kind == nemesis.Join && len(step.Nodes) == 0:
 			needed++
-		} else if step.Kind == nemesis.Join {
+		case step.Kind == nemesis.Join:
 			needed += len(slices.DeleteFunc(slices.Clone(step.Nodes), func(node string) bool { return slices.Contains(left, node) }))
 		}
 	}

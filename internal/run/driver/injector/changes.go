@@ -28,7 +28,7 @@ func (o *operation) apply(ctx context.Context, in *Injector, f *Fault) (evidence
 		if evidence, err = shutDown.apply(ctx, in, stop); err != nil {
 			return "", err
 		}
-		o.held = append(stop.Nodes, in.nodes.move(f.Nodes, exited, down)...)
+		o.held = slices.Concat(stop.Nodes, in.nodes.move(f.Nodes, exited, down))
 	}
 	done, err := in.operate(ctx, f)
 	if f.Err != nil {
