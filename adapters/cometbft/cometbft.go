@@ -118,8 +118,12 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 		}
 		m.transport, m.address = newKey(setup.Seed, "transport "+m.name), setup.Address(i)
 	}
+	appVersion := 0
+	if setup.Options["app"] == endToEnd {
+		appVersion = 1 // a state sync fails unless the headers have the version that the application reports
+	}
 	// A node whose clock is behind the genesis time sleeps until then.
-	d.genesis = genesis(validators, time.Now().Add(-time.Hour))
+	d.genesis = genesis(validators, appVersion, time.Now().Add(-time.Hour))
 	for _, m := range d.members {
 		node, err := d.Configure(m.name, cluster.Settings{Options: setup.Options})
 		if err != nil {

@@ -49,13 +49,14 @@ const genesisFormat = `{
   "consensus_params": {
     "block": {"max_bytes": "1048576", "max_gas": "-1"},
     "evidence": {"max_age_num_blocks": "100000", "max_age_duration": "172800000000000", "max_bytes": "0"},
-    "validator": {"pub_key_types": ["ed25519"]}
+    "validator": {"pub_key_types": ["ed25519"]},
+    "version": {"app": "%d"}
   },
   "validators": %s
 }
 `
 
-func genesis(validators []key, now time.Time) []byte {
+func genesis(validators []key, appVersion int, now time.Time) []byte {
 	type member struct {
 		identity
 		Power int `json:"power,string"`
@@ -64,7 +65,7 @@ func genesis(validators []key, now time.Time) []byte {
 	for i, k := range validators {
 		members[i] = member{k.identity(), 1}
 	}
-	return fmt.Appendf(nil, genesisFormat, now.UTC().Format(time.RFC3339), encode(members))
+	return fmt.Appendf(nil, genesisFormat, now.UTC().Format(time.RFC3339), appVersion, encode(members))
 }
 
 const configFile = "config/config.toml"
