@@ -68,8 +68,7 @@ func changes(r *checker.Result) (lines []string) {
 		only := func(in, notIn []string) []string {
 			return slices.DeleteFunc(slices.Clone(in), func(node string) bool { return slices.Contains(notIn, node) })
 		}
-		// A mark before the first fault only says who has yet to join.
-		first := i == 0 && (len(r.Faults) == 0 || m.Time < r.Faults[0].Start)
+		first := i == 0 && beginsWithJoiners(r)
 		if joined := only(m.Nodes, before); len(joined) > 0 {
 			moves = append(moves, fmt.Sprintf("%s joined at %s", display.Names(joined, 8), display.Duration(m.Time)))
 		}
@@ -82,4 +81,16 @@ func changes(r *checker.Result) (lines []string) {
 		lines = append(lines, "Members: "+display.Line(strings.Join(moves, "; "), 400)+".")
 	}
 	return lines
+}
+
+// beginsWithJoiners says that the first mark of members came before any fault, and so only tells who has yet to join.
+func beginsWithJoiners(r *checker.Result) bool {
+	return len(r.Members) > 0 && (len(r.Faults) == 0 || r.Members[0].Time < r.Faults[0].Start)
+}
+
+// everMembers leaves out the joiners that were planned but never joined.
+func everMembers(r *checker.Result) []string {
+	return slices.DeleteFunc(slices.Clone(r.Nodes), func(node string) bool {
+		return beginsWithJoiners(r) && !slices.ContainsFunc(r.Members, func(m checker.Members) bool { return slices.Contains(m.Nodes, node) })
+	})
 }

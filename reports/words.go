@@ -80,7 +80,7 @@ func summarise(r *checker.Result, verdict *checker.Verdict) summary {
 		Profile: profile(r), Changes: changes(r), Errors: commonErrors(r), Figures: figures(r), Periods: periods(r), Warnings: warnings(r),
 		Model: display.Text(r.Run.Model), Notes: notes(r), Command: display.Line(r.Run.Command, 8000),
 		Weight: fmt.Sprintf("%s on %s in %s, %s, %d of %s confirmed",
-			display.Count(r.Counts.Operations, "operation"), display.Count(len(r.Nodes), "node"), display.Duration(r.Duration),
+			display.Count(r.Counts.Operations, "operation"), display.Count(len(everMembers(r)), "node"), display.Duration(r.Duration),
 			display.Count(r.Counts.Blocks, "block"), r.Counts.FaultsConfirmed, display.Count(r.Counts.Faults, "fault")),
 	}
 	s.Class, s.Headline, s.Tone = criterionWords(r.Criterion)
