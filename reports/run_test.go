@@ -58,6 +58,15 @@ func TestTextSaysWhatHappened(t *testing.T) {
 	}
 }
 
+func TestAViolatedRunIsNotHeadedInconclusive(t *testing.T) {
+	_, r := tell(t, t.TempDir(), "", cutShort)
+	r.Properties[checker.NoCrash] = checker.Property{Status: checker.Violated}
+	claim := checker.Claim{Criterion: checker.SC, Require: []checker.PropertyName{checker.NoCrash}}
+	var b strings.Builder
+	must(t, Summary(&b, r, &checker.Verdict{Outcome: checker.Violation, Claim: &claim}))
+	contains(t, b.String(), ": unknown (not classified, and a property is violated)")
+}
+
 func TestTextCarriesTheCaveats(t *testing.T) {
 	_, r := tell(t, t.TempDir(), "", strongRun)
 	r.Run.Model, r.Run.Notes = "Tolerates crashes only.", []string{"Test-size data set."}

@@ -89,6 +89,10 @@ func summarise(r *checker.Result, verdict *checker.Verdict) summary {
 		claim = *cmp.Or(verdict.Claim, &checker.Claim{Criterion: verdict.Expect})
 	}
 	broken := r.Broken(claim)
+	// "Inconclusive" is also a verdict, and would contradict that of a run with a violation.
+	if r.Criterion == checker.Undecided && verdict != nil && len(broken) > 0 {
+		s.Headline = "Not classified, and a property is violated"
+	}
 	s.diagnosis = diagnosis.Of(r, verdict)
 	s.Diagnosis = explain(r, s.diagnosis)
 	for _, name := range checker.PropertyNames() {
@@ -284,5 +288,5 @@ func findingText(f checker.Finding) string {
 	if f.Kind == "exit" {
 		text += " crashed or fell silent"
 	}
-	return fmt.Sprintf("%s: %s (line %d)", text, display.Line(f.Text, 600), f.Line)
+	return fmt.Sprintf("%s: %s (line %d)", text, display.Line(strings.ReplaceAll(f.Text, "\n", " ⏎ "), 600), f.Line)
 }
