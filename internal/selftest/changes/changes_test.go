@@ -1,8 +1,10 @@
-package examples
+// Package changes tests upgrades, joiners and changes of the validators on real nodes.
+package changes
 
 import (
 	"bytes"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -17,6 +19,8 @@ import (
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
+const examples = "../../../examples/"
+
 func passes(t *testing.T, s scenario.Scenario) runner.Outcome {
 	t.Helper()
 	o := livetest.Run(t, s)
@@ -29,7 +33,7 @@ func passes(t *testing.T, s scenario.Scenario) runner.Outcome {
 func TestAValidatorIsReplaced(t *testing.T) {
 	for _, file := range []string{"cometbft/replace-validator.yaml", "fabric/replace-orderer.yaml"} {
 		t.Run(file, func(t *testing.T) {
-			s, err := scenario.Load(file)
+			s, err := scenario.Load(examples + file)
 			must.Succeed(t, err)
 			o := passes(t, s)
 			if first := o.Figures.Nodes[0]; !first.Absent || len(o.Members) != 3 {
@@ -39,8 +43,19 @@ func TestAValidatorIsReplaced(t *testing.T) {
 	}
 }
 
+func TestAnExecClientChangesTheValidators(t *testing.T) {
+	s, err := scenario.Load("testdata/validators.yaml")
+	must.Succeed(t, err)
+	if _, err := exec.LookPath("python3"); err != nil {
+		t.Skip(err)
+	}
+	if members := passes(t, s).Members; len(members) == 0 || !slices.Equal(members[len(members)-1].Nodes, []string{"n2", "n3", "n4"}) {
+		t.Errorf("got the members %v", members)
+	}
+}
+
 func TestNodesWithoutTheFirstBlocksAreHealthy(t *testing.T) {
-	s, err := scenario.Load("cometbft/state-sync.yaml")
+	s, err := scenario.Load(examples + "cometbft/state-sync.yaml")
 	must.Succeed(t, err)
 	text, err := os.ReadFile(runner.HistoryIn(passes(t, s).Dir))
 	must.Succeed(t, err)
@@ -59,10 +74,12 @@ func TestNodesWithoutTheFirstBlocksAreHealthy(t *testing.T) {
 }
 
 func TestAnOperatorsStepsOnADefinedChain(t *testing.T) {
-	const old = "v0.38.26"
-	s := load(t, "cometbft")
-	s.Nemesis, s.Time, s.NoProbe = nil, 0, true
-	s.PerNode = map[string]scenario.Settings{"n1": {Version: old}}
+	// One validator of v0.38.27 can follow older ones, but an older one cannot follow three of those.
+	const old, newer = "v0.38.26", "v0.38.27"
+	s, err := scenario.Load(examples + "cometbft/scenario.yaml")
+	must.Succeed(t, err)
+	s.Version, s.Nemesis, s.Time, s.NoProbe = old, nil, 0, true
+	s.PerNode = map[string]scenario.Settings{"n1": {Version: newer}}
 	s.Steps = []nemesis.Step{
 		{Until: &nemesis.Condition{Height: 3}},
 		{Fault: nemesis.Fault{Kind: nemesis.Upgrade, Nodes: []string{"n1"}, Version: nemesis.Original}},
@@ -76,14 +93,14 @@ func TestAnOperatorsStepsOnADefinedChain(t *testing.T) {
 			ran = append(ran, strings.Fields(v.Program)[1])
 		}
 	}
-	if !slices.Equal(ran, []string{old, s.Version}) {
+	if !slices.Equal(ran, []string{newer, old}) {
 		t.Errorf("n1 was seen to run %v", ran)
 	}
 }
 
 // The two versions of simd come from the folders cosmos-old and cosmos under BTJEPSEN_PROGRAMS.
 func TestCosmosUpgradesAtAHalt(t *testing.T) {
-	s, err := scenario.Load("cosmos/upgrade.yaml")
+	s, err := scenario.Load(examples + "cosmos/upgrade.yaml")
 	must.Succeed(t, err)
 	if s.BinDir, s.UpgradeTo = programs.DirFor("cosmos-old"), programs.DirFor("cosmos"); s.BinDir == s.UpgradeTo {
 		s.BinDir, s.UpgradeTo = t.TempDir(), t.TempDir()
