@@ -46,15 +46,6 @@ func (k Kind) Breaks() bool { return k.spec().Layer != 0 && k.spec().Layer < fau
 // Rolls reports whether the fault is an upgrade that names no node, and so takes all of them, one at a time.
 func (f Fault) Rolls() bool { return f.Kind == Upgrade && len(f.Nodes) == 0 && f.Target == "" }
 
-// Rolling returns the steps that upgrade nodes one at a time. After each, all must agree and go on.
-func (f Fault) Rolling(nodes []string) (steps []Step) {
-	for _, node := range nodes {
-		f.Nodes = []string{node}
-		steps = append(steps, Step{Fault: f}, Step{Recover: true})
-	}
-	return steps
-}
-
 // Among returns the topology of only some of the nodes.
 func (t Topology) Among(members []string) Topology {
 	keep := func(all map[string][]string) map[string][]string {

@@ -18,12 +18,26 @@ func (r *run) roll(ctx, waiting context.Context, upgrade nemesis.Fault) error {
 	if len(nodes) == 0 {
 		return untested(fmt.Sprintf("every node has the version %s already", upgrade.Version))
 	}
-	for _, step := range upgrade.Rolling(nodes) {
+	for _, step := range r.rolling(upgrade, nodes) {
 		if err := r.takeUntil(ctx, waiting, &step, &progress{}); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// mostMixedBlocks keeps the upgrade of a large cluster from taking time in the square of its size.
+const mostMixedBlocks = 8
+
+// rolling returns the steps that upgrade nodes one at a time. Each mix of versions gets a block for each producer,
+// since a node may refuse only the blocks of the other version. The recovery after those blocks judges a node that did.
+func (r *run) rolling(upgrade nemesis.Fault, nodes []string) (steps []nemesis.Step) {
+	for _, node := range nodes {
+		upgrade.Nodes = []string{node}
+		turns := &nemesis.Condition{Grown: min(max(len(r.voters()), 1), mostMixedBlocks), Timeout: r.plan.Recovery}
+		steps = append(steps, nemesis.Step{Fault: upgrade}, nemesis.Step{Recover: true, Until: turns, Optional: true}, nemesis.Step{Recover: true})
+	}
+	return steps
 }
 
 // change makes a change, as far as it goes before its step's waits.

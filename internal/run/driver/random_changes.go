@@ -30,7 +30,7 @@ func (d *drawing) makeChanges(ctx context.Context, gap, gaps int) error {
 	if version := d.plan.UpgradeTo; version != "" && gap < gaps {
 		nodes := d.outdated(version)
 		d.extras.Shuffle(len(nodes), func(i, j int) { nodes[i], nodes[j] = nodes[j], nodes[i] })
-		upgrades = nemesis.Fault{Kind: nemesis.Upgrade, Version: version}.Rolling(nodes[:len(nodes)/(gaps-gap)])
+		upgrades = d.rolling(nemesis.Fault{Kind: nemesis.Upgrade, Version: version}, nodes[:len(nodes)/(gaps-gap)])
 	}
 	kind := memberCycle[gap%len(memberCycle)]
 	asked := slices.Contains(d.plan.Kinds(), kind)
