@@ -43,12 +43,12 @@ type Client struct {
 	// maxTx is the node's limit on a transaction's size, where we have set it.
 	maxTx int
 	// heights has those of the parents of the blocks that were fetched, by id.
-	heights sync.Map
+	heights *sync.Map
 }
 
 // New does not contact the node.
 func New(c Config) *Client {
-	return &Client{rpc: jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}, verify: c.Verify}
+	return &Client{rpc: jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}, verify: c.Verify, heights: new(sync.Map)}
 }
 
 // Close drops the idle connections.
