@@ -85,6 +85,9 @@ func (page runPage) violated() bool {
 // Passed says that nothing on the page is an alarm.
 func (page runPage) Passed() bool { return page.Verdict != nil && page.Verdict.Outcome == checker.Pass }
 
+// Reproduced says that the run passes because it showed a known failure, which a green "pass" would hide.
+func (page runPage) Reproduced() bool { return page.Passed() && page.Verdict.Sought != "" }
+
 // Witnessed lists the groups that the diagnosis does, or does not, explain.
 func (page runPage) Witnessed(follows bool) []witnessGroup {
 	return slices.DeleteFunc(slices.Clone(page.Groups), func(g witnessGroup) bool { return g.Follows != follows })

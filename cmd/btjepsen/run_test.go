@@ -149,6 +149,16 @@ func TestFindsAndRepeats(t *testing.T) {
 		want(t, runner.ExitViolation, "k was above its bound of 2 in 2 of 2")
 }
 
+func TestThePageOfAReproducedFailureDoesNotCallItAPass(t *testing.T) {
+	t.Chdir(t.TempDir())
+	writeFile(t, "s.yaml", "{system: ref-prodigal, runtime: embedded, time: 1s, options: {bug: invent-tag}, finds: {violated: [block_validity]}}")
+	simulate(t, "run", "s.yaml", "--out=o").want(t, runner.ExitPass)
+	page, err := os.ReadFile(filepath.Join("o", runner.ReportFile))
+	if err != nil || !strings.Contains(string(page), ">failure reproduced<") || strings.Contains(string(page), ">pass<") {
+		t.Errorf("the page does not say that the failure was reproduced: %v", err)
+	}
+}
+
 func TestShrinkFindsTheFaultThatShowsAPlantedBug(t *testing.T) {
 	dir := t.TempDir()
 	simulate(t, "run", "--runtime=embedded", "--set=bug=forget-store", "--nemesis=partition,delay,pause,kill", "--time=12s", "--seed=1", "--out", dir,
