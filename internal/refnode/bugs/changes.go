@@ -18,7 +18,7 @@ var ofChanges = []Bug{
 			return records
 		}
 	}},
-	{"ignore-old-peers", "recovers_each_time", refnode.Locally, func(n *refnode.Node) {
+	{"ignore-old-peers", "eventual_prefix", refnode.Locally, func(n *refnode.Node) {
 		handle := n.Hooks.Handle
 		n.Hooks.Handle = func(m refnode.Message) {
 			if n.Version != refnode.Newest || m.Version == n.Version {
