@@ -108,6 +108,15 @@ func (b browser) click(selector string) {
 	b.do(chromedp.Click(chromedp.CSS(selector)))
 }
 
+// follow clicks a link within the page and waits for the scroll that comes later, during which a click would miss.
+func (b browser) follow(selector string) {
+	b.t.Helper()
+	b.do(chromedp.Evaluate[chromedp.Void](`window.scrolled = false;
+		addEventListener("hashchange", () => requestAnimationFrame(() => (window.scrolled = true)), {once: true}); 0`))
+	b.click(selector)
+	b.expect(`window.scrolled`)
+}
+
 // expect waits until a JavaScript condition holds.
 func (b browser) expect(condition string) {
 	b.t.Helper()
@@ -143,11 +152,11 @@ func TestBrowserFromMapToRunToWitness(t *testing.T) {
 
 		b.click("#grid a.run")
 		b.do(chromedp.WaitVisible(chromedp.CSS("#lanes .fork")))
-		b.click(".criteria .expected a")
+		b.follow(".criteria .expected a")
 		b.expect(`document.querySelector(":target .witness .picture") && location.hash === "#strong_prefix"`)
-		b.click("#witness-1 [data-witness]")
+		b.follow("#witness-1 [data-witness]")
 		b.expect(`view.to - view.from < data.duration && document.querySelectorAll("#lanes .chosen").length === 2`)
-		b.click("#lanes .chosen circle")
+		b.follow("#lanes .chosen circle")
 		b.expect(`location.hash === "#witness-1"`)
 
 		b.click("#zoom-reset")
