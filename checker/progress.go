@@ -14,7 +14,7 @@ import (
 
 // isLoad says that an operation is an append that a correct node should commit.
 func (rec *record) isLoad(op *operation) bool {
-	return op.append && !op.invalid && !op.unable && !rec.faulty[op.node]
+	return op.append && !op.invalid && !rec.unable[op.invoke] && !rec.faulty[op.node]
 }
 
 // demand is the load of a stretch so far.
@@ -227,7 +227,7 @@ func (v *view) everyNodeCommits() Property {
 	}
 	asked := make([][]int32, len(v.faulty))
 	for i, op := range v.ops.between(v.healed.line, v.final.line) {
-		if v.committed(op).line != 0 || op.unable && !op.invalid {
+		if v.committed(op).line != 0 || v.unable[op.invoke] && !op.invalid {
 			worked[op.node] = none
 		} else if v.isLoad(op) {
 			asked[op.node] = append(asked[op.node], i)

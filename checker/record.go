@@ -33,7 +33,6 @@ type operation struct {
 	outcome histparse.Kind
 	append  bool
 	invalid bool
-	unable  bool
 	// judged marks what the rules call a read: an ok read at a correct node.
 	judged bool
 }
@@ -95,6 +94,8 @@ type record struct {
 	faulty []bool
 
 	ops operations
+	// unable holds the invocation lines of the appends that a client could not make. A flag would grow every operation by a fifth.
+	unable map[int32]bool
 	// reads are the judged operations, in the order of their completions.
 	reads  []int32
 	steps  []step
@@ -122,7 +123,7 @@ type record struct {
 type client struct{ process, node int64 }
 
 func load(in io.Reader) (*record, error) {
-	rec := &record{}
+	rec := &record{unable: map[int32]bool{}}
 	parser, err := histparse.New(in, func(line []byte) ([]string, error) {
 		err := rec.header.UnmarshalJSON(line)
 		return rec.header.Nodes, err
@@ -201,7 +202,9 @@ func (rec *record) complete(item *histparse.Item, lastRead map[client]int32) {
 	index := item.Op.Index
 	op := rec.ops.at(index)
 	op.end, op.endTime, op.outcome, op.life = item.Line, item.Time, item.Kind, int32(len(rec.restarts[op.node]))
-	op.unable = item.Unable
+	if item.Unable {
+		rec.unable[op.invoke] = true
+	}
 	if op.outcome != histparse.OK && !op.invalid && rec.final.line <= rec.healed.line {
 		rec.errors.add(op, item.Error)
 	}

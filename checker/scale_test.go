@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unsafe"
 )
 
 func mustCheck(tb testing.TB, text []byte, options Options) *Result {
@@ -115,5 +116,12 @@ func TestPercentilesAreExact(t *testing.T) {
 		if got := summarize(durations); got != want {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
+	}
+}
+
+// Operations are half of the checker's memory, so one more field shows in the documented bound.
+func TestAnOperationTakesFortyBytes(t *testing.T) {
+	if size := unsafe.Sizeof(operation{}); size > 40 {
+		t.Errorf("an operation takes %d bytes", size)
 	}
 }
