@@ -34,6 +34,7 @@ func explain(r *checker.Result, d *diagnosis.Diagnosis) (e explanation) {
 	if len(names) > 1 {
 		who = "nodes " + display.Names(names, 6)
 	}
+	others := slices.DeleteFunc(slices.Clone(r.Figures.Nodes), func(n checker.NodeFigures) bool { return n.Absent || slices.Contains(names, n.Node) })
 	when := fmt.Sprintf("at %s, %s", display.Duration(d.Since), trigger(d))
 	switch d.Symptom {
 	case diagnosis.Exited:
@@ -46,10 +47,12 @@ func explain(r *checker.Result, d *diagnosis.Diagnosis) (e explanation) {
 			e.What += " on branches that conflict"
 		}
 	case diagnosis.Stuck:
-		others := slices.DeleteFunc(slices.Clone(r.Figures.Nodes), func(n checker.NodeFigures) bool { return n.Absent || slices.Contains(names, n.Node) })
 		e.What = fmt.Sprintf("%s fell behind %s, and stayed at %s while the others reached %s", who, when, heights(d.Nodes), heights(others))
 	case diagnosis.Parted:
 		e.What = fmt.Sprintf("%s left the chain of the others %s, and never came back to it", who, when)
+		if len(others) == 0 {
+			e.What = fmt.Sprintf("the chain split %s, and %s ended on branches that conflict, none of which a majority follows", when, who)
+		}
 	default:
 		if len(names) > 0 {
 			when = "at " + who + " " + when

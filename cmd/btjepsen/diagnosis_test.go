@@ -17,6 +17,7 @@ func TestARedRunSaysWhichNodeAndAfterWhichFault(t *testing.T) {
 		"stick-until-restart}\n" + cut: `Node n5 fell behind at \S+, (under|after) the fault “partition n5”, and stayed at height \d+ while the others reached`,
 		"stall-after-heal}\n" + cut:    `The whole chain \(nodes n1, n2, n3, n4, n5\) halted at \S+, \w+ the faults? “partition n5”`,
 		"never-switch}\n" + cut:        `left the chain of the others at`,
+		"never-switch}\nnodes: 2\nsteps: [{after: 1s, fault: partition, nodes: n2, for: 1s}]": `The chain split at .*, and nodes n1, n2 ended on branches that conflict`,
 		"panic}\n" + cut:               `Node n1 crashed at \S+, (under|after) the fault “partition n5”\. n1 logged: \S+ panic: a planted bug$`,
 		"hang}\n" + cut:                `Node n1 stopped answering at \S+, (under|after) the fault “partition n5”`,
 		"log-race}\n" + cut:            `this showed at node n5 at \S+, (under|after) the fault “partition n5”\. n5 logged: WARNING: DATA RACE$`,
