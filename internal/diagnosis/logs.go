@@ -36,11 +36,17 @@ const lead = 3 * time.Second
 func (d *Diagnosis) likeliestLine(r *checker.Result) (best *checker.Logged) {
 	type usage struct{ elsewhere, before, atTheEnd bool }
 	kinds, used := make([]string, len(r.Logs)), map[string]usage{}
+	// A head fell at some time between two reads, which are far apart on a busy machine. Other nodes may fall later,
+	// and say the same. The errors that follow a fall are most often its effects.
+	from, fell := d.Since-lead, d.Cause == checker.LocalMonotonicRead
+	if points := r.Properties[d.Cause].Witnesses[0].Points; fell && len(points) > 0 {
+		from = min(from, points[0].Time)
+	}
 	for i, l := range r.Logs {
 		kinds[i] = lines.Kind(l.Text)
 		u := used[kinds[i]]
-		u.elsewhere = u.elsewhere || !d.has(l.Node)
-		u.before = u.before || l.Time < d.Since-lead
+		u.elsewhere = u.elsewhere || !d.has(l.Node) && (!fell || l.Time < d.Since)
+		u.before = u.before || l.Time < from
 		u.atTheEnd = u.atTheEnd || r.Recovery != nil && l.Time > r.Recovery.Healed
 		used[kinds[i]] = u
 	}
@@ -59,10 +65,10 @@ func (d *Diagnosis) likeliestLine(r *checker.Result) (best *checker.Logged) {
 		u := used[kinds[i]]
 		// Most violations of safety leave no trace in a log, so an ordinary error must be the node's own, and come just before.
 		unrelated := d.Symptom == Other && !d.Cause.HasDeadline() && (u.elsewhere || l.Time > d.Since)
-		if !d.has(l.Node) || !alarm && (l.Time < d.Since-lead || unrelated) {
+		if !d.has(l.Node) || !alarm && (l.Time < from || unrelated) {
 			continue
 		}
-		score := points(alarm, 8) + points(l.Level == history.LogError, 1) + points(u.atTheEnd, 2) + points(l.Time < d.Since+lead, 1) +
+		score := points(alarm, 8) + points(l.Level == history.LogError && !fell, 1) + points(u.atTheEnd, 2) + points(l.Time < d.Since+lead, 1) +
 			points(!u.elsewhere, 3) + points(!u.before, 3) - 4
 		// A line about the loopback is most often about one of our own requests.
 		score -= points(strings.Contains(l.Text, "127.0.0.1"), 4)
