@@ -13,11 +13,24 @@ import (
 // maxReadsShown keeps a witness small.
 const maxReadsShown = 3
 
+// onlyWatched says that the history is an observation, whose marks frame its closing window and follow no heal.
+func (rec *record) onlyWatched() bool { return rec.header.Observed && rec.faults.lastBegun == 0 }
+
+// theHeal names the moment of the healed mark.
+func (rec *record) theHeal() string {
+	if rec.onlyWatched() {
+		return "the closing window"
+	}
+	return "the heal"
+}
+
 // unmarked says why the history has no deadline, or is empty.
 func (rec *record) unmarked() string {
 	switch {
 	case !rec.marked() && rec.faults.ended != "":
 		return rec.faults.ended
+	case !rec.marked() && rec.onlyWatched():
+		return "the observation has no whole closing window"
 	case rec.healed.line == 0:
 		return "the history has no healed mark"
 	case !rec.marked():
@@ -39,6 +52,9 @@ func (v *view) unfinished() string {
 func (v *view) unmeasured() string {
 	if why := v.unfinished(); why != "" || v.best != none {
 		return why
+	}
+	if v.onlyWatched() {
+		return "no read succeeded before the closing window"
 	}
 	return "no read succeeded before the healed mark"
 }
@@ -71,7 +87,11 @@ func (rec *record) granted() time.Duration {
 // lateWitness is a witness against the deadline. It gives the time that passed
 // between the marks, since that is what the history proves.
 func (rec *record) lateWitness(kind, text string, points ...Point) Witness {
-	text = fmt.Sprintf("after %s of recovery, %s", rounded(rec.granted()), text)
+	if rec.onlyWatched() {
+		text = fmt.Sprintf("after a closing window of %s, %s", rounded(rec.granted()), text)
+	} else {
+		text = fmt.Sprintf("after %s of recovery, %s", rounded(rec.granted()), text)
+	}
 	return witness(kind, text, append(points, rec.healed.point(history.Healed), rec.final.point(history.Final))...)
 }
 
@@ -100,12 +120,12 @@ func (v *view) eventualPrefix() Property {
 	// Of reads on one chain, the last in preorder is the longest.
 	conflicts := func(read int32) bool { return !v.isPrefix(v.head(read), v.head(b)) }
 	if v.rank[shared] == v.score(v.best) && slices.ContainsFunc(v.finals, conflicts) {
-		return unknown(fmt.Sprintf("the final reads conflict just above block %s, which scores no more than was read before the heal", v.blockName(shared)))
+		return unknown(fmt.Sprintf("the final reads conflict just above block %s, which scores no more than was read before %s", v.blockName(shared), v.theHeal()))
 	}
 	if v.rank[shared] >= v.score(v.best) {
 		return v.ifAllAnswered()
 	}
-	bar := fmt.Sprintf("below the %s of %s before the heal", v.scoreText(v.head(v.best)), v.describe(v.best))
+	bar := fmt.Sprintf("below the %s of %s before %s", v.scoreText(v.head(v.best)), v.describe(v.best), v.theHeal())
 	var w Witness
 	if shared == v.head(a) {
 		w = v.lateWitness(KindBehind, fmt.Sprintf("%s scores %s, %s", v.describe(a), v.scoreText(shared), bar),
@@ -128,7 +148,9 @@ func (v *view) everGrowingTree() Property {
 		if v.score(read) > v.score(v.best) {
 			continue
 		}
-		if demand == none {
+		if demand == none && v.onlyWatched() {
+			return unknown("the chain did not grow in the closing window, but an observation appends nothing that would oblige it to")
+		} else if demand == none {
 			return unknown("the chain did not grow, but no valid append was invoked at a correct node between the marks")
 		}
 		if p.wants(v.ops.at(read).node) {

@@ -126,6 +126,9 @@ func figures(r *checker.Result) []figure {
 	recovery := figure{"Recovery", "not judged", "the run has no recovery period"}
 	if r.Recovery != nil {
 		recovery.Value, recovery.Detail = "not reached", display.Duration(r.Recovery.Allowed)+" allowed after the last heal"
+		if onlyWatched(r) {
+			recovery.Label, recovery.Detail = "Agreement", "into the closing window of "+display.Duration(r.Recovery.Allowed)
+		}
 		if r.Recovery.Taken != nil {
 			recovery.Value = display.Duration(*r.Recovery.Taken)
 		}

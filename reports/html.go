@@ -25,6 +25,9 @@ type Options struct {
 	// Dir is the folder that the page will be stored in, from which its links to
 	// the history and the logs start. Default: the history's folder.
 	Dir string
+	// Live is for a history that is still being written. The page then has only the timeline, the
+	// tree and the faults, and fetches itself again every few seconds.
+	Live bool
 }
 
 const (
@@ -37,6 +40,7 @@ type runPage struct {
 	Result   *checker.Result
 	Verdict  *checker.Verdict
 	Failure  string
+	Live     bool
 	Groups   []witnessGroup
 	Timeline timeline
 	Tree     treeView
@@ -75,7 +79,21 @@ func HTML(w io.Writer, historyPath string, r *checker.Result, options Options) e
 		page.Class, page.Headline, page.Tone, page.Verdict = "no verdict", "The harness failed", "harness", nil
 		page.Meaning = []string{"This says nothing about the system under test."}
 	}
+	if page.Live = options.Live && r != nil; page.Live {
+		page.Class, page.Headline, page.Tone, page.Timeline.Phases[0] = "live", "The cluster is up", "unknown", "up"
+		page.Timeline.Pins = []pin{}
+	}
 	return templates.ExecuteTemplate(w, "run.html", page)
+}
+
+func phaseNames(r *checker.Result) [3]string {
+	switch {
+	case onlyWatched(r):
+		return [3]string{"observation", "closing window", "the nodes must agree and go on in it"}
+	case r.Recovery == nil:
+		return [3]string{"workload, with no whole recovery after it", "recovery", "no fault from here on"}
+	}
+	return [3]string{"workload", "recovery", "no fault from here on"}
 }
 
 func (page runPage) violated() bool {
@@ -111,6 +129,7 @@ func (page *runPage) fill(historyPath string, r *checker.Result) error {
 	page.summary = summarise(r, page.Verdict)
 	groups, cards, marked := witnessGroups(d, slices.Concat(page.Criteria, page.Guarantees, page.Beyond))
 	page.Groups, page.Timeline, page.Tree = groups, newTimeline(d, r, cards), newTree(d, marked)
+	page.Timeline.Phases = phaseNames(r)
 	page.Timeline.Logs = logPins(r, page.diagnosis, filepath.Join(filepath.Dir(historyPath), "logs"))
 	page.Faults, page.Findings = r.Faults[:min(listedRows, len(r.Faults))], r.Findings[:min(listedRows, len(r.Findings))]
 	page.Replaced = newReplacement(d, r.Figures.DoubleSpends)

@@ -31,6 +31,8 @@ type timeline struct {
 	Reads    series       `json:"reads"`
 	Appends  series       `json:"appends"`
 	Sampled  bool         `json:"sampled"`
+	// Phases names the time before the healed mark and the time after it, and says what the latter is.
+	Phases [3]string `json:"phases"`
 }
 
 type lane struct {

@@ -106,12 +106,25 @@ func summarise(r *checker.Result, verdict *checker.Verdict) summary {
 			s.Criteria = append(s.Criteria, row)
 		case claim.Needs(name):
 			s.Guarantees = append(s.Guarantees, row)
+		case onlyWatched(r) && row.Status == checker.Unknown:
+			// It needs faults or appends.
 		default:
 			s.Beyond = append(s.Beyond, row)
 		}
 	}
 	s.Meaning = meaning(r, s.Criteria)
 	return s
+}
+
+// onlyWatched says that the result is of an observation, which has a closing window in place of a heal and a recovery.
+func onlyWatched(r *checker.Result) bool { return r.Run.Observed && r.Counts.Faults == 0 }
+
+// allowedTime says how long the nodes had to agree.
+func allowedTime(r *checker.Result) string {
+	if onlyWatched(r) {
+		return fmt.Sprintf("The closing window was %s.", display.Duration(r.Recovery.Allowed))
+	}
+	return fmt.Sprintf("The recovery time was %s.", display.Duration(r.Recovery.Allowed))
 }
 
 func criterionWords(c checker.Criterion) (class, headline, tone string) {
@@ -136,7 +149,7 @@ func describeProperty(r *checker.Result, name checker.PropertyName) propertyRow 
 	case checker.Violated:
 		row.Detail = brokenGloss(r, name)
 		if name.HasDeadline() && r.Recovery != nil {
-			row.Detail += fmt.Sprintf(" The recovery time was %s.", display.Duration(r.Recovery.Allowed))
+			row.Detail += " " + allowedTime(r)
 		}
 	default:
 		row.Status, row.Detail = checker.Unknown, sentence(display.Text(p.Reason))
@@ -158,9 +171,13 @@ func brokenGloss(r *checker.Result, name checker.PropertyName) string {
 // meaning explains the class to someone who has not read the paper.
 func meaning(r *checker.Result, criteria []propertyRow) []string {
 	var said []string
+	end, period := "after the last heal", "recovery period"
+	if onlyWatched(r) {
+		end, period = "in the closing window", "closing window"
+	}
 	switch r.Criterion {
 	case checker.SC:
-		said = append(said, "All reads lie on one chain, and it went on growing after the last heal.")
+		said = append(said, "All reads lie on one chain, and it went on growing "+end+".")
 		if r.Oracle.K > 1 {
 			said = append(said, "But the tree forked, so the system counts as EC: no system that forks can keep Strong prefix.")
 		}
@@ -175,7 +192,7 @@ func meaning(r *checker.Result, criteria []propertyRow) []string {
 		}
 		if r.Recovery != nil && (r.Properties[checker.EventualPrefix].Status == checker.Violated ||
 			r.Properties[checker.EverGrowingTree].Status == checker.Violated) {
-			said = append(said, fmt.Sprintf("The system had %s to recover after the last heal.", display.Duration(r.Recovery.Allowed)))
+			said = append(said, fmt.Sprintf("The system had %s to recover %s.", display.Duration(r.Recovery.Allowed), end))
 		}
 	default:
 		said = append(said, "This run shows too little to place the system.")
@@ -183,7 +200,7 @@ func meaning(r *checker.Result, criteria []propertyRow) []string {
 			said = append(said, sentence(display.Text(r.Untested)))
 		}
 		if r.Recovery == nil && r.Counts.Reads.OK > 0 {
-			said = append(said, "It has no whole recovery period, in which the nodes could have shown that they agree and go on.")
+			said = append(said, "It has no whole "+period+", in which the nodes could have shown that they agree and go on.")
 			// The reasons of the unknown properties would only say so again.
 			criteria = slices.DeleteFunc(slices.Clone(criteria), func(row propertyRow) bool { return row.Status == checker.Unknown })
 		}

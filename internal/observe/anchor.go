@@ -58,7 +58,7 @@ func (w Watch) plant(ctx context.Context) (t *tree, note string, err error) {
 	if ctx.Err() != nil || why != nil && depth < w.Confirmations {
 		return nil, "", errors.Join(ctx.Err(), fmt.Errorf("only %d blocks below the head are to be had, fewer than the confirmations: %w", depth, why))
 	}
-	t.linked, t.top = map[string]bool{t.anchor.id: true}, shared.height
+	t.linked, t.top = map[string]int64{t.anchor.id: max(t.anchor.height, 0)}, shared.height
 	note = fmt.Sprintf("The root is an anchor, %d blocks below the last block that all nodes shared at the start", depth)
 	if why != nil {
 		note += ": " + why.Error()

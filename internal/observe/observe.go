@@ -47,8 +47,10 @@ type Watch struct {
 	// of the blocks cost many calls, and are fetched only if the claim needs them.
 	Claim         checker.Claim
 	Confirmations int
-	// Progress is told what the observation waits for, and when it begins.
+	// Progress is told what the observation waits for, when it begins, and of each fork, reorganisation and stall.
 	Progress func(text string)
+	// Metrics, unless nil, follows what the nodes do.
+	Metrics *Metrics
 }
 
 // Validate says what is wrong with the numbers.
@@ -67,28 +69,70 @@ func (w Watch) Validate() error {
 // Record polls the nodes and writes their history. An error says nothing about
 // the network.
 func Record(ctx context.Context, w Watch, out io.Writer) error {
-	tree, note, err := w.plant(ctx)
+	s, err := Begin(ctx, w)
 	if err != nil {
 		return err
 	}
+	w.Progress(fmt.Sprintf("Observing %s for %s; liveness is judged over the last %s.", display.Count(len(w.Nodes), "endpoint"), w.Time, w.Window))
+	return s.Record(ctx, out)
+}
+
+// maxLag is how far a node may fall behind before the anchor moves on without it.
+const maxLag = 4096
+
+// Series is an observation that goes on for one period of the Watch's time after another. It keeps only recent blocks.
+type Series struct {
+	watch   Watch
+	monitor *monitor
+	// note says where the anchor is, and lost that a node has shown a chain without it.
+	note string
+	lost bool
+}
+
+// Begin finds the anchor.
+func Begin(ctx context.Context, w Watch) (*Series, error) {
+	tree, note, err := w.plant(ctx)
+	if err != nil {
+		return nil, err
+	}
 	// A rate limit that the search ran into is not to use up the time.
 	if !clock.Sleep(ctx, min(w.held(), maxHold)) {
-		return ctx.Err()
+		return nil, ctx.Err()
 	}
-	w.Progress(fmt.Sprintf("Observing %s for %s; liveness is judged over the last %s.", display.Count(len(w.Nodes), "endpoint"), w.Time, w.Window))
+	return &Series{watch: w, monitor: newMonitor(w, tree), note: note}, nil
+}
+
+// Advance gets ready for the next period.
+func (s *Series) Advance(ctx context.Context) {
+	if s.lost {
+		if tree, note, err := s.watch.plant(ctx); err == nil {
+			s.monitor.replant(tree)
+			s.note = note
+			return
+		}
+	}
+	s.monitor.moveAnchor(int64(s.watch.Depth))
+	s.note = fmt.Sprintf("The root is an anchor, up to %d blocks below the last block that the nodes shared at the end of the period before.", s.watch.Depth)
+}
+
+// Record writes the history of one period.
+func (s *Series) Record(ctx context.Context, out io.Writer) error {
+	w, tree, note := s.watch, s.monitor.tree, s.note
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	o := &observer{Watch: w, recorder: recorder.New(history.NewWriter(out, w.header(note)), abort)}
+	o := &observer{Watch: w, monitor: s.monitor, recorder: recorder.New(history.NewWriter(out, w.header(note)), abort)}
 	watch, stop := stopwatch.Start(nil, o.recorder.Lost)
 	defer stop()
 	o.recorder.Watch = watch
 	for _, node := range w.Nodes {
 		var once sync.Once
 		client := &anchored{tree: tree, node: node, left: func(head string) { once.Do(func() { o.leftAnchor(node.Name, head) }) }}
+		client.saw = func(head string) { s.monitor.saw(node.Name, head) }
 		o.clients = append(o.clients, client)
 		o.nodes = append(o.nodes, o.recorder.Node(node.Name, client, recorder.NodeOptions{Patient: w.Patient}))
 	}
 	o.observe(ctx)
+	s.lost = o.left.Load()
 	return errors.Join(context.Cause(ctx), o.recorder.Err())
 }
 
@@ -123,6 +167,7 @@ func (w Watch) header(anchor string) history.Header {
 
 type observer struct {
 	Watch
+	monitor  *monitor
 	recorder *recorder.Recorder
 	clients  []*anchored
 	nodes    []*recorder.Node
@@ -161,9 +206,13 @@ func (o *observer) read(ctx context.Context, process int) error {
 	if !clock.Sleep(ctx, o.Nodes[process].pacer.held()) {
 		return ctx.Err()
 	}
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	reading, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	return o.nodes[process].Read(ctx, process)
+	err := o.nodes[process].Read(reading, process)
+	if ctx.Err() == nil {
+		o.monitor.read(o.Nodes[process].Name, err)
+	}
+	return err
 }
 
 // observe polls for the time. The reads that are open at its end, and the final

@@ -1,10 +1,13 @@
 package observe
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math/big"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -22,8 +25,9 @@ type tree struct {
 
 	mu     sync.Mutex
 	blocks map[string]header
-	// linked holds the anchor and its known descendants, and top the greatest of their heights.
-	linked map[string]bool
+	// linked holds the anchor and its known descendants, and top the greatest of their heights. Each
+	// has its level, which is its height, or counts from the first anchor on a chain that states none.
+	linked map[string]int64
 	top    int64
 }
 
@@ -95,11 +99,12 @@ func (t *tree) link(ctx context.Context, from *Node, head string) (int, error) {
 	h, err := t.fetch(ctx, from, head)
 	for top := h.height; err == nil; {
 		t.mu.Lock()
-		linked, known, low := t.linked[h.id], len(t.linked), t.top+1
+		level, linked := t.linked[h.id]
+		known, low := len(t.linked), t.top+1
 		if linked {
 			t.top = max(t.top, top)
-			for _, id := range path {
-				t.linked[id] = true
+			for i, id := range path {
+				t.linked[id] = level + int64(len(path)-i)
 			}
 		}
 		t.mu.Unlock()
@@ -118,12 +123,58 @@ func (t *tree) link(ctx context.Context, from *Node, head string) (int, error) {
 	return len(path), err
 }
 
+// place is a block that descends from the anchor.
+type place struct {
+	id    string
+	level int64
+}
+
+func (t *tree) place(id string) (place, bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	level, ok := t.linked[id]
+	return place{id, level}, ok
+}
+
+// ancestor returns the block at a level of a chain, or the nearer end of that chain.
+func (t *tree) ancestor(p place, level int64) place {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for p.level > level && p.id != t.anchor.id {
+		p = place{t.blocks[p.id].parent, p.level - 1}
+	}
+	return p
+}
+
+// common returns the last block that two chains share.
+func (t *tree) common(a, b place) place {
+	for a, b = t.ancestor(a, b.level), t.ancestor(b, a.level); a != b; {
+		a, b = t.ancestor(a, a.level-1), t.ancestor(b, b.level-1)
+	}
+	return a
+}
+
+// moveAnchor forgets all that does not descend from a later block.
+func (t *tree) moveAnchor(to place) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	blocks, linked := map[string]header{to.id: t.blocks[to.id]}, map[string]int64{to.id: to.level}
+	for _, id := range slices.SortedFunc(maps.Keys(t.linked), func(a, b string) int { return cmp.Compare(t.linked[a], t.linked[b]) }) {
+		if _, descends := linked[t.blocks[id].parent]; descends {
+			blocks[id], linked[id] = t.blocks[id], t.linked[id]
+		}
+	}
+	t.anchor, t.blocks, t.linked = blocks[to.id], blocks, linked
+}
+
 // anchored shows a node's chain as starting at the anchor, and cannot append.
 type anchored struct {
 	tree *tree
 	node *Node
 	// left is called for each head that does not descend from the anchor.
 	left func(head string)
+	// saw is called for each that does.
+	saw func(head string)
 	// own makes Block ask this node, not the tree that all share.
 	own atomic.Bool
 	// behind says that time ran out while the last read was fetching a backlog.
@@ -144,6 +195,7 @@ func (a *anchored) Head(ctx context.Context) (string, error) {
 	}
 	if err == nil {
 		a.behind.Store(false)
+		a.saw(head)
 	} else if ctx.Err() != nil && got > 1 {
 		a.behind.Store(true)
 	}

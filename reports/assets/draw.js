@@ -10,6 +10,7 @@
 /** @typedef {{step: number, ok: number[], fail: number[], info: number[], median: number[], max: number[]}} Series */
 /**
  * @typedef {object} Timeline
+ * @property {[string, string, string]} phases
  * @property {number} duration
  * @property {Lane[]} lanes
  * @property {Band[]} faults

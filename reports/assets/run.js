@@ -5,8 +5,9 @@ const byID = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
 /** @typedef {{svg: HTMLElement, draw: (svg: Element) => Row[], rows: Row[]}} Chart */
 /** @type {Chart[]} */
-const charts = [{ svg: byID("lanes"), draw: drawTimeline, rows: [] }, { svg: byID("load"), draw: drawLoad, rows: [] }];
-if (data.usage.length) charts.push({ svg: byID("usage"), draw: drawUsage, rows: [] });
+const charts = [{ svg: byID("lanes"), draw: drawTimeline, rows: [] }];
+if (byID("load")) charts.push({ svg: byID("load"), draw: drawLoad, rows: [] });
+if (byID("usage")) charts.push({ svg: byID("usage"), draw: drawUsage, rows: [] });
 
 /** @param {number} from @param {number} to */
 function show(from, to) {
@@ -102,3 +103,13 @@ addEventListener("beforeprint", () => {
   for (const details of document.querySelectorAll("details")) details.open ||= details.id !== "linearization";
 });
 show(0, data.duration);
+
+// A live page keeps still while its reader has zoomed in, or the cluster is gone.
+if (byID("live")) {
+  setInterval(async () => {
+    if (view.to - view.from < data.duration) return;
+    const up = await fetch(location.href, { method: "HEAD" }).then((answer) => answer.ok, () => false);
+    if (up) location.reload();
+    else byID("live").textContent = "The cluster is no longer up. Its report is in the run's folder.";
+  }, 2000);
+}

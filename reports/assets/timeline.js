@@ -17,8 +17,8 @@ const tellBands = (bands) => (at) =>
 function drawPhases(svg, top) {
   const healed = data.marks.findLast((m) => m.name === "healed")?.at;
   const final = data.marks.findLast((m) => m.name === "final" && healed !== undefined && m.at >= healed)?.at;
-  const phases = [{ from: 0, to: healed ?? data.duration, label: healed === undefined ? "workload: the run never reached recovery" : "workload", text: "" }];
-  if (healed !== undefined) phases.push({ from: healed, to: final ?? data.duration, label: "recovery", text: "no fault from here on" });
+  const phases = [{ from: 0, to: healed ?? data.duration, label: data.phases[0], text: "" }];
+  if (healed !== undefined) phases.push({ from: healed, to: final ?? data.duration, label: data.phases[1], text: data.phases[2] });
   if (final !== undefined) phases.push({ from: final, to: data.duration, label: "final reads", text: "liveness is judged on these" });
   rowName(svg, top + 12, "phase");
   phases.forEach((phase, i) => labelledBar(svg, phase, top, `phase ${["skipped", "ok", "ec"][i]}`, "small"));
