@@ -84,6 +84,8 @@ linters:
             - "${config-path}/adapters/**"
             - "${config-path}/docker/**"
             - "${config-path}/internal/define/**"
+            - "${config-path}/internal/engineapi/**"
+            - "${config-path}/internal/guests/**"
             - "${config-path}/internal/mining/**"
             - "${config-path}/internal/runtime/**"
             - "${config-path}/internal/testbed/**"
@@ -110,6 +112,8 @@ linters:
             - github.com/btjepsen/btjepsen/adapters
             - github.com/btjepsen/btjepsen/docker
             - github.com/btjepsen/btjepsen/internal/define
+            - github.com/btjepsen/btjepsen/internal/engineapi
+            - github.com/btjepsen/btjepsen/internal/guests
             - github.com/btjepsen/btjepsen/internal/mining
             - github.com/btjepsen/btjepsen/internal/runtime
             - github.com/btjepsen/btjepsen/internal/testbed

@@ -14,7 +14,7 @@ import (
 
 func init() {
 	systems := []cluster.System{
-		algorand.New(), btcd.System{}, byzcoin.New(), cometbft.System{}, ethereum.New(), fabric.Raft(), fabric.BFT(), geth.Ethash(), geth.Clique(),
+		algorand.New(), btcd.System{}, byzcoin.New(), cometbft.System{}, ethereum.New(), fabric.Raft(), fabric.BFT(), geth.Ethash(), geth.Clique(), geth.Devnet(),
 	}
 	for _, system := range append(systems, ref.Systems()...) {
 		if err := Register(system); err != nil {

@@ -45,6 +45,8 @@ type Block struct {
 	Invalid bool
 	// Origin names the node that made the block, where that is known.
 	Origin string
+	// Transactions, where the client can tell, are the ids of all in the block, whoever sent them. No history stores them.
+	Transactions []string
 }
 
 // Append is one request to add a tag to the chain.

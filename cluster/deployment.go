@@ -60,6 +60,9 @@ type Job struct {
 	// Reusable lets a later run of this process take the result of an equal job in place
 	// of running it. Leave it unset if the result goes stale, as a genesis time can.
 	Reusable bool
+	// Cached lets later processes take the result of a Reusable job too, from the user's cache
+	// folder. It is for a result that holds no secret, and that many runs ask for.
+	Cached bool
 }
 
 // JobResult is what a job that exited with status 0 left behind.
@@ -195,4 +198,6 @@ type Endpoint struct {
 	URL url.URL
 	// Hint is what else a user needs, such as a token or a funded key.
 	Hint string
+	// WebSocket says that the same port speaks that too.
+	WebSocket bool
 }

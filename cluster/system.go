@@ -62,6 +62,8 @@ type Description struct {
 	// Twins, Leader and MessageFaults say that Plan honours Setup.Twins, and
 	// that its Deployment is a LeaderNamer or a MessageFaulter.
 	Twins, Leader, MessageFaults bool
+	// MakesBlocks, Finalizes and Funds say that the Deployment is a BlockMaker, a Finalizer or a Funder.
+	MakesBlocks, Finalizes, Funds bool
 	// Joiners says that Plan honours Setup.Joiners.
 	Joiners bool
 	// Validators, unless nil, says that the Deployment is a ValidatorChanger.

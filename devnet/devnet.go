@@ -16,6 +16,7 @@ import (
 	"github.com/testcontainers/testcontainers-go"
 
 	"github.com/btjepsen/btjepsen"
+	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/live"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
@@ -24,7 +25,7 @@ import (
 )
 
 // Network is a running cluster. All the while the harness reads from it, appends
-// to it and records that. Its methods may be called concurrently.
+// to it unless the scenario is Manual, and records that. Its methods may be called concurrently.
 type Network struct{ session *live.Session }
 
 // Start returns once every node answers. ctx bounds only the start, and the
@@ -45,13 +46,23 @@ type Endpoint struct {
 	URL  string
 	// Hint is what else a client needs, such as a token or a funded key.
 	Hint string
+	// WebSocket is the URL for that protocol, if the service speaks it.
+	WebSocket string
+}
+
+func endpointOf(node string, e cluster.Endpoint) Endpoint {
+	out := Endpoint{Node: node, Name: e.Name, URL: e.URL.String(), Hint: e.Hint}
+	if e.WebSocket {
+		out.WebSocket = live.WebSocketURL(e.URL)
+	}
+	return out
 }
 
 // Endpoints lists the nodes' services on this machine's loopback, node by node.
 func (n *Network) Endpoints() []Endpoint {
 	endpoints := make([]Endpoint, len(n.session.Endpoints))
 	for i, e := range n.session.Endpoints {
-		endpoints[i] = Endpoint{Node: e.Node, Name: e.Name, URL: e.URL.String(), Hint: e.Hint}
+		endpoints[i] = endpointOf(e.Node, e.Endpoint)
 	}
 	return endpoints
 }
@@ -90,7 +101,7 @@ func (n *Network) InternalEndpoints(ctx context.Context) ([]Endpoint, error) {
 			return nil, fmt.Errorf("opening the %s port of %s: %w", e.Name, e.Node, err)
 		}
 		e.URL.Host = address.String()
-		endpoints[i].URL = e.URL.String()
+		endpoints[i] = endpointOf(e.Node, e.Endpoint)
 	}
 	return endpoints, nil
 }
@@ -105,18 +116,26 @@ func (n *Network) Partition(ctx context.Context, groups ...[]string) error {
 
 // Apply returns once a fault is seen to be in force. It stays until Heal.
 func (n *Network) Apply(ctx context.Context, fault nemesis.Fault) error {
-	return n.session.Take(ctx, nemesis.Step{Fault: fault})
+	return n.take(ctx, nemesis.Step{Fault: fault})
 }
 
 // Await returns once the nodes' chains are in a state, or with an error at the condition's Timeout.
 func (n *Network) Await(ctx context.Context, condition nemesis.Condition) error {
-	return n.session.Take(ctx, nemesis.Step{Until: &condition})
+	return n.take(ctx, nemesis.Step{Until: &condition})
 }
 
 // Heal undoes every fault, and waits for the nodes that it restarts to answer.
 func (n *Network) Heal(ctx context.Context) error {
-	return n.session.Take(ctx, nemesis.Step{Heal: true})
+	return n.take(ctx, nemesis.Step{Heal: true})
 }
+
+func (n *Network) take(ctx context.Context, step nemesis.Step) error {
+	_, err := n.session.Take(ctx, step)
+	return err
+}
+
+// Page is the address of a page on this machine's loopback that shows the tree and the faults as they happen.
+func (n *Network) Page() string { return n.session.Page }
 
 // Judge ends the cluster as a run ends: it heals, gives the system its recovery
 // time, removes it and judges it. The error is as for btjepsen.Run.

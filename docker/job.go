@@ -6,11 +6,15 @@ import (
 	"crypto/sha256"
 	"encoding/gob"
 	"fmt"
+	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
@@ -24,7 +28,7 @@ type jobKey struct {
 }
 
 // kept has the results of reusable jobs, encoded so that no caller can change them.
-// They hold keys, so they stay in memory.
+// They may hold keys, so they stay in memory unless a job is Cached.
 var kept = struct {
 	sync.Mutex
 	results map[jobKey][]byte
@@ -41,15 +45,30 @@ func (s *testbed) RunJob(ctx context.Context, job cluster.Job) (result cluster.J
 	kept.Lock()
 	encoded := kept.results[key]
 	kept.Unlock()
-	if encoded != nil {
-		result.Files = cluster.Files{} // an empty map is not encoded
-		err = gob.NewDecoder(bytes.NewReader(encoded)).Decode(&result)
-		return result, err
+	file := cacheFile(b.images[job.Command[0]], job, key)
+	if encoded == nil && file != "" {
+		encoded, _ = os.ReadFile(file) // a cache that is missing or broken only costs time
+	}
+	result.Files = cluster.Files{} // an empty map is not encoded
+	if encoded != nil && gob.NewDecoder(bytes.NewReader(encoded)).Decode(&result) == nil {
+		return result, nil
 	}
 	if result, err = b.runJob(ctx, job); err != nil {
 		return result, err
 	}
+	if file != "" && os.MkdirAll(filepath.Dir(file), 0o755) == nil {
+		_ = atomicfile.Write(file, func(w io.Writer) error { return gob.NewEncoder(w).Encode(result) })
+	}
 	return result, keep(key, result)
+}
+
+// cacheFile is empty unless the job asks for one, and its image is named after its content.
+func cacheFile(image string, job cluster.Job, key jobKey) string {
+	cache, err := os.UserCacheDir()
+	if err != nil || !job.Cached || !strings.HasPrefix(image, "btjepsen-node:") {
+		return ""
+	}
+	return filepath.Join(cache, "btjepsen", "jobs", fmt.Sprintf("%x-%d", key.digest, key.nth))
 }
 
 func (s *testbed) keyOf(image string, job cluster.Job) jobKey {

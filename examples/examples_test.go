@@ -16,6 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
+	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -97,5 +98,18 @@ func TestAClientThatDiesInMidRunGivesNoVerdict(t *testing.T) {
 	o := runner.Run(t.Context(), s, runner.Options{Dir: t.TempDir()})
 	if o.ExitCode() != runner.ExitFailure || o.Verdict != nil || !errors.Is(o.Err, cluster.ErrClientBroken) || !strings.Contains(o.Failure, "ZeroDivisionError") {
 		t.Errorf("exit %d, verdict %v, error %v", o.ExitCode(), o.Verdict, o.Err)
+	}
+}
+
+func TestADefinedExecutionClientIsDriven(t *testing.T) {
+	s := load(t, "engine")
+	s.NoProbe, s.Steps = true, []nemesis.Step{
+		{Fault: nemesis.Fault{Kind: nemesis.Fund, Address: "0x" + strings.Repeat("a", 40), Amount: "1"}},
+		{Fault: nemesis.Fault{Kind: nemesis.Mine, Blocks: 3}},
+		{Fault: nemesis.Fault{Kind: nemesis.Reorg, Blocks: 3, Drop: []string{"all"}}},
+		{Fault: nemesis.Fault{Kind: nemesis.Partition, Nodes: []string{"n1"}}, Until: &nemesis.Condition{Forked: true}},
+	}
+	if o := livetest.Run(t, s); o.ExitCode() != runner.ExitPass || o.Criterion != checker.EC || o.Measures.MaxReorg < 3 {
+		t.Errorf("got %s, %+v: %s", o.Criterion, o.Measures, o.Reason())
 	}
 }

@@ -29,7 +29,7 @@ const Membership Kind = "membership"
 // Original is the name of the version that a scenario begins with.
 const Original = "original"
 
-// StepKinds lists all that a step can name: the Kinds, the changes, and ExpectHalt.
+// StepKinds lists all that a step can name: the Kinds, the changes, ExpectHalt, and the commands on the chain.
 func StepKinds() (kinds []Kind) {
 	for _, spec := range faultspec.All {
 		kinds = append(kinds, Kind(spec.Name))

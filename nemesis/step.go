@@ -85,6 +85,20 @@ type Fault struct {
 	Path     string `yaml:"path,omitempty"`
 	Body     string `yaml:"body,omitempty"`
 	Contains string `yaml:"contains,omitempty"`
+
+	// Blocks is how many mine makes, by default one, and how many reorg replaces.
+	Blocks int `yaml:"blocks,omitempty" want:"at least 1" aka:"count,depth"`
+	// Drop, Keep and Replace name transactions in the blocks that reorg replaces. The rest are kept, unless Drop has "all".
+	Drop    []string `yaml:"drop,omitempty,flow" split:","`
+	Keep    []string `yaml:"keep,omitempty,flow" split:","`
+	Replace []string `yaml:"replace,omitempty,flow" split:","`
+	// Add holds signed transactions for the new blocks, in hexadecimal. Each replaces any that it conflicts with.
+	Add []string `yaml:"add,omitempty,flow" split:","`
+	// Height is that of the block which finalize makes final. Default: the head.
+	Height int `yaml:"height,omitempty" want:"at least 1"`
+	// Address is whom fund pays, and Amount how much, in whole coins such as 1.5.
+	Address string `yaml:"address,omitempty"`
+	Amount  string `yaml:"amount,omitempty"`
 }
 
 // WithDefaults fills in Share, Delay and Nth, whether or not the kind uses them.
@@ -110,6 +124,9 @@ type Condition struct {
 	Forked bool `yaml:"forked,omitempty" want:"true, or leave it out"`
 	// Committed wants one of the chains to hold an append that was made at one of the nodes since the wait began.
 	Committed bool `yaml:"committed,omitempty" want:"true, or leave it out"`
+	// Transaction wants every chain to hold the transaction with this id, with so many Confirmations. Its own block is the first.
+	Transaction   string `yaml:"transaction,omitempty" aka:"tx"`
+	Confirmations int    `yaml:"confirmations,omitempty" want:"at least 1"`
 	// Disconnected wants the nodes to have given up every TCP connection across
 	// the step's partition, so that they must connect again after it.
 	Disconnected bool `yaml:"disconnected,omitempty" want:"true, or leave it out"`

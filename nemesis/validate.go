@@ -79,8 +79,11 @@ func (s Step) Validate(t Topology) error {
 		s.Target = targetOne
 	}
 	if c := s.Until; c != nil {
-		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked && !c.Committed && !c.Disconnected && c.Halted <= 0 {
-			return errors.New("until needs one of height, grown, equal_scores, agreement, forked, committed, halted and disconnected")
+		if c.Height <= 0 && c.Grown <= 0 && !c.EqualScores && !c.Agreement && !c.Forked && !c.Committed && !c.Disconnected && c.Halted <= 0 && c.Transaction == "" {
+			return errors.New("until needs one of height, grown, equal_scores, agreement, forked, committed, transaction, halted and disconnected")
+		}
+		if c.Confirmations < 0 || c.Confirmations > 0 && c.Transaction == "" {
+			return errors.New("until: confirmations must be above zero, and needs a transaction")
 		}
 		if c.Halted != 0 && !reflect.DeepEqual(*c, Condition{Halted: c.Halted.Abs(), Height: c.Height, Nodes: c.Nodes, Timeout: c.Timeout}) {
 			return errors.New("until: halted must be above zero, and goes only with height, nodes and timeout")
@@ -107,7 +110,7 @@ func (s Step) Validate(t Topology) error {
 	if err := suggest.OneOf("fault", s.Kind, StepKinds(), Wipe, Leave); err != nil {
 		return err
 	}
-	return errors.Join(t.checkSize(s.Kind), t.checkAim(s.Fault), t.checkSettings(s.Fault), s.checkChange())
+	return errors.Join(t.checkSize(s.Kind), t.checkAim(s.Fault), t.checkSettings(s.Fault), s.checkChange(), s.checkChainCommand())
 }
 
 func (t Topology) checkAim(f Fault) error {

@@ -41,6 +41,8 @@ type Definition struct {
 	Channels map[string][]int `yaml:"channels,omitempty,flow"`
 
 	Client ClientDefinition `yaml:"client"`
+	// Engine makes the harness the consensus layer of an Ethereum execution client.
+	Engine *EngineDefinition `yaml:"engine,omitempty,flow"`
 	// HeadDips declares that nodes move their head block by block during a
 	// reorganisation.
 	HeadDips bool `yaml:"head_dips,omitempty"`
@@ -93,6 +95,16 @@ type ValidatorDefinition struct {
 	Quorum string `yaml:"quorum"`
 	// Weighted says that a validator's power can be above 1.
 	Weighted bool `yaml:"weighted,omitempty"`
+}
+
+// EngineDefinition says how the harness drives the nodes through the Engine API.
+type EngineDefinition struct {
+	// Port is that of the Engine API on each node's loopback. Templates have its key as JWTSecret.
+	Port int `yaml:"port"`
+	// Finality is how many blocks the finalized one is behind. Default 16, or 2 if reads ask for it.
+	Finality *int `yaml:"finality,omitempty"`
+	// Length is the number of blocks that the chain has when the run begins.
+	Length int `yaml:"length,omitempty"`
 }
 
 // SetupStep makes keys, a genesis block or other files.

@@ -68,6 +68,8 @@ type Scenario struct {
 	// Hardware gets the nodes ready for faults of their power, disks and clocks that
 	// are given later, by hand. A run that plans such faults needs no such word.
 	Hardware bool `yaml:"hardware,omitempty"`
+	// Manual makes blocks only on command, and appends only if Workload is given. Liveness is then not judged.
+	Manual bool `yaml:"manual,omitempty"`
 	// NoProbe leaves out the fork probe.
 	NoProbe bool `yaml:"no_probe,omitempty"`
 	// Recovery is the time allowed to converge after the last heal.

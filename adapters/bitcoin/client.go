@@ -35,11 +35,12 @@ type Client struct {
 	rpc                 jsonrpc.Client
 	verify, headersOnly bool
 	purse               purse
+	dropped             *dropped
 }
 
 // New does not contact the node.
 func New(c Config) *Client {
-	return &Client{rpc: jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}, verify: c.Verify, headersOnly: c.HeadersOnly}
+	return &Client{rpc: jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}, verify: c.Verify, headersOnly: c.HeadersOnly, dropped: &dropped{}}
 }
 
 // Close drops the idle connections.
@@ -86,17 +87,19 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	return err
 }
 
-func rejected(err error) bool {
+func hasCode(err error, code int) bool {
 	e, ok := errors.AsType[*jsonrpc.Error](err)
-	return ok && (e.Code == codeMissingInputs || e.Code == codeRejected)
+	return ok && e.Code == code
 }
+
+func rejected(err error) bool { return hasCode(err, codeMissingInputs) || hasCode(err, codeRejected) }
 
 // lowFee has the words of Bitcoin Core and btcd for a fee of ours that is too low. Its code is that of any rejection.
 var lowFee = regexp.MustCompile(`fee not met|fees which is under the required amount`)
 
 func (c *Client) send(ctx context.Context, t transaction) error {
 	var id string
-	err := c.rpc.Call(ctx, &id, "sendrawtransaction", hex.EncodeToString(t.encode()))
+	err := c.rpc.Call(ctx, &id, "sendrawtransaction", hex.EncodeToString(t.signed()))
 	switch {
 	case rejected(err) && lowFee.MatchString(err.Error()):
 		return cluster.Unable(err)

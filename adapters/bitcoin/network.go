@@ -12,7 +12,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
-	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 	"github.com/btjepsen/btjepsen/internal/mining"
 )
 
@@ -33,7 +32,7 @@ type Member struct {
 }
 
 // Network funds and mines a private chain on which blocks cost no work to speak
-// of: regtest or simnet. It is a cluster.Bootstrapper and a cluster.Miner.
+// of: regtest or simnet. It is a cluster.Bootstrapper, Miner, BlockMaker and Funder.
 type Network struct {
 	members map[string]Member
 	premine []block
@@ -42,12 +41,15 @@ type Network struct {
 	mu        sync.Mutex
 	rng       map[string]*rand.Rand
 	refusals  mining.Refusals
+	faucet    faucet
 }
 
 // NewNetwork takes the nodes by name. The seed decides when each mines.
 func NewNetwork(members map[string]Member, seed int64) *Network {
 	n := &Network{members: members, rng: map[string]*rand.Rand{}}
-	for name := range members {
+	shared := &dropped{}
+	for name, m := range members {
+		m.Client.dropped = shared
 		stream := fnv.New64a()
 		stream.Write([]byte(name))
 		n.rng[name] = rand.New(rand.NewPCG(uint64(seed), stream.Sum64()))
@@ -105,6 +107,7 @@ func (n *Network) Bootstrap(ctx context.Context) error {
 	if err := n.give(ctx, n.premine[maturity:]); err != nil {
 		return err
 	}
+	n.faucet.fill(n.premine)
 	clients = append(clients, later...)
 	for i, c := range coins {
 		clients[i%len(clients)].purse.put(c)
@@ -164,11 +167,7 @@ func (n *Network) mineOne(ctx context.Context, node string) {
 		n.restore(ctx) // or else the node must sync before it mines
 		return
 	}
-	// Bitcoin Core has only the first call, and btcd only the second.
-	err := c.rpc.Call(ctx, nil, "generatetoaddress", 1, regtestAddress)
-	if e, ok := errors.AsType[*jsonrpc.Error](err); ok && e.Code == jsonrpc.CodeUnknownMethod {
-		err = c.rpc.Call(ctx, nil, "generate", 1)
-	}
+	_, err := n.makeBlock(ctx, c)
 	n.refusals.Note(node, err)
 }
 

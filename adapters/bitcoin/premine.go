@@ -38,7 +38,7 @@ func (c *Client) submit(ctx context.Context, blocks ...block) error {
 			return err
 		case refusal == "high-hash":
 			return fmt.Errorf("block %s: %w", b.id(), errHighHash)
-		case refusal != "" && refusal != "duplicate" && !strings.Contains(refusal, "already have block"):
+		case refusal != "" && refusal != "duplicate" && refusal != "inconclusive" && !strings.Contains(refusal, "already have block"):
 			return fmt.Errorf("block %s: %s", b.id(), refusal)
 		}
 	}
@@ -91,11 +91,14 @@ func coinbase(height int) transaction {
 }
 
 func splitCoinbase(from transaction) (transaction, []coin) {
-	const each = firstSubsidy / coinCount
+	const each = (firstSubsidy - accountCount*accountFunds) / coinCount
 	split := transaction{
 		version: 1,
 		inputs:  []input{{outpoint{from.id(), 0}, rightUnlock, math.MaxUint32}},
 		outputs: slices.Repeat([]output{{each, anyoneCanSpend}}, coinCount),
+	}
+	for _, a := range accounts() {
+		split.outputs = append(split.outputs, output{accountFunds, payToKeyHash(a.keyHash())})
 	}
 	id, coins := split.id(), make([]coin, coinCount)
 	for i := range coins {

@@ -27,6 +27,9 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 		return out, nil
 	}
 	b, err := decodeBlock(raw)
+	for _, t := range b.transactions {
+		out.Transactions = append(out.Transactions, t.id().String())
+	}
 	if err != nil && !c.verify {
 		b, err = c.outputs(ctx, id)
 	}

@@ -79,12 +79,22 @@ type output struct {
 	script []byte
 }
 
-// transaction leaves out witnesses, as its id does.
+// transaction leaves out witnesses from its fields, as its id does.
 type transaction struct {
 	version  uint32
 	inputs   []input
 	outputs  []output
 	lockTime uint32
+	// witnessed is its whole encoding, if it has witnesses.
+	witnessed []byte
+}
+
+// signed is the form in which a node takes it.
+func (t transaction) signed() []byte {
+	if t.witnessed != nil {
+		return t.witnessed
+	}
+	return t.encode()
 }
 
 func (t transaction) encode() []byte {
@@ -111,7 +121,7 @@ type block struct {
 func (b block) encode() []byte {
 	out := appendCount(b.header.encode(), len(b.transactions))
 	for _, t := range b.transactions {
-		out = append(out, t.encode()...)
+		out = append(out, t.signed()...)
 	}
 	return out
 }
@@ -124,6 +134,10 @@ func (b block) merkleRoot() hash {
 	for i, t := range b.transactions {
 		level[i] = t.id()
 	}
+	return merkleRoot(level)
+}
+
+func merkleRoot(level []hash) hash {
 	for len(level) > 1 {
 		var next []hash
 		for pair := range slices.Chunk(level, 2) {
@@ -189,6 +203,7 @@ func (d *decoder) count() int {
 func (d *decoder) script() []byte { return d.take(d.count()) }
 
 func (d *decoder) transaction() transaction {
+	whole := d.rest
 	t := transaction{version: uint32(d.number(4))}
 	witnessed := bytes.HasPrefix(d.rest, []byte{0, 1})
 	if witnessed {
@@ -208,7 +223,9 @@ func (d *decoder) transaction() transaction {
 			}
 		}
 	}
-	t.lockTime = uint32(d.number(4))
+	if t.lockTime = uint32(d.number(4)); witnessed {
+		t.witnessed = whole[:len(whole)-len(d.rest)]
+	}
 	return t
 }
 

@@ -60,7 +60,7 @@ func (System) Describe() cluster.Description {
 		},
 		Nodes:    3,
 		Channels: map[string][]int{"p2p": {peerPort}},
-		HeadDips: true, DoubleSpends: true, LiveQuorum: 1, Joiners: true,
+		HeadDips: true, DoubleSpends: true, LiveQuorum: 1, Joiners: true, MakesBlocks: true, Funds: true,
 		// btcd gives up on a sync peer that has nothing for it only after three and
 		// a half minutes. A run ends as soon as the nodes agree.
 		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute, Skew: skew},
@@ -127,7 +127,7 @@ func command(setup cluster.Setup, node int) []string {
 	network := setup.Options["network"]
 	args := []string{
 		"btcd", "--" + network, "--datadir=data", "--logdir=log",
-		fmt.Sprint("--listen=0.0.0.0:", peerPort), "--nodnsseed", "--nobanning", "--nocfilters", "--trickleinterval=50ms",
+		fmt.Sprint("--listen=0.0.0.0:", peerPort), "--nodnsseed", "--nobanning", "--nocfilters", "--txindex", "--trickleinterval=50ms",
 		fmt.Sprint("--rpclisten=127.0.0.1:", rpcPort), "--notls", "--rpcuser=" + login, "--rpcpass=" + login, "--rpcmaxclients=200",
 		"--miningaddr=" + miningAddress[network], fmt.Sprint("--profile=", pprofPort),
 	}

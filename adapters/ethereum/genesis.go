@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/btjepsen/btjepsen/adapters/internal/gethnode"
@@ -57,29 +56,15 @@ const executionFormat = `{
   "alloc": %s
 }`
 
-// systemContracts takes the contracts that the protocol itself calls from geth's development chain.
-func systemContracts(ctx context.Context, host cluster.Host) (map[string]gethnode.Account, error) {
-	done, err := host.RunJob(ctx, cluster.Job{Command: []string{"geth", "--dev", "--verbosity", "0", "dumpgenesis"}, Reusable: true})
-	if err != nil {
-		return nil, err
-	}
-	var genesis struct{ Alloc map[string]gethnode.Account }
-	if err := json.NewDecoder(strings.NewReader(done.Output)).Decode(&genesis); err != nil {
-		return nil, fmt.Errorf("the output of geth dumpgenesis: %w", err)
-	}
-	maps.DeleteFunc(genesis.Alloc, func(_ string, a gethnode.Account) bool { return a.Code == "" })
-	return genesis.Alloc, nil
-}
-
 // genesis returns the files that all nodes start from. The chain begins once all can be up:
 // a beacon node that starts after the first epoch waits for peers that have synced.
 func (d *deployment) genesis(ctx context.Context, setup cluster.Setup) (cluster.Files, error) {
-	alloc, err := systemContracts(ctx, setup)
+	dev, err := gethnode.DevGenesis(ctx, setup)
 	if err != nil {
 		return nil, err
 	}
-	maps.Copy(alloc, d.Funds())
-	accounts, err := json.Marshal(alloc)
+	maps.Copy(dev.Alloc, d.Funds())
+	accounts, err := json.Marshal(dev.Alloc)
 	if err != nil {
 		return nil, err
 	}
@@ -99,18 +84,10 @@ func (d *deployment) genesis(ctx context.Context, setup cluster.Setup) (cluster.
 	if err != nil {
 		return nil, fmt.Errorf("making the genesis state: %w", err)
 	}
-	files, err := gethnode.Initialise(ctx, setup, gethDir, made.Files["out.json"], stateFlags(setup.Options)...)
+	files, err := gethnode.Initialise(ctx, setup, gethDir, made.Files["out.json"], gethnode.StateFlags(setup.Options["gcmode"])...)
 	if err != nil {
 		return nil, err
 	}
 	files[configFile], files[stateFile] = chainConfig(), made.Files[stateFile]
 	return files, nil
-}
-
-// stateFlags chooses the hash scheme for an archive, the only one under which geth writes every state at once.
-func stateFlags(options cluster.Options) []string {
-	if options["gcmode"] == "archive" {
-		return []string{"--state.scheme", "hash"}
-	}
-	return nil
 }

@@ -22,6 +22,7 @@ type block struct {
 	Difficulty      jsonrpc.Number  `json:"difficulty"`
 	TotalDifficulty json.RawMessage `json:"totalDifficulty"`
 	Transactions    []struct {
+		Hash  json.RawMessage `json:"hash"`
 		Input json.RawMessage `json:"input"`
 	} `json:"transactions"`
 }
@@ -39,6 +40,9 @@ func (b *block) convert(id string, cfg Config) cluster.Block {
 		}
 	}
 	for _, tx := range b.Transactions {
+		if len(tx.Hash) > 0 {
+			out.Transactions = append(out.Transactions, strings.Trim(string(tx.Hash), `"`))
+		}
 		input, _ := hex.DecodeString(strings.TrimPrefix(strings.Trim(string(tx.Input), `"`), "0x")) // an odd one is not ours
 		if tag, ok := strings.CutPrefix(string(input), tagPrefix); ok {
 			out.Tags = append(out.Tags, tag)

@@ -1,4 +1,5 @@
-// Package geth runs private go-ethereum networks, with proof of work or of authority.
+// Package geth runs private go-ethereum networks, with proof of work, with proof of authority, or under
+// the harness's own consensus layer.
 package geth
 
 import (
@@ -16,7 +17,8 @@ import (
 )
 
 const (
-	chainID = 4242
+	chainID  = 4242
+	gasLimit = "0x1c9c380"
 
 	// recovery outlasts a sync request that gets no answer (60 s) and a redial (35 s).
 	recovery = 2 * time.Minute
@@ -74,7 +76,7 @@ func sealerKeys(count int) []*evm.Key {
 
 // configure gives every node its command and a database that holds the genesis block.
 func (n *network) configure(ctx context.Context, setup cluster.Setup, g genesis, toml string) error {
-	g.Config.ChainID, g.GasLimit, g.Alloc = chainID, "0x1c9c380", n.Funds()
+	g.Config.ChainID, g.GasLimit, g.Alloc = chainID, gasLimit, n.Funds()
 	text, err := json.Marshal(g)
 	if err != nil {
 		return err
@@ -83,9 +85,9 @@ func (n *network) configure(ctx context.Context, setup cluster.Setup, g genesis,
 	if err != nil {
 		return err
 	}
-	api := "eth,net,web3,admin,miner"
+	api := []string{"miner"}
 	if g.Config.Clique != nil {
-		api += ",clique"
+		api = append(api, "clique")
 	}
 	for _, m := range n.members {
 		m.node.Files = cluster.Files{"config.toml": []byte(gethnode.Config + toml)}
@@ -93,9 +95,9 @@ func (n *network) configure(ctx context.Context, setup cluster.Setup, g genesis,
 		m.node.Pprof = gethnode.PprofPort
 		m.node.Command = append([]string{
 			"geth", "--config", "config.toml", "--datadir", dataDir, "--networkid", strconv.Itoa(chainID),
-			"--gcmode", setup.Options[gcMode.Name], "--http.api", api,
+			"--gcmode", setup.Options[gcMode.Name],
 			"--miner.etherbase", m.sealer.Address(), "--miner.gasprice", "1", "--miner.recommit", "1s",
-		}, n.Flags(m.Member)...)
+		}, n.Flags(m.Member, api...)...)
 	}
 	return nil
 }

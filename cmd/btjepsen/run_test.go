@@ -58,7 +58,7 @@ func TestWrongUsageNamesTheChoicesAndStoresNothing(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for line, want := range map[string]string{
 		"rnu":                                    "valid: check",
-		"run geth":                               "geth-clique, geth-ethash",
+		"run geth":                               "geth-clique, geth-devnet, geth-ethash",
 		"run --node 3":                           "--nodes",
 		"run --nemesis flood":                    "valid: partition",
 		"run --set colour=red":                   "valid: block",

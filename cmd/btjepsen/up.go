@@ -21,10 +21,10 @@ func init() { commands = append(commands, newUpCommand, newCtlCommand) }
 
 func newUpCommand() *cobra.Command {
 	var (
-		described scenarioFlags
-		options   runner.Options
-		port      int
-		hardware  bool
+		described        scenarioFlags
+		options          runner.Options
+		port             int
+		hardware, manual bool
 	)
 	all := &cobra.Command{}
 	described.add(all)
@@ -37,14 +37,14 @@ waits for the recovery, judges what it recorded, and removes the cluster. The
 faults of a scenario file are not applied. The commands:
 
 ` + live.Help,
-		Example: "  btjepsen up geth-ethash --nodes 3 --port 8545",
+		Example: "  btjepsen up geth-devnet --port 8545\n  btjepsen up btcd --manual",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			s, err := described.load(all, args[0])
 			if err != nil {
 				return err
 			}
-			s.Hardware = s.Hardware || hardware
+			s.Hardware, s.Manual = s.Hardware || hardware, s.Manual || manual
 			if port < 0 || port > 65000 {
 				return fmt.Errorf("--port %d: want 1 to 65000, or 0 for any", port)
 			}
@@ -76,6 +76,7 @@ faults of a scenario file are not applied. The commands:
 		cmd.Flags().AddFlag(all.Flags().Lookup(name))
 	}
 	cmd.Flags().BoolVar(&hardware, "hardware", false, "get the nodes ready for power cuts, and for disk and clock faults")
+	cmd.Flags().BoolVar(&manual, "manual", false, "make blocks only on command, and append only with --rate; liveness is then not judged")
 	cmd.Flags().IntVar(&port, "port", 0, "port of the first endpoint; the others follow it (default: any that are free)")
 	cmd.Flags().StringVar(&options.Dir, "out", "", "folder for this run (default store/SYSTEM/TIME)")
 	cmd.Flags().StringVar(&options.DockerHost, "docker-host", "", "engine to use (default: as the docker command)")
@@ -96,7 +97,7 @@ func operate(cmd *cobra.Command, session *live.Session, id string, commands net.
 		fmt.Fprintln(cmd.ErrOrStderr(), "Healing and judging. Another interrupt ends it at once, without a verdict.")
 	}
 	outcome := session.Finish(context.WithoutCancel(cmd.Context()))
-	defer stop(live.Reply{Text: outcome.Reason(), Code: outcome.ExitCode()})
+	defer stop(live.Ending(outcome.Reason(), outcome.ExitCode()))
 	return conclude(cmd, outcome, false)
 }
 
@@ -111,27 +112,35 @@ func readCommands(ctx context.Context, session *live.Session, in io.Reader, out 
 }
 
 func newCtlCommand() *cobra.Command {
-	var id string
+	var (
+		id     string
+		asJSON bool
+	)
 	cmd := &cobra.Command{
 		Use:     "ctl COMMAND...",
 		Short:   "Give a command to the cluster of a running \"btjepsen up\"",
 		Long:    "Give a command to the cluster of a running \"btjepsen up\", and wait until it is carried out.\nAfter quit the exit code is that of the run. The commands:\n\n" + live.Help,
-		Example: "  btjepsen ctl partition n1 n2,n3\n  btjepsen ctl wait forked\n  btjepsen ctl heal",
+		Example: "  btjepsen ctl partition n1 n2,n3\n  btjepsen ctl wait forked\n  btjepsen ctl heal\n  btjepsen ctl --json reorg 6 drop=all",
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, words []string) error {
 			reply, err := live.Send(cmd.Context(), id, words)
-			switch {
-			case errors.Is(err, context.Canceled):
+			if errors.Is(err, context.Canceled) {
 				return err
-			case err != nil:
-				reply = live.ReplyTo("", err)
-			case reply.Code == runner.ExitPass:
+			} else if err != nil {
+				reply = live.ReplyTo(live.Answer{}, err)
+			}
+			if asJSON {
+				fmt.Fprintf(cmd.OutOrStdout(), "%s\n", reply.JSON)
+			} else if reply.Code == runner.ExitPass {
 				fmt.Fprintln(cmd.OutOrStdout(), printable(reply.Text))
+			}
+			if reply.Code == runner.ExitPass {
 				return nil
 			}
 			return exit(reply.Code, errors.New(reply.Text))
 		},
 	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the answer as JSON")
 	cmd.Flags().StringVar(&id, "id", "", "which cluster, if several are up")
 	return cmd
 }

@@ -43,7 +43,7 @@ client says nothing about the chain, but could make a run blame it.`,
 			if lasts || s.Nemesis != nil && slices.ContainsFunc(s.Nemesis.Faults, nemesis.Membership.Covers) {
 				s.Steps, s.Nemesis = nil, nil
 			}
-			s.Joiners, s.UpgradeTo = 0, ""
+			s.Joiners, s.UpgradeTo, s.Manual = 0, "", false
 			plan, err := runner.Prepare(s)
 			if err != nil {
 				return err

@@ -19,7 +19,7 @@ import (
 )
 
 func TestTheIndexerSeesAReorganisation(t *testing.T) {
-	ctx, geth := t.Context(), scenario.Scenario{System: "geth-ethash", Nodes: 3}
+	ctx, geth := t.Context(), scenario.Scenario{System: "geth-devnet", Nodes: 3}
 	livetest.Need(t, geth) // in your own tests, skip if btjepsen.Lacks says so
 	image := buildContext(t)
 

@@ -36,14 +36,17 @@ type mined struct {
 	*bitcoin.Network
 }
 
-func deploy(p *planner, setup cluster.Setup, nodes []plannedNode) cluster.Deployment {
+func deploy(p *planner, setup cluster.Setup, nodes []plannedNode) (cluster.Deployment, error) {
 	client, blockTime := p.client, cmp.Or(p.definition.BlockTime, time.Second)
 	d := &deployment{planner: p, client: client, host: setup.Host, nodes: nodes, programs: map[string]*execclient.Client{}}
 	if client.Mine {
-		return newPaced(d, blockTime, setup.Seed)
+		return newPaced(d, blockTime, setup.Seed), nil
+	}
+	if p.definition.Engine != nil {
+		return newDriven(d, blockTime, setup.Seed)
 	}
 	if client.Type != "bitcoin" {
-		return d
+		return d, nil
 	}
 	d.miners = map[string]bitcoin.Member{}
 	for _, node := range nodes {
@@ -52,7 +55,7 @@ func deploy(p *planner, setup cluster.Setup, nodes []plannedNode) cluster.Deploy
 			Interval: blockTime, Joiner: node.Joiner,
 		}
 	}
-	return mined{d, bitcoin.NewNetwork(d.miners, setup.Seed)}
+	return mined{d, bitcoin.NewNetwork(d.miners, setup.Seed)}, nil
 }
 
 func (d *deployment) url(path string) string {

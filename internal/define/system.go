@@ -9,6 +9,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/redact"
@@ -35,7 +36,7 @@ func New(s scenario.Scenario) (cluster.System, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := check(s, d); err != nil {
+	if err := cmp.Or(check(s, d), checkEngine(d)); err != nil {
 		return nil, fmt.Errorf("%w: %w", cluster.ErrOption, err)
 	}
 	sys := system{definition: d, description: describe(s, d)}
@@ -66,7 +67,7 @@ func (s system) Describe() cluster.Description { return s.description }
 
 func (s system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
 	p, err := newPlanner(s.definition, setup.Nodes, setup.Twins, setup.Joiners, func(i int) string { return setup.Address(i).String() },
-		run{Subnet: setup.Subnet().String(), Seed: setup.Seed, Version: setup.Version, Options: setup.Options})
+		run{Subnet: setup.Subnet().String(), Seed: setup.Seed, Version: setup.Version, Options: setup.Options, Started: time.Now().UTC()})
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +80,7 @@ func (s system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployme
 		return nil, err
 	}
 	p.known = s.variables
-	return deploy(p, setup, nodes), nil
+	return deploy(p, setup, nodes)
 }
 
 func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
@@ -102,6 +103,8 @@ func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
 		Pace:             cluster.Pace{Block: d.BlockTime, Startup: d.Startup, Append: d.AppendTimeout, Detector: d.Detector, Skew: d.Skew},
 		Quorum:           d.Quorum,
 		Joiners:          true,
+		MakesBlocks:      d.Client.Type == "bitcoin",
+		Funds:            d.Client.Type == "bitcoin",
 	}
 	if v := d.Validators; v != nil {
 		out.Validators = &cluster.Validators{TwoThirds: v.Quorum == "two-thirds", Weighted: v.Weighted, Followers: true}

@@ -1,6 +1,7 @@
 package define
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,8 +12,12 @@ import (
 	"slices"
 	"strings"
 	"text/template"
+	"time"
 
+	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/engineapi"
+	"github.com/btjepsen/btjepsen/internal/guests"
 )
 
 // member is what templates know of a node. Its exported names are promised to
@@ -31,6 +36,18 @@ type member struct {
 	Joiner bool
 }
 
+// JWTSecret is the key of the node's Engine API.
+func (m member) JWTSecret() string { return engineapi.Secret(m.Name) }
+
+// PublicKey belongs to Key, and is written as an enode URL has it.
+func (m member) PublicKey() (string, error) {
+	key, err := evm.ParseKey(m.Key)
+	if err != nil {
+		return "", err
+	}
+	return hex.EncodeToString(key.Public()), nil
+}
+
 // run is what templates know outside any node.
 type run struct {
 	// Nodes are the Originals, the Twins and then the Joiners.
@@ -38,9 +55,23 @@ type run struct {
 	Subnet                           string
 	Seed                             int64
 	Options                          map[string]string
+	// Started is when the set-up began. It stays the same for a node that is laid out anew.
+	Started time.Time
 	// Version is that which the node is to run. Head and Height are of the highest block that was read, once a step changes a node.
 	Version, Head string
 	Height        int
+}
+
+// Guests are the addresses that a chain under the harness's consensus layer must fund for its user.
+func (r run) Guests() (addresses []string) {
+	var names []string
+	for _, m := range r.Nodes {
+		names = append(names, m.Name)
+	}
+	for _, key := range guests.Keys(names) {
+		addresses = append(addresses, key.Address())
+	}
+	return addresses
 }
 
 // nodeValues is what templates know at one node.

@@ -38,6 +38,8 @@ const (
 	Change
 	// An Expectation breaks nothing, and only says what the nodes may do by themselves.
 	Expectation
+	// Chain commands make, replace or finalize blocks, or send a payment. They are over at once.
+	Chain
 )
 
 // Capability is something that a runtime may lack. A runtime knows no fault by name.
@@ -103,6 +105,11 @@ var All = []Spec{
 	{"leave", "membership", Change, nil, "", "", Leaves | ChangesValidators},
 
 	{"expect-halt", "", Expectation, nil, "", "", 0},
+
+	{"mine", "", Chain, []string{"blocks"}, "", "", 0},
+	{"reorg", "", Chain, []string{"blocks", "drop", "keep", "replace", "add"}, "", "", 0},
+	{"finalize", "", Chain, []string{"height"}, "", "", 0},
+	{"fund", "", Chain, []string{"address", "amount"}, "", "", 0},
 }
 
 // Of returns the row of a kind of fault, or the zero Spec if there is none.

@@ -2,19 +2,19 @@ package live
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
-	"text/tabwriter"
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/base/strictyaml"
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 	"github.com/btjepsen/btjepsen/internal/base/usage"
+	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -26,94 +26,104 @@ const Help = `  partition n1,n2 n3,n4      cut these groups apart; or a shape, s
   kill n1 process=geth       any key of a scenario's step works, such as for=10s
   upgrade n1                 to the version of --upgrade-to, or to version=v2; without a node, all in turn
   join power=1               also leave n1 and set-power n1 power=2; join needs --joiners
-  wait forked                or agreement, grown=3, height=20; with timeout=2m
   heal                       undo every fault
+
+  mine 3                     make so many blocks; with a node's name, there
+  reorg 6 drop=TX            replace the last blocks; also keep=TX, replace=TX, drop=all and add=SIGNED
+  finalize                   make the head final, or the block of a given height
+  fund ADDRESS 1.5           pay so many coins
+  provider delay=2s          one address for all nodes; also nodes, limit=0.5, drop and reset
+
+  wait forked                or agreement, grown=3, height=20, tx=TX confirmations=6; with timeout=2m
   status                     show the faults in force and each node's head
+  accounts                   list the funded accounts
+  chain                      list the canonical chain; also orphans, and tx TX for a transaction's fate
   quit                       heal, wait for the recovery, judge, and remove the cluster`
 
 // Quit is the command that ends a session.
 const Quit = "quit"
 
-// Execute carries out a command of one word or more, and returns the answer. A
-// usage error has changed nothing.
-func (s *Session) Execute(ctx context.Context, words []string) (string, error) {
+// queries only look. The other words that name no step follow them in ownWords.
+var (
+	queries  = []string{"help", "status", "accounts", "chain", "orphans", "tx"}
+	ownWords = append([]string{"wait", "heal", "provider", Quit}, queries...)
+)
+
+// Answer is the outcome of a command, in words and as JSON.
+type Answer struct {
+	Text string
+	JSON json.RawMessage
+}
+
+func answer[T any](text string, data T) (Answer, error) {
+	encoded, err := json.Marshal(data)
+	return Answer{text, encoded}, err
+}
+
+// Execute carries out a command of one word or more. A usage error has changed nothing.
+func (s *Session) Execute(ctx context.Context, words []string) (Answer, error) {
 	switch verb := words[0]; {
-	case slices.Contains([]string{"help", "status", "heal", Quit}, verb) && len(words) > 1:
-		return "", usage.Errorf("%s takes nothing after it", verb)
-	case verb == "help":
-		return Help, nil
-	case verb == "status":
-		return s.status(ctx), nil
+	case slices.Contains([]string{"help", "status", "accounts", "heal", Quit}, verb) && len(words) > 1:
+		return Answer{}, usage.Errorf("%s takes nothing after it", verb)
+	case slices.Contains(queries, verb):
+		return s.query(ctx, verb, words[1:])
+	case verb == "provider":
+		return s.steerProvider(words[1:])
 	case verb == Quit:
 		s.leave()
-		return "healing, and waiting for the recovery", nil
+		return Answer{Text: "healing, and waiting for the recovery"}, nil
 	}
-	var names []string
+	step, err := parseStep(words, s.names())
+	if err != nil {
+		return Answer{}, usage.Wrap(err)
+	}
+	change, err := s.Take(ctx, step)
+	if err != nil {
+		return Answer{}, err
+	} else if step.Kind.OnChain() {
+		return answer(driver.Describe(step.Kind, change), change)
+	}
+	return answer(s.inForce(), faultsInForce{s.Faults()})
+}
+
+func (s *Session) names() (names []string) {
 	for _, node := range s.Nodes {
 		names = append(names, node.Name)
 	}
-	step, err := parseStep(words, names)
-	if err != nil {
-		return "", usage.Wrap(err)
-	}
-	if err := s.Take(ctx, step); err != nil {
-		return "", err
-	}
-	return s.inForce(), nil
-}
-
-func (s *Session) inForce() string {
-	if faults := s.Faults(); faults != "" {
-		return "in force: " + faults
-	}
-	return "no fault is in force"
-}
-
-func (s *Session) status(ctx context.Context) string {
-	states := s.States(ctx)
-	return s.table(func(i int) string {
-		if states[i].Head == "" {
-			return "no answer\t\t"
-		}
-		return fmt.Sprintf("height %d\t%s\t", states[i].Height, display.Line(states[i].Head, 16))
-	}) + s.inForce()
-}
-
-// table has a row for each node: its name, the cells that the i-th gets, and its addresses.
-func (s *Session) table(cells func(i int) string) string {
-	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	for i, node := range s.Nodes {
-		fmt.Fprintf(table, "%s\t%s%s\n", node.Name, cells(i), s.addresses(node.Name))
-	}
-	_ = table.Flush() // a Builder cannot fail
-	return text.String()
-}
-
-func (s *Session) addresses(node string) string {
-	var all []string
-	for _, e := range s.Endpoints {
-		if e.Node == node {
-			all = append(all, e.Name+" "+e.URL.String())
-		}
-	}
-	return strings.Join(all, "  ")
-}
-
-// Welcome tells where the nodes are.
-func (s *Session) Welcome() string {
-	var hints []string
-	for _, e := range s.Endpoints {
-		if e.Hint != "" && !slices.Contains(hints, e.Hint) {
-			hints = append(hints, e.Hint)
-		}
-	}
-	return strings.TrimSpace(s.table(func(int) string { return "" }) + strings.Join(hints, "\n"))
+	return names
 }
 
 // destructive lists the commands that end a process, harm a disk or remove the cluster.
 func destructive() []nemesis.Kind {
-	return append(slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return !k.OnProcesses() && !k.OnDisks() }), nemesis.Leave, Quit)
+	return append(slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return !k.OnProcesses() && !k.OnDisks() }), nemesis.Leave, nemesis.Reorg, nemesis.Finalize, Quit)
+}
+
+func verbs() []nemesis.Kind {
+	all := nemesis.StepKinds()
+	for _, word := range ownWords {
+		all = append(all, nemesis.Kind(word))
+	}
+	return all
+}
+
+var number = regexp.MustCompile(`^-?[\d.]+$`)
+
+// spellOut gives their keys to the words that a command on the chain takes without one, as in "reorg 6".
+func spellOut(words, nodes []string) []string {
+	keys := map[nemesis.Kind][]string{
+		nemesis.Mine: {"blocks"}, nemesis.Reorg: {"blocks"}, nemesis.Finalize: {"height"}, nemesis.Fund: {"address", "amount"},
+	}[nemesis.Kind(words[0])]
+	words = slices.Clone(words)
+	for i, word := range words[1:] {
+		switch {
+		case words[0] == "wait" && strings.HasPrefix(word, "tx="):
+			words[i+1] = "transaction" + strings.TrimPrefix(word, "tx")
+		case len(keys) == 0 || strings.Contains(word, "=") || slices.Contains(nodes, word):
+		case words[0] == string(nemesis.Fund) || number.MatchString(word):
+			words[i+1], keys = keys[0]+"="+word, keys[1:]
+		}
+	}
+	return words
 }
 
 var lineNumber = regexp.MustCompile(`line \d+: `)
@@ -123,7 +133,7 @@ func parseStep(words, nodes []string) (step nemesis.Step, err error) {
 	var plain []string
 	settings := &yaml.Node{Kind: yaml.MappingNode}
 	verb := words[0]
-	for _, word := range words[1:] {
+	for _, word := range spellOut(words, nodes)[1:] {
 		if strings.TrimSpace(word) == "" {
 			return step, errors.New("a word of the command is empty")
 		}
@@ -153,7 +163,7 @@ func parseStep(words, nodes []string) (step nemesis.Step, err error) {
 		step.Until = &nemesis.Condition{}
 		err = strictyaml.Decode(text, step.Until)
 	case !slices.Contains(nemesis.StepKinds(), nemesis.Kind(verb)):
-		err = suggest.Unknown("command", nemesis.Kind(verb), append(nemesis.StepKinds(), "wait", "heal", "status", "help", Quit), destructive()...)
+		err = suggest.Unknown("command", nemesis.Kind(verb), verbs(), destructive()...)
 	default:
 		switch err = strictyaml.Decode(text, &step); {
 		case step.Kind != "":

@@ -25,22 +25,31 @@ import (
 
 // Reply is the answer to a command from another process.
 type Reply struct {
-	Text string
+	Answer
 	// Code is an exit code.
 	Code int
 }
 
 // ReplyTo puts the outcome of Execute in words.
-func ReplyTo(text string, err error) Reply {
+func ReplyTo(a Answer, err error) Reply {
 	switch {
 	case usage.Is(err):
-		return Reply{err.Error(), runner.ExitUsage}
+		return Ending(err.Error(), runner.ExitUsage)
 	case driver.Unmet(err), errors.Is(err, driver.ErrCalledOff):
-		return Reply{err.Error(), runner.ExitInconclusive}
+		return Ending(err.Error(), runner.ExitInconclusive)
 	case err != nil:
-		return Reply{err.Error(), runner.ExitFailure}
+		return Ending(err.Error(), runner.ExitFailure)
 	}
-	return Reply{Text: text}
+	return Reply{Answer: a}
+}
+
+// Ending is the reply that only gives an exit code and its reason.
+func Ending(reason string, code int) Reply {
+	a, _ := answer(reason, struct { // a string and a number always marshal
+		Code   int    `json:"exit_code"`
+		Reason string `json:"reason"`
+	}{code, reason})
+	return Reply{a, code}
 }
 
 // socketDir is the user's own, so nobody else can give commands.
@@ -87,7 +96,7 @@ func (s *Session) Serve(listener net.Listener, echo func(command string, r Reply
 		ctx, cancel := context.WithCancel(context.Background())
 		go func() { _, _ = io.Copy(io.Discard, conn); cancel() }()
 		reply := ReplyTo(s.Execute(ctx, words))
-		if words[0] != "status" {
+		if !slices.Contains(queries, words[0]) {
 			echo(strings.Join(words, " "), reply)
 		}
 		if words[0] == Quit && reply.Code == 0 {

@@ -7,10 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"path/filepath"
 	"sync"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/relay"
+	"github.com/btjepsen/btjepsen/internal/live/provider"
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -25,6 +27,14 @@ type Session struct {
 	*driver.Controls
 	// Endpoints are those of all nodes, in order.
 	Endpoints []Endpoint
+	// Page is the address of the live page.
+	Page string
+
+	// serving lasts as long as the ports are open.
+	serving context.Context
+	// opening guards provider, which is nil until it is asked for.
+	opening  sync.Mutex
+	provider *provider.Provider
 
 	// open ends when no more commands are taken, and done once all is stored and removed.
 	open         context.Context
@@ -44,7 +54,14 @@ type Endpoint struct {
 // only the start. The endpoints get the ports from firstPort on, or for zero any.
 func Start(ctx context.Context, s scenario.Scenario, options runner.Options, firstPort int) (*Session, runner.Outcome) {
 	running, abort := context.WithCancel(context.WithoutCancel(ctx))
-	session := &Session{abort: abort, done: make(chan struct{})}
+	page, err := listenOn(0)
+	if err != nil {
+		abort()
+		return nil, runner.Outcome{Err: fmt.Errorf("opening a port for the live page: %w", err)}
+	}
+	session := &Session{abort: abort, done: make(chan struct{}), serving: running, Page: "http://" + page.Addr().String()}
+	var history string
+	options.Begun = func(dir string) { history = filepath.Join(dir, runner.HistoryFile) }
 	up := make(chan struct{})
 	options.Prepared = func(d cluster.Deployment) error { return session.listen(d, firstPort) }
 	options.Operator = func(ctx context.Context, controls *driver.Controls) {
@@ -54,6 +71,7 @@ func Start(ctx context.Context, s scenario.Scenario, options runner.Options, fir
 		for _, e := range session.Endpoints {
 			go relay.Serve(running, e.listener, func(ctx context.Context) (net.Conn, error) { return session.Testbed.Dial(ctx, e.Node, e.Port) })
 		}
+		go servePage(running, page, history)
 		close(up)
 		<-session.open.Done()
 	}
@@ -61,6 +79,7 @@ func Start(ctx context.Context, s scenario.Scenario, options runner.Options, fir
 		defer close(session.done)
 		defer abort()
 		defer session.closePorts()
+		defer page.Close()
 		session.outcome = runner.Run(running, s, options)
 	}()
 	select {
@@ -82,11 +101,11 @@ func (s *Session) listen(d cluster.Deployment, firstPort int) error {
 	s.Endpoints = nil
 	for _, node := range d.Nodes() {
 		for _, e := range exposer.Endpoints(node.Name) {
-			address := &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}
+			port := 0
 			if firstPort != 0 {
-				address.Port = firstPort + len(s.Endpoints)
+				port = firstPort + len(s.Endpoints)
 			}
-			listener, err := net.ListenTCP("tcp4", address)
+			listener, err := listenOn(port)
 			if err != nil {
 				return fmt.Errorf("opening a port for %s: %w", node.Name, err)
 			}
@@ -97,6 +116,11 @@ func (s *Session) listen(d cluster.Deployment, firstPort int) error {
 	return nil
 }
 
+// listenOn takes a port of the loopback, or for zero any.
+func listenOn(port int) (*net.TCPListener, error) {
+	return net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
+}
+
 func (s *Session) closePorts() {
 	for _, e := range s.Endpoints {
 		_ = e.listener.Close()
@@ -104,9 +128,9 @@ func (s *Session) closePorts() {
 }
 
 // Take performs a step, after any that is under way.
-func (s *Session) Take(ctx context.Context, step nemesis.Step) error {
+func (s *Session) Take(ctx context.Context, step nemesis.Step) (cluster.ChainChange, error) {
 	if s.open.Err() != nil {
-		return ErrOver
+		return cluster.ChainChange{}, ErrOver
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -116,10 +140,10 @@ func (s *Session) Take(ctx context.Context, step nemesis.Step) error {
 
 // State is what a node shows now.
 type State struct {
-	Node string
+	Node string `json:"node"`
 	// Head is empty for a node that is down or paused, or does not answer.
-	Head   string
-	Height int
+	Head   string `json:"head,omitempty"`
+	Height int    `json:"height"`
 }
 
 // States asks all nodes at once.

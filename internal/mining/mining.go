@@ -1,4 +1,5 @@
-// Package mining paces the harness's requests to mine, and remembers which nodes turn them down.
+// Package mining has what the chains share whose blocks the harness asks for: the pace of its
+// requests, the nodes that turn them down, and the rules of its commands.
 package mining
 
 import (

@@ -5,7 +5,6 @@ package gethnode
 import (
 	"context"
 	"fmt"
-	"maps"
 	"net/url"
 	"slices"
 	"strconv"
@@ -15,6 +14,7 @@ import (
 	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/guests"
 )
 
 // The ports that geth listens on by default.
@@ -42,8 +42,9 @@ type Member struct {
 	enode string
 }
 
-// Network is a cluster.Starter and a cluster.Exposer.
+// Network is a cluster.Starter, a cluster.Exposer and a cluster.Funder.
 type Network struct {
+	guests.Funder
 	Members []*Member
 	subnet  string
 
@@ -53,7 +54,7 @@ type Network struct {
 
 // New names the nodes n1, n2 and so on, and then their twins or the joiners.
 func New(setup cluster.Setup) *Network {
-	n := &Network{subnet: setup.Subnet().String(), started: map[string]bool{}}
+	n := &Network{Funder: guests.Funder{}, subnet: setup.Subnet().String(), started: map[string]bool{}}
 	for i := range setup.Nodes + setup.Twins + setup.Joiners {
 		m := &Member{Name: "n" + strconv.Itoa(i+1), Original: i, Joiner: i >= setup.Nodes+setup.Twins}
 		if i >= setup.Nodes && !m.Joiner {
@@ -64,7 +65,7 @@ func New(setup cluster.Setup) *Network {
 		m.Account, m.p2p = evm.DeriveKey("account "+m.Name), evm.DeriveKey("p2p "+m.Name)
 		m.enode = fmt.Sprintf("enode://%x@%s:%d", m.p2p.Public(), setup.Address(i), PeerPort)
 		m.RPC = jsonrpc.Client{URL: "http://127.0.0.1", HTTP: jsonrpc.ToNode(setup, m.Name, RPCPort)}
-		n.Members = append(n.Members, m)
+		n.Members, n.Funder[m.Name] = append(n.Members, m), m.RPC
 	}
 	return n
 }
@@ -74,13 +75,17 @@ func (n *Network) Member(name string) *Member {
 	return n.Members[slices.IndexFunc(n.Members, func(m *Member) bool { return m.Name == name })]
 }
 
-// Flags keep a node to its own network. Its configuration file should start with Config.
-func (n *Network) Flags(m *Member) []string {
+// Flags keep a node to its own network, and open its RPC with the usual namespaces and some more.
+// Its configuration file should start with Config.
+func (n *Network) Flags(m *Member, more ...string) []string {
+	const usual = "eth,net,web3,debug,txpool"
 	return []string{
 		"--nodiscover", "--nat", "none", "--netrestrict", n.subnet, "--nodekeyhex", fmt.Sprintf("%x", m.p2p.Secret()),
 		// With room for more peers than exist, a node waits ten seconds before it syncs.
 		"--maxpeers", strconv.Itoa(len(n.Members) - 1),
-		"--syncmode", "full", "--cache", "64", "--ipcdisable", "--http", "--pprof",
+		"--syncmode", "full", "--cache", "64", "--ipcdisable", "--pprof",
+		"--http", "--http.api", strings.Join(append([]string{usual, "admin"}, more...), ","),
+		"--ws", "--ws.port", strconv.Itoa(RPCPort), "--ws.api", usual,
 	}
 }
 
@@ -90,31 +95,12 @@ const PprofPort = 6060
 // Config lets a node dial all its peers.
 const Config = "[Node.P2P]\nDialRatio = 1\n"
 
-// Account is an entry of a genesis file's alloc.
-type Account struct {
-	Balance string `json:"balance"`
-	Code    string `json:"code,omitempty"`
-	Nonce   string `json:"nonce,omitempty"`
-}
-
-// guest is the account of a user's own tools.
-func guest() *evm.Key { return evm.DeriveKey("guest") }
-
-// Funds returns the accounts that the genesis block must hold, by address.
-func (n *Network) Funds() map[string]Account {
-	rich := Account{Balance: "0x" + strings.Repeat("f", 24)}
-	funds := map[string]Account{guest().Address(): rich}
-	for _, m := range n.Members {
-		funds[m.Account.Address()] = rich
-	}
-	return funds
-}
-
 // Endpoints implements cluster.Exposer.
-func (*Network) Endpoints(string) []cluster.Endpoint {
+func (n *Network) Endpoints(string) []cluster.Endpoint {
+	first := n.Accounts()[0]
 	return []cluster.Endpoint{{
-		Name: "rpc", Port: RPCPort, URL: url.URL{Scheme: "http"},
-		Hint: fmt.Sprintf("The account %s is funded for you. Its key is %#x.", guest().Address(), guest().Secret()),
+		Name: "rpc", Port: RPCPort, URL: url.URL{Scheme: "http"}, WebSocket: true,
+		Hint: fmt.Sprintf("The account %s is funded for you. Its key is %s.", first.Address, first.Key),
 	}}
 }
 
@@ -142,18 +128,4 @@ func (n *Network) Started(ctx context.Context, node string) error {
 		}
 	}
 	return nil
-}
-
-// Initialise returns the database that `geth init` makes of a genesis file, under dir.
-func Initialise(ctx context.Context, host cluster.Host, dir string, genesis []byte, flags ...string) (cluster.Files, error) {
-	done, err := host.RunJob(ctx, cluster.Job{
-		Command:  slices.Concat([]string{"geth", "init", "--datadir", dir}, flags, []string{"genesis.json"}),
-		Files:    cluster.Files{"genesis.json": genesis},
-		Reusable: true,
-	})
-	if err != nil {
-		return nil, fmt.Errorf("making the genesis block: %w", err)
-	}
-	maps.DeleteFunc(done.Files, func(name string, _ []byte) bool { return !strings.HasPrefix(name, dir+"/geth/chaindata/") })
-	return done.Files, nil
 }

@@ -181,7 +181,7 @@ func (c *Cluster) producers() []string {
 
 func (c *Cluster) startMining(ctx context.Context) {
 	miner, ok := c.Deployment.(cluster.Miner)
-	if !ok {
+	if !ok || c.plan.Manual {
 		return
 	}
 	ctx, cancel := context.WithCancel(ctx)

@@ -53,7 +53,7 @@ func (r *run) until(ctx context.Context, c *nemesis.Condition, fault *injector.F
 		return r.await(ctx, *c), nil
 	}
 	met, err := r.awaitDisconnection(ctx, fault, r.plan.Patience(c))
-	onChains := c.Height > 0 || c.Grown > 0 || c.EqualScores || c.Agreement || c.Forked || c.Committed
+	onChains := c.Height > 0 || c.Grown > 0 || c.EqualScores || c.Agreement || c.Forked || c.Committed || c.Transaction != ""
 	return met && (!onChains || r.await(ctx, *c)), err
 }
 
@@ -92,6 +92,10 @@ func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
 	commits := func(head *recorder.Block) bool {
 		return slices.ContainsFunc(r.recorder.Committers(head, asked), func(node string) bool { return slices.Contains(nodes, node) })
 	}
+	unconfirmed := func(head *recorder.Block) bool {
+		b, _ := r.recorder.Holding(head, c.Transaction)
+		return b == nil || head.Height-b.Height+1 < c.Confirmations
+	}
 	if c.Committed {
 		timeout = r.plan.Patience(&nemesis.Condition{Committed: true, Timeout: c.Timeout})
 		defer r.load.keepAppending(nodes)()
@@ -102,7 +106,7 @@ func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
 		if first == nil {
 			first = heads
 		}
-		if heads == nil || !satisfies(c, first, heads) || c.Committed && !slices.ContainsFunc(heads, commits) {
+		if heads == nil || !satisfies(c, first, heads) || c.Transaction != "" && slices.ContainsFunc(heads, unconfirmed) || c.Committed && !slices.ContainsFunc(heads, commits) {
 			since = time.Time{}
 			return false
 		}

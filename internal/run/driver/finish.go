@@ -13,7 +13,11 @@ import (
 // finish writes the final mark, and collects all that is judged after it.
 func (r *run) finish(ctx context.Context, stopEvents func()) error {
 	r.faults.ExpectNoExit()
-	r.recorder.MarkFinal()
+	if r.plan.Manual {
+		r.recorder.EndedEarly("blocks were made only on command, so none was owed")
+	} else {
+		r.recorder.MarkFinal()
+	}
 	r.enter("final reads", 0)
 	var stopping sync.WaitGroup
 	stopping.Go(r.load.stop) // an open read may take its time
@@ -81,4 +85,17 @@ func (r *run) blameSilence(ctx context.Context, answered []string) error {
 		}
 	}
 	return nil
+}
+
+// endManually takes the place of the recovery in a run that owes no block. Without a healed mark no liveness is judged.
+func (r *run) endManually(ctx context.Context, rest func(context.Context) error) error {
+	if err := r.settle(ctx); err != nil || rest == nil {
+		return err
+	}
+	err := rest(ctx)
+	if Unmet(err) {
+		r.recorder.Untested(err.Error())
+		return nil
+	}
+	return err
 }

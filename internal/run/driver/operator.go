@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/internal/run/planner"
@@ -60,6 +61,9 @@ func (r *run) followOperator(ctx context.Context) (rest func(context.Context) er
 
 // awaitFollowing returns once the correct nodes share a block that none of them had at the start.
 func (r *run) awaitFollowing(ctx context.Context) error {
+	if r.plan.Manual {
+		return nil
+	}
 	patience := max(r.plan.About.Pace.Startup, r.plan.Recovery)
 	r.enter("waiting for the nodes to follow each other", patience)
 	nodes := r.correct()
@@ -110,7 +114,13 @@ func (c *Controls) store() error {
 // Take performs a step. A usage error, or a condition that did not come true,
 // leaves the cluster running; a fault that could not be applied or undone ends the run.
 // When ctx ends the step's waits do, and it returns ErrCalledOff with the fault undone.
-func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
+func (c *Controls) Take(ctx context.Context, step nemesis.Step) (cluster.ChainChange, error) {
+	var done progress
+	err := c.take(ctx, step, &done)
+	return done.change, err
+}
+
+func (c *Controls) take(ctx context.Context, step nemesis.Step, done *progress) error {
 	select {
 	case c.turn <- struct{}{}:
 		defer func() { <-c.turn }()
@@ -129,14 +139,16 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 	}
 	r.monitor().Forget()
 	idle := time.Since(c.last)
-	var done progress
-	err := r.takeUntil(c.alive, ctx, &step, &done)
+	err := r.takeUntil(c.alive, ctx, &step, done)
+	if _, refused := errors.AsType[refusal](err); refused {
+		return usage.Errorf("%s", err)
+	}
 	if _, late := errors.AsType[*period](err); late {
 		err = untested(fmt.Sprintf("the nodes did not agree within %s of the last upgrade, so the rest were left as they are", c.plan.Recovery))
 	}
 	harnessErr := err
 	if err == nil || Unmet(err) || errors.Is(err, ErrCalledOff) {
-		if steps := asTaken(step, done, err); len(steps) > 0 {
+		if steps := asTaken(step, *done, err); len(steps) > 0 {
 			steps[0].After += idle.Round(10 * time.Millisecond)
 			r.steps, c.last = append(r.steps, steps...), time.Now()
 		}
@@ -155,6 +167,10 @@ func (c *Controls) Take(ctx context.Context, step nemesis.Step) error {
 
 // asTaken returns the steps that repeat what a step did before it ended with err.
 func asTaken(step nemesis.Step, done progress, err error) (steps []nemesis.Step) {
+	if step.Fault = withoutTransactions(step.Fault); step.Until != nil && step.Until.Transaction != "" {
+		// A repeat lacks the user's transaction, and waits as long instead.
+		err, done = ErrCalledOff, progress{began: cmp.Or(done.began, time.Now().Add(-done.held))}
+	}
 	if err == nil || step.Kind.Lasts() && !errors.Is(err, ErrCalledOff) {
 		return []nemesis.Step{step}
 	}
@@ -183,7 +199,7 @@ func (c *Controls) check(ctx context.Context, step nemesis.Step) error {
 	if step.Recover {
 		return errors.New("recover is only for a script: heal, and then wait for a condition")
 	}
-	if err := cmp.Or(step.Validate(c.topology), c.plan.CheckWaits(step)); err != nil || step.Kind == "" {
+	if err := cmp.Or(step.Validate(c.topology), c.plan.CheckWaits(step), c.plan.CheckManual(step)); err != nil || step.Kind == "" {
 		return err
 	}
 	if err := c.Testbed.Refuses(ctx, string(step.Kind)); err != nil {
@@ -212,7 +228,7 @@ func (c *Controls) prepareChange(ctx context.Context, f *nemesis.Fault) error {
 
 // aim draws a step's victims, and refuses a fault that would miss some of them.
 func (c *Controls) aim(step *nemesis.Step) error {
-	if step.Kind == "" || step.AtTrigger() || step.Rolls() || step.Kind.Lasts() && step.Target == nemesis.TargetLeader {
+	if step.Kind == "" || step.AtTrigger() || step.Rolls() || step.Kind.OnChain() || step.Kind.Lasts() && step.Target == nemesis.TargetLeader {
 		return nil
 	} else if step.Kind.Lasts() {
 		step.Fault = c.run.aimAtMembers(step.Fault)
@@ -236,6 +252,9 @@ func (c *Controls) aim(step *nemesis.Step) error {
 
 // Faults lists the faults in force.
 func (c *Controls) Faults() string { return c.run.faults.String() }
+
+// Running lists the nodes that are neither down nor paused.
+func (c *Controls) Running() []string { return c.run.faults.Running() }
 
 // Head asks a node for its head. It is nil for a node that is down, paused or silent.
 func (c *Controls) Head(ctx context.Context, node string) *recorder.Block {

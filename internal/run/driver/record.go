@@ -52,6 +52,9 @@ type run struct {
 	// rng aims the faults that could not be aimed before the run.
 	rng      *rand.Rand
 	versions versionWatch
+	truth    truth
+	// commandReaders has the process that reads each node around a command on the chain.
+	commandReaders map[string]int
 	// knowsVotes says that the injector's votes are from the chain, and changesLeft that the schedule has changes still to make.
 	knowsVotes, changesLeft bool
 }
@@ -115,6 +118,9 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 	r.recorder = recorder.New(history.NewWriter(c.env.History, r.firstLine), abort)
 	r.watch, stop = stopwatch.Start(c.Testbed.CPUWait, r.recorder.Lost)
 	r.recorder.Watch, r.recorder.Secrets = r.watch, c.plan.Secrets
+	if c.env.Operator != nil || slices.ContainsFunc(c.steps, func(s nemesis.Step) bool { return s.Until != nil && s.Until.Transaction != "" }) {
+		r.recorder.IndexTransactions()
+	}
 	if c.watches(nemesis.Events()...) {
 		monitor := events.New(r.recorder.Elapsed, c.env.Trace)
 		monitor.Note(events.Entry{Topology: &c.topology}) // before any line of a log can come
@@ -167,7 +173,7 @@ func (r *run) header(ctx context.Context) history.Header {
 		h.Notes = append(h.Notes, note)
 		r.env.tell("warning: " + note)
 	}
-	if _, paced := r.Deployment.(cluster.Miner); paced && !p.NoProbe && len(r.faulty) == 0 {
+	if _, paced := r.Deployment.(cluster.Miner); paced && !p.NoProbe && p.About.NoProbe == "" && len(r.faulty) == 0 {
 		h.Notes = append(h.Notes, "The harness tells each producer when to try for a block. So the fork probe shows "+
 			"how many rival blocks the nodes accept, not how often they would make them.")
 	}
@@ -207,6 +213,8 @@ func (r *run) phases(ctx context.Context, stopEvents func()) error {
 			r.recorder.Untested("the nodes did not recover, so the run ended before it had made all of its changes")
 		}
 		err = r.conclude(ctx, failed)
+	} else if err == nil && r.plan.Manual {
+		err = r.endManually(ctx, rest)
 	} else if err == nil {
 		err = r.recover(ctx, rest)
 	}
@@ -220,6 +228,9 @@ func (r *run) phases(ctx context.Context, stopEvents func()) error {
 }
 
 func (r *run) followPlan(ctx context.Context) (rest func(context.Context) error, err error) {
+	if r.plan.Manual {
+		return r.followSchedule(ctx)
+	}
 	if err := r.warmUp(ctx); err != nil {
 		return nil, err
 	}

@@ -27,6 +27,10 @@ type progress struct {
 	attempts int
 	// began is when the attempt under way had its fault in force, or zero.
 	began time.Time
+	// held is how long the last attempt took.
+	held time.Duration
+	// change is what a command on the chain has done.
+	change cluster.ChainChange
 }
 
 func (r *run) take(ctx context.Context, step *nemesis.Step) error {
@@ -99,6 +103,11 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 	if step.Rolls() {
 		return r.roll(ctx, waiting, step.Fault)
 	}
+	if step.Kind.OnChain() {
+		var err error
+		done.change, err = r.command(ctx, step.Fault)
+		return err
+	}
 	for attempt := 1; ; attempt++ {
 		fault, err := r.apply(ctx, waiting, step)
 		if err != nil {
@@ -129,7 +138,8 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 		} else if !met && waiting.Err() != nil {
 			return cmp.Or(ctx.Err(), ErrCalledOff)
 		}
-		*done = (progress{attempts: attempt})
+		done.attempts, done.held = attempt, time.Since(done.began)
+		done.began = time.Time{}
 		if met && step.Kind == nemesis.Join {
 			return r.enrol(ctx, waiting, step.Fault)
 		} else if met {

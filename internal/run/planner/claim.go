@@ -30,6 +30,9 @@ func (p *Plan) ResolveClaim() error {
 	if err = errors.Join(err, unknown); err != nil {
 		return fmt.Errorf("the guarantees of %s: %w", p.System, err)
 	}
+	if p.Manual {
+		c.Allow = append(c.Allow, slices.DeleteFunc(slices.Clone(unowed), func(name checker.PropertyName) bool { return slices.Contains(c.Allow, name) })...)
+	}
 	if p.causes(faultspec.LosesDisk | faultspec.Leaves) {
 		// A block that only that node had is gone, with its appends.
 		promised = slices.DeleteFunc(promised, func(name checker.PropertyName) bool {
@@ -128,9 +131,17 @@ func (p *Plan) checkFinds() error {
 // Judge holds the result of a run against its claim, or against what its scenario finds.
 func (p *Plan) Judge(r *checker.Result) checker.Verdict {
 	if p.Finds != nil {
-		return judgeFinds(r, p.Claim, p.Finds)
+		return judgeFinds(r, p.Claim, p.Finds, p.Manual)
 	}
 	v := r.Meets(p.Claim)
+	if p.Manual {
+		if v.Outcome == checker.Pass && !ended(r) {
+			v.Outcome, v.Reason = checker.Inconclusive, "nothing that was required is violated, but the run did not reach its end"
+		} else if v.Outcome == checker.Pass {
+			v.Reason = "blocks were made only on command, so liveness is not judged, and all else that was required holds"
+		}
+		return v
+	}
 	why := tooLittle(r, p.Claim)
 	for _, w := range p.Workloads {
 		why = cmp.Or(why, w.TooLittle(r))
@@ -160,9 +171,9 @@ func whyUnfinished(r *checker.Result) string {
 	return cmp.Or(r.Untested, r.Properties[checker.CommitsAfterHeal].Reason)
 }
 
-func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds) checker.Verdict {
+func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds, manual bool) checker.Verdict {
 	var found, missed []string
-	unfinished := r.Recovery == nil || r.Untested != ""
+	unfinished := r.Recovery == nil && (!manual || !ended(r)) || r.Untested != ""
 	undecided := unfinished
 	want := func(status checker.Status, names []string) {
 		for _, name := range names {

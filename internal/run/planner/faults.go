@@ -43,6 +43,9 @@ func (p *Plan) resolveFaults() error {
 		return nil
 	}
 	random, length := *cmp.Or(p.Nemesis, &nemesis.Random{}), p.About.Pace.Time
+	if p.Manual && len(random.Faults) == 0 {
+		random.Faults = []nemesis.Kind{nemesis.None}
+	}
 	none, unnamed := slices.Contains(random.Faults, nemesis.None), len(random.Faults) == 0
 	switch {
 	case none && thorough:
@@ -136,13 +139,16 @@ func (p *Plan) Refuses(kind nemesis.Kind) error {
 }
 
 func (p *Plan) unsupported(kind nemesis.Kind) error {
-	reason := cmp.Or(p.About.Unsupported[string(kind)], p.cannotChange(kind))
+	reason := cmp.Or(p.About.Unsupported[string(kind)], p.cannotChange(kind), p.cannotCommand(kind))
 	switch {
 	case reason != "":
 	case kind.OnMessages() && !p.About.MessageFaults:
 		reason = "btjepsen does not speak its protocol; loss and reset act on its packets"
 	default:
 		return nil
+	}
+	if kind.OnChain() {
+		return fmt.Errorf("%s cannot take the command %s: %s", p.System, kind, reason)
 	}
 	return fmt.Errorf("%s cannot take the fault %s: %s", p.System, kind, reason)
 }
@@ -197,7 +203,7 @@ func (p *Plan) Script(t nemesis.Topology) ([]nemesis.Step, error) {
 		if err := step.Validate(t); err != nil {
 			return nil, usage.Errorf("step %d: %w", i+1, err)
 		}
-		if step.Kind != "" && !step.AtTrigger() && !step.Rolls() && !p.ChangesMembers() {
+		if step.Kind != "" && !step.AtTrigger() && !step.Rolls() && !step.Kind.OnChain() && !p.ChangesMembers() {
 			steps[i].Fault = t.Aim(step.Fault, rng)
 		}
 	}

@@ -18,7 +18,7 @@ func overlaps(steps []nemesis.Step) iter.Seq2[int, []nemesis.Fault] {
 			}
 			if step.Heals() || step.Rolls() {
 				inForce = nil
-			} else if step.Kind != "" && !step.Kind.Lasts() && step.For == 0 && step.Until == nil && !step.Optional {
+			} else if step.Kind != "" && !step.Kind.Lasts() && !step.Kind.OnChain() && step.For == 0 && step.Until == nil && !step.Optional {
 				inForce = append(inForce, step.Fault)
 			}
 		}

@@ -55,7 +55,7 @@ func Resolve(s scenario.Scenario, system cluster.System) (Plan, error) {
 		p.Secrets = keeper.Secrets()
 	}
 	p.Warnings = slices.Clone(s.Warnings)
-	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.resolveJoiners, p.resolveVersions,
+	for _, step := range []func() error{p.resolveOptions, p.resolveDefaults, p.checkSizes, p.resolveLatency, p.resolveFaults, p.checkFaults, p.checkManual, p.resolveJoiners, p.resolveVersions,
 		p.checkLimits, p.resolveWatching, p.ResolveClaim, p.checkFinds, p.warnOfIdleSettings} {
 		if err := step(); err != nil {
 			return Plan{}, usage.Wrap(err)
@@ -108,6 +108,10 @@ func (p *Plan) resolveDefaults() error {
 			return fmt.Errorf("the client of %s cannot make invalid appends", p.System)
 		}
 		p.Workload.Invalid = new(0.0)
+	}
+	if p.Manual && p.Workload.Rate == 0 && p.Workload.Kind == "" {
+		p.Workloads = []workloads.Workload{workloads.Reads()}
+		return p.resolvePrograms()
 	}
 	p.Workload.Concurrency = cmp.Or(p.Workload.Concurrency, pace.Concurrency)
 	p.Workload = p.Workload.WithDefaults(pace.Rate)

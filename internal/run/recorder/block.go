@@ -42,6 +42,9 @@ func (b *Block) Ancestor(height int) *Block {
 	return b
 }
 
+// Parent is nil for the root.
+func (b *Block) Parent() *Block { return b.parent }
+
 // Extends reports whether other is on b's chain.
 func (b *Block) Extends(other *Block) bool { return b.Ancestor(other.Height) == other }
 

@@ -44,6 +44,9 @@ type Recorder struct {
 	// coins has what each contested tag spends, and spends the tags of each coin.
 	coins  map[string]string
 	spends map[string][]string
+	// byTransaction, unless nil, has the blocks that hold each transaction, and transactions those of each block.
+	byTransaction map[string][]*Block
+	transactions  map[*Block][]string
 }
 
 type request struct {
@@ -214,6 +217,7 @@ func (r *Recorder) add(b cluster.Block) error {
 	for _, tag := range b.Tags {
 		r.byTag[tag] = append(r.byTag[tag], block)
 	}
+	r.index(block, b.Transactions)
 	r.Block(history.Block{ID: b.ID, Parent: b.Parent, Score: score, Tags: b.Tags, Invalid: b.Invalid, Origin: b.Origin})
 	return nil
 }

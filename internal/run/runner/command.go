@@ -31,7 +31,7 @@ func storedCommand(dir string) string {
 // machine, if they can say all that was asked for, and else the stored scenario.
 func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 	r := s.Nemesis
-	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || len(s.Latency)+len(s.Versions)+len(s.PerNode) > 0 || s.Hardware || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
+	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || len(s.Latency)+len(s.Versions)+len(s.PerNode) > 0 || s.Hardware || s.Manual || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
 		r != nil && (len(r.Shapes) > 0 || r.Hold != 0) {
 		return storedCommand(dir)
 	}

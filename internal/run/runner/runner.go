@@ -45,6 +45,8 @@ type Options struct {
 	Operator func(context.Context, *driver.Controls)
 	// Prepared is as in driver.Env.
 	Prepared func(cluster.Deployment) error
+	// Begun, if set, is told of the run's folder once that exists.
+	Begun func(dir string)
 	// Trace is for a hunt. It also stores what the run saw of the nodes, and leaves out the report of a
 	// run that passed. Since the folder will move, the recorded command is one to give within it.
 	Trace bool
@@ -117,6 +119,9 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 	folder, err := NewFolder(options, plan.System)
 	if err != nil {
 		return Outcome{Err: err}
+	}
+	if options.Begun != nil {
+		options.Begun(folder.Dir)
 	}
 	env := driver.Env{Runtime: runtime, Command: command(s, plan, folder.Dir), Progress: options.Progress, Operator: options.Operator, Prepared: options.Prepared}
 	if options.Trace && env.Command == storedCommand(folder.Dir) {

@@ -16,7 +16,7 @@ type handler interface {
 	undo(ctx context.Context, in *Injector, f *Fault) error
 }
 
-// handlerFor has a case for each row of package faultspec. It returns nil for any other kind.
+// handlerFor has a case for each row of package faultspec but the commands on the chain. It returns nil for any other kind.
 func handlerFor(f nemesis.Fault) handler {
 	switch f.Kind {
 	case nemesis.Partition:

@@ -75,6 +75,8 @@ type Injector struct {
 	nodes nodeTable
 	// changes counts the faults that began or ended.
 	changes atomic.Int64
+	// rules are those in force on the links.
+	rules atomic.Pointer[linkRules]
 
 	mu     sync.Mutex
 	active []*Fault
@@ -101,6 +103,10 @@ func New(target Target) *Injector {
 		if n.Joiner {
 			in.nodes.set(n.Name, absent)
 		}
+	}
+	in.rules.Store(&linkRules{})
+	if relayer, ok := target.Deployment.(cluster.Relayer); ok {
+		relayer.SetLinks(in.link)
 	}
 	return in
 }
@@ -159,6 +165,23 @@ func (in *Injector) apply(ctx context.Context, aimed nemesis.Fault, name string)
 		in.effective++
 	}
 	return f, nil
+}
+
+// Do records a command on the chain, which is over when do returns. It writes nothing if do has no evidence of an effect.
+func (in *Injector) Do(command nemesis.Fault, do func() (evidence string)) {
+	defer in.takeTurn()()
+	record := in.Recorder.ReserveFault()
+	evidence := do()
+	if evidence == "" {
+		record(nil)
+		return
+	}
+	in.lastID++
+	f := &Fault{Fault: command, id: in.lastID}
+	record(&history.Fault{F: string(f.Kind), ID: f.id, Nodes: f.Nodes, Value: f.detail(), Evidence: evidence})
+	in.note(f, history.Fault{F: "heal"})
+	in.changes.Add(1)
+	in.effective++
 }
 
 // Undo ends a fault. It does not wait for the nodes that it starts: see Settle.

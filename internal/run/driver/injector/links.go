@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/nemesis"
@@ -111,8 +112,25 @@ func (in *Injector) Cut() (links [][2]string) {
 	return links
 }
 
+// link tells a cluster.Relayer what the rules do to a link. Those for one channel are for the nodes' own traffic.
+func (in *Injector) link(from, to string) (l cluster.Link) {
+	l.Cut = in.nodes.get(from).state != running || in.nodes.get(to).state != running
+	for _, rule := range (*in.rules.Load())[[2]string{from, to}] {
+		if len(rule.Ports) > 0 {
+			continue
+		}
+		l.Cut = l.Cut || rule.Drop == 1 || rule.Reset
+		l.Loss, l.Delay, l.Jitter = l.Loss+(1-l.Loss)*rule.Drop, l.Delay+rule.Delay, l.Jitter+rule.Jitter
+		if rule.Bandwidth > 0 {
+			l.Bandwidth = min(rule.Bandwidth, cmp.Or(l.Bandwidth, rule.Bandwidth))
+		}
+	}
+	return l
+}
+
 // enforce sets the rules at the receiving ends of some links.
 func (in *Injector) enforce(ctx context.Context, rules linkRules, links [][2]string) error {
+	defer in.rules.Store(&rules)
 	return onAll(nemesis.Fault{Links: links}.Victims(), func(to string) error {
 		var own []hosting.Rule
 		for _, from := range in.Topology.Nodes {
