@@ -73,7 +73,9 @@ func vault() []byte {
 func contractOf(url, creation string) string {
 	request := fmt.Sprintf(`{"jsonrpc": "2.0", "id": 1, "method": "eth_getTransactionReceipt", "params": [%q]}`, creation)
 	response, err := http.Post(url, "application/json", strings.NewReader(request))
-	must(response, err)
+	if err != nil {
+		panic(err)
+	}
 	defer response.Body.Close()
 	var receipt struct {
 		Result struct{ ContractAddress string }

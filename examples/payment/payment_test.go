@@ -24,7 +24,9 @@ type shop struct {
 func (s shop) look(url, payment string) {
 	request := fmt.Sprintf(`{"jsonrpc": "1.0", "id": 1, "method": "getrawtransaction", "params": [%q, 1]}`, payment)
 	response, err := http.Post(url, "application/json", strings.NewReader(request))
-	must(response, err)
+	if err != nil {
+		panic(err)
+	}
 	defer response.Body.Close()
 	var answer struct{ Result struct{ Confirmations int } }
 	if must(&answer, json.NewDecoder(response.Body).Decode(&answer)).Result.Confirmations >= s.confirmations {
