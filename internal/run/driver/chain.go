@@ -63,13 +63,14 @@ func (r *run) readAround(ctx context.Context) {
 // aimCommand takes all nodes that run for a reorganisation or for finality, and else the first producer among them.
 func (r *run) aimCommand(f nemesis.Fault) (nemesis.Fault, error) {
 	running := r.faults.Running()
+	if len(running) == 0 {
+		return f, fmt.Errorf("%s needs a node that runs: heal first", f.Kind)
+	}
 	if f.Target != "" {
 		f = r.topology.Among(running).Aim(f, r.rng)
 	}
 	if away := without(f.Nodes, running...); len(away) > 0 {
 		return f, fmt.Errorf("%s needs nodes that run, and %s does not: heal first", f.Kind, away[0])
-	} else if len(running) == 0 {
-		return f, fmt.Errorf("%s needs a node that runs: heal first", f.Kind)
 	}
 	switch {
 	case len(f.Nodes) > 0:
