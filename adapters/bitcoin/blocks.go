@@ -71,7 +71,7 @@ func (n *Network) makeBlock(ctx context.Context, c *Client) (string, error) {
 	// Bitcoin Core has only the first call, and btcd only the second.
 	var made []string
 	err := c.rpc.Call(ctx, &made, "generatetoaddress", 1, regtestAddress)
-	if hasCode(err, jsonrpc.CodeUnknownMethod) {
+	if jsonrpc.HasCode(err, jsonrpc.CodeUnknownMethod) {
 		err = c.rpc.Call(ctx, &made, "generate", 1)
 	}
 	if err != nil {

@@ -87,12 +87,9 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	return err
 }
 
-func hasCode(err error, code int) bool {
-	e, ok := errors.AsType[*jsonrpc.Error](err)
-	return ok && e.Code == code
+func rejected(err error) bool {
+	return jsonrpc.HasCode(err, codeMissingInputs) || jsonrpc.HasCode(err, codeRejected)
 }
-
-func rejected(err error) bool { return hasCode(err, codeMissingInputs) || hasCode(err, codeRejected) }
 
 // lowFee has the words of Bitcoin Core and btcd for a fee of ours that is too low. Its code is that of any rejection.
 var lowFee = regexp.MustCompile(`fee not met|fees which is under the required amount`)

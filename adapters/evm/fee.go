@@ -2,7 +2,6 @@ package evm
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/big"
 
@@ -21,7 +20,7 @@ type fee struct {
 // take their suggestions from the last blocks, and would bid against our own appends.
 func (c *Client) price(ctx context.Context, w *wallet) (fee, error) {
 	var suggested, tip jsonrpc.Number
-	if err := c.rpc.Call(ctx, &suggested, "eth_gasPrice"); unknownMethod(err) {
+	if err := c.rpc.Call(ctx, &suggested, "eth_gasPrice"); jsonrpc.HasCode(err, jsonrpc.CodeUnknownMethod) {
 		return fee{}, fmt.Errorf("%w: %w", cluster.ErrUnable, err)
 	} else if err != nil {
 		return fee{}, err
@@ -38,15 +37,10 @@ func (c *Client) price(ctx context.Context, w *wallet) (fee, error) {
 		}
 	}
 	err := c.rpc.Call(ctx, &tip, "eth_maxPriorityFeePerGas")
-	if unknownMethod(err) {
+	if jsonrpc.HasCode(err, jsonrpc.CodeUnknownMethod) {
 		return fee{most: &suggested.Int}, nil
 	}
 	// The base fee may double before the transaction's turn comes.
 	most := new(big.Int).Lsh(&suggested.Int, 1)
 	return fee{most: most.Add(most, &tip.Int), tip: &tip.Int}, err
-}
-
-func unknownMethod(err error) bool {
-	answer, ok := errors.AsType[*jsonrpc.Error](err)
-	return ok && answer.Code == jsonrpc.CodeUnknownMethod
 }

@@ -158,7 +158,7 @@ func (d *driven) Configure(name string, s cluster.Settings) (cluster.Node, error
 			"--gcmode", s.Options[gcMode.Name], "--miner.gasprice", "1",
 			// Otherwise a node sends its clients' transactions again each minute, and so would bring back a dropped one.
 			"--txpool.nolocals",
-			// On disk, the pool of blobs takes half of a node's start.
+			// On disk, the pool of blobs slows a node's start.
 			"--blobpool.datadir=",
 		}, gethnode.StateFlags(s.Options[gcMode.Name]), d.Flags(m, api...)),
 	}, nil

@@ -74,13 +74,6 @@ func call(ctx context.Context, to jsonrpc.Client, result any, method string, par
 	return to.Call(ctx, result, method, params...)
 }
 
-func hasCode(err error, code int) bool {
-	answer, ok := errors.AsType[*jsonrpc.Error](err)
-	return ok && answer.Code == code
-}
-
-func quantity[N int | int64](n N) string { return fmt.Sprintf("%#x", n) }
-
 // header is what the driver needs to know of a block.
 type header struct {
 	Hash      string         `json:"hash"`
@@ -167,7 +160,7 @@ func (c *client) build(ctx context.Context, parent, final *block, next attribute
 	var built envelope
 	for range getPayload {
 		err = call(ctx, c.engine, &built, getPayload[c.newest], job)
-		if !hasCode(err, jsonrpc.CodeUnknownMethod) && !hasCode(err, codeUnsupportedFork) {
+		if !jsonrpc.HasCode(err, jsonrpc.CodeUnknownMethod) && !jsonrpc.HasCode(err, codeUnsupportedFork) {
 			break
 		}
 		c.newest = (c.newest + 1) % len(getPayload)

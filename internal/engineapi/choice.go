@@ -41,7 +41,7 @@ func (n *Network) voters(at *node) []*node {
 
 // shared returns the last block of a node's chain that a quorum of its voters has executed, or nil.
 func (n *Network) shared(at *node) *block {
-	voters, quorum := n.voters(at), Quorum(len(n.producers))
+	voters, quorum := n.voters(at), quorumOf(len(n.producers))
 	if at.executed == nil || len(voters) < quorum {
 		return nil
 	}
@@ -90,7 +90,7 @@ func (n *Network) Finalize(ctx context.Context, names []string, height int) (cha
 				return
 			}
 		}
-		if err = mining.Refusef("finality needs %d of the %d producers to run, reach each other and have the block", Quorum(len(n.producers)), len(n.producers)); height > highest {
+		if err = mining.Refusef("finality needs %d of the %d producers to run, reach each other and have the block", quorumOf(len(n.producers)), len(n.producers)); height > highest {
 			err = mining.Refusef("there is no block %d: the head is at %d", height, highest)
 		}
 	})

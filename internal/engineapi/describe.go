@@ -27,7 +27,7 @@ func Describe(d cluster.Description, producers int, head string, interval time.D
 	d.Pace.Block, d.LiveQuorum = interval, 1
 	wait := 2 * round // a node that is cut off has one slot in each round
 	if readsFinal(head) {
-		d.LiveQuorum, wait = Quorum(producers), wait+time.Duration(2*finality)*interval
+		d.LiveQuorum, wait = quorumOf(producers), wait+time.Duration(2*finality)*interval
 		d.NoProbe = fmt.Sprintf("a %s block has its children already when it is first read, so a cut on it sets no producers against each other", head)
 	}
 	d.Pace.Append = max(d.Pace.Append, 5*time.Second, wait)

@@ -114,8 +114,8 @@ func New(c Config) *Network {
 	return n
 }
 
-// Quorum is how many of the producers make a block final.
-func Quorum(producers int) int { return 2*producers/3 + 1 }
+// quorumOf is how many of the producers make a block final.
+func quorumOf(producers int) int { return cluster.Validators{TwoThirds: true}.Quorum(producers) }
 
 func (n *Network) node(name string) *node {
 	return n.nodes[slices.IndexFunc(n.nodes, func(at *node) bool { return at.Name == name })]

@@ -25,7 +25,7 @@ func (n *Network) attributes(at *node, parent *block, when int64) attributes {
 	defer n.mu.Unlock()
 	random := func() string { return fmt.Sprintf("0x%048x%016x", 0, n.rng.Uint64()) }
 	return attributes{
-		Timestamp: quantity(max(when, parent.time+1)), Randomness: random(), BeaconRoot: random(), Withdrawals: []struct{}{},
+		Timestamp: fmt.Sprintf("%#x", max(when, parent.time+1)), Randomness: random(), BeaconRoot: random(), Withdrawals: []struct{}{},
 		FeeRecipient: fmt.Sprintf("0xfee%037x", slices.Index(n.nodes, at)+1),
 	}
 }
@@ -43,10 +43,11 @@ func (n *Network) Mine(ctx context.Context, name string) {
 	for clock.Sleep(ctx, round-(time.Since(first)+round)%round) {
 		// A node that cannot make its block misses its slot.
 		_, _ = n.produce(ctx, at, func(ctx context.Context, parent, final *block) (*block, error) {
+			wait := fill
 			if parent.height == n.config.Length {
-				return at.build(ctx, parent, final, n.attributes(at, parent, time.Now().Unix()), 0) // the start waits for this block
+				wait = 0 // the start waits for this block
 			}
-			return at.build(ctx, parent, final, n.attributes(at, parent, time.Now().Unix()), fill)
+			return at.build(ctx, parent, final, n.attributes(at, parent, time.Now().Unix()), wait)
 		})
 	}
 }
@@ -116,7 +117,7 @@ func (n *Network) MakeBlocks(ctx context.Context, names []string, count int) (ch
 		b, err := n.produce(ctx, at, func(ctx context.Context, parent, final *block) (*block, error) {
 			next := n.attributes(at, parent, time.Now().Unix())
 			b, err := at.buildWith(ctx, parent, next, nil)
-			if !hasCode(err, jsonrpc.CodeUnknownMethod) {
+			if !jsonrpc.HasCode(err, jsonrpc.CodeUnknownMethod) {
 				return b, err
 			}
 			// The Engine API does not tell when a block is full.

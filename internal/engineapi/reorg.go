@@ -96,7 +96,7 @@ func (n *Network) rebuild(ctx context.Context, builder *node, nodes []*node, r c
 	if err != nil {
 		return nil, nil, change, err
 	}
-	if _, err := builder.buildWith(ctx, old, n.attributes(builder, old, 0), []string{}); hasCode(err, jsonrpc.CodeUnknownMethod) {
+	if _, err := builder.buildWith(ctx, old, n.attributes(builder, old, 0), []string{}); jsonrpc.HasCode(err, jsonrpc.CodeUnknownMethod) {
 		return nil, nil, change, fmt.Errorf("%s cannot build a block of given transactions, since its RPC lacks testing_buildBlockV1; a partition still makes forks", builder.Name)
 	}
 	removed := old.since(base)

@@ -1,6 +1,7 @@
 package jsonrpc
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -15,6 +16,12 @@ const (
 	CodeLimitExceeded = -32005
 	CodeUnknownBlock  = -39001
 )
+
+// HasCode reports whether an error is the server's own answer with that code.
+func HasCode(err error, code int) bool {
+	answer, ok := errors.AsType[*Error](err)
+	return ok && answer.Code == code
+}
 
 // meanings has the codes of JSON-RPC 2.0, of EIP-1474 and of Bitcoin Core.
 var meanings = map[int]string{
