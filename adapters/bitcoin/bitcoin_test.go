@@ -2,7 +2,9 @@ package bitcoin
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -66,6 +68,26 @@ func TestBlock(t *testing.T) {
 		if got := fmt.Sprintf("%s %s %s %t", b.Parent, b.Work, b.Tags, b.Invalid); err != nil || got != c.want {
 			t.Errorf("%s: got %s, %v", c.name, got, err)
 		}
+	}
+}
+
+// The answers are litecoind's, for a block on regtest after its extension blocks have begun.
+func TestAnExtendedBlockIsDecodedByItsNode(t *testing.T) {
+	var recorded struct{ Raw, Decoded json.RawMessage }
+	text, err := os.ReadFile("testdata/litecoin-mweb-block.json")
+	if err = cmp.Or(err, json.Unmarshal(text, &recorded)); err != nil {
+		t.Fatal(err)
+	}
+	node := rpctest.Serve(t, func(_ string, params []any) any {
+		if params[1] == 0.0 {
+			return recorded.Raw
+		}
+		return recorded.Decoded
+	})
+	b, err := New(Config{URL: node.URL}).Block(t.Context(), "34baaa44d1d7e174eaf2209cc40f5ec022bddac0adf0e19b871ac3a3a708e2d9")
+	want := []string{"5afea7d3590c3ac32be61794a369a87aa6d9ca81466a60b5d080d8924e09f85a", "3ca1d20f54f36ab809f1b5333ef398852c5fa4e5998941670888dacf47d328bd"}
+	if err != nil || !slices.Equal(b.Transactions, want) {
+		t.Errorf("got %v, %v", b.Transactions, err)
 	}
 }
 

@@ -27,17 +27,19 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 		return out, nil
 	}
 	b, err := decodeBlock(raw)
-	for _, t := range b.transactions {
-		out.Transactions = append(out.Transactions, t.id().String())
-	}
-	if err != nil && !c.verify {
-		b, err = c.outputs(ctx, id)
+	if err == nil {
+		ids := b.transactionIDs()
+		for _, id := range ids {
+			out.Transactions = append(out.Transactions, id.String())
+		}
+		out.Tags = b.tags()
+		out.Invalid = c.verify && (b.id().String() != id || merkleRoot(ids) != b.Root || out.Parent != "" && !b.solved())
+	} else if !c.verify {
+		out.Transactions, out.Tags, err = c.decodeAtNode(ctx, id)
 	}
 	if err != nil {
 		return cluster.Block{}, fmt.Errorf("block %s: %w", id, err)
 	}
-	out.Tags = b.tags()
-	out.Invalid = c.verify && (b.id().String() != id || b.merkleRoot() != b.Root || out.Parent != "" && !b.solved())
 	return out, nil
 }
 
@@ -64,11 +66,11 @@ func (c *Client) fetch(ctx context.Context, id string) (header, []byte, error) {
 	return h, raw, nil
 }
 
-// outputs lets the node decode a block whose encoding its chain has extended, as
-// Litecoin has. The result holds the scripts of the outputs, and nothing else.
-func (c *Client) outputs(ctx context.Context, id string) (block, error) {
+// decodeAtNode lets the node decode a block whose encoding its chain has extended, as Litecoin has.
+func (c *Client) decodeAtNode(ctx context.Context, id string) (transactions, tags []string, err error) {
 	var verbose struct {
 		Transactions []struct {
+			ID      string `json:"txid"`
 			Outputs []struct {
 				Script struct {
 					Hex string `json:"hex"`
@@ -77,17 +79,18 @@ func (c *Client) outputs(ctx context.Context, id string) (block, error) {
 		} `json:"tx"`
 	}
 	if err := c.rpc.Call(ctx, &verbose, "getblock", id, 2); err != nil {
-		return block{}, fmt.Errorf("%w, and %w", errMalformed, err)
+		return nil, nil, fmt.Errorf("%w, and %w", errMalformed, err)
 	}
 	if len(verbose.Transactions) == 0 {
-		return block{}, errMalformed // there is always a coinbase
+		return nil, nil, errMalformed // there is always a coinbase
 	}
 	var all transaction
 	for _, t := range verbose.Transactions {
+		transactions = append(transactions, t.ID)
 		for _, o := range t.Outputs {
 			script, _ := hex.DecodeString(o.Script.Hex) // an odd one is not ours
 			all.outputs = append(all.outputs, output{script: script})
 		}
 	}
-	return block{transactions: []transaction{all}}, nil
+	return transactions, block{transactions: []transaction{all}}.tags(), nil
 }

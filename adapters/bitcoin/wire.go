@@ -126,18 +126,20 @@ func (b block) encode() []byte {
 	return out
 }
 
-func (b block) merkleRoot() hash {
-	if len(b.transactions) == 0 {
-		return hash{}
-	}
-	level := make([]hash, len(b.transactions))
+func (b block) transactionIDs() []hash {
+	ids := make([]hash, len(b.transactions))
 	for i, t := range b.transactions {
-		level[i] = t.id()
+		ids[i] = t.id()
 	}
-	return merkleRoot(level)
+	return ids
 }
 
+func (b block) merkleRoot() hash { return merkleRoot(b.transactionIDs()) }
+
 func merkleRoot(level []hash) hash {
+	if len(level) == 0 {
+		return hash{}
+	}
 	for len(level) > 1 {
 		var next []hash
 		for pair := range slices.Chunk(level, 2) {
