@@ -77,21 +77,38 @@ func (m *monitor) saw(name, id string) {
 	n.peak, n.grew, n.stalled = head, time.Now(), false
 }
 
+// reading tells of a stall that begins while a read hangs. Call done when the read has ended.
+func (m *monitor) reading(name string) (done func() bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	n := m.node(name)
+	// A read that comes back soon has its own word on the stall.
+	return time.AfterFunc(max(m.Window-time.Since(n.grew), time.Second), func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.lookForStall(n, ", and has not answered its last read")
+	}).Stop
+}
+
 // read takes the outcome of a read, after saw has had its head.
 func (m *monitor) read(name string, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	n := m.node(name)
 	m.Metrics.read(name, err == nil)
-	if still := time.Since(n.grew); !n.stalled && still >= m.Window {
-		why := ""
-		if n.stalled = true; err != nil {
-			why = ", and its last read failed: " + display.Line(err.Error(), 200)
-		}
-		m.tell("stall: %s has shown no new block for %s%s", name, display.Duration(still), why)
-		m.Metrics.stall(name, true)
+	why := ""
+	if err != nil {
+		why = ", and its last read failed: " + display.Line(err.Error(), 200)
 	}
+	m.lookForStall(m.node(name), why)
 	m.lookForFork()
+}
+
+func (m *monitor) lookForStall(n *followed, why string) {
+	if still := time.Since(n.grew); !n.stalled && still >= m.Window {
+		n.stalled = true
+		m.tell("stall: %s has shown no new block for %s%s", n.name, display.Duration(still), why)
+		m.Metrics.stall(n.name, true)
+	}
 }
 
 func (m *monitor) lookForFork() {

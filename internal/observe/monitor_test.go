@@ -2,6 +2,7 @@ package observe
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"net/http/httptest"
@@ -60,6 +61,30 @@ func TestEventsAreToldAndCounted(t *testing.T) {
 			})
 		})
 	}
+}
+
+// frozen is a node that answers no read from its fifth second on.
+type frozen struct{ scripted }
+
+func (f frozen) head(ctx context.Context) (string, *header, error) {
+	if time.Since(f.began) < 5*time.Second {
+		return f.scripted.head(ctx)
+	}
+	<-ctx.Done()
+	return "", nil, ctx.Err()
+}
+
+func TestAStallIsToldWhileItsReadHangs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, told := pair(scripted{at: trunk})
+		w.Window, w.Nodes[1].source = 3*time.Second, frozen{w.Nodes[1].source.(scripted)}
+		if err := Record(t.Context(), w, io.Discard); err != nil {
+			t.Fatal(err)
+		}
+		if want := "stall: n2 has shown no new block for 3s, and has not answered"; !strings.Contains(told.String(), want) {
+			t.Errorf("%q is not in:\n%s", want, told)
+		}
+	})
 }
 
 func TestASeriesKeepsOnlyRecentBlocks(t *testing.T) {

@@ -208,8 +208,9 @@ func (o *observer) read(ctx context.Context, process int) error {
 	}
 	reading, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
+	done := o.monitor.reading(o.Nodes[process].Name)
 	err := o.nodes[process].Read(reading, process)
-	if ctx.Err() == nil {
+	if done(); ctx.Err() == nil {
 		o.monitor.read(o.Nodes[process].Name, err)
 	}
 	return err
