@@ -160,6 +160,9 @@ func TestManualChainsDoAsTold(t *testing.T) {
 				t.Fatal("the reorganisation crossed the partition")
 			}
 			s.check(s.Heal(s.ctx))
+			s.check(s.Apply(s.ctx, nemesis.Fault{Kind: nemesis.Pause, Target: "all"}))
+			s.refused("needs a node that runs")(cluster.ChainChange{}, s.Apply(s.ctx, nemesis.Fault{Kind: nemesis.Mine, Target: "one"}))
+			s.check(s.Heal(s.ctx))
 			blocks := len(s.chain("n1"))
 			outcome := s.passes()
 			if last := outcome.Result.Figures.Nodes[0].Head.Height; outcome.Result.Counts.Appends.OK+outcome.Result.Counts.Appends.Info > 0 || last >= blocks {
