@@ -121,38 +121,32 @@ func (e *Engine) haveImages(ctx context.Context, names []string, images map[stri
 	return nil
 }
 
-// images returns the sidecar's image, and the image of each of the system's programs.
-func (e *Engine) images(ctx context.Context, req hosting.Request) (string, imageSet, error) {
-	from, err := e.locate(ctx, req)
-	if err != nil {
-		return "", nil, err
-	}
+// packSidecar returns the sidecar's image.
+func (e *Engine) packSidecar(ctx context.Context, req hosting.Request) (string, error) {
 	self, err := programs.Self(ctx, e.arch, req.Progress)
 	if err != nil {
-		return "", nil, err
+		return "", err
 	}
-	own, err := e.pack(ctx, "sidecar", map[string]string{sidecar.Program: self}, req.Progress)
-	if err != nil {
-		return "", nil, err
-	}
-	src := req.Source
-	switch {
+	return e.pack(ctx, "sidecar", map[string]string{sidecar.Program: self}, req.Progress)
+}
+
+// packPrograms returns the image of each of the system's programs.
+func (e *Engine) packPrograms(ctx context.Context, req hosting.Request, from origin) (_ imageSet, err error) {
+	switch src := req.Source; {
 	case src.Self && len(src.Programs) > 0:
-		from.files[src.Programs[0]] = self
+		from.files[src.Programs[0]], err = programs.Self(ctx, e.arch, req.Progress)
 	case from.build:
-		if from.files[src.Programs[0]], err = programs.Install(ctx, src.Package, src.Version, e.arch, req.Progress); err != nil {
-			return "", nil, err
-		}
+		from.files[src.Programs[0]], err = programs.Install(ctx, src.Package, src.Version, e.arch, req.Progress)
 	}
-	if len(from.files) == 0 {
-		return own, from.images, nil
+	if err != nil || len(from.files) == 0 {
+		return from.images, err
 	}
-	if src.WholeFolder && req.BinDir != "" {
+	if req.Source.WholeFolder && req.BinDir != "" {
 		programs.AddOthers(ctx, from.files, req.BinDir, e.arch, req.Progress)
 	}
 	image, err := e.pack(ctx, "node", from.files, req.Progress)
 	for name := range from.files {
 		from.images[name] = image
 	}
-	return own, from.images, err
+	return from.images, err
 }

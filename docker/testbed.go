@@ -93,19 +93,35 @@ func (r runtime) Open(ctx context.Context, req hosting.Request) (_ hosting.Testb
 			return nil, err
 		}
 	}
-	for _, e := range r {
+	origins := make([]origin, len(r))
+	for i, e := range r {
 		b := &engineRun{Engine: e, runInfo: s.runInfo, naming: func(err error) error { return r.naming(e, err) }, wrapping: wrapping{hooks: intercept.Hooks{Disk: req.Disks, Clock: req.Clocks}}}
-		if b.sidecarImage, b.images, err = e.images(ctx, req); err != nil {
+		if origins[i], err = e.locate(ctx, req); err == nil {
+			b.sidecarImage, err = e.packSidecar(ctx, req)
+		}
+		if err != nil {
 			return nil, r.naming(e, err)
 		}
 		s.engineRuns = append(s.engineRuns, b)
 	}
 	s.alive, s.end = context.WithCancel(context.WithoutCancel(ctx))
-	err = each(len(r), func(i int) error { return r.naming(r[i], s.engineRuns[i].open(ctx, req)) })
-	if err == nil {
-		err = s.createNetwork(ctx)
-	}
-	if err != nil {
+	// Even programs that are packed already take a while to hash, and the engine has its own work meanwhile.
+	both, opening := errgroup.WithContext(ctx)
+	both.Go(func() (err error) {
+		for i, b := range s.engineRuns {
+			if b.images, err = b.packPrograms(opening, req, origins[i]); err != nil {
+				return b.naming(err)
+			}
+		}
+		return nil
+	})
+	both.Go(func() error {
+		if err := each(len(r), func(i int) error { return r.naming(r[i], s.engineRuns[i].open(opening, req)) }); err != nil {
+			return err
+		}
+		return s.createNetwork(opening)
+	})
+	if err := both.Wait(); err != nil {
 		return nil, errors.Join(err, s.Close(context.WithoutCancel(ctx)))
 	}
 	return s, nil

@@ -22,7 +22,11 @@ type imageSet map[string]string
 func (s *testbed) Prepare(ctx context.Context, req hosting.Request) (id string, err error) {
 	sets := make([]imageSet, len(s.engineRuns))
 	for i, b := range s.engineRuns {
-		if _, sets[i], err = b.Engine.images(ctx, req); err != nil {
+		from, err := b.locate(ctx, req)
+		if err == nil {
+			sets[i], err = b.packPrograms(ctx, req, from)
+		}
+		if err != nil {
 			return "", b.naming(err)
 		}
 	}
