@@ -79,7 +79,8 @@ func Of(r *checker.Result, verdict *checker.Verdict) *Diagnosis {
 		slack = d.fromHeads(r)
 	}
 	d.findFaults(r, slack)
-	if d.Log == nil {
+	// A node does not know of the user's limits, so none of its lines can explain one.
+	if d.Log == nil && !strings.HasSuffix(witnesses[0].Kind, "above the limit") {
 		d.Log = d.likeliestLine(r)
 	}
 	for _, name := range checker.PropertyNames() {

@@ -27,3 +27,18 @@ func TestTheLineBehindAFallenHeadLiesBetweenTheTwoReads(t *testing.T) {
 		t.Errorf("got %+v", d.Log)
 	}
 }
+
+func TestNoLineIsQuotedForALimit(t *testing.T) {
+	for kind, quotes := range map[string]bool{"memory above the limit": false, "memory leak": true} {
+		witness := checker.Witness{Kind: kind, Nodes: []string{"n1"}, Points: []checker.Point{{Time: time.Second}}}
+		r := &checker.Result{
+			Properties: map[checker.PropertyName]checker.Property{checker.BoundedResources: {Status: checker.Violated, Witnesses: []checker.Witness{witness}}},
+			Figures:    checker.Figures{Nodes: []checker.NodeFigures{{Node: "n1"}, {Node: "n2"}}},
+			Logs:       []checker.Logged{{Time: time.Second, Node: "n1", LogLine: history.LogLine{Level: history.LogError, Text: "AcceptBlock FAILED"}}},
+		}
+		claim := &checker.Claim{Criterion: checker.EC, Require: []checker.PropertyName{checker.BoundedResources}}
+		if d := Of(r, &checker.Verdict{Claim: claim}); (d.Log != nil) != quotes {
+			t.Errorf("%s: got %+v", kind, d.Log)
+		}
+	}
+}
