@@ -18,6 +18,7 @@ linters:
         floor-0:
           list-mode: lax
           files:
+            - "${config-path}/app/**"
             - "${config-path}/internal/base/**"
             - "${config-path}/internal/histparse/**"
             - "!$test"
@@ -27,6 +28,7 @@ linters:
           allow:
             - github.com/btjepsen/btjepsen/internal/base
             - github.com/btjepsen/btjepsen/internal/histparse
+            - github.com/btjepsen/btjepsen/app
         floor-1:
           list-mode: lax
           files:
@@ -35,6 +37,7 @@ linters:
             - "${config-path}/cluster/**"
             - "${config-path}/history/**"
             - "${config-path}/internal/faultspec/**"
+            - "${config-path}/internal/model/**"
             - "${config-path}/nemesis/**"
             - "${config-path}/oracle/**"
             - "${config-path}/scenario/**"
@@ -44,11 +47,13 @@ linters:
           allow:
             - github.com/btjepsen/btjepsen/internal/base
             - github.com/btjepsen/btjepsen/internal/histparse
+            - github.com/btjepsen/btjepsen/app
             - github.com/btjepsen/btjepsen/blocktree
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
             - github.com/btjepsen/btjepsen/internal/faultspec
+            - github.com/btjepsen/btjepsen/internal/model
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -65,11 +70,13 @@ linters:
           allow:
             - github.com/btjepsen/btjepsen/internal/base
             - github.com/btjepsen/btjepsen/internal/histparse
+            - github.com/btjepsen/btjepsen/app
             - github.com/btjepsen/btjepsen/blocktree
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
             - github.com/btjepsen/btjepsen/internal/faultspec
+            - github.com/btjepsen/btjepsen/internal/model
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -96,11 +103,13 @@ linters:
           allow:
             - github.com/btjepsen/btjepsen/internal/base
             - github.com/btjepsen/btjepsen/internal/histparse
+            - github.com/btjepsen/btjepsen/app
             - github.com/btjepsen/btjepsen/blocktree
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
             - github.com/btjepsen/btjepsen/internal/faultspec
+            - github.com/btjepsen/btjepsen/internal/model
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -127,11 +136,13 @@ linters:
           allow:
             - github.com/btjepsen/btjepsen/internal/base
             - github.com/btjepsen/btjepsen/internal/histparse
+            - github.com/btjepsen/btjepsen/app
             - github.com/btjepsen/btjepsen/blocktree
             - github.com/btjepsen/btjepsen/checker
             - github.com/btjepsen/btjepsen/cluster
             - github.com/btjepsen/btjepsen/history
             - github.com/btjepsen/btjepsen/internal/faultspec
+            - github.com/btjepsen/btjepsen/internal/model
             - github.com/btjepsen/btjepsen/nemesis
             - github.com/btjepsen/btjepsen/oracle
             - github.com/btjepsen/btjepsen/scenario
@@ -167,6 +178,7 @@ linters:
             - github.com/btjepsen/btjepsen/scenario
             - github.com/btjepsen/btjepsen/workload
             - github.com/btjepsen/btjepsen/adapters
+            - github.com/btjepsen/btjepsen/app
             - github.com/btjepsen/btjepsen/docker
             - github.com/btjepsen/btjepsen/reports
             - github.com/btjepsen/btjepsen/internal
@@ -182,6 +194,8 @@ linters:
             - github.com/btjepsen/btjepsen/history
             - github.com/btjepsen/btjepsen/internal/base/
             - github.com/btjepsen/btjepsen/internal/histparse
+            - github.com/btjepsen/btjepsen/app
+            - github.com/btjepsen/btjepsen/internal/model
             - github.com/go-faster/jx
   exclusions:
     presets:

@@ -96,6 +96,25 @@ func BenchmarkCommand(b *testing.B) {
 	}
 }
 
+// BenchmarkBank holds a million operations of the bank, with forks, against a million plain ones.
+func BenchmarkBank(b *testing.B) {
+	const operations = 1_000_000
+	var bank bytes.Buffer
+	writeBank(&bank, operations)
+	plain := ledger(operations, 0)
+	var ours, theirs time.Duration
+	for b.Loop() {
+		theirs += timed(func() { mustCheck(b, plain, Options{}) })
+		ours += timed(func() {
+			if r := mustCheck(b, bank.Bytes(), Options{}); r.Properties[CorrectState].Status != Holds || r.Counts.Forks == 0 {
+				b.Fatalf("%d forks, %+v", r.Counts.Forks, r.Properties[CorrectState])
+			}
+		})
+	}
+	b.ReportMetric(ours.Seconds()/float64(b.N), "bank-s")
+	b.ReportMetric(float64(ours)/float64(theirs), "x-plain")
+}
+
 // BenchmarkLedger is the one to profile.
 func BenchmarkLedger(b *testing.B) { benchmarkCheck(b, ledger(300_000, 0.1)) }
 

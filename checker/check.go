@@ -52,6 +52,7 @@ func Check(in io.Reader, options Options) (*Result, error) {
 	r.Oracle, r.Probes, r.Counts.Forks = rec.oracle()
 	whole.measure(r)
 	r.Figures.DoubleSpends = whole.doubleSpends(contests)
+	whole.judgeApplication(r)
 	if options.Porcupine {
 		r.Porcupine = judged.secondOpinion(r.Properties[Linearizable].Status, options)
 	}

@@ -139,7 +139,7 @@ func (r *Result) doubt(c Claim) string {
 	var open []PropertyName
 	var why string
 	for _, name := range PropertyNames() {
-		if p := r.Properties[name]; c.Needs(name) && p.Status != Holds && p.Status != Violated {
+		if p := r.Properties[name]; c.Needs(name) && p.Status != Holds && p.Status != Violated && !p.Unsupported {
 			open = append(open, name)
 			if why == "" && p.Reason != "" {
 				why = ": " + p.Reason
@@ -154,7 +154,10 @@ func (r *Result) doubt(c Claim) string {
 
 func (r *Result) fulfilment(c Claim) string {
 	excused := slices.DeleteFunc(slices.Clone(c.Allow), func(name PropertyName) bool { return r.Properties[name].Status == Holds })
+	untold := slices.DeleteFunc(slices.Clone(c.Require), func(name PropertyName) bool { return !c.Needs(name) || !r.Properties[name].Unsupported })
 	switch {
+	case len(untold) > 0:
+		return fmt.Sprintf(", and all holds that this system can be asked about (%s not among that)", subject(titles(untold)))
 	case len(excused) > 0:
 		return fmt.Sprintf(", and all that was required holds (%s allowed not to)", subject(titles(excused)))
 	case len(c.Require) > 0:

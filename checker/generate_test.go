@@ -13,9 +13,12 @@ type script struct {
 	now int64
 }
 
-func newScript(out io.Writer) *script {
+func newScript(out io.Writer) *script { return newScriptWith(out, "") }
+
+// newScriptWith takes further fields for the header, each after a comma.
+func newScriptWith(out io.Writer, fields string) *script {
 	s := &script{Writer: bufio.NewWriterSize(out, 1<<16)}
-	fmt.Fprintln(s, `{"type":"header","format":1,"system":"generated","nodes":["n0","n1","n2","n3","n4"]}`)
+	fmt.Fprintln(s, `{"type":"header","format":1,"system":"generated","nodes":["n0","n1","n2","n3","n4"]`+fields+"}")
 	fmt.Fprintf(s, `{"type":"block","id":"%064x"}`+"\n", 0)
 	return s
 }
@@ -129,4 +132,43 @@ var shapes = []struct {
 		}
 		s.finish(n+1, n)
 	}, func(n int) (int, Measures) { return 2, Measures{FinalityDepth: n / 2, MaxReorg: n / 2} }},
+}
+
+// writeBank writes as many appends and blocks as writeLedger. Each append is a transfer, every read asks
+// for the balances at its head, and one block in ten is replaced after it has been read.
+func writeBank(out io.Writer, operations int) {
+	s, random := newScriptWith(out, `,"application":true`), rand.New(rand.NewPCG(1, 1))
+	s.timed("invoke", `"process":0,"node":"n0","f":"append","value":"open","call":{"op":"open"}`)
+	s.block(1, 0, `"open"`)
+	s.timed("ok", `"process":0`)
+	type tip struct {
+		id       int
+		balances [5]int
+	}
+	head := tip{1, [5]int{100, 100, 100, 100, 100}}
+	parent, blocks := head, 1
+	for op := range operations {
+		process := random.IntN(10)
+		if op%10 > 0 {
+			s.invokeRead(process)
+			b := head.balances
+			s.timed("ok", `"process":%d,"value":"%064x","query":{"kind":"values","block":"%064[2]x","to":5},"answer":{"values":[%d,%d,%d,%d,%d]}`,
+				process, head.id, b[0], b[1], b[2], b[3], b[4])
+			continue
+		}
+		from, value := random.IntN(5), 1+random.IntN(100)
+		to := (from + 1 + random.IntN(4)) % 5
+		s.timed("invoke", `"process":%d,"node":"n%d","f":"append","value":"t%d","call":{"op":"transfer","from":%d,"to":%d,"value":%d}`, process, process%5, op, from, to, value)
+		if op%100 != 50 {
+			parent = head
+		}
+		if blocks, head = blocks+1, parent; head.balances[from] >= value {
+			head.balances[from] -= value
+			head.balances[to] += value
+		}
+		head.id = blocks
+		s.block(head.id, parent.id, fmt.Sprintf(`"t%d"`, op))
+		s.timed("ok", `"process":%d`, process)
+	}
+	s.finish(blocks+1, head.id)
 }

@@ -94,8 +94,8 @@ func (n naive) status(name checker.PropertyName) checker.Status {
 	if len(n.reads) == 0 {
 		return checker.Unknown
 	}
-	if slices.Contains(ofTheWholeRun, name) {
-		return checker.Unknown // these histories lack the marks
+	if slices.Contains(ofTheWholeRun, name) || slices.Contains(ofTheApplication, name) {
+		return checker.Unknown // these histories lack the marks and the queries
 	}
 	switch name {
 	case checker.BlockValidity:

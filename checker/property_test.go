@@ -69,7 +69,7 @@ func TestAgreesWithTheDefinitions(t *testing.T) {
 	})
 	cases := []string{"SC", "EC", "none", "unknown", "frugal", "prodigal", "forking", "block_validity both spends"}
 	for _, name := range checker.PropertyNames() {
-		if !slices.Contains(ofTheWholeRun, name) { // whole_run_test.go and naive_timed_test.go reach these
+		if !slices.Contains(ofTheWholeRun, name) && !slices.Contains(ofTheApplication, name) { // other tests reach these
 			cases = append(cases, string(name)+" holds", string(name)+" violated", string(name)+" unknown")
 		}
 	}

@@ -113,6 +113,7 @@ type record struct {
 	machine       *history.Machine
 	errors        errorTally
 	observed
+	answered
 
 	duration time.Duration
 	counts   Counts
@@ -132,6 +133,8 @@ func load(in io.Reader) (*record, error) {
 		return nil, err
 	}
 	defer parser.Close()
+	parser.Application = rec.header.Application
+	rec.asked = map[PropertyName]*askedCount{SameState: {}, CorrectState: {}, TrueAnswers: {}}
 	rec.setNodes()
 	lastRead := map[client]int32{}
 	for {
@@ -142,9 +145,12 @@ func load(in io.Reader) (*record, error) {
 		if err != nil {
 			return nil, err
 		}
-		if item.Kind < histparse.Calm {
-			rec.add(item, lastRead)
-		} else if err := rec.observe(item); err != nil {
+		if item.Kind >= histparse.Calm {
+			err = rec.observe(item)
+		} else if rec.add(item, lastRead); parser.Application {
+			err = rec.addApplication(item, &parser.Tables)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}

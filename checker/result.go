@@ -92,6 +92,8 @@ type Property struct {
 	Witnesses []Witness `json:"witnesses,omitempty"`
 	// OnlyAfterWipe says of a violation that no node went back unless its disk was wiped.
 	OnlyAfterWipe bool `json:"only_after_wipe,omitempty"`
+	// Unsupported says of an Unknown property that the system has no way to be asked about it. That leaves no claim in doubt.
+	Unsupported bool `json:"unsupported,omitempty"`
 }
 
 // Witness is a small proof of a violation.

@@ -81,6 +81,8 @@ type Figures struct {
 	Stalls []Stall `json:"stalls,omitempty"`
 	// DoubleSpends is nil unless some appends conflict.
 	DoubleSpends *DoubleSpends `json:"double_spends,omitempty"`
+	// Application is nil unless the history has calls or queries.
+	Application *Application `json:"application,omitempty"`
 	// CalmAppends counts the valid appends that neither a fault nor the start of their node overlapped, up to the final mark.
 	CalmAppends Outcomes `json:"calm_appends"`
 	// Errors are the commonest causes of operations that did not end ok, up to the
@@ -185,4 +187,21 @@ func (r *Result) Disconnected() (n int) {
 		n += e.Disconnected
 	}
 	return n
+}
+
+// Application counts the calls in the best chain that was read, by the model's outcomes, and the queries at correct nodes.
+type Application struct {
+	Transfers CallCounts `json:"transfers"`
+	Stores    CallCounts `json:"stores"`
+	Queries   int        `json:"queries"`
+	// Answers are those that could be held against something, and Errors the queries that failed for no stated reason.
+	Answers int `json:"answers"`
+	Errors  int `json:"errors"`
+}
+
+// CallCounts counts calls by their outcomes.
+type CallCounts struct {
+	Succeeded  int `json:"succeeded"`
+	Failed     int `json:"failed"`
+	Conflicted int `json:"conflicted"`
 }

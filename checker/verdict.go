@@ -34,12 +34,16 @@ const (
 	CleanLogs        PropertyName = "clean_logs"
 	BoundedResources PropertyName = "bounded_resources"
 	KeepsPace        PropertyName = "keeps_pace"
+
+	SameState    PropertyName = "same_state"
+	CorrectState PropertyName = "correct_state"
+	TrueAnswers  PropertyName = "true_answers"
 )
 
 // PropertyNames lists every property in the order of a report.
 func PropertyNames() []PropertyName {
 	return append(SC.Needs(), CommitsAfterHeal, RecoversEachTime, ToleratesFaults, EveryNodeCommits, NoCrash, CleanLogs, SameBlocks,
-		Linearizable, NoLostAppend, NoDuplicate, NoDoubleSpend, DurableReads, BoundedResources, KeepsPace, UpdateAgreement, LightReliableCommunication)
+		SameState, CorrectState, TrueAnswers, Linearizable, NoLostAppend, NoDuplicate, NoDoubleSpend, DurableReads, BoundedResources, KeepsPace, UpdateAgreement, LightReliableCommunication)
 }
 
 // Title is the name in words, such as "Strong prefix".

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/big"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
 
@@ -47,6 +48,11 @@ type Block struct {
 	Origin string
 	// Transactions, where the client can tell, are the ids of all in the block, whoever sent them. No history stores them.
 	Transactions []string
+	// TagTransactions has the id of each tag's transaction, for a client that answers app.Transaction.
+	TagTransactions []string
+	// Saw is for a chain that executes a call before it orders it. It has, for the tag of each
+	// transfer, the tags of the calls that had last written its two accounts when it was executed.
+	Saw map[string][]string
 }
 
 // Append is one request to add a tag to the chain.
@@ -60,6 +66,8 @@ type Append struct {
 	// Coin, unless empty, comes from the Spender of this node or of another. The
 	// transaction must spend it, so that no chain can hold two with the same Coin.
 	Coin string
+	// Call, unless zero, is what the transaction asks of the Application. A block commits its tag even if it fails.
+	Call app.Call
 }
 
 // A Spender is a Client that can make appends that conflict.

@@ -22,6 +22,8 @@ type Setup struct {
 	Twins int
 	// Joiners is the number of further nodes that start only when a step says so. They are no validators at first.
 	Joiners int
+	// Calls says that the run has a workload which calls the Application.
+	Calls   bool
 	Seed    int64
 	Version string
 	// Options has a value for every declared option.

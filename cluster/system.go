@@ -74,6 +74,7 @@ type Description struct {
 	NoInvalidAppends bool
 	// DoubleSpends says that the clients are Spenders.
 	DoubleSpends bool
+	Application  Application
 	// HeadDips declares that the node moves its head block by block during a
 	// reorganisation. A read that sees the score fall then asks again for up
 	// to a second.
@@ -140,6 +141,8 @@ type Source struct {
 	WholeFolder bool
 	// Self says that the programs are the harness's own binary under those names.
 	Self bool
+	// Helpers are further programs that are the harness's own binary. They are there only in a run with Setup.Calls.
+	Helpers []string
 }
 
 // An Adjuster is a System whose claim or pace depends on its options or its size.

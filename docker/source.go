@@ -132,6 +132,15 @@ func (e *Engine) packSidecar(ctx context.Context, req hosting.Request) (string, 
 
 // packPrograms returns the image of each of the system's programs.
 func (e *Engine) packPrograms(ctx context.Context, req hosting.Request, from origin) (_ imageSet, err error) {
+	for _, name := range req.Source.Helpers {
+		self, err := programs.Self(ctx, e.arch, req.Progress)
+		if err == nil {
+			from.images[name], err = e.pack(ctx, "node", map[string]string{name: self}, req.Progress)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
 	switch src := req.Source; {
 	case src.Self && len(src.Programs) > 0:
 		from.files[src.Programs[0]], err = programs.Self(ctx, e.arch, req.Progress)

@@ -52,6 +52,7 @@ func TestDefinedCometBFTGetsTheBuiltInClass(t *testing.T) {
 	for _, name := range []string{"cometbft", "exec-python"} {
 		t.Run(name, func(t *testing.T) {
 			o := livetest.Run(t, load(t, name))
+			livetest.Holds(t, o, checker.SameState)
 			if o.Criterion != checker.SC || o.Oracle.K != 1 || o.Oracle.Contenders != 4 {
 				t.Errorf("got %s, %+v: %s", o.Criterion, o.Oracle, o.Verdict.Reason)
 			}
@@ -85,7 +86,7 @@ func TestLitecoinIsECAndProdigal(t *testing.T) {
 // simd comes from the folder cosmos under BTJEPSEN_PROGRAMS.
 func TestCosmosIsSC(t *testing.T) {
 	s := load(t, "cosmos")
-	s.BinDir = cmp.Or(programs.DirFor("cosmos"), s.BinDir)
+	s.BinDir, s.Workload.Kind = cmp.Or(programs.DirFor("cosmos"), s.BinDir), "bank"
 	if o := livetest.Run(t, s); o.ExitCode() != runner.ExitPass || o.Criterion != checker.SC || o.Counts.InvalidAppends == 0 {
 		t.Errorf("got %s, %+v: %s", o.Criterion, o.Counts, o.Verdict.Reason)
 	}

@@ -69,6 +69,8 @@ type Run struct {
 	Quorum int `json:"quorum,omitempty"`
 	// LogsWatched says that the history has a Log mark wherever a node printed an alarming line.
 	LogsWatched bool `json:"logs_watched,omitempty"`
+	// Application says that appends may have calls, and reads queries. Without it those fields are ignored.
+	Application bool `json:"application,omitempty"`
 	// Limits are the most that a node may use. A zero field is no limit.
 	Limits Resources `json:"limits,omitzero"`
 	// Roles has the role of each node that has one. Nodes of one role should use about the same.

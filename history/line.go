@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"math/big"
 	"time"
+
+	"github.com/btjepsen/btjepsen/app"
 )
 
 // Type is the type of a line after the header.
@@ -59,6 +61,9 @@ type Block struct {
 	Invalid bool
 	// Origin is the node that made the block, where that is known.
 	Origin string
+	// Saw has, for the tag of a transfer that was executed before it was ordered, the
+	// tags of the calls that had last written its two accounts.
+	Saw map[string][]string
 }
 
 // Fault is something that the nemesis did or noticed.
@@ -124,6 +129,10 @@ type Line struct {
 	Invalid bool
 	// Spends is shared by appends of which a chain may hold only one.
 	Spends string
+	// Call is set on the invocation of an append that has one. Query and Answer are set on the completion of a read that has them.
+	Call   *app.Call
+	Query  *app.Query
+	Answer *app.Answer
 	// InvokeNumber and InvokeTime place the invocation that this line completes.
 	InvokeNumber int
 	InvokeTime   time.Duration

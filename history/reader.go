@@ -29,6 +29,7 @@ func NewReader(in io.Reader) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.parser.Application = r.header.Application
 	return r, nil
 }
 
@@ -86,12 +87,14 @@ func (r *Reader) Next() (Line, error) {
 		r.setBlock(&line, item.Block)
 	case TypeInvoke:
 		r.setOperation(&line, item.Op)
+		err = line.setCall(item)
 	case TypeOK, TypeFail, TypeInfo:
 		r.setOperation(&line, item.Op)
 		r.setBlock(&line, item.Block)
 		line.InvokeNumber, line.InvokeTime = int(item.Op.Line), item.Op.Time
 		line.Error, line.Dip, line.Unable = string(item.Error), item.Dip, item.Unable
 		line.Copy = histparse.Optional[Copy](item.Extra)
+		err = line.setQuery(item, &r.parser.Tables)
 	case TypeFault:
 		f := item.Fault
 		line.Fault = &Fault{F: f.F, Nodes: r.parser.Nodes.Of(f.Nodes), Value: f.Value, ID: f.ID, Evidence: f.Evidence}
@@ -112,6 +115,9 @@ func (r *Reader) Next() (Line, error) {
 		line.Node, line.F = r.header.Nodes[item.Node], spelling.name
 		r.setBlock(&line, item.Block)
 	}
+	if err != nil {
+		return Line{}, err
+	}
 	return line, nil
 }
 
@@ -124,6 +130,14 @@ func (r *Reader) addBlock(index int32) {
 	}
 	if b.Origin != histparse.None {
 		block.Origin = r.header.Nodes[b.Origin]
+	}
+	for _, tag := range p.TagsOf(index) {
+		if saw, ok := p.Saw[[2]int32{index, tag}]; ok {
+			if block.Saw == nil {
+				block.Saw = map[string][]string{}
+			}
+			block.Saw[p.Tags.List[tag]] = p.Tags.Of(saw)
+		}
 	}
 	r.blocks = append(r.blocks, block)
 }

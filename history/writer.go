@@ -86,6 +86,9 @@ func (w *Writer) Block(b Block) {
 			flag(e, "valid", false)
 		}
 		optionalText(e, "origin", b.Origin)
+		if len(b.Saw) > 0 {
+			w.inline(json.Marshal(map[string]map[string][]string{"saw": b.Saw}))
+		}
 	})
 }
 
@@ -100,16 +103,20 @@ func (w *Writer) InvokeRead(process int, node string) {
 // InvokeAppend begins an append of a tag that no other append uses. An invalid
 // append is one that the system must refuse.
 func (w *Writer) InvokeAppend(process int, node, tag string, invalid bool) {
-	w.invokeAppend(process, node, tag, "", invalid)
+	w.invokeAppend(process, node, tag, func(e *jx.Encoder) {
+		if invalid {
+			flag(e, "invalid", true)
+		}
+	})
 }
 
 // InvokeSpend begins an append that spends a coin. Of the appends that name one
 // coin, a chain may hold only one.
 func (w *Writer) InvokeSpend(process int, node, tag, coin string) {
-	w.invokeAppend(process, node, tag, coin, false)
+	w.invokeAppend(process, node, tag, func(e *jx.Encoder) { optionalText(e, "spends", coin) })
 }
 
-func (w *Writer) invokeAppend(process int, node, tag, coin string, invalid bool) {
+func (w *Writer) invokeAppend(process int, node, tag string, more func(*jx.Encoder)) {
 	w.operation(TypeInvoke, process, func(e *jx.Encoder) {
 		if w.invoked != nil {
 			w.invoked[tag] = true
@@ -117,10 +124,7 @@ func (w *Writer) invokeAppend(process int, node, tag, coin string, invalid bool)
 		text(e, "node", node)
 		text(e, "f", Append)
 		text(e, "value", tag)
-		optionalText(e, "spends", coin)
-		if invalid {
-			flag(e, "invalid", true)
-		}
+		more(e)
 	})
 }
 

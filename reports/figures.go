@@ -122,6 +122,22 @@ func doubleSpends(d *checker.DoubleSpends) figure {
 	return f
 }
 
+func application(a *checker.Application) (all []figure) {
+	for i, calls := range []checker.CallCounts{a.Transfers, a.Stores} {
+		f := figure{[]string{"Transfers", "Stores"}[i], display.Number(calls.Succeeded), "succeeded; " + display.Number(calls.Failed) + " had to fail"}
+		if calls.Conflicted > 0 {
+			f.Detail += ", and " + display.Number(calls.Conflicted) + " met a conflict"
+		}
+		if calls != (checker.CallCounts{}) {
+			all = append(all, f)
+		}
+	}
+	if a.Queries > 0 {
+		all = append(all, figure{"Answers judged", display.Number(a.Answers), fmt.Sprintf("of %s; %s ended in an error", display.Number(a.Queries), display.Number(a.Errors))})
+	}
+	return all
+}
+
 func figures(r *checker.Result) []figure {
 	recovery := figure{"Recovery", "not judged", "the run has no recovery period"}
 	if r.Recovery != nil {
@@ -151,6 +167,9 @@ func figures(r *checker.Result) []figure {
 	}
 	if d := r.Figures.DoubleSpends; d != nil {
 		all = append(all, doubleSpends(d))
+	}
+	if a := r.Figures.Application; a != nil {
+		all = append(all, application(a)...)
 	}
 	if r.Figures.LongestStall > 0 {
 		all = append(all, stall(r))

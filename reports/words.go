@@ -69,6 +69,9 @@ var glosses = map[checker.PropertyName]struct{ held, broke string }{
 	checker.BoundedResources:           {"No node passed a limit or used ever more.", "A node passed a limit or used ever more."},
 	checker.KeepsPace:                  {"The chain kept its pace after the faults.", "The chain was much slower after the faults."},
 	checker.SameBlocks:                 {"Every node's own copy of its chain is as recorded.", "A node holds a different block under a known id."},
+	checker.SameState:                  {"The nodes had the same state at the same block.", "Two answers about the state at one block differ."},
+	checker.CorrectState:               {"Every balance and value was what the calls make it.", "A node's state is not what the calls in its chain make it."},
+	checker.TrueAnswers:                {"The indexes and status calls agreed with the blocks.", "An index or a status call contradicts the blocks, or hangs."},
 	checker.UpdateAgreement:            {"Every update reached every node.", "An update did not reach every node."},
 	checker.LightReliableCommunication: {"Every block sent was received.", "A block was not received by every node."},
 }

@@ -199,6 +199,9 @@ type ClientDefinition struct {
 	Leader bool `yaml:"leader,omitempty"`
 	// DoubleSpends says that it can name a coin, and spend a given one.
 	DoubleSpends bool `yaml:"double_spends,omitempty"`
+	// State says that it can tell a digest of the state at a block, and Bank that it can take that workload.
+	State bool `yaml:"state,omitempty"`
+	Bank  bool `yaml:"bank,omitempty"`
 	// Timeout is how long it may leave a request unanswered before it counts as
 	// broken. Default 15s.
 	Timeout time.Duration `yaml:"timeout,omitempty" zero:"the default is taken"`

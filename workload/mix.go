@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"slices"
+	"strings"
 
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 )
@@ -15,11 +17,17 @@ const (
 	Append = "append"
 	// DoubleSpend also sends pairs of conflicting appends to different nodes.
 	DoubleSpend = "double-spend"
+	// Bank also makes transfers among a few accounts, and reads their balances.
+	Bank = "bank"
+	// Contract also writes and deletes storage, with events and large transactions.
+	Contract = "contract"
+	// All is every kind that the system can take.
+	All = "all"
 )
 
 // Mix describes the load of a run. A zero or nil field takes the default.
 type Mix struct {
-	// Kind is Append, the default, or DoubleSpend.
+	// Kind is one of the kinds, or several joined by commas. Default: Append, and All in a thorough run or a soak.
 	Kind string `yaml:"kind,omitempty" aka:"type,name"`
 	// Rate is operations a second over all nodes. Default: the system's.
 	Rate float64 `yaml:"rate,omitempty" want:"0.01 to 1000000 operations a second"`
@@ -51,13 +59,31 @@ func (m Mix) Validate() error {
 	case !(*m.Invalid >= 0 && *m.Invalid < 1):
 		return fmt.Errorf("invalid %v: want a share from 0 to below 1", *m.Invalid)
 	}
-	return suggest.OneOf("workload", cmp.Or(m.Kind, Append), []string{Append, DoubleSpend})
+	for _, kind := range m.kinds() {
+		if err := suggest.OneOf("workload", kind, []string{Append, DoubleSpend, Bank, Contract, All}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
+
+func (m Mix) kinds() (kinds []string) {
+	for kind := range strings.SplitSeq(cmp.Or(m.Kind, Append), ",") {
+		kinds = append(kinds, strings.TrimSpace(kind))
+	}
+	return kinds
+}
+
+// Names reports whether Kind lists a kind.
+func (m Mix) Names(kind string) bool { return slices.Contains(m.kinds(), kind) }
+
+// QueryRate is how many reads with a query to an index a valid Mix makes each second, on top of its Rate. As many ask for the values of an application.
+func (m Mix) QueryRate() float64 { return m.Rate / 5 }
 
 // PairRate is how many pairs of conflicting appends a valid Mix sends each second,
 // on top of its Rate: one for every five appends.
 func (m Mix) PairRate() float64 {
-	if m.Kind != DoubleSpend {
+	if !m.Names(DoubleSpend) && !m.Names(All) {
 		return 0
 	}
 	return m.Rate * *m.Appends / 5

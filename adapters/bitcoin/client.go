@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"regexp"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
@@ -35,7 +36,9 @@ type Client struct {
 	rpc                 jsonrpc.Client
 	verify, headersOnly bool
 	purse               purse
-	dropped             *dropped
+	// small has the outputs that stores have made.
+	small   purse
+	dropped *dropped
 }
 
 // New does not contact the node.
@@ -64,6 +67,8 @@ const (
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	if a.Coin != "" {
 		return c.spend(ctx, a)
+	} else if a.Call.Op == app.Store {
+		return c.store(ctx, a)
 	}
 	spent, ok := c.purse.take(0)
 	if !ok {

@@ -29,13 +29,12 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 	b, err := decodeBlock(raw)
 	if err == nil {
 		ids := b.transactionIDs()
-		for _, id := range ids {
-			out.Transactions = append(out.Transactions, id.String())
+		for i, t := range b.transactions {
+			addTransaction(&out, ids[i].String(), t)
 		}
-		out.Tags = b.tags()
 		out.Invalid = c.verify && (b.id().String() != id || merkleRoot(ids) != b.Root || out.Parent != "" && !b.solved())
 	} else if !c.verify {
-		out.Transactions, out.Tags, err = c.decodeAtNode(ctx, id)
+		err = c.decodeAtNode(ctx, &out)
 	}
 	if err != nil {
 		return cluster.Block{}, fmt.Errorf("block %s: %w", id, err)
@@ -67,7 +66,7 @@ func (c *Client) fetch(ctx context.Context, id string) (header, []byte, error) {
 }
 
 // decodeAtNode lets the node decode a block whose encoding its chain has extended, as Litecoin has.
-func (c *Client) decodeAtNode(ctx context.Context, id string) (transactions, tags []string, err error) {
+func (c *Client) decodeAtNode(ctx context.Context, out *cluster.Block) error {
 	var verbose struct {
 		Transactions []struct {
 			ID      string `json:"txid"`
@@ -78,19 +77,26 @@ func (c *Client) decodeAtNode(ctx context.Context, id string) (transactions, tag
 			} `json:"vout"`
 		} `json:"tx"`
 	}
-	if err := c.rpc.Call(ctx, &verbose, "getblock", id, 2); err != nil {
-		return nil, nil, fmt.Errorf("%w, and %w", errMalformed, err)
+	if err := c.rpc.Call(ctx, &verbose, "getblock", out.ID, 2); err != nil {
+		return fmt.Errorf("%w, and %w", errMalformed, err)
 	}
 	if len(verbose.Transactions) == 0 {
-		return nil, nil, errMalformed // there is always a coinbase
+		return errMalformed // there is always a coinbase
 	}
-	var all transaction
 	for _, t := range verbose.Transactions {
-		transactions = append(transactions, t.ID)
+		var decoded transaction
 		for _, o := range t.Outputs {
 			script, _ := hex.DecodeString(o.Script.Hex) // an odd one is not ours
-			all.outputs = append(all.outputs, output{script: script})
+			decoded.outputs = append(decoded.outputs, output{script: script})
 		}
+		addTransaction(out, t.ID, decoded)
 	}
-	return transactions, block{transactions: []transaction{all}}.tags(), nil
+	return nil
+}
+
+func addTransaction(out *cluster.Block, id string, t transaction) {
+	out.Transactions = append(out.Transactions, id)
+	for _, tag := range (block{transactions: []transaction{t}}).tags() {
+		out.Tags, out.TagTransactions = append(out.Tags, tag), append(out.TagTransactions, id)
+	}
 }

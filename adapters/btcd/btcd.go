@@ -60,7 +60,7 @@ func (System) Describe() cluster.Description {
 		},
 		Nodes:    3,
 		Channels: map[string][]int{"p2p": {peerPort}},
-		HeadDips: true, DoubleSpends: true, LiveQuorum: 1, Joiners: true, MakesBlocks: true, Funds: true,
+		HeadDips: true, DoubleSpends: true, LiveQuorum: 1, Joiners: true, MakesBlocks: true, Funds: true, Application: bitcoin.Application(),
 		// btcd gives up on a sync peer that has nothing for it only after three and
 		// a half minutes. A run ends as soon as the nodes agree.
 		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute, Skew: skew},

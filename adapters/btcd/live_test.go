@@ -9,10 +9,15 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 func TestLiveBtcdIsECAndProdigal(t *testing.T) {
-	o := livetest.Run(t, scenario.Scenario{System: "btcd", Time: 6 * time.Second, Seed: new(int64(1))})
+	o := livetest.Run(t, scenario.Scenario{System: "btcd", Time: 6 * time.Second, Seed: new(int64(1)), Workload: workload.Mix{Kind: workload.Contract}})
+	livetest.Holds(t, o, checker.SameState, checker.TrueAnswers)
+	if a := o.Figures.Application; a == nil || a.Stores.Succeeded == 0 {
+		t.Errorf("no store was committed: %+v", a)
+	}
 	if o.Criterion != checker.EC || o.Oracle.Kind != checker.Prodigal {
 		t.Errorf("got %s, %+v: %s", o.Criterion, o.Oracle, o.Verdict.Reason)
 	}

@@ -1,7 +1,6 @@
 package cometbft
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/hex"
@@ -14,6 +13,8 @@ import (
 
 	"golang.org/x/mod/semver"
 
+	"github.com/btjepsen/btjepsen/adapters/internal/cometindex"
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
@@ -44,15 +45,20 @@ type Client struct {
 	maxTx int
 	// heights has those of the parents of the blocks that were fetched, by id.
 	heights *sync.Map
+	index   *cometindex.Index
 }
 
 // New does not contact the node.
 func New(c Config) *Client {
-	return &Client{rpc: jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}, verify: c.Verify, heights: new(sync.Map)}
+	rpc := jsonrpc.Client{URL: c.URL, HTTP: cmp.Or(c.HTTP, http.DefaultClient)}
+	return &Client{rpc: rpc, verify: c.Verify, heights: new(sync.Map), index: cometindex.New(rpc, encoding)}
 }
 
-// Close drops the idle connections.
-func (c *Client) Close() error { return c.rpc.Close() }
+// Close drops the idle connections, and ends the subscription.
+func (c *Client) Close() error {
+	c.index.Close()
+	return c.rpc.Close()
+}
 
 // Head implements cluster.Client.
 func (c *Client) Head(ctx context.Context) (string, error) {
@@ -78,9 +84,8 @@ func (c *Client) Head(ctx context.Context) (string, error) {
 func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 	b, txs, err := c.Transactions(ctx, id)
 	for _, tx := range txs {
-		if rest, ok := bytes.CutPrefix(tx, []byte(tagPrefix)); ok {
-			tag, _, _ := bytes.Cut(rest, []byte("="))
-			b.Tags = append(b.Tags, string(tag))
+		if t, ok := decode(tx, 0); ok {
+			b.Tags, b.TagTransactions = append(b.Tags, t.Tag), append(b.TagTransactions, hexBytes(sum(tx)).String())
 		}
 	}
 	return b, err
@@ -131,7 +136,9 @@ func (c *Client) lacks(ctx context.Context, id string) error {
 // Append sends the transaction btj.TAG=1. An invalid one has a second "=".
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	tx := tagPrefix + a.Tag + "=1"
-	if a.Invalid {
+	if a.Call.Op == app.Store {
+		tx = storeTransaction(a.Tag, a.Call)
+	} else if a.Invalid {
 		spoil, err := c.spoiler(ctx)
 		if err != nil {
 			return cluster.Refused(err)

@@ -20,8 +20,8 @@ const (
 	peerPort  = 26656
 	rpcPort   = 26657
 	pprofPort = 6060
-	// maxTxBytes is the largest transaction that the nodes take.
-	maxTxBytes = 1024
+	// maxTxBytes is the largest transaction that the nodes take. In base64 a larger one must still fit in a request.
+	maxTxBytes = 512 << 10
 	// skew lies within the default precision of proposer-based timestamps, 505 ms.
 	skew = 500 * time.Millisecond
 )
@@ -46,13 +46,14 @@ func (System) Describe() cluster.Description {
 			{Name: "retain", Default: "0", Help: "how many blocks a node of e2e keeps; 0 keeps all", PerNode: true},
 			{Name: "sync", Default: "blocks", Choices: []string{"blocks", "snapshot"}, Help: "how a joiner of e2e catches up", PerNode: true},
 		},
-		Nodes:      4,
-		Channels:   map[string][]int{"p2p": {peerPort}},
-		Twins:      true,
-		Leader:     true,
-		Joiners:    true,
-		Validators: &cluster.Validators{TwoThirds: true, Weighted: true, Followers: true},
-		Guarantees: []string{"durable_reads"},
+		Nodes:       4,
+		Channels:    map[string][]int{"p2p": {peerPort}},
+		Application: withKVStore(),
+		Twins:       true,
+		Leader:      true,
+		Joiners:     true,
+		Validators:  &cluster.Validators{TwoThirds: true, Weighted: true, Followers: true},
+		Guarantees:  []string{"durable_reads"},
 		// A node recovers from a panic in its consensus, logs this, and takes no more part.
 		FailOnLog: []string{"CONSENSUS FAILURE"},
 		// A dead connection is noticed after a ping period and a pong timeout.
@@ -67,7 +68,7 @@ func (System) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 	d.Pace.Append = 5 * d.Pace.Block
 	d.Quorum = 2*d.Nodes/3 + 1
 	if o.app == endToEnd {
-		d.Source, d.Validators = endToEndSource, nil
+		d.Source, d.Validators, d.Application = endToEndSource, nil, Application()
 	}
 	return d, err
 }

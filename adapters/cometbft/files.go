@@ -93,7 +93,7 @@ timeout_propose = %q
 timeout_commit = %q
 
 [tx_index]
-indexer = "null"
+indexer = "kv"
 `
 
 // member is one node as its peers know it.

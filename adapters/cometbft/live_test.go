@@ -8,11 +8,13 @@ import (
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 func TestLiveTwinsBreakStrongPrefixOnlyPastAThird(t *testing.T) {
 	t.Run("one of four", func(t *testing.T) {
-		o := livetest.Run(t, scenario.Scenario{System: "cometbft", Twins: 1, Time: 8 * time.Second, Seed: new(int64(1))})
+		o := livetest.Run(t, scenario.Scenario{System: "cometbft", Twins: 1, Time: 8 * time.Second, Seed: new(int64(1)), Workload: workload.Mix{Kind: workload.Contract}})
+		livetest.Holds(t, o, checker.SameState, checker.CorrectState, checker.TrueAnswers)
 		if o.Criterion != checker.SC || o.Oracle.K != 1 {
 			t.Errorf("got %s, %+v: %s", o.Criterion, o.Oracle, o.Verdict.Reason)
 		}

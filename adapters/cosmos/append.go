@@ -2,7 +2,6 @@ package cosmos
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"regexp"
@@ -32,6 +31,8 @@ type account struct {
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	if a.Coin != "" {
 		return c.spend(ctx, a)
+	} else if a.Call.Op != "" {
+		return c.call(ctx, a)
 	}
 	return c.pay(ctx, func(own account) transfer {
 		tx := c.transfer(own, a.Tag)
@@ -44,7 +45,7 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 
 // transfer sends one coin from an account to itself.
 func (c *Client) transfer(from account, tag string) transfer {
-	return transfer{account: from, to: from.address, amount: coin{"1", c.cfg.Denom}, memo: tagPrefix + tag, fee: c.fee, gas: c.cfg.Gas}
+	return transfer{account: from, to: []string{from.address}, amount: coin{"1", c.cfg.Denom}, memo: tagPrefix + tag, fee: c.fee, gas: c.cfg.Gas}
 }
 
 // withAccount calls do while no other append of this client uses its account.
@@ -68,24 +69,31 @@ func (c *Client) withAccount(ctx context.Context, do func(own *account) error) e
 // pay sends a transfer from the client's own account.
 func (c *Client) pay(ctx context.Context, draft func(own account) transfer) error {
 	return c.withAccount(ctx, func(own *account) error {
-		// Only the node knows what its pool holds. It names the right sequence number
-		// when it refuses a wrong one, and a refused transaction can never take effect.
-		for attempt := 1; ; attempt++ {
-			err := c.send(ctx, draft(*own).sign(c.cfg.Key))
-			if err == nil {
-				own.sequence++
-				return nil
-			}
-			expected := expectedSequence.FindStringSubmatch(err.Error())
-			if expected == nil || !errors.Is(err, cluster.ErrRefused) {
-				return err
-			}
-			own.sequence, _ = strconv.ParseUint(expected[1], 10, 64)
-			if attempt > 1 {
-				return err
-			}
-		}
+		return c.sendInTurn(ctx, c.cfg.Key, own, func(from account) (transfer, error) { return draft(from), nil })
 	})
+}
+
+// sendInTurn finds an account's next sequence number. Only the node knows what its pool holds. It names
+// the right number when it refuses a wrong one, and a refused transaction can never take effect.
+func (c *Client) sendInTurn(ctx context.Context, key *Key, from *account, draft func(account) (transfer, error)) error {
+	for attempt := 1; ; attempt++ {
+		tx, err := draft(*from)
+		if err == nil {
+			err = c.send(ctx, tx.sign(key))
+		}
+		if err == nil {
+			from.sequence++
+			return nil
+		}
+		expected := expectedSequence.FindStringSubmatch(err.Error())
+		if expected == nil || !errors.Is(err, cluster.ErrRefused) {
+			return err
+		}
+		from.sequence, _ = strconv.ParseUint(expected[1], 10, 64)
+		if attempt > 1 {
+			return err
+		}
+	}
 }
 
 func (c *Client) send(ctx context.Context, tx []byte) error {
@@ -129,23 +137,16 @@ func (c *Client) lookUp(ctx context.Context, own *account) error {
 
 // numbers fills in an account as the node's chain has it. An unknown one is a cluster.ErrUnable.
 func (c *Client) numbers(ctx context.Context, own *account) error {
-	var query struct {
-		Response struct {
-			Code  uint32 `json:"code"`
-			Log   string `json:"log"`
-			Value []byte `json:"value"`
-		} `json:"response"`
-	}
-	if err := c.rpc.Call(ctx, &query, "abci_query", "/cosmos.auth.v1beta1.Query/AccountInfo", hex.EncodeToString(text(1, own.address)), "0", false); err != nil {
+	answer, err := c.query(ctx, "/cosmos.auth.v1beta1.Query/AccountInfo", text(1, own.address), 0)
+	switch {
+	case err != nil:
 		return err
-	}
-	switch answer := query.Response; {
 	case answer.Code != 0 && strings.Contains(answer.Log, "not ready"):
 		return errors.New(answer.Log) // there is no first block yet
 	case answer.Code != 0:
 		return fmt.Errorf("%w: the account %s: %s", cluster.ErrUnable, own.address, answer.Log)
 	}
-	info := bytesAt(query.Response.Value, 1)
+	info := bytesAt(answer.Value, 1)
 	own.number, own.sequence, own.known = numberAt(info, 3), numberAt(info, 4), true
 	return nil
 }

@@ -3,7 +3,6 @@
 package cosmos
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -14,6 +13,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/adapters/cometbft"
+	"github.com/btjepsen/btjepsen/adapters/internal/cometindex"
 	"github.com/btjepsen/btjepsen/adapters/internal/purses"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
@@ -52,6 +52,7 @@ type Client struct {
 	rpc     jsonrpc.Client
 	account chan *account // holds the account while no append uses it
 	purses  purses.Set
+	index   *cometindex.Index
 }
 
 var feeForm = regexp.MustCompile(`^(\d+)([a-zA-Z][a-zA-Z0-9/:._-]*)?$`)
@@ -69,6 +70,7 @@ func New(cfg Config) (*Client, error) {
 		rpc:     jsonrpc.Client{URL: cfg.URL, HTTP: cmp.Or(cfg.HTTP, http.DefaultClient)},
 		account: make(chan *account, 1),
 	}
+	c.index = cometindex.New(c.rpc, cometindex.Encoding{Decode: decode, Condition: c.condition})
 	own := &account{chainID: cfg.ChainID}
 	if cfg.Key != nil {
 		var err error
@@ -80,16 +82,22 @@ func New(cfg Config) (*Client, error) {
 	return c, nil
 }
 
-// Close drops the idle connections.
-func (c *Client) Close() error { return c.rpc.Close() }
+// Close drops the idle connections, and ends the subscription.
+func (c *Client) Close() error {
+	c.index.Close()
+	return c.rpc.Close()
+}
 
 // Head implements cluster.Client.
 func (c *Client) Head(ctx context.Context) (string, error) { return c.comet.Head(ctx) }
 
-// Block implements cluster.Client. A block holds failed transactions too, and those commit no tag.
+// Block implements cluster.Client. A block holds failed transactions too, and of those only a transfer of the bank commits its tag.
 func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 	b, txs, err := c.comet.Transactions(ctx, id)
-	if err != nil || !slices.ContainsFunc(txs, func(tx []byte) bool { return bytes.HasPrefix(memoOf(tx), []byte(tagPrefix)) }) {
+	if err != nil || !slices.ContainsFunc(txs, func(tx []byte) bool {
+		_, ours := decode(tx, 0)
+		return ours
+	}) {
 		return b, err
 	}
 	var results struct {
@@ -107,8 +115,8 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 		return cluster.Block{}, fmt.Errorf("block %s has %d transactions, but %d results", id, len(txs), len(results.Txs))
 	}
 	for i, tx := range txs {
-		if tag, ok := bytes.CutPrefix(memoOf(tx), []byte(tagPrefix)); ok && results.Txs[i].Code == 0 {
-			b.Tags = append(b.Tags, string(tag))
+		if t, ok := decode(tx, results.Txs[i].Code); ok {
+			b.Tags, b.TagTransactions = append(b.Tags, t.Tag), append(b.TagTransactions, idOf(tx))
 		}
 	}
 	return b, nil

@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"math/big"
 
 	"github.com/decred/dcrd/dcrec/secp256k1/v4"
 
@@ -47,13 +46,12 @@ func (c *Client) nextSequence(ctx context.Context, name string) (string, error) 
 
 func (c *Client) fund(ctx context.Context, name string) error {
 	_, purse := c.purse(name)
-	fee, _ := new(big.Int).SetString("0"+c.fee.amount, 10)
 	return c.pay(ctx, func(own account) transfer {
-		amount := coin{new(big.Int).Mul(fee, big.NewInt(purseFees)).String(), c.fee.denom}
-		if fee.Sign() == 0 {
+		amount := c.coins(c.fees(purseFees))
+		if c.fee.amount == "" {
 			amount.amount = "1"
 		}
-		return transfer{account: own, to: purse.address, amount: amount, fee: c.fee, gas: c.cfg.Gas}
+		return transfer{account: own, to: []string{purse.address}, amount: amount, fee: c.fee, gas: c.cfg.Gas}
 	})
 }
 

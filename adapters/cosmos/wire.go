@@ -54,10 +54,11 @@ func numberAt(raw []byte, n protowire.Number) uint64 {
 // memoOf reads TxRaw.body_bytes, and then TxBody.memo.
 func memoOf(tx []byte) []byte { return bytesAt(bytesAt(tx, 1), 2) }
 
-// transfer is a bank send from an account.
+// transfer is a bank send from an account, of the same amount to each of some others.
 type transfer struct {
 	account
-	to, memo    string
+	to          []string
+	memo        string
 	amount, fee coin
 	gas         uint64
 }
@@ -75,8 +76,12 @@ const signModeDirect = 1
 
 // sign returns the TxRaw.
 func (t transfer) sign(key *Key) []byte {
-	send := message(2, text(1, t.address), text(2, t.to), t.amount.encode(3))
-	body := slices.Concat(message(1, text(1, "/cosmos.bank.v1beta1.MsgSend"), send), text(2, t.memo))
+	var body []byte
+	for _, to := range t.to {
+		send := message(2, text(1, t.address), text(2, to), t.amount.encode(3))
+		body = append(body, message(1, text(1, "/cosmos.bank.v1beta1.MsgSend"), send)...)
+	}
+	body = append(body, text(2, t.memo)...)
 	signer := message(1,
 		message(1, text(1, "/cosmos.crypto.secp256k1.PubKey"), message(2, text(1, key.public()))),
 		message(2, message(1, number(1, signModeDirect))),

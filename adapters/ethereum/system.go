@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/adapters/internal/gethnode"
 	"github.com/btjepsen/btjepsen/cluster"
 )
@@ -49,7 +50,7 @@ func (system) Describe() cluster.Description {
 			{Name: "min-sync-peers", Default: "1", Help: "synced peers that a beacon node waits for when it starts behind the clock"},
 			{Name: "sync-from", Default: "justified", Choices: []string{"justified", "head"}, Help: "the block that a restarted beacon node takes for its head"},
 		},
-		Nodes: 4, MinNodes: 2, Twins: true, DoubleSpends: true, Funds: true,
+		Nodes: 4, MinNodes: 2, Twins: true, DoubleSpends: true, Application: evm.Application(), Funds: true,
 		Channels: map[string][]int{"consensus": {beaconPeerPort}, "execution": {gethnode.PeerPort}},
 		Pace: cluster.Pace{
 			// A fault must span some epochs to bear on finality.

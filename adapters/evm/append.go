@@ -1,6 +1,7 @@
 package evm
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -59,6 +60,8 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	}
 	if c.cfg.Key == nil {
 		return cluster.Unable(errNoKey)
+	} else if a.Call.Op != "" {
+		return c.call(ctx, a)
 	}
 	return c.pay(ctx, transaction{to: c.cfg.Key.address(), value: new(big.Int), input: []byte(tagPrefix + a.Tag)}, a.Invalid)
 }
@@ -99,7 +102,7 @@ func (c *Client) pay(ctx context.Context, tx transaction, invalid bool) error {
 		if invalid {
 			chainID = new(big.Int).Add(chainID, big.NewInt(1))
 		}
-		tx.nonce, tx.gas, tx.fee = w.nonce(pending), gasLimit, price
+		tx.nonce, tx.gas, tx.fee = w.nonce(pending), cmp.Or(tx.gas, gasLimit), price
 		if err = c.send(ctx, c.cfg.Key.sign(tx, chainID)); err == nil {
 			w.next++
 		}

@@ -1,6 +1,7 @@
 package evm
 
 import (
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
 	"math/big"
@@ -40,12 +41,17 @@ func (b *block) convert(id string, cfg Config) cluster.Block {
 		}
 	}
 	for _, tx := range b.Transactions {
-		if len(tx.Hash) > 0 {
-			out.Transactions = append(out.Transactions, strings.Trim(string(tx.Hash), `"`))
+		hash := strings.Trim(string(tx.Hash), `"`)
+		if hash != "" {
+			out.Transactions = append(out.Transactions, hash)
 		}
 		input, _ := hex.DecodeString(strings.TrimPrefix(strings.Trim(string(tx.Input), `"`), "0x")) // an odd one is not ours
-		if tag, ok := strings.CutPrefix(string(input), tagPrefix); ok {
-			out.Tags = append(out.Tags, tag)
+		tag, ok := bytes.CutPrefix(input, []byte(tagPrefix))
+		if !ok {
+			_, tag, ok = bytes.Cut(input, []byte(callMark))
+		}
+		if ok {
+			out.Tags, out.TagTransactions = append(out.Tags, string(tag)), append(out.TagTransactions, hash)
 		}
 	}
 	return out

@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"sync/atomic"
 
+	"github.com/btjepsen/btjepsen/adapters/internal/feed"
 	"github.com/btjepsen/btjepsen/adapters/internal/purses"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
@@ -40,6 +41,7 @@ type Client struct {
 	rpc    jsonrpc.Client
 	wallet chan *wallet // holds the wallet while no append uses it
 	purses purses.Set
+	feed   *feed.Feed
 	// shown says that the node has named a head.
 	shown atomic.Bool
 }
@@ -52,6 +54,7 @@ func New(cfg Config) *Client {
 		wallet: make(chan *wallet, 1),
 	}
 	c.wallet <- &wallet{}
+	c.feed = c.newFeed()
 	return c
 }
 
@@ -119,5 +122,8 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 	return out, nil
 }
 
-// Close drops the idle connections.
-func (c *Client) Close() error { return c.rpc.Close() }
+// Close drops the idle connections, and ends the subscription.
+func (c *Client) Close() error {
+	c.feed.Close()
+	return c.rpc.Close()
+}

@@ -39,6 +39,8 @@ func (c *Client) Send(ctx context.Context, call Call) (hash string, err error) {
 	}
 	err = c.withWallet(ctx, func(w *wallet, price fee) (err error) {
 		if tx.gas, err = c.estimate(ctx, tx); err == nil {
+			// The call may meet another state, such as a contract that is still pending.
+			tx.gas = 2*tx.gas + 2*gasLimit
 			tx.nonce, err = c.count(ctx, c.cfg.Key)
 		}
 		if err != nil {
@@ -71,8 +73,7 @@ func (c *Client) estimate(ctx context.Context, tx transaction) (uint64, error) {
 	}
 	var gas jsonrpc.Number
 	err := c.rpc.Call(ctx, &gas, "eth_estimateGas", call)
-	// The call may meet another state, such as a contract that is still pending.
-	return 2*gas.Uint64() + 2*gasLimit, err
+	return gas.Uint64(), err
 }
 
 // awaitCount keeps the next call from taking the same nonce, since a node counts a transaction only a moment after it has taken it.

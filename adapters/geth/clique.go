@@ -36,7 +36,7 @@ func (clique) Describe() cluster.Description {
 	return cluster.Description{
 		Name: "geth-clique", Summary: "go-ethereum with proof of authority",
 		Claim: cliqueClaim(signerCount), Guarantees: guarantees,
-		Source: source("v1.13.15", "v1.10.19", "v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true, DoubleSpends: true, Funds: true,
+		Source: source("v1.13.15", "v1.10.19", "v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true, DoubleSpends: true, Application: evm.Application(), Funds: true,
 		Joiners: true, Validators: &cluster.Validators{Followers: true},
 		Options: []cluster.Option{gcMode, {Name: "period", Default: "1", Help: "seconds between blocks"}},
 		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery, Detector: detector, Skew: skew},

@@ -36,7 +36,7 @@ func (devnet) Describe() cluster.Description {
 	d := cluster.Description{
 		Name: "geth-devnet", Summary: "Current go-ethereum, with btjepsen as its consensus layer",
 		Claim: cluster.Claim{Criterion: "EC"}, Guarantees: guarantees, Views: []string{"head=finalized"},
-		Source: source("v1.17.10", "v1.15.0", "v1.17.10"), Nodes: 4, HeadDips: true, DoubleSpends: true, Joiners: true,
+		Source: source("v1.17.10", "v1.15.0", "v1.17.10"), Nodes: 4, HeadDips: true, DoubleSpends: true, Application: evm.Application(), Joiners: true,
 		Options: []cluster.Option{
 			{Name: "head", Default: "latest", Choices: []string{"latest", "finalized"}, Help: "the block that a read returns"},
 			{Name: "interval", Default: "1s", Help: "time between blocks; below 1s their timestamps outrun the clock"},

@@ -11,6 +11,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 func TestDevnetIsECAtLatestAndSCAtFinalized(t *testing.T) {
@@ -28,14 +29,16 @@ func TestDevnetIsECAtLatestAndSCAtFinalized(t *testing.T) {
 func TestDevnetTakesCommandsAndACrashUnderLoad(t *testing.T) {
 	o := livetest.Run(t, scenario.Scenario{
 		System: "geth-devnet", Nodes: 3, NoProbe: true, Options: map[string]string{"length": "140"}, Require: []string{"no_lost_append"},
+		Workload: workload.Mix{Kind: workload.Bank + "," + workload.Contract},
 		Steps: []nemesis.Step{
-			{Until: &nemesis.Condition{Grown: 3}},
+			{Until: &nemesis.Condition{Grown: 8}},
 			{Fault: nemesis.Fault{Kind: nemesis.Reorg, Blocks: 5, Drop: []string{"all"}}},
 			{Fault: nemesis.Fault{Kind: nemesis.Mine, Blocks: 2}},
 			{Fault: nemesis.Fault{Kind: nemesis.MessageDrop, Nodes: []string{"n1"}, Share: 1}, Until: &nemesis.Condition{Forked: true}},
 			{Fault: nemesis.Fault{Kind: nemesis.Kill, Nodes: []string{"n2"}}, For: time.Second},
 		},
 	})
+	livetest.Holds(t, o, checker.SameState, checker.CorrectState, checker.TrueAnswers)
 	if o.ExitCode() != runner.ExitPass || o.Counts.FaultsConfirmed != 4 || o.Measures.MaxReorg < 5 {
 		t.Errorf("%s: %+v, %+v", o.Reason(), o.Counts, o.Measures)
 	}

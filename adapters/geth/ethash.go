@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/mining"
@@ -21,7 +22,7 @@ func (ethash) Describe() cluster.Description {
 		Name: "geth-ethash", Summary: "go-ethereum with proof of work",
 		Claim: cluster.Claim{Criterion: "EC"}, Guarantees: guarantees, PaperRow: "Ethereum",
 		Caveat: "Ethash with the test-size data set: a real nonce search and seal check, over 32 KiB.",
-		Source: source("v1.10.23", "v1.10.19", "v1.10.23"), Nodes: 5, MinNodes: 2, HeadDips: true, DoubleSpends: true, Funds: true, LiveQuorum: 1, Joiners: true,
+		Source: source("v1.10.23", "v1.10.19", "v1.10.23"), Nodes: 5, MinNodes: 2, HeadDips: true, DoubleSpends: true, Application: evm.Application(), Funds: true, LiveQuorum: 1, Joiners: true,
 		Options: []cluster.Option{gcMode, {
 			Name: "interval", Default: "1500ms",
 			Help: "mean time between blocks; below 1s their timestamps outrun the clock",

@@ -33,7 +33,7 @@ func (s system) Describe() cluster.Description {
 	d.Guarantees = []string{"no_duplicate", "durable_reads", "no_lost_append", "update_agreement", "light_reliable_communication"}
 	d.Channels = map[string][]int{"gossip": {refnode.GossipPort}}
 	d.ProbeChannel = "gossip"
-	d.MessageFaults, d.DoubleSpends = true, true
+	d.MessageFaults, d.DoubleSpends, d.Application = true, true, refnode.Application()
 	d.Joiners = !d.Model
 	if s.consume == refnode.ByRaft && !d.Model {
 		d.Validators = &cluster.Validators{Followers: true}

@@ -41,7 +41,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.StringSliceVar(&f.processes, "process", nil, "processes that kill, stop and pause hit, such as geth (default: the whole node)")
 	flags.DurationVar(&f.Time, "time", 0, "length of the phase with faults (default: the system's)")
 	flags.DurationVar(&f.Recovery, "recovery", 0, "time allowed to converge after the last heal (default: the system's)")
-	flags.StringVar(&f.Workload.Kind, "workload", "", "append (the default), or double-spend, which adds pairs of conflicting transactions")
+	flags.StringVar(&f.Workload.Kind, "workload", "", "what to add to plain appends: any of bank, contract and double-spend, or all (default: none, and all in a thorough run or a soak)")
 	flags.BoolVar(&f.torn, "torn", false, "let each power cut keep a random part of what was not synced")
 	flags.BoolVar(&f.restart, "restart", false, "after disk-full and disk-error, restart the nodes that had a call fail and did not exit")
 	flags.Float64Var(&f.Workload.Rate, "rate", 0, "operations a second over all nodes (default: the system's)")

@@ -22,6 +22,7 @@ class Answer(TypedDict, total=False):
     id: int
     head: str
     block: Block
+    state: str
     ok: bool
     error: str
     refused: bool
@@ -65,6 +66,14 @@ def append(tag: str, invalid: bool) -> Answer:
     return {"ok": True}
 
 
+def state(block_id: str) -> Answer:
+    info = rpc("abci_info")["response"]  # only of its last block
+    last = rpc("status")["sync_info"]
+    if (last["latest_block_hash"], last["latest_block_height"]) != (block_id, info.get("last_block_height")):
+        return {"error": "that is not the last block"}
+    return {"state": info["last_block_app_hash"]}
+
+
 def main() -> None:
     for line in sys.stdin:
         request = json.loads(line)
@@ -76,6 +85,8 @@ def main() -> None:
                 answer = block(request["block"])
             elif request["op"] == "append":
                 answer = append(request["tag"], request.get("invalid", False))
+            elif request["op"] == "state":
+                answer = state(request["block"])
             else:
                 answer = {"error": "unknown op"}
         except (OSError, ValueError, http.client.HTTPException, NodeError) as error:

@@ -20,6 +20,7 @@ define:
     port: 26657
     command: [python3, client.py]
     invalid_appends: true
+    state: true
 
 nemesis:
   faults: [partition, pause]

@@ -108,8 +108,8 @@ func (c *complaints) client(d scenario.ClientDefinition) {
 	exec := d.Type == "exec"
 	c.unless(!exec || len(d.Command) > 0 && d.Command[0] != "" && !strings.Contains(d.Command[0], "{{"),
 		"define.client.command: want the program to run, such as [python3, client.py]")
-	c.unless(exec || len(d.Command)+len(d.Env) == 0 && d.Dir == "" && d.Timeout == 0 && !d.Mine && !d.Leader && !d.DoubleSpends,
-		"define.client: command, dir, env, mine, leader, double_spends and timeout are for exec only")
+	c.unless(exec || len(d.Command)+len(d.Env) == 0 && d.Dir == "" && d.Timeout == 0 && !d.Mine && !d.Leader && !d.DoubleSpends && !d.State && !d.Bank,
+		"define.client: command, dir, env, mine, leader, double_spends, state, bank and timeout are for exec only")
 	c.unless(d.Type == "cosmos" || d.ChainID+d.Prefix+d.Denom+d.Fee == "" && d.Gas == 0, "define.client: chain_id, prefix, denom, fee and gas are for cosmos only")
 	c.unless(d.Gas >= 0, "define.client.gas is negative")
 	c.unless(!exec || d.Path+d.User+d.Password == "" && !d.VerifyHashes, "define.client: path, user, password and verify_hashes are not for exec")

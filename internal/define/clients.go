@@ -8,9 +8,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/btjepsen/btjepsen/adapters/bitcoin"
 	"github.com/btjepsen/btjepsen/adapters/cometbft"
 	"github.com/btjepsen/btjepsen/adapters/cosmos"
 	"github.com/btjepsen/btjepsen/adapters/evm"
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/define/execclient"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -50,6 +52,27 @@ func cosmosConfig(c scenario.ClientDefinition, key string) (cosmos.Config, error
 	return cosmos.Config{
 		Key: parsed, ChainID: c.ChainID, Prefix: cmp.Or(c.Prefix, "cosmos"), Denom: c.Denom, Fee: c.Fee, Gas: uint64(c.Gas), VerifyHashes: c.VerifyHashes,
 	}, err
+}
+
+// application says what a client can do beyond plain appends and reads.
+func application(c scenario.ClientDefinition) (can cluster.Application) {
+	switch c.Type {
+	case "bitcoin":
+		return bitcoin.Application()
+	case "cometbft":
+		return cometbft.Application()
+	case "cosmos":
+		return cosmos.Application()
+	case "evm":
+		return evm.Application()
+	}
+	if c.State {
+		can.Queries = append(can.Queries, app.State)
+	}
+	if can.Bank = c.Bank; c.Bank {
+		can.Queries = append(can.Queries, app.Values)
+	}
+	return can
 }
 
 func (d *deployment) Client(name string) (cluster.Client, error) {

@@ -99,6 +99,7 @@ func describe(s scenario.Scenario, d *scenario.Definition) cluster.Description {
 		Channels:         d.Channels,
 		NoInvalidAppends: !invalid,
 		DoubleSpends:     signs || d.Client.DoubleSpends,
+		Application:      application(d.Client),
 		HeadDips:         d.HeadDips,
 		Pace:             cluster.Pace{Block: d.BlockTime, Startup: d.Startup, Append: d.AppendTimeout, Detector: d.Detector, Skew: d.Skew},
 		Quorum:           d.Quorum,

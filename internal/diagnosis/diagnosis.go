@@ -44,7 +44,7 @@ type Diagnosis struct {
 
 // precedence puts causes before their usual effects: a crash stalls a chain, and a fork loses appends.
 var precedence = []checker.PropertyName{
-	checker.NoCrash, checker.BlockValidity, checker.SameBlocks, checker.StrongPrefix, checker.DurableReads, checker.LocalMonotonicRead,
+	checker.NoCrash, checker.BlockValidity, checker.SameBlocks, checker.CorrectState, checker.SameState, checker.StrongPrefix, checker.DurableReads, checker.LocalMonotonicRead,
 	checker.NoDuplicate, checker.EventualPrefix, checker.EverGrowingTree, checker.CommitsAfterHeal,
 }
 
@@ -103,7 +103,7 @@ func (d *Diagnosis) fromWitness(r *checker.Result, w checker.Witness) {
 	d.Nodes = nodesWhere(r, func(n checker.NodeFigures) bool { return slices.Contains(w.Nodes, n.Node) })
 	for _, p := range w.Points {
 		// These witnesses span a time, and the trouble is there from its start.
-		if d.Since != 0 && (d.Cause == checker.ToleratesFaults || d.Cause == checker.BoundedResources) || p.What == "final" {
+		if d.Since != 0 && (d.Cause == checker.ToleratesFaults || d.Cause == checker.BoundedResources || d.Cause == checker.CorrectState) || p.What == "final" {
 			break
 		}
 		d.Since = max(d.Since, p.Time)
@@ -199,6 +199,8 @@ func (d *Diagnosis) explains(name checker.PropertyName, witnesses []checker.Witn
 	switch name {
 	case checker.CleanLogs:
 		return own && d.Symptom != Other
+	case checker.SameState, checker.TrueAnswers:
+		return d.Cause == checker.CorrectState
 	case checker.NoLostAppend:
 		return d.Symptom == Parted || len(witnesses) > 0 && witnesses[0].Kind == checker.KindBehind
 	case checker.UpdateAgreement, checker.LightReliableCommunication, checker.KeepsPace:

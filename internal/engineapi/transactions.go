@@ -16,8 +16,8 @@ import (
 
 var errIgnored = errors.New("it ignored the update")
 
-// appendInput starts the input of each of the harness's appends.
-var appendInput = "0x" + hex.EncodeToString([]byte("btjepsen:"))
+// appendInput starts the input of each of the harness's appends, and callInput is in that of each of its calls.
+var appendInput, callInput = "0x" + hex.EncodeToString([]byte("btjepsen:")), hex.EncodeToString([]byte("btjepsen-call:"))
 
 // transactionsOf lists those of each block.
 func (c *client) transactionsOf(ctx context.Context, blocks []*block) ([][]*transaction, error) {
@@ -48,7 +48,7 @@ func (n *Network) choose(ctx context.Context, builder *node, r cluster.Reorg, ol
 		accounts[at.Account.Address()], names = true, append(names, at.Name)
 	}
 	for _, tx := range slices.Concat(old...) {
-		ours[tx.Hash] = accounts[tx.From] || strings.HasPrefix(tx.Input, appendInput)
+		ours[tx.Hash] = accounts[tx.From] || strings.HasPrefix(tx.Input, appendInput) || strings.Contains(tx.Input, callInput)
 	}
 	fates, err := mining.Fates(r, ours)
 	if err != nil {

@@ -1,6 +1,8 @@
 package histparse
 
 import (
+	"encoding/json"
+	"maps"
 	"slices"
 
 	"github.com/go-faster/jx"
@@ -34,6 +36,26 @@ func (p *Parser) block() {
 	}
 	p.Blocks = append(p.Blocks, b)
 	p.item.Kind, p.item.Time, p.item.Block = BlockLine, 0, p.BlockIDs.add(string(id))
+	if p.Application && f.has(keySaw) {
+		p.saw(p.item.Block)
+	}
+}
+
+func (p *Parser) saw(block int32) {
+	var saw map[string][]string
+	if json.Unmarshal(p.fields.object(keySaw), &saw) != nil {
+		p.fields.want(keySaw, "an object with a list of two tags under each tag")
+	}
+	if p.Saw == nil {
+		p.Saw = map[[2]int32][]int32{}
+	}
+	for _, tag := range slices.Sorted(maps.Keys(saw)) {
+		if len(saw[tag]) != 2 {
+			p.fields.want(keySaw, "an object with a list of two tags under each tag")
+			return
+		}
+		p.Saw[[2]int32{block, p.tag([]byte(tag))}] = []int32{p.tag([]byte(saw[tag][0])), p.tag([]byte(saw[tag][1]))}
+	}
 }
 
 // blockContent reads all but the id, and adds the tags to p.blockTags.

@@ -41,12 +41,17 @@ const (
 	keyMachine
 	keySpends
 	keyUnable
+	keyCall
+	keyQuery
+	keyAnswer
+	keySaw
 	keyCount
 )
 
 var keyNames = [keyCount]string{
 	"type", "time", "process", "node", "f", "value", "id", "parent", "score", "tags", "valid", "origin",
 	"invalid", "error", "dip", "nodes", "evidence", "name", "contenders", "block", "format", "copy", "machine", "spends", "unable",
+	"call", "query", "answer", "saw",
 }
 
 // keysByInitial finds a key faster than a map does.
@@ -135,6 +140,16 @@ func (f *fields) json(k key) json.RawMessage {
 	default:
 		return bytes.Clone(f.text[k])
 	}
+}
+
+// object returns a field that must be an object if it is there. It is valid until the next line.
+func (f *fields) object(k key) []byte {
+	if f.kind[k] == jx.Object {
+		return f.text[k]
+	} else if f.has(k) {
+		f.want(k, "an object")
+	}
+	return nil
 }
 
 // Optional decodes a field that other writers may use for something else. It

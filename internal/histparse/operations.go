@@ -40,6 +40,7 @@ func (p *Parser) invoke() {
 		Time: p.item.Time, Process: f.integer(keyProcess), Index: p.operations,
 		Line: p.line, Node: p.node(f.str(keyNode)), Tag: None,
 	}
+	p.item.Call = nil
 	switch name := f.str(keyF); string(name) {
 	case "read":
 	case "append":
@@ -52,6 +53,9 @@ func (p *Parser) invoke() {
 		// Other writers may use the name for something else.
 		if f.kind[keySpends] == jx.String && len(f.text[keySpends]) > 0 {
 			p.spend(op.Tag, f.text[keySpends])
+		}
+		if p.Application {
+			p.item.Call = f.object(keyCall)
 		}
 	default:
 		f.failf("unknown operation %s: choose read or append", quote(name))
@@ -77,5 +81,10 @@ func (p *Parser) complete(outcome Kind) {
 		item.Block, item.Dip, item.Extra = p.knownBlock(f.str(keyValue), "head"), f.isTrue(keyDip), f.json(keyCopy)
 	case outcome != OK && f.has(keyError):
 		item.Error = f.text[keyError]
+	}
+	if item.Query = nil; p.Application && item.Op.Tag == None && f.has(keyQuery) {
+		if item.Query, item.Answer = f.object(keyQuery), f.object(keyAnswer); item.Answer == nil {
+			f.want(keyAnswer, "an object")
+		}
 	}
 }

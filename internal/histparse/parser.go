@@ -105,6 +105,8 @@ type Item struct {
 	Fault      Fault
 	// Extra is the "copy" of an ok read, the "machine" of a final mark, the "value" of an observation, or nil.
 	Extra json.RawMessage
+	// Call is that of an append's invocation, and Query and Answer are those of a read's completion. Each is an object, or nil.
+	Call, Query, Answer []byte
 }
 
 // Value decodes the value of an observation. Unlike Optional it refuses one of another type.
@@ -123,6 +125,8 @@ type Parser struct {
 	Tables
 	// Warnings lists what was forgiven.
 	Warnings []string
+	// Application, if set before the first Next, reads calls and queries. Other writers may use their names for something else.
+	Application bool
 
 	source source
 	done   func()

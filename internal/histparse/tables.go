@@ -24,6 +24,14 @@ func (n *Names) Of(numbers []int32) (names []string) {
 	return names
 }
 
+// Find returns the number of a name, or None.
+func (n *Names) Find(name string) int32 {
+	if i, ok := n.index[name]; ok {
+		return i
+	}
+	return None
+}
+
 func (n *Names) find(name []byte) int32 {
 	if i, ok := n.index[string(name)]; ok {
 		return i
@@ -58,8 +66,10 @@ type Tables struct {
 	// Appender is the operation that appends each tag, or None.
 	Appender []int32
 	// Spends maps the tag of an append that has rivals to its number in Coins.
-	Spends    map[int32]int32
-	Coins     Names
+	Spends map[int32]int32
+	Coins  Names
+	// Saw has, by block and tag, the tags of the calls whose writes a transfer read.
+	Saw       map[[2]int32][]int32
 	blockTags []int32
 }
 
@@ -67,6 +77,12 @@ type Tables struct {
 func (t *Tables) TagsOf(block int32) []int32 {
 	return t.blockTags[t.Blocks[block].tagsFrom:t.Blocks[block].tagsTo]
 }
+
+// Place counts the tags of all earlier blocks, and so numbers those of this one.
+func (t *Tables) Place(block int32) int32 { return t.Blocks[block].tagsFrom }
+
+// Places counts the tags of all blocks.
+func (t *Tables) Places() int { return len(t.blockTags) }
 
 func (t *Tables) tag(name []byte) int32 {
 	if i := t.Tags.find(name); i != None {

@@ -11,6 +11,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 // plan is what every run of a hunt shares.
@@ -61,6 +62,8 @@ func newPlan(s scenario.Scenario) (plan, error) {
 			p.rules.Sizes = append(p.rules.Sizes, nodes)
 		}
 	}
+	// This is no part of the digest, so that a hunt which was begun with fewer workloads can go on.
+	s.Workload.Kind = cmp.Or(s.Workload.Kind, workload.All)
 	p.base = s
 	return p, nil
 }

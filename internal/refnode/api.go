@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/blocktree"
 	"github.com/btjepsen/btjepsen/cluster"
 )
@@ -18,6 +19,7 @@ type Request struct {
 	From  cursor               `json:"from,omitzero"`
 	Fault cluster.MessageFault `json:"fault,omitzero"`
 	Vote  Vote                 `json:"vote,omitzero"`
+	Query *app.Query           `json:"query,omitempty"`
 }
 
 // A Response answers a Request.
@@ -32,7 +34,8 @@ type Response struct {
 	Touched int               `json:"touched,omitempty"`
 	Status  Status            `json:"status,omitzero"`
 	// Voters says of each peer whether it has a vote in Raft.
-	Voters []bool `json:"voters,omitempty"`
+	Voters []bool      `json:"voters,omitempty"`
+	Answer *app.Answer `json:"answer,omitempty"`
 }
 
 // Status is a node's version, and the state of its oracle.
@@ -103,6 +106,8 @@ func (n *Node) answer(req Request) Response {
 		return Response{Status: status}
 	}
 	switch {
+	case req.Op == "query" && req.Query != nil:
+		return n.Replica.executor.answer(*req.Query)
 	case n.Consensus == nil:
 	case req.Op == "voters":
 		return Response{Voters: n.Consensus.voters()}

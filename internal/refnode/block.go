@@ -20,13 +20,15 @@ func seal(b blocktree.Block) blocktree.Block {
 	return b
 }
 
-// Sign turns a tag, or a TAG@COIN that spends a coin, into a transaction. A checksum stands in for a signature: the
+// Sign turns a tag, a TAG@COIN that spends a coin, or a TAG:CALL, into a transaction. A checksum stands in for a signature: the
 // node must tell valid from invalid, not withstand a forger.
 func Sign(tag string) string { return fmt.Sprintf("%s/%08x", tag, crc32.ChecksumIEEE([]byte(tag))) }
 
 func tagOf(tx string) string {
-	tag, _, _ := strings.Cut(bodyOf(tx), "@")
-	return tag
+	if end := strings.IndexAny(tx, "@:/"); end >= 0 {
+		return tx[:end]
+	}
+	return tx
 }
 
 // coinOf is empty for a transaction that has no rival.

@@ -1,6 +1,7 @@
 package refnode
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"math/big"
 	"net"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/blocktree"
 	"github.com/btjepsen/btjepsen/cluster"
 )
@@ -56,6 +58,7 @@ func inspect(b blocktree.Block) cluster.Block {
 	for _, tx := range b.Payload {
 		seen.Tags = append(seen.Tags, tagOf(tx))
 	}
+	seen.TagTransactions = seen.Tags
 	return seen
 }
 
@@ -64,6 +67,8 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	tx := Sign(a.Tag)
 	if a.Coin != "" {
 		tx = Sign(a.Tag + "@" + a.Coin)
+	} else if a.Call.Op != "" {
+		tx = Sign(a.Tag + encodeCall(a.Call))
 	}
 	if a.Invalid {
 		tx = a.Tag + "/unsigned"
@@ -73,6 +78,15 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 		return cluster.Refused(err)
 	}
 	return err
+}
+
+// Ask implements cluster.Asker.
+func (c *Client) Ask(ctx context.Context, q app.Query) (app.Answer, error) {
+	if q.Kind == app.Results {
+		q.Kind, q.From, q.To = app.Search, q.Height, q.Height+1
+	}
+	res, _, err := c.call(ctx, Request{Op: "query", Query: &q}, true)
+	return *cmp.Or(res.Answer, &app.Answer{}), err
 }
 
 // Coin implements cluster.Spender. Any new name is a coin.

@@ -1,6 +1,9 @@
 package refnode
 
-import "github.com/btjepsen/btjepsen/blocktree"
+import (
+	"github.com/btjepsen/btjepsen/app"
+	"github.com/btjepsen/btjepsen/blocktree"
+)
 
 // Hooks are the places where a bug can be planted. Bugs of disks and connections
 // wrap the Env instead. The node itself knows of no bug.
@@ -22,14 +25,22 @@ type Hooks struct {
 	Handle func(Message)
 	// Answer acts on a client's request. Without ok the client gets no response.
 	Answer func(Request) (res Response, ok bool)
-	Notify func(Notice)
+	// Execute runs a block's transactions, and RollsBack says whether a reorganisation undoes that.
+	Execute   func(State, []string) (State, []app.Outcome)
+	RollsBack func() bool
+	// Indexes and Unindexes say whether a block enters the index, and whether it leaves it with the chain.
+	Indexes   func(blocktree.Block) bool
+	Unindexes func() bool
+	Notify    func(Notice)
 }
 
 func correctHooks(n *Node) Hooks {
 	always := func(blocktree.Block) bool { return true }
+	yes := func() bool { return true }
 	return Hooks{
 		ValidTx: Signed, Fill: same[[]string], Choose: same[string], Recall: same[[]Record],
-		Sends: always, Receives: always, Updates: always, Ticks: func() bool { return true },
+		Sends: always, Receives: always, Updates: always, Ticks: yes,
+		Execute: Execute, RollsBack: yes, Indexes: always, Unindexes: yes,
 		Counts: func(Vote) bool { return true },
 		Handle: func(m Message) { n.gossip.handle(m) },
 		Answer: func(req Request) (Response, bool) { return n.answer(req), true },

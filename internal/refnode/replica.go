@@ -54,7 +54,8 @@ type Replica struct {
 	// is true if a stored block has it, and so outlives a restart.
 	Committed, Pool map[string]bool
 	// spent has the coins that are spent up to Tip.
-	spent map[string]bool
+	spent    map[string]bool
+	executor *executor
 }
 
 func newReplica(n *Node) *Replica {
@@ -67,7 +68,7 @@ func newReplica(n *Node) *Replica {
 		Received: map[string]blocktree.Block{Genesis.ID: Genesis},
 		orphans:  map[string][]blocktree.Block{},
 		Tip:      Genesis.ID, Head: Genesis.ID,
-		Committed: map[string]bool{}, Pool: map[string]bool{}, spent: map[string]bool{},
+		Committed: map[string]bool{}, Pool: map[string]bool{}, spent: map[string]bool{}, executor: newExecutor(),
 	}
 }
 
@@ -165,6 +166,8 @@ func (r *Replica) moveTo(tip string) {
 	if r.Tree.Score(tip) >= r.Tree.Score(r.Head) {
 		r.Head = tip
 	}
+	dropped, added = r.Tree.Route(r.executor.chain[len(r.executor.chain)-1], r.Head)
+	r.executor.move(&r.n.Hooks, dropped, added)
 }
 
 func (r *Replica) offer(tx string, stored bool) {

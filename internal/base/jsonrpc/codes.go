@@ -17,6 +17,12 @@ const (
 	CodeUnknownBlock  = -39001
 )
 
+// IsAnswer reports whether an error is the server's own answer.
+func IsAnswer(err error) bool {
+	_, ok := errors.AsType[*Error](err)
+	return ok
+}
+
 // HasCode reports whether an error is the server's own answer with that code.
 func HasCode(err error, code int) bool {
 	answer, ok := errors.AsType[*Error](err)

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 )
 
@@ -74,14 +75,15 @@ func Start(config Config) (*Client, error) {
 func (c *Client) Close() error { return c.closed() }
 
 type request struct {
-	ID      int    `json:"id"`
-	Op      string `json:"op"`
-	Block   string `json:"block,omitempty"`
-	Tag     string `json:"tag,omitempty"`
-	Invalid bool   `json:"invalid,omitempty"`
-	Coin    string `json:"coin,omitempty"`
-	Node    string `json:"node,omitempty"`
-	Power   *int   `json:"power,omitempty"`
+	ID      int      `json:"id"`
+	Op      string   `json:"op"`
+	Block   string   `json:"block,omitempty"`
+	Tag     string   `json:"tag,omitempty"`
+	Invalid bool     `json:"invalid,omitempty"`
+	Coin    string   `json:"coin,omitempty"`
+	Node    string   `json:"node,omitempty"`
+	Power   *int     `json:"power,omitempty"`
+	Call    app.Call `json:"call,omitzero"`
 }
 
 type answer struct {
@@ -95,6 +97,8 @@ type answer struct {
 	Refused    bool           `json:"refused"`
 	Pruned     bool           `json:"pruned"`
 	Validators map[string]int `json:"validators"`
+	State      string         `json:"state"`
+	Balances   []int64        `json:"balances"`
 	// unsent says that the program answered without having turned to its node.
 	unsent bool
 }
@@ -138,8 +142,18 @@ func (c *Client) Block(ctx context.Context, id string) (cluster.Block, error) {
 
 // Append implements cluster.Client.
 func (c *Client) Append(ctx context.Context, a cluster.Append) error {
-	_, err := c.call(ctx, request{Op: "append", Tag: a.Tag, Invalid: a.Invalid, Coin: a.Coin})
+	_, err := c.call(ctx, request{Op: "append", Tag: a.Tag, Invalid: a.Invalid, Coin: a.Coin, Call: a.Call})
 	return err
+}
+
+// Ask implements cluster.Asker, for a state and for the bank's balances.
+func (c *Client) Ask(ctx context.Context, q app.Query) (app.Answer, error) {
+	r := request{Op: "state", Block: q.Block}
+	if q.Kind == app.Values {
+		r.Op = "balances"
+	}
+	a, err := c.call(ctx, r)
+	return app.Answer{State: a.State, Values: a.Balances}, err
 }
 
 // Coin implements cluster.Spender.
@@ -266,10 +280,10 @@ func parse(line []byte, r request) (answer, error) {
 		return a, errors.New("want one JSON object on a line")
 	case a.ID != r.ID:
 		return a, fmt.Errorf(`want "id": %d`, r.ID)
-	case a.Error != nil && (a.OK || a.Head+a.Leader+a.Coin != "" || a.Block != nil || a.Validators != nil):
+	case a.Error != nil && (a.OK || a.Head+a.Leader+a.Coin+a.State != "" || a.Block != nil || a.Validators != nil || a.Balances != nil):
 		return a, errors.New(`want a result or "error", not both`)
-	case a.Pruned && (a.Error == nil || r.Op != "block"):
-		return a, errors.New(`"pruned" goes with the "error" of a request for a block`)
+	case a.Pruned && (a.Error == nil || r.Block == ""):
+		return a, errors.New(`"pruned" goes with the "error" of a request that names a block`)
 	case a.Error != nil:
 		return a, nil
 	case a.Refused:
@@ -280,6 +294,10 @@ func parse(line []byte, r request) (answer, error) {
 		return a, errors.New(`want "leader" or "error"`)
 	case r.Op == "coin" && a.Coin == "":
 		return a, errors.New(`want "coin" or "error"`)
+	case r.Op == "state" && a.State == "":
+		return a, errors.New(`want "state" or "error"`)
+	case r.Op == "balances" && len(a.Balances) != app.Accounts:
+		return a, fmt.Errorf(`want %d "balances" or "error"`, app.Accounts)
 	case r.Op == "validators" && len(a.Validators) == 0:
 		return a, errors.New(`want "validators" or "error"`)
 	case (r.Op == "append" || r.Op == "mine" || r.Op == "set_power") && !a.OK:

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 )
 
@@ -207,5 +208,31 @@ func TestACoinIsNamedAndSpent(t *testing.T) {
 	}
 	if _, err := c.Coin(t.Context()); !errors.Is(err, cluster.ErrClientBroken) {
 		t.Errorf("an answer without a coin gave %v", err)
+	}
+}
+
+func TestTheApplication(t *testing.T) {
+	c := start(t, time.Minute, nil, "echo", "echo", "echo",
+		`{"id":4,"state":"s"}`, `{"id":5,"balances":[1,2,3,4,5]}`, `{"id":6,"error":"gone","pruned":true}`, `{"id":7,"balances":[1]}`)
+	ctx, state, balances := t.Context(), app.Query{Kind: app.State, Block: "b"}, app.Query{Kind: app.Values, Block: "b", To: app.Accounts}
+	_, stateErr := c.Ask(ctx, state)
+	_, balancesErr := c.Ask(ctx, balances)
+	sent := errors.Join(stateErr, balancesErr, c.Append(ctx, cluster.Append{Tag: "c1", Call: app.Call{Op: app.Transfer, From: 1, To: 3, Value: 60}}))
+	if want := `{"id":1,"op":"state","block":"b"}
+{"id":2,"op":"balances","block":"b"}
+{"id":3,"op":"append","tag":"c1","call":{"op":"transfer","from":1,"to":3,"value":60}}`; sent.Error() != want {
+		t.Errorf("sent:\n%v", sent)
+	}
+	if a, err := c.Ask(ctx, state); a.State != "s" || err != nil {
+		t.Errorf("state: %+v, %v", a, err)
+	}
+	if a, err := c.Ask(ctx, balances); fmt.Sprint(a.Values) != "[1 2 3 4 5]" || err != nil {
+		t.Errorf("balances: %+v, %v", a, err)
+	}
+	if _, err := c.Ask(ctx, state); !errors.Is(err, cluster.ErrPruned) {
+		t.Errorf("a pruned state gave %v", err)
+	}
+	if _, err := c.Ask(ctx, balances); !errors.Is(err, cluster.ErrClientBroken) {
+		t.Errorf("too few balances gave %v", err)
 	}
 }

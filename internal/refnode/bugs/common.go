@@ -13,7 +13,7 @@ import (
 )
 
 // Common lists the bugs that show in nearly every run with the right fault.
-var Common = slices.Concat(ofBlocks, ofTheWholeRun, ofChanges)
+var Common = slices.Concat(ofBlocks, ofTheWholeRun, ofChanges, ofTheApplication)
 
 var ofBlocks = []Bug{
 	{"accept-invalid", "block_validity", "", func(n *refnode.Node) { n.Hooks.ValidTx = func(string) bool { return true } }},

@@ -40,8 +40,10 @@ func (r *run) finish(ctx context.Context, stopEvents func()) error {
 		return err
 	}
 	r.enter("comparing the nodes' copies", 0)
+	correct := slices.DeleteFunc(answered, func(node string) bool { return slices.Contains(r.faulty, node) })
+	r.load.finish(ctx, r.plan.Workloads, correct)
 	var copies sync.WaitGroup
-	for _, node := range slices.DeleteFunc(answered, func(node string) bool { return slices.Contains(r.faulty, node) }) {
+	for _, node := range correct {
 		copies.Go(func() {
 			for range 3 {
 				if r.nodes[node].ReadCopy(ctx, r.load.NewProcess(), r.readTimeout()) == nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/run/planner"
+	"github.com/btjepsen/btjepsen/internal/run/workloads"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -74,7 +75,7 @@ func (c *Cluster) prepare(ctx context.Context, late int) error {
 	defer cancel()
 	deployment, err := p.Adapter.Plan(planning, cluster.Setup{
 		Host: c.Testbed, Nodes: p.Nodes, Twins: p.Twins, Joiners: p.Joiners, Seed: *p.Seed, Version: p.About.Source.Version, Options: p.Options,
-		Progress: c.env.tell, Late: late,
+		Progress: c.env.tell, Late: late, Calls: workloads.MakeCalls(p.Workloads),
 	})
 	if errors.Is(err, cluster.ErrOption) {
 		return usage.Wrap(err)

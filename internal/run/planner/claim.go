@@ -146,6 +146,11 @@ func (p *Plan) Judge(r *checker.Result) checker.Verdict {
 	for _, w := range p.Workloads {
 		why = cmp.Or(why, w.TooLittle(r))
 	}
+	for _, key := range p.Require {
+		if name := checker.PropertyName(strings.TrimSpace(key)); r.Properties[name].Unsupported && p.Claim.Needs(name) {
+			why = cmp.Or(why, name.Title()+" is unknown: "+r.Properties[name].Reason)
+		}
+	}
 	if v.Outcome == checker.Pass && why != "" {
 		v.Outcome, v.Reason = checker.Inconclusive, "nothing that was required is violated, but "+why
 	}

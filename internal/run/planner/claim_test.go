@@ -2,6 +2,7 @@ package planner_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/btjepsen/btjepsen/adapters"
@@ -10,16 +11,17 @@ import (
 )
 
 func TestTheClaimFitsTheScenario(t *testing.T) {
-	const always = "commits_after_heal recovers_each_time tolerates_faults every_node_commits no_crash clean_logs same_blocks"
+	const always = "commits_after_heal recovers_each_time tolerates_faults every_node_commits no_crash clean_logs same_blocks same_state true_answers"
 	for text, want := range map[string]string{
 		"btcd":                                      "EC 0 [" + always + " no_duplicate]",
 		"btcd\nexpect: sc":                          "SC 1 [" + always + " no_lost_append no_duplicate]",
 		"btcd\nexpect: sc\nconfirmations: 6":        "SC 0 [" + always + " no_lost_append no_duplicate]",
 		"btcd\nrequire: [durable_reads]":            "EC 0 [" + always + " no_duplicate durable_reads]",
-		"btcd\nallow: [no_duplicate, no_crash]":     "EC 0 [commits_after_heal recovers_each_time tolerates_faults every_node_commits same_blocks]",
-		"btcd\nallow: [ever_growing_tree]":          "EC 0 [commits_after_heal no_crash clean_logs same_blocks no_duplicate]",
+		"btcd\nallow: [no_duplicate, no_crash]":     "EC 0 [commits_after_heal recovers_each_time tolerates_faults every_node_commits same_blocks same_state true_answers]",
+		"btcd\nallow: [ever_growing_tree]":          "EC 0 [commits_after_heal no_crash clean_logs same_blocks same_state true_answers no_duplicate]",
 		"btcd\nprofile: soak":                       "EC 0 [" + always + " no_duplicate bounded_resources keeps_pace]",
 		"btcd\nlimits: {memory: 1GB}":               "EC 0 [" + always + " no_duplicate bounded_resources]",
+		"cometbft\nworkload: contract":              "SC 1 [" + strings.Replace(always, "true_answers", "correct_state true_answers", 1) + " no_lost_append durable_reads]",
 		"cometbft":                                  "SC 1 [" + always + " no_lost_append durable_reads]",
 		"cometbft\nexpect: ec":                      "EC 0 [" + always + " durable_reads]",
 		"geth-clique":                               "EC 3 [" + always + " no_duplicate]",

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/btjepsen/btjepsen/history"
+	"github.com/btjepsen/btjepsen/internal/run/workloads"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
@@ -17,7 +18,7 @@ func (p *Plan) Header(homes map[string][]string) history.Header {
 	h := history.Header{System: p.System, Run: history.Run{
 		Version: p.Version, Harness: "btjepsen " + programs.Version(), Seed: p.Seed, Options: p.Options,
 		Started: time.Now().UTC(), Profile: p.ProfileName(), Recovery: p.Recovery, Confirmations: p.Confirmations,
-		Quorum: p.Quorum(), LogsWatched: true,
+		Quorum: p.Quorum(), LogsWatched: true, Application: workloads.UseApplication(p.Workloads),
 		Limits: history.Resources{Memory: int64(p.Limits.Memory), Files: p.Limits.Files, Threads: p.Limits.Threads, Disk: int64(p.Limits.Disk)},
 	}}
 	p.Claim.Record(&h.Run)

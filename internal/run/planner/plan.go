@@ -23,6 +23,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 // Plan is a scenario that has been checked, with every default filled in.
@@ -115,7 +116,10 @@ func (p *Plan) resolveDefaults() error {
 	}
 	p.Workload.Concurrency = cmp.Or(p.Workload.Concurrency, pace.Concurrency)
 	p.Workload = p.Workload.WithDefaults(pace.Rate)
-	p.Workloads = workloads.Of(p.Workload)
+	if p.Profile == scenario.Thorough || p.Profile == scenario.Soak {
+		p.Workload.Kind = cmp.Or(p.Workload.Kind, workload.All)
+	}
+	p.Workloads = workloads.Of(p.Workload, p.About)
 	for _, w := range p.Workloads {
 		if err := w.Refuses(p.About); err != nil {
 			return err
@@ -125,6 +129,9 @@ func (p *Plan) resolveDefaults() error {
 }
 
 func (p *Plan) resolvePrograms() (err error) {
+	if !workloads.MakeCalls(p.Workloads) {
+		p.About.Source.Helpers = nil
+	}
 	src := p.About.Source
 	p.source, p.pinned = src, p.Version != ""
 	switch {

@@ -17,9 +17,13 @@ const watchInterval = 100 * time.Millisecond
 func (n *Node) Append(ctx context.Context, process int, a cluster.Append) error {
 	r := n.recorder
 	r.mu.Lock()
-	if a.Coin == "" {
+	plain := a.Coin == "" && a.Call.Op == ""
+	switch {
+	case plain:
 		r.InvokeAppend(process, n.name, a.Tag, a.Invalid)
-	} else {
+	case a.Coin == "":
+		r.InvokeCall(process, n.name, a.Tag, a.Call)
+	default:
 		r.InvokeSpend(process, n.name, a.Tag, a.Coin)
 		r.coins[a.Tag], r.spends[a.Coin] = a.Coin, append(r.spends[a.Coin], a.Tag)
 	}
@@ -29,7 +33,7 @@ func (n *Node) Append(ctx context.Context, process int, a cluster.Append) error 
 	number := len(r.asked)
 	r.mu.Unlock()
 	err := n.vet(n.client.Append(ctx, a))
-	if !a.Invalid && a.Coin == "" && ctx.Err() == nil {
+	if !a.Invalid && plain && ctx.Err() == nil {
 		n.noteSubmission(err)
 	}
 	if errors.Is(err, cluster.ErrUnable) {
@@ -85,6 +89,12 @@ func (n *Node) UnableSince(skip int) bool {
 	n.recorder.mu.Lock()
 	defer n.recorder.mu.Unlock()
 	return n.unableAt > skip
+}
+
+// Spends reports whether the client is a cluster.Spender.
+func (n *Node) Spends() bool {
+	_, ok := n.client.(cluster.Spender)
+	return ok
 }
 
 // Coin asks the client, which must be a cluster.Spender.

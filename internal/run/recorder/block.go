@@ -12,7 +12,10 @@ type Block struct {
 	Score   *big.Int
 	tags    []string
 	invalid bool
-	parent  *Block
+	// tagTransactions and saw are as in cluster.Block.
+	tagTransactions []string
+	saw             map[string][]string
+	parent          *Block
 	// jump is a skew-binary pointer, which makes Ancestor logarithmic.
 	jump *Block
 }

@@ -26,7 +26,7 @@ func (n *Node) ReadCopy(ctx context.Context, process int, timeout time.Duration)
 	}
 	reading, cancel := n.recorder.Watch.WithTimeout(ctx, copyAttempts*timeout)
 	defer cancel()
-	return n.read(reading, process, n.Head, func(head *Block) *history.Copy {
+	return n.read(reading, process, n.Head, &extras{inspect: func(head *Block) *history.Copy {
 		own := &history.Copy{}
 		for b := head; b != nil && own.Differs == ""; b = b.parent {
 			if own.Missing == copyAttempts {
@@ -47,7 +47,7 @@ func (n *Node) ReadCopy(ctx context.Context, process int, timeout time.Duration)
 			}
 		}
 		return own
-	})
+	}})
 }
 
 func (n *Node) fetch(ctx context.Context, id string, timeout time.Duration) (cluster.Block, error) {

@@ -16,10 +16,16 @@ const dipPatience = time.Second
 
 // Read performs and records one read.
 func (n *Node) Read(ctx context.Context, process int) error {
-	return n.read(ctx, process, n.Head, noCopy)
+	return n.read(ctx, process, n.Head, &extras{})
 }
 
-func noCopy(*Block) *history.Copy { return nil }
+// extras are what a read records beside its head.
+type extras struct {
+	// inspect, unless nil, looks at the head before the read completes.
+	inspect func(head *Block) *history.Copy
+	// exchange may be set while the head is asked for.
+	*exchange
+}
 
 // ReadAtOnce records the first answer of a node that is starting. Each of its reads asks
 // over and over for up to timeout: at first very often, and less so the longer the start takes.
@@ -38,12 +44,11 @@ func (n *Node) ReadAtOnce(ctx context.Context, process int, timeout time.Duratio
 			}
 		}
 	}
-	for ctx.Err() == nil && !answered(n.read(ctx, process, insist, noCopy)) { //nolint:revive // The condition is the work.
+	for ctx.Err() == nil && !answered(n.read(ctx, process, insist, &extras{})) { //nolint:revive // The condition is the work.
 	}
 }
 
-// read lets inspect look at the head before the read completes.
-func (n *Node) read(ctx context.Context, process int, ask func(context.Context) (*Block, error), inspect func(head *Block) *history.Copy) error {
+func (n *Node) read(ctx context.Context, process int, ask func(context.Context) (*Block, error), more *extras) error {
 	r := n.recorder
 	r.mu.Lock()
 	life, floor, branch := n.life, n.lastRead, n.peak
@@ -56,8 +61,8 @@ func (n *Node) read(ctx context.Context, process int, ask func(context.Context) 
 		head, err = n.outlastDip(ctx, head, floor, branch)
 	}
 	var own *history.Copy
-	if err == nil {
-		own = inspect(head)
+	if err == nil && more.inspect != nil {
+		own = more.inspect(head)
 	}
 
 	r.mu.Lock()
@@ -66,11 +71,18 @@ func (n *Node) read(ctx context.Context, process int, ask func(context.Context) 
 	if err == nil && life != n.life {
 		err = errors.New("the node restarted during the read")
 	}
-	if err != nil {
+	switch {
+	case errors.Is(err, ErrHung):
+		r.Hung(process, more.query, more.answer.Method)
+		return err
+	case err != nil:
 		r.Fail(process, err) // a read has no effect
 		return err
+	case more.exchange != nil:
+		r.AnswerOK(process, head.ID, dip, more.query, more.answer)
+	default:
+		r.CopyOK(process, head.ID, dip, own)
 	}
-	r.CopyOK(process, head.ID, dip, own)
 	// A slow read that completes late must not lower the floor; a fall that is recorded does.
 	if dip && head.Score.Cmp(floor) < 0 {
 		n.lastRead, n.peak = head.Score, head

@@ -41,6 +41,8 @@ type Recorder struct {
 	healedAt time.Duration
 	accepted bool
 	unplaced []event
+	// withTransactions are the blocks whose tags have the ids of their transactions.
+	withTransactions []*Block
 	// coins has what each contested tag spends, and spends the tags of each coin.
 	coins  map[string]string
 	spends map[string][]string
@@ -212,13 +214,16 @@ func (r *Recorder) add(b cluster.Block) error {
 		return fmt.Errorf("%w: block %s scores %s, no more than its parent's %s", cluster.ErrClientBroken, b.ID, score, parent.Score)
 	}
 	block := newBlock(b.ID, parent, score)
-	block.tags, block.invalid = b.Tags, b.Invalid
+	block.tags, block.invalid, block.saw = b.Tags, b.Invalid, b.Saw
+	if len(b.Tags) > 0 && len(b.TagTransactions) == len(b.Tags) {
+		block.tagTransactions, r.withTransactions = b.TagTransactions, append(r.withTransactions, block)
+	}
 	r.blocks[b.ID], r.root = block, cmp.Or(r.root, block)
 	for _, tag := range b.Tags {
 		r.byTag[tag] = append(r.byTag[tag], block)
 	}
 	r.index(block, b.Transactions)
-	r.Block(history.Block{ID: b.ID, Parent: b.Parent, Score: score, Tags: b.Tags, Invalid: b.Invalid, Origin: b.Origin})
+	r.Block(history.Block{ID: b.ID, Parent: b.Parent, Score: score, Tags: b.Tags, Invalid: b.Invalid, Origin: b.Origin, Saw: b.Saw})
 	return nil
 }
 

@@ -52,7 +52,7 @@ func drive(ctx context.Context, env *Env, client workload.Client) {
 		case op.Tag == "":
 			_ = env.Read(env.Alive, client.Process, client.Node) // the history has the outcome
 		case !env.Quiet.Load():
-			env.Append(ctx, client.Process, client.Node, cluster.Append{Tag: op.Tag, Invalid: op.Invalid})
+			_ = env.Append(ctx, client.Process, client.Node, cluster.Append{Tag: op.Tag, Invalid: op.Invalid}) // likewise
 		}
 	}
 }

@@ -16,7 +16,11 @@ import (
 )
 
 // doubleSpends sends pairs of conflicting appends to different nodes, at a rate a second.
-type doubleSpends struct{ rate float64 }
+type doubleSpends struct {
+	rate float64
+	// named says that the user asked for them by name, and not as whatever the system has.
+	named bool
+}
 
 func (doubleSpends) Refuses(system cluster.Description) error {
 	if system.DoubleSpends {
@@ -25,15 +29,22 @@ func (doubleSpends) Refuses(system cluster.Description) error {
 	return fmt.Errorf("%s cannot take the workload %s: its client has no way to make two transactions that conflict", system.Name, workload.DoubleSpend)
 }
 
-func (doubleSpends) Requires(criterion checker.Criterion) []checker.PropertyName {
-	if criterion == checker.SC {
+// Requires leaves no run in doubt that has double spends only by default. Under SC one that succeeds breaks the criterion too.
+func (d doubleSpends) Requires(criterion checker.Criterion) []checker.PropertyName {
+	if criterion == checker.SC && d.named {
 		return []checker.PropertyName{checker.NoDoubleSpend}
 	}
 	return nil
 }
 
+// leftOut is for a system that wraps the clients of a built-in one, and keeps its description.
+func (d doubleSpends) leftOut(env *Env) bool { return !d.named && !env.Nodes[env.Names[0]].Spends() }
+
 // SetUp lets the clients get their coins, since some must fund accounts for them.
-func (doubleSpends) SetUp(ctx context.Context, env *Env, patience time.Duration) {
+func (d doubleSpends) SetUp(ctx context.Context, env *Env, patience time.Duration) {
+	if d.leftOut(env) {
+		return
+	}
 	var all sync.WaitGroup
 	for _, node := range env.Correct() {
 		all.Go(func() {
@@ -51,7 +62,7 @@ func (d doubleSpends) Run(ctx context.Context, env *Env) {
 	rng := rand.New(rand.NewPCG(uint64(env.Seed), 1<<62))
 	var pairs sync.WaitGroup
 	var lack sync.Once
-	for clock.Sleep(ctx, time.Duration((0.5+rng.Float64())/d.rate*float64(time.Second))) {
+	for !d.leftOut(env) && clock.Sleep(ctx, time.Duration((0.5+rng.Float64())/d.rate*float64(time.Second))) {
 		nodes, ok := sides(env, rng)
 		if !ok || env.Quiet.Load() {
 			continue
@@ -65,8 +76,8 @@ func (d doubleSpends) Run(ctx context.Context, env *Env) {
 	pairs.Wait()
 }
 
-func (doubleSpends) TooLittle(r *checker.Result) string {
-	if spends := r.Figures.DoubleSpends; spends == nil || spends.Decided == 0 {
+func (d doubleSpends) TooLittle(r *checker.Result) string {
+	if spends := r.Figures.DoubleSpends; d.named && (spends == nil || spends.Decided == 0) {
 		return "no payment of a double spend was shown, so none was really tried"
 	}
 	return ""
@@ -99,7 +110,7 @@ func sendPair(ctx context.Context, env *Env, nodes [2]string) error {
 	var both sync.WaitGroup
 	for _, node := range nodes {
 		process := env.NewProcess()
-		both.Go(func() { env.Append(ctx, process, node, cluster.Append{Tag: fmt.Sprint("d", process), Coin: coin}) })
+		both.Go(func() { _ = env.Append(ctx, process, node, cluster.Append{Tag: fmt.Sprint("d", process), Coin: coin}) }) // the history has the outcome
 	}
 	both.Wait()
 	return nil

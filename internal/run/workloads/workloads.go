@@ -4,6 +4,7 @@ package workloads
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -27,22 +28,56 @@ type Workload interface {
 	TooLittle(*checker.Result) string
 }
 
-// Of returns the workloads of a valid mix.
-func Of(mix workload.Mix) []Workload {
+// A Finisher is a Workload with last questions for each correct node, after the final reads. Shared is the last block that all of them have.
+type Finisher interface {
+	Finish(ctx context.Context, env *Env, node string, shared *recorder.Block)
+}
+
+// Of returns the workloads of a valid mix on a system.
+func Of(mix workload.Mix, system cluster.Description) []Workload {
+	has := func(kind string, can bool) bool { return mix.Names(kind) || mix.Names(workload.All) && can }
 	all := []Workload{appends{mix}}
-	if mix.Kind == workload.DoubleSpend {
-		all = append(all, doubleSpends{mix.PairRate()})
+	if has(workload.DoubleSpend, system.DoubleSpends) {
+		all = append(all, doubleSpends{mix.PairRate(), mix.Names(workload.DoubleSpend)})
+	}
+	about := system.Application
+	c := calls{mix, about, has(workload.Bank, about.Bank), has(workload.Contract, about.Contract.Slots > 0), !mix.Names(workload.All)}
+	if c.bank || c.contract {
+		all = append(all, c)
+	}
+	if q := newQueries(mix.QueryRate(), about, c.topics()); len(q.kinds) > 0 {
+		all = append(all, q)
 	}
 	return all
+}
+
+// MakeCalls reports whether any of the workloads calls the application.
+func MakeCalls(all []Workload) bool {
+	return slices.ContainsFunc(all, func(w Workload) bool {
+		_, ok := w.(calls)
+		return ok
+	})
+}
+
+// UseApplication reports whether any of the workloads makes calls or queries.
+func UseApplication(all []Workload) bool {
+	return slices.ContainsFunc(all, func(w Workload) bool {
+		_, ok := w.(Finisher)
+		return ok
+	})
 }
 
 // Env is a cluster as the workloads see it.
 type Env struct {
 	// Names are those of all nodes, in order.
-	Names []string
-	Nodes map[string]*recorder.Node
-	Seed  int64
-	Pace  cluster.Pace
+	Names    []string
+	Nodes    map[string]*recorder.Node
+	Recorder *recorder.Recorder
+	Seed     int64
+	Pace     cluster.Pace
+	// Recovery is the length of a deadline, and Calm says that no fault is in force.
+	Recovery time.Duration
+	Calm     func() bool
 	// Correct lists the nodes that run and are not faulty, and Cut the links that partitions cut.
 	Correct func() []string
 	Cut     func() [][2]string
@@ -58,6 +93,7 @@ type Env struct {
 	Quiet atomic.Bool
 	// Done counts the operations that have ended, and Processes is the last process number given out.
 	Done, Processes atomic.Int64
+	calls           callLog
 }
 
 // NewProcess numbers an operation that belongs to no client.
@@ -74,10 +110,10 @@ func (e *Env) Read(ctx context.Context, process int, node string) error {
 	return e.Nodes[node].Read(ctx, process)
 }
 
-// Append performs and records one append. The history has its outcome.
-func (e *Env) Append(ctx context.Context, process int, node string, a cluster.Append) {
+// Append performs and records one append.
+func (e *Env) Append(ctx context.Context, process int, node string, a cluster.Append) error {
 	defer e.Done.Add(1)
 	ctx, cancel := context.WithTimeout(ctx, e.Pace.Append)
 	defer cancel()
-	_ = e.Nodes[node].Append(ctx, process, a)
+	return e.Nodes[node].Append(ctx, process, a)
 }

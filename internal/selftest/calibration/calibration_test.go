@@ -76,6 +76,11 @@ func replacing(s scenario.Scenario) scenario.Scenario {
 	return under(s, nemesis.Membership, nemesis.Partition, nemesis.Kill)
 }
 
+func calling(s scenario.Scenario) scenario.Scenario {
+	s.Workload.Kind = workload.Bank + "," + workload.Contract
+	return s
+}
+
 // calm leaves out every fault, and the fork probe, which is one.
 func calm(s scenario.Scenario, nodes int) scenario.Scenario {
 	s.Nodes, s.NoProbe = nodes, true
@@ -147,6 +152,11 @@ func TestCorrectNodesRaiseNoFalseAlarm(t *testing.T) {
 		{"members-prodigal", replacing(system("ref-prodigal")), checker.EC, prodigal, 0},
 		{"members-k1", replacing(system("ref-frugal")), checker.SC, frugal, 1},
 		{"upgrade-and-members-k1", upgrading(replacing(system("ref-frugal"))), checker.SC, frugal, 1},
+		{"application-prodigal", calling(system("ref-prodigal")), checker.EC, prodigal, 0},
+		{"application-ghost", calling(system("ref-prodigal", "select=ghost")), checker.EC, prodigal, 0},
+		{"application-k1", calling(system("ref-frugal")), checker.SC, frugal, 1},
+		{"application-k2", calling(system("ref-frugal", "k=2")), checker.EC, frugal, 2},
+		{"application-hardware", calling(failing(system("ref-prodigal"))), checker.EC, prodigal, 0},
 		{"one-node", calm(system("ref-prodigal"), 1), checker.SC, frugal, 1},
 	} {
 		t.Run(row.name, func(t *testing.T) {
@@ -262,6 +272,11 @@ func TestDefectsAreCaught(t *testing.T) {
 			s = upgrading(s)
 		case "never-catch-up", "old-quorum":
 			s = under(s, nemesis.Membership)
+		case "apply-twice", "index-gap":
+			s = under(s, nemesis.Kill)
+			s.Workload.Kind = workload.Bank
+		case "no-rollback", "own-order", "stale-logs":
+			s.Workload.Kind = workload.Bank
 		case "trust-clock":
 			s = under(s, nemesis.Clock)
 		case "slow-rejoin":
