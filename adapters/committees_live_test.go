@@ -8,6 +8,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/testkit/livetest"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 // Each system must go on without one node, the leader where it has one, and
@@ -28,5 +29,21 @@ func TestCommitteesOutliveAKill(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// The third peer gets its blocks by gossip, and the second must install the chaincode again.
+func TestFabricRunsItsChaincodeThroughAWipe(t *testing.T) {
+	o := livetest.Run(t, scenario.Scenario{
+		System: "fabric-raft", Nodes: 4, NoProbe: true, Options: map[string]string{"peers": "3", "gossip": "1", "allow-wipe": "true"},
+		Workload: workload.Mix{Kind: workload.Bank + "," + workload.Contract},
+		Steps: []nemesis.Step{
+			{Fault: nemesis.Fault{Kind: nemesis.Wipe, Nodes: []string{"peer2"}}, For: time.Second},
+			{Until: &nemesis.Condition{Grown: 100, Timeout: time.Minute}},
+		},
+	})
+	livetest.Holds(t, o, checker.SameState, checker.CorrectState, checker.TrueAnswers)
+	if a := o.Figures.Application; o.Verdict.Outcome != checker.Pass || a == nil || a.Transfers.Succeeded < 5 || a.Transfers.Conflicted == 0 {
+		t.Errorf("%s: %+v", o.Reason(), a)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pb"
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pki"
+	"github.com/btjepsen/btjepsen/adapters/internal/feed"
 	"github.com/btjepsen/btjepsen/cluster"
 )
 
@@ -19,6 +20,8 @@ const broadcastTimeout = 10 * time.Second
 // it uses its own node for one part and the others for the rest.
 type client struct {
 	*reader
+	own   *endpoint
+	feed  *feed.Feed
 	user  *pki.Member
 	bft   bool
 	peers []*endpoint
@@ -28,6 +31,9 @@ type client struct {
 }
 
 func (c *client) Append(ctx context.Context, a cluster.Append) error {
+	if a.Call.Op != "" {
+		return c.call(ctx, a)
+	}
 	p := proposeTag(c.user, a.Tag)
 	response, err := firstAnswer(ctx, c.peers, func(ctx context.Context, e *endpoint) (*pb.ProposalResponse, error) {
 		return e.process(ctx, p)
@@ -45,7 +51,7 @@ func (c *client) Append(ctx context.Context, a cluster.Append) error {
 	code, err := firstAnswer(ctx, c.peers, func(ctx context.Context, e *endpoint) (int32, error) {
 		return e.awaitCode(ctx, p.header.Channel.TxId)
 	})
-	if err == nil && code != 0 {
+	if err == nil && code != codeValid {
 		// Any later copy would be marked as a repeat.
 		return cluster.Refused(fmt.Errorf("marked invalid with code %d", code))
 	}

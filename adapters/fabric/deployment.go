@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pb"
+	"github.com/btjepsen/btjepsen/adapters/internal/feed"
 	"github.com/btjepsen/btjepsen/adapters/internal/nodehttp"
 	"github.com/btjepsen/btjepsen/cluster"
 )
@@ -51,7 +52,8 @@ func deploy(n *network, host cluster.Host) (cluster.Deployment, error) {
 	}
 	d.setConsenters(n.firstOrderers())
 	for name, e := range d.endpoints {
-		c := &client{reader: newReader(e, name, e.role == rolePeer), user: n.user, bft: n.bft, peers: d.peers}
+		c := &client{reader: newReader(e, name, e.role == rolePeer), own: e, user: n.user, bft: n.bft, peers: d.peers}
+		c.feed = &feed.Feed{Method: "ChaincodeEvents", Open: e.subscribe}
 		c.ordering = func() []*endpoint { return *d.consenters.Load() }
 		if e.role == rolePeer {
 			c.peers = []*endpoint{e}
@@ -77,6 +79,11 @@ func (d *deployment) Client(node string) (cluster.Client, error) {
 func (d *deployment) Started(ctx context.Context, node string) error {
 	e := d.endpoints[node]
 	d.clients[node].Forget()
+	if d.network.chaincode && e.role == rolePeer {
+		if err := e.install(ctx); err != nil {
+			return err
+		}
+	}
 	if _, err := e.newestBlock(ctx); err == nil {
 		return nil
 	}

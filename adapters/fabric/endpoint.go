@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pb"
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pki"
@@ -68,12 +69,16 @@ func at(number uint64) *pb.Seek_Position {
 
 // deliver visits the node's blocks from start to stop, until visit returns false.
 func (e *endpoint) deliver(ctx context.Context, start, stop *pb.Seek_Position, visit func(*pb.Block) bool) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	method := "/orderer.AtomicBroadcast/Deliver"
 	if e.role == rolePeer {
 		method = "/protos.Deliver/Deliver"
 	}
+	return e.seek(ctx, method, start, stop, func(d *pb.Delivery) bool { return visit(d.Block) })
+}
+
+func (e *endpoint) seek(ctx context.Context, method string, start, stop *pb.Seek_Position, visit func(*pb.Delivery) bool) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	stream, err := e.send(ctx, method, sign(e.user, &pb.Payload{
 		Header: newHeader(e.user, pb.ChannelHeader_SEEK, channel),
 		Data:   pb.Encode(&pb.Seek{Start: start, Stop: stop, FailIfAbsent: true, BestEffort: true}),
@@ -88,8 +93,8 @@ func (e *endpoint) deliver(ctx context.Context, start, stop *pb.Seek_Position, v
 			return fmt.Errorf("%s ended its delivery without a status", e.name)
 		case err != nil:
 			return err
-		case delivery.Block != nil:
-			if !visit(delivery.Block) {
+		case delivery.Block != nil || delivery.Filtered != nil:
+			if !visit(&delivery) {
 				return nil
 			}
 		case delivery.Status != http.StatusOK:
@@ -101,9 +106,11 @@ func (e *endpoint) deliver(ctx context.Context, start, stop *pb.Seek_Position, v
 	}
 }
 
-func (e *endpoint) newestBlock(ctx context.Context) (*pb.Block, error) {
+func (e *endpoint) newestBlock(ctx context.Context) (*pb.Block, error) { return e.blockAt(ctx, newest) }
+
+func (e *endpoint) blockAt(ctx context.Context, position *pb.Seek_Position) (*pb.Block, error) {
 	var block *pb.Block
-	err := e.deliver(ctx, newest, newest, func(b *pb.Block) bool { block = b; return true })
+	err := e.deliver(ctx, position, position, func(b *pb.Block) bool { block = b; return true })
 	if err == nil && block == nil {
 		err = fmt.Errorf("%s delivered no block", e.name)
 	}
@@ -157,8 +164,14 @@ func (e *endpoint) process(ctx context.Context, p proposal) (*pb.ProposalRespons
 func (e *endpoint) awaitCode(ctx context.Context, txID string) (int32, error) {
 	var response pb.StatusResponse
 	request := sign(e.user, &pb.StatusRequest{TxId: txID, Channel: channel, Identity: identity(e.user)})
-	if err := e.conn.Invoke(ctx, "/gateway.Gateway/CommitStatus", request, &response); err != nil {
-		return 0, fmt.Errorf("%s: %w", e.name, err)
+	err := e.invoke(ctx, "CommitStatus", request, &response)
+	return response.Code, err
+}
+
+// invoke calls the peer's gateway.
+func (e *endpoint) invoke(ctx context.Context, method string, request, response proto.Message) error {
+	if err := e.conn.Invoke(ctx, "/gateway.Gateway/"+method, request, response); err != nil {
+		return fmt.Errorf("%s: %w", e.name, err)
 	}
-	return response.Code, nil
+	return nil
 }

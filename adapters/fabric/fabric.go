@@ -6,6 +6,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/btjepsen/btjepsen/adapters/fabric/internal/chaincode"
 	"github.com/btjepsen/btjepsen/cluster"
 )
 
@@ -34,16 +35,16 @@ func (s system) Describe() cluster.Description {
 		Guarantees: []string{"no_duplicate"},
 		PaperRow:   "Hyperledger Fabric",
 		Source: cluster.Source{
-			Programs: []string{rolePeer, roleOrderer},
-			Version:  "v3.1.5", Oldest: "v3.0.0", Newest: "v3.1.5",
+			Programs: []string{rolePeer, roleOrderer}, Helpers: []string{chaincode.Program},
+			Version: "v3.1.5", Oldest: "v3.0.0", Newest: "v3.1.5",
 			Images: map[string]string{rolePeer: "hyperledger/fabric-peer", roleOrderer: "hyperledger/fabric-orderer"},
 		},
 		Options:  s.options(),
 		Nodes:    5,
 		MinNodes: 2,
 		Roles:    []string{roleOrderer, rolePeer},
-		Leader:   true,
-		Joiners:  true, Validators: &cluster.Validators{TwoThirds: s.bft},
+		Leader:   true, Application: application(),
+		Joiners: true, Validators: &cluster.Validators{TwoThirds: s.bft},
 		Pace: cluster.Pace{Block: 300 * time.Millisecond, Recovery: 90 * time.Second, Detector: 12 * time.Second, Skew: skew},
 	}
 	if s.bft {

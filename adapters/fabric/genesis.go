@@ -42,7 +42,13 @@ func (n *network) genesis() *pb.Block {
 func (n *network) applicationGroup() *pb.Group {
 	orgs := groups{}
 	for _, p := range n.peers {
-		orgs[p.keys.MSP] = orgGroup(p.org, entries{})
+		values := entries{}
+		if n.chaincode { // a gateway learns of the other organisations' peers by gossip
+			values["AnchorPeers"] = &pb.AnchorPeers{Peers: []*pb.AnchorPeers_Peer{{Host: p.address.Addr().String(), Port: peerPort}}}
+		}
+		if !p.follows {
+			orgs[p.keys.MSP] = orgGroup(p.org, values)
+		}
 	}
 	// One endorsement is enough, so that appends go on while a peer is down.
 	return parentGroup(orgs, entries{"Capabilities": capability("V2_5")}, entries{

@@ -16,6 +16,13 @@ import (
 // validation code; zero means valid.
 const codesItem = 2
 
+func codesOf(b *pb.Block) []byte {
+	if metadata := b.GetMetadata().GetItems(); len(metadata) > codesItem {
+		return metadata[codesItem]
+	}
+	return nil
+}
+
 func dataHash(envelopes [][]byte) []byte {
 	sum := sha256.Sum256(bytes.Join(envelopes, nil))
 	return sum[:]
@@ -86,32 +93,32 @@ func (l *ledger) follows(b *pb.Block) bool {
 // add takes the node's next block.
 func (l *ledger) add(b *pb.Block) cluster.Block {
 	envelopes := b.GetEnvelopes().GetItems()
-	var codes []byte
-	if metadata := b.GetMetadata().GetItems(); len(metadata) > codesItem {
-		codes = metadata[codesItem]
-	}
-
+	codes := codesOf(b)
 	block := cluster.Block{Parent: l.tip().id}
 	var marked []string
+	saw := map[string][]string{}
 	for i, raw := range envelopes {
 		tx := parseTransaction(raw)
 		if tx.tag == "" {
 			continue
 		}
 		if tx.flaw == sound && !l.seen[tx.id] {
-			block.Tags = append(block.Tags, tx.tag)
+			block.Tags, block.TagTransactions = append(block.Tags, tx.tag), append(block.TagTransactions, tx.id)
+			if len(tx.saw) == 2 {
+				saw[tx.tag], block.Saw = tx.saw, saw
+			}
 		}
 		l.seen[tx.id] = true
 		// No orderer may let such a transaction in.
 		block.Invalid = block.Invalid || tx.flaw == badSignature
-		if i < len(codes) && codes[i] == 0 {
+		if i < len(codes) && tx.commits(codes[i]) {
 			marked = append(marked, tx.tag)
 		}
 	}
 
 	broken := !l.follows(b) || !bytes.Equal(b.GetHead().GetDataHash(), dataHash(envelopes))
 	if l.isPeer && !slices.Equal(block.Tags, marked) {
-		block.Tags, broken = marked, true
+		block.Tags, block.TagTransactions, broken = marked, nil, true
 	}
 	if broken {
 		block.Invalid, l.diverged = true, true

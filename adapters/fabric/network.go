@@ -27,9 +27,10 @@ var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
 // network is the members of a run and their keys.
 type network struct {
-	bft             bool
-	tuning          tuning
-	orderers, peers []member
+	// chaincode says that the run makes calls, and gossip that some peer follows the first.
+	bft, chaincode, gossip bool
+	tuning                 tuning
+	orderers, peers        []member
 	// user signs all transactions and reads.
 	user *pki.Member
 }
@@ -38,8 +39,10 @@ type network struct {
 type member struct {
 	name, role string
 	// number counts those of its role from 1.
-	number  int
-	joiner  bool
+	number int
+	joiner bool
+	// follows says that a peer gets its blocks by gossip from the first, whose organisation it shares.
+	follows bool
 	address netip.AddrPort
 	org     *pki.Org
 	keys    *pki.Member
@@ -58,7 +61,15 @@ func newNetwork(setup cluster.Setup, bft bool, t tuning) (*network, error) {
 		return nil, fmt.Errorf("%w: peers=%d leaves too few of %d nodes for the orderers, which need %d", cluster.ErrOption, peers, setup.Nodes, least)
 	}
 
-	n := &network{bft: bft, tuning: t}
+	followers, err := setup.Options.Int("gossip", 0)
+	if err != nil {
+		return nil, err
+	} else if followers >= peers {
+		return nil, fmt.Errorf("%w: gossip=%d leaves none of the %d peers to get blocks from the orderers", cluster.ErrOption, followers, peers)
+	}
+	firstPeers := peers
+
+	n := &network{bft: bft, chaincode: setup.Calls, gossip: followers > 0, tuning: t}
 	ordering, err := pki.NewOrg("Ordering")
 	if err != nil {
 		return nil, err
@@ -81,11 +92,15 @@ func newNetwork(setup cluster.Setup, bft bool, t tuning) (*network, error) {
 		if err != nil {
 			return nil, err
 		}
+		follows := i >= firstPeers-followers && i < firstPeers
+		if follows {
+			org = n.peers[0].org
+		}
 		m, err := newMember(org, rolePeer, i, netip.AddrPortFrom(setup.Address(orderers+i), peerPort))
 		if err != nil {
 			return nil, err
 		}
-		m.joiner = setup.Options["joiners"] == rolePeer && i >= peers-setup.Joiners
+		m.joiner, m.follows = i >= firstPeers, follows
 		n.peers = append(n.peers, m)
 	}
 	n.user, err = n.peers[0].org.Issue("user")
@@ -119,9 +134,13 @@ func (n *network) node(m member) (cluster.Node, error) {
 		Name, MSP, Dir                    string
 		Address                           netip.AddrPort
 		AdminPort, MetricsPort, PprofPort int
-		Short                             bool
-	}{m.name, m.keys.MSP, cluster.DataDir, m.address, adminPort, metricsPort, pprofPort, !n.tuning.stock})
-	return cluster.Node{
+		Short, Chaincode, Gossip, Follows bool
+		FirstPeer                         netip.AddrPort
+	}{
+		m.name, m.keys.MSP, cluster.DataDir, m.address, adminPort, metricsPort, pprofPort,
+		!n.tuning.stock, n.chaincode, n.gossip && m.org == n.peers[0].org, m.follows, n.peers[0].address,
+	})
+	node := cluster.Node{
 		Name:    m.name,
 		Role:    m.role,
 		Command: command,
@@ -142,5 +161,9 @@ func (n *network) node(m member) (cluster.Node, error) {
 			"msp/signcerts/node.pem":   m.keys.Certificate,
 			"msp/keystore/node.pem":    m.keys.Key,
 		},
-	}, err
+	}
+	if n.chaincode && m.role == rolePeer {
+		addChaincode(&node)
+	}
+	return node, err
 }

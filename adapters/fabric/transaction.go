@@ -4,13 +4,26 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/btjepsen/btjepsen/adapters/fabric/internal/chaincode"
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pb"
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pki"
+)
+
+const (
+	lifecycle      = "_lifecycle"
+	appendFunction = "CheckCommitReadiness"
+)
+
+// The validation codes that the harness acts on.
+const (
+	codeValid    = 0
+	codeConflict = 11
 )
 
 func identity(m *pki.Member) *pb.Identity {
@@ -40,13 +53,13 @@ type proposal struct {
 	signed *pb.Signed
 }
 
-func propose(signer *pki.Member, channel, chaincode, function string, argument []byte) proposal {
-	name := &pb.Chaincode{Name: chaincode}
+func propose(signer *pki.Member, channel, target, function string, arguments ...[]byte) proposal {
+	name := &pb.Chaincode{Name: target}
 	header := newHeader(signer, pb.ChannelHeader_TRANSACTION, channel)
 	header.Channel.Extension = &pb.ChannelHeader_Extension{Chaincode: name}
 	call := &pb.Call{Invocation: &pb.Call_Invocation{Spec: &pb.Call_Spec{
 		Chaincode: name,
-		Input:     &pb.Call_Input{Args: [][]byte{[]byte(function), argument}},
+		Input:     &pb.Call_Input{Args: append([][]byte{[]byte(function)}, arguments...)},
 	}}}
 	return proposal{header, call, sign(signer, &pb.Payload{Header: header, Data: pb.Encode(call)})}
 }
@@ -54,7 +67,7 @@ func propose(signer *pki.Member, channel, chaincode, function string, argument [
 // proposeTag asks whether a chaincode named as the tag could be committed. Every
 // peer can endorse that with nothing installed, and it conflicts with nothing.
 func proposeTag(signer *pki.Member, tag string) proposal {
-	return propose(signer, channel, "_lifecycle", "CheckCommitReadiness", pb.Encode(&pb.Definition{Sequence: 1, Name: tag, Version: "1"}))
+	return propose(signer, channel, lifecycle, appendFunction, pb.Encode(&pb.Definition{Sequence: 1, Name: tag, Version: "1"}))
 }
 
 // A flaw is what makes an append invalid.
@@ -99,6 +112,14 @@ func (p proposal) envelope(signer *pki.Member, response *pb.ProposalResponse, f 
 type transaction struct {
 	id, tag string
 	flaw    flaw
+	isCall  bool
+	// saw has the last writers of a transfer's accounts, as its endorsers read them.
+	saw []string
+}
+
+// commits reports whether a peer's mark puts the tag in the chain. A call is there even if it met a conflict.
+func (t transaction) commits(code byte) bool {
+	return t.tag != "" && (code == codeValid || t.isCall && code == codeConflict)
 }
 
 // parseTransaction reads an envelope. Anything but an append has no tag.
@@ -109,6 +130,8 @@ func parseTransaction(raw []byte) transaction {
 		tx         pb.Transaction
 		definition pb.Definition
 		endorser   pb.Identity
+		call       chaincode.Invocation
+		result     pb.Result
 	)
 	if proto.Unmarshal(raw, &envelope) != nil || proto.Unmarshal(envelope.Content, &payload) != nil {
 		return transaction{}
@@ -119,11 +142,16 @@ func parseTransaction(raw []byte) transaction {
 	}
 	body := tx.GetAction().GetBody()
 	args := body.GetCall().GetInvocation().GetSpec().GetInput().GetArgs()
-	if len(args) != 2 || proto.Unmarshal(args[1], &definition) != nil {
+	t := transaction{id: header.GetChannel().GetTxId()}
+	switch {
+	case len(args) == 2 && string(args[0]) == appendFunction && proto.Unmarshal(args[1], &definition) == nil:
+		t.tag = definition.Name
+	case len(args) >= 2 && string(args[0]) == chaincode.Invoke && json.Unmarshal(args[1], &call) == nil && proto.Unmarshal(body.GetEndorsed().GetResult(), &result) == nil:
+		t.tag, t.isCall = call.Tag, true
+		_ = json.Unmarshal(result.GetAction().GetOutcome().GetPayload(), &t.saw) // only a transfer returns any
+	default:
 		return transaction{}
 	}
-
-	t := transaction{id: header.GetChannel().GetTxId(), tag: definition.Name}
 	endorsement := body.GetEndorsed().GetEndorsement()
 	endorsed := slices.Concat(body.GetEndorsed().GetResult(), endorsement.GetEndorser())
 	switch {

@@ -63,6 +63,7 @@ func (s system) knobs(t *tuning) []knob {
 func (s system) options() []cluster.Option {
 	options := []cluster.Option{
 		{Name: "peers", Default: "2", Help: "how many of the nodes are peers, each of its own organisation; the rest are orderers"},
+		{Name: "gossip", Default: "0", Help: "how many of the peers are instead of the first one's organisation, and get their blocks from it by gossip"},
 		{Name: "joiners", Default: roleOrderer, Choices: []string{roleOrderer, rolePeer}, Help: "the role of the nodes that join later"},
 		{Name: "timeouts", Default: "short", Choices: []string{"short", "stock"}, Help: "short ones that suit faults of seconds, or those of Fabric's sample configuration"},
 	}

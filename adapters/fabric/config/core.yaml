@@ -14,13 +14,28 @@ peer:
     cert: {file: msp/signcerts/node.pem}
     key: {file: msp/keystore/node.pem}
     rootcert: {file: msp/cacerts/ca.pem}
-  # Every peer pulls its blocks from the orderers itself.
   gossip:
-    orgLeader: true
+    # A leader pulls its blocks from the orderers itself.
+    orgLeader: {{not .Follows}}
     useLeaderElection: false
-    state: {enabled: false}
+    state: {enabled: {{.Gossip}}{{if .Short}}, checkInterval: 1s{{end}}}
+{{- if .Follows}}
+    bootstrap: {{.FirstPeer}}
+{{- end}}
+{{- if .Chaincode}}
+    externalEndpoint: {{.Address}}
+    pvtData: {pushAckTimeout: 3s}
+{{- end}}
+{{- if and .Short (or .Chaincode .Gossip)}}
+    aliveTimeInterval: 1s
+    aliveExpirationTimeout: 5s
+    reconnectInterval: 1s
+    publishStateInfoInterval: 500ms
+    requestStateInfoInterval: 500ms
+    pullInterval: 1s
+{{- end}}
   deliveryclient:
-    blockGossipEnabled: false
+    blockGossipEnabled: {{.Gossip}}
 {{- if .Short}}
     reConnectBackoffThreshold: 1s
     connTimeout: 1s
@@ -40,7 +55,8 @@ peer:
   discovery: {enabled: true}
 chaincode:
   system: {_lifecycle: enable, cscc: enable, qscc: enable}
-  # No chaincode is ever built, but a peer wants either a builder or Docker.
+  installTimeout: 30s
+  # The builder never runs, since the peer starts with its output.
   externalBuilders: [{name: none, path: {{.Dir}}/none}]
 operations:
   listenAddress: 127.0.0.1:{{.MetricsPort}}

@@ -12,12 +12,11 @@
 package pb
 
 import (
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
-
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -82,6 +81,76 @@ func (ChannelHeader_Type) EnumDescriptor() ([]byte, []int) {
 	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{3, 0}
 }
 
+type Shim_Type int32
+
+const (
+	Shim_UNDEFINED   Shim_Type = 0
+	Shim_REGISTER    Shim_Type = 1
+	Shim_TRANSACTION Shim_Type = 5
+	Shim_COMPLETED   Shim_Type = 6
+	Shim_ERROR       Shim_Type = 7
+	Shim_GET_STATE   Shim_Type = 8
+	Shim_PUT_STATE   Shim_Type = 9
+	Shim_DEL_STATE   Shim_Type = 10
+	Shim_RESPONSE    Shim_Type = 13
+	Shim_KEEPALIVE   Shim_Type = 18
+)
+
+// Enum value maps for Shim_Type.
+var (
+	Shim_Type_name = map[int32]string{
+		0:  "UNDEFINED",
+		1:  "REGISTER",
+		5:  "TRANSACTION",
+		6:  "COMPLETED",
+		7:  "ERROR",
+		8:  "GET_STATE",
+		9:  "PUT_STATE",
+		10: "DEL_STATE",
+		13: "RESPONSE",
+		18: "KEEPALIVE",
+	}
+	Shim_Type_value = map[string]int32{
+		"UNDEFINED":   0,
+		"REGISTER":    1,
+		"TRANSACTION": 5,
+		"COMPLETED":   6,
+		"ERROR":       7,
+		"GET_STATE":   8,
+		"PUT_STATE":   9,
+		"DEL_STATE":   10,
+		"RESPONSE":    13,
+		"KEEPALIVE":   18,
+	}
+)
+
+func (x Shim_Type) Enum() *Shim_Type {
+	p := new(Shim_Type)
+	*p = x
+	return p
+}
+
+func (x Shim_Type) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Shim_Type) Descriptor() protoreflect.EnumDescriptor {
+	return file_btjepsen_fabric_proto_enumTypes[1].Descriptor()
+}
+
+func (Shim_Type) Type() protoreflect.EnumType {
+	return &file_btjepsen_fabric_proto_enumTypes[1]
+}
+
+func (x Shim_Type) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Shim_Type.Descriptor instead.
+func (Shim_Type) EnumDescriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{22, 0}
+}
+
 type Policy_Type int32
 
 const (
@@ -117,11 +186,11 @@ func (x Policy_Type) String() string {
 }
 
 func (Policy_Type) Descriptor() protoreflect.EnumDescriptor {
-	return file_btjepsen_fabric_proto_enumTypes[1].Descriptor()
+	return file_btjepsen_fabric_proto_enumTypes[2].Descriptor()
 }
 
 func (Policy_Type) Type() protoreflect.EnumType {
-	return &file_btjepsen_fabric_proto_enumTypes[1]
+	return &file_btjepsen_fabric_proto_enumTypes[2]
 }
 
 func (x Policy_Type) Number() protoreflect.EnumNumber {
@@ -130,7 +199,7 @@ func (x Policy_Type) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Policy_Type.Descriptor instead.
 func (Policy_Type) EnumDescriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{30, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{41, 0}
 }
 
 type SignaturePolicy_Principal_Type int32
@@ -163,11 +232,11 @@ func (x SignaturePolicy_Principal_Type) String() string {
 }
 
 func (SignaturePolicy_Principal_Type) Descriptor() protoreflect.EnumDescriptor {
-	return file_btjepsen_fabric_proto_enumTypes[2].Descriptor()
+	return file_btjepsen_fabric_proto_enumTypes[3].Descriptor()
 }
 
 func (SignaturePolicy_Principal_Type) Type() protoreflect.EnumType {
-	return &file_btjepsen_fabric_proto_enumTypes[2]
+	return &file_btjepsen_fabric_proto_enumTypes[3]
 }
 
 func (x SignaturePolicy_Principal_Type) Number() protoreflect.EnumNumber {
@@ -176,7 +245,7 @@ func (x SignaturePolicy_Principal_Type) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use SignaturePolicy_Principal_Type.Descriptor instead.
 func (SignaturePolicy_Principal_Type) EnumDescriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 2, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{42, 2, 0}
 }
 
 // Signed is an envelope, a proposal or a status request, with its signature.
@@ -606,12 +675,15 @@ func (x *Call) GetInvocation() *Call_Invocation {
 	return nil
 }
 
-// Definition is the argument of the lifecycle chaincode's CheckCommitReadiness.
+// Definition is the argument of the lifecycle chaincode's functions.
 type Definition struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Sequence      int64                  `protobuf:"varint,1,opt,name=sequence,proto3" json:"sequence,omitempty"`
-	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	Version       string                 `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Sequence int64                  `protobuf:"varint,1,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Name     string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Version  string                 `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
+	// A list of one SignaturePolicy.
+	Policy        []byte             `protobuf:"bytes,6,opt,name=policy,proto3" json:"policy,omitempty"`
+	Source        *Definition_Source `protobuf:"bytes,9,opt,name=source,proto3" json:"source,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -667,18 +739,137 @@ func (x *Definition) GetVersion() string {
 	return ""
 }
 
+func (x *Definition) GetPolicy() []byte {
+	if x != nil {
+		return x.Policy
+	}
+	return nil
+}
+
+func (x *Definition) GetSource() *Definition_Source {
+	if x != nil {
+		return x.Source
+	}
+	return nil
+}
+
+type Outcome struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Status        int32                  `protobuf:"varint,1,opt,name=status,proto3" json:"status,omitempty"`
+	Message       string                 `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	Payload       []byte                 `protobuf:"bytes,3,opt,name=payload,proto3" json:"payload,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Outcome) Reset() {
+	*x = Outcome{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Outcome) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Outcome) ProtoMessage() {}
+
+func (x *Outcome) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
+func (*Outcome) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Outcome) GetStatus() int32 {
+	if x != nil {
+		return x.Status
+	}
+	return 0
+}
+
+func (x *Outcome) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+func (x *Outcome) GetPayload() []byte {
+	if x != nil {
+		return x.Payload
+	}
+	return nil
+}
+
+// Result is what endorsers sign.
+type Result struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Action        *Result_Action         `protobuf:"bytes,2,opt,name=action,proto3" json:"action,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Result) Reset() {
+	*x = Result{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Result) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Result) ProtoMessage() {}
+
+func (x *Result) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Result.ProtoReflect.Descriptor instead.
+func (*Result) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Result) GetAction() *Result_Action {
+	if x != nil {
+		return x.Action
+	}
+	return nil
+}
+
 type ProposalResponse struct {
-	state         protoimpl.MessageState    `protogen:"open.v1"`
-	Outcome       *ProposalResponse_Outcome `protobuf:"bytes,4,opt,name=outcome,proto3" json:"outcome,omitempty"`
-	Result        []byte                    `protobuf:"bytes,5,opt,name=result,proto3" json:"result,omitempty"`
-	Endorsement   *Endorsement              `protobuf:"bytes,6,opt,name=endorsement,proto3" json:"endorsement,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Outcome       *Outcome               `protobuf:"bytes,4,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	Result        []byte                 `protobuf:"bytes,5,opt,name=result,proto3" json:"result,omitempty"`
+	Endorsement   *Endorsement           `protobuf:"bytes,6,opt,name=endorsement,proto3" json:"endorsement,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ProposalResponse) Reset() {
 	*x = ProposalResponse{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[9]
+	mi := &file_btjepsen_fabric_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -690,7 +881,7 @@ func (x *ProposalResponse) String() string {
 func (*ProposalResponse) ProtoMessage() {}
 
 func (x *ProposalResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[9]
+	mi := &file_btjepsen_fabric_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -703,10 +894,10 @@ func (x *ProposalResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProposalResponse.ProtoReflect.Descriptor instead.
 func (*ProposalResponse) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{9}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{11}
 }
 
-func (x *ProposalResponse) GetOutcome() *ProposalResponse_Outcome {
+func (x *ProposalResponse) GetOutcome() *Outcome {
 	if x != nil {
 		return x.Outcome
 	}
@@ -738,7 +929,7 @@ type Endorsement struct {
 
 func (x *Endorsement) Reset() {
 	*x = Endorsement{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[10]
+	mi := &file_btjepsen_fabric_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -750,7 +941,7 @@ func (x *Endorsement) String() string {
 func (*Endorsement) ProtoMessage() {}
 
 func (x *Endorsement) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[10]
+	mi := &file_btjepsen_fabric_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -763,7 +954,7 @@ func (x *Endorsement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Endorsement.ProtoReflect.Descriptor instead.
 func (*Endorsement) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{10}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Endorsement) GetEndorser() []byte {
@@ -789,7 +980,7 @@ type Transaction struct {
 
 func (x *Transaction) Reset() {
 	*x = Transaction{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[11]
+	mi := &file_btjepsen_fabric_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -801,7 +992,7 @@ func (x *Transaction) String() string {
 func (*Transaction) ProtoMessage() {}
 
 func (x *Transaction) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[11]
+	mi := &file_btjepsen_fabric_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -814,7 +1005,7 @@ func (x *Transaction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transaction.ProtoReflect.Descriptor instead.
 func (*Transaction) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{11}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Transaction) GetAction() *Transaction_Action {
@@ -834,7 +1025,7 @@ type BroadcastResponse struct {
 
 func (x *BroadcastResponse) Reset() {
 	*x = BroadcastResponse{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[12]
+	mi := &file_btjepsen_fabric_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -846,7 +1037,7 @@ func (x *BroadcastResponse) String() string {
 func (*BroadcastResponse) ProtoMessage() {}
 
 func (x *BroadcastResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[12]
+	mi := &file_btjepsen_fabric_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -859,7 +1050,7 @@ func (x *BroadcastResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BroadcastResponse.ProtoReflect.Descriptor instead.
 func (*BroadcastResponse) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{12}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *BroadcastResponse) GetStatus() int32 {
@@ -887,7 +1078,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[13]
+	mi := &file_btjepsen_fabric_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -899,7 +1090,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[13]
+	mi := &file_btjepsen_fabric_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -912,7 +1103,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{13}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *StatusRequest) GetTxId() string {
@@ -946,7 +1137,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[14]
+	mi := &file_btjepsen_fabric_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -958,7 +1149,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[14]
+	mi := &file_btjepsen_fabric_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -971,7 +1162,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{14}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *StatusResponse) GetCode() int32 {
@@ -979,6 +1170,404 @@ func (x *StatusResponse) GetCode() int32 {
 		return x.Code
 	}
 	return 0
+}
+
+// GatewayRequest has a proposal to endorse, or an envelope to submit.
+type GatewayRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	TxId          string                 `protobuf:"bytes,1,opt,name=tx_id,json=txId,proto3" json:"tx_id,omitempty"`
+	Channel       string                 `protobuf:"bytes,2,opt,name=channel,proto3" json:"channel,omitempty"`
+	Signed        *Signed                `protobuf:"bytes,3,opt,name=signed,proto3" json:"signed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GatewayRequest) Reset() {
+	*x = GatewayRequest{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GatewayRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GatewayRequest) ProtoMessage() {}
+
+func (x *GatewayRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GatewayRequest.ProtoReflect.Descriptor instead.
+func (*GatewayRequest) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *GatewayRequest) GetTxId() string {
+	if x != nil {
+		return x.TxId
+	}
+	return ""
+}
+
+func (x *GatewayRequest) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *GatewayRequest) GetSigned() *Signed {
+	if x != nil {
+		return x.Signed
+	}
+	return nil
+}
+
+type Prepared struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Envelope      *Signed                `protobuf:"bytes,1,opt,name=envelope,proto3" json:"envelope,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Prepared) Reset() {
+	*x = Prepared{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Prepared) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Prepared) ProtoMessage() {}
+
+func (x *Prepared) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Prepared.ProtoReflect.Descriptor instead.
+func (*Prepared) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Prepared) GetEnvelope() *Signed {
+	if x != nil {
+		return x.Envelope
+	}
+	return nil
+}
+
+type Event struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Event) Reset() {
+	*x = Event{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Event) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Event) ProtoMessage() {}
+
+func (x *Event) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Event.ProtoReflect.Descriptor instead.
+func (*Event) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *Event) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+type EventsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Channel       string                 `protobuf:"bytes,1,opt,name=channel,proto3" json:"channel,omitempty"`
+	Chaincode     string                 `protobuf:"bytes,2,opt,name=chaincode,proto3" json:"chaincode,omitempty"`
+	Identity      *Identity              `protobuf:"bytes,3,opt,name=identity,proto3" json:"identity,omitempty"`
+	Start         *Seek_Position         `protobuf:"bytes,4,opt,name=start,proto3" json:"start,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EventsRequest) Reset() {
+	*x = EventsRequest{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EventsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EventsRequest) ProtoMessage() {}
+
+func (x *EventsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EventsRequest.ProtoReflect.Descriptor instead.
+func (*EventsRequest) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *EventsRequest) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *EventsRequest) GetChaincode() string {
+	if x != nil {
+		return x.Chaincode
+	}
+	return ""
+}
+
+func (x *EventsRequest) GetIdentity() *Identity {
+	if x != nil {
+		return x.Identity
+	}
+	return nil
+}
+
+func (x *EventsRequest) GetStart() *Seek_Position {
+	if x != nil {
+		return x.Start
+	}
+	return nil
+}
+
+type BlockEvents struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Events        []*Event               `protobuf:"bytes,1,rep,name=events,proto3" json:"events,omitempty"`
+	Number        uint64                 `protobuf:"varint,2,opt,name=number,proto3" json:"number,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BlockEvents) Reset() {
+	*x = BlockEvents{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BlockEvents) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BlockEvents) ProtoMessage() {}
+
+func (x *BlockEvents) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BlockEvents.ProtoReflect.Descriptor instead.
+func (*BlockEvents) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *BlockEvents) GetEvents() []*Event {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+func (x *BlockEvents) GetNumber() uint64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+// Shim is a message between a peer and a chaincode.
+type Shim struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Type          Shim_Type              `protobuf:"varint,1,opt,name=type,proto3,enum=btjepsen.fabric.Shim_Type" json:"type,omitempty"`
+	Payload       []byte                 `protobuf:"bytes,3,opt,name=payload,proto3" json:"payload,omitempty"`
+	TxId          string                 `protobuf:"bytes,4,opt,name=tx_id,json=txId,proto3" json:"tx_id,omitempty"`
+	Event         *Event                 `protobuf:"bytes,6,opt,name=event,proto3" json:"event,omitempty"`
+	Channel       string                 `protobuf:"bytes,7,opt,name=channel,proto3" json:"channel,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Shim) Reset() {
+	*x = Shim{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Shim) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Shim) ProtoMessage() {}
+
+func (x *Shim) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Shim.ProtoReflect.Descriptor instead.
+func (*Shim) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Shim) GetType() Shim_Type {
+	if x != nil {
+		return x.Type
+	}
+	return Shim_UNDEFINED
+}
+
+func (x *Shim) GetPayload() []byte {
+	if x != nil {
+		return x.Payload
+	}
+	return nil
+}
+
+func (x *Shim) GetTxId() string {
+	if x != nil {
+		return x.TxId
+	}
+	return ""
+}
+
+func (x *Shim) GetEvent() *Event {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
+func (x *Shim) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+type KeyValue struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Key           string                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Value         []byte                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KeyValue) Reset() {
+	*x = KeyValue{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KeyValue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KeyValue) ProtoMessage() {}
+
+func (x *KeyValue) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KeyValue.ProtoReflect.Descriptor instead.
+func (*KeyValue) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *KeyValue) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *KeyValue) GetValue() []byte {
+	if x != nil {
+		return x.Value
+	}
+	return nil
 }
 
 type Block struct {
@@ -993,7 +1582,7 @@ type Block struct {
 
 func (x *Block) Reset() {
 	*x = Block{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[15]
+	mi := &file_btjepsen_fabric_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1005,7 +1594,7 @@ func (x *Block) String() string {
 func (*Block) ProtoMessage() {}
 
 func (x *Block) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[15]
+	mi := &file_btjepsen_fabric_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1018,7 +1607,7 @@ func (x *Block) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Block.ProtoReflect.Descriptor instead.
 func (*Block) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{15}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Block) GetHead() *Block_Head {
@@ -1052,7 +1641,7 @@ type Signatures struct {
 
 func (x *Signatures) Reset() {
 	*x = Signatures{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[16]
+	mi := &file_btjepsen_fabric_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1064,7 +1653,7 @@ func (x *Signatures) String() string {
 func (*Signatures) ProtoMessage() {}
 
 func (x *Signatures) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[16]
+	mi := &file_btjepsen_fabric_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1077,7 +1666,7 @@ func (x *Signatures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Signatures.ProtoReflect.Descriptor instead.
 func (*Signatures) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{16}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Signatures) GetValue() *Signatures_Value {
@@ -1095,7 +1684,7 @@ type Empty struct {
 
 func (x *Empty) Reset() {
 	*x = Empty{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[17]
+	mi := &file_btjepsen_fabric_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1107,7 +1696,7 @@ func (x *Empty) String() string {
 func (*Empty) ProtoMessage() {}
 
 func (x *Empty) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[17]
+	mi := &file_btjepsen_fabric_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1120,7 +1709,7 @@ func (x *Empty) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Empty.ProtoReflect.Descriptor instead.
 func (*Empty) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{17}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{26}
 }
 
 type Seek struct {
@@ -1136,7 +1725,7 @@ type Seek struct {
 
 func (x *Seek) Reset() {
 	*x = Seek{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[18]
+	mi := &file_btjepsen_fabric_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1148,7 +1737,7 @@ func (x *Seek) String() string {
 func (*Seek) ProtoMessage() {}
 
 func (x *Seek) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[18]
+	mi := &file_btjepsen_fabric_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1161,7 +1750,7 @@ func (x *Seek) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seek.ProtoReflect.Descriptor instead.
 func (*Seek) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{18}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Seek) GetStart() *Seek_Position {
@@ -1197,13 +1786,14 @@ type Delivery struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Status        int32                  `protobuf:"varint,1,opt,name=status,proto3" json:"status,omitempty"`
 	Block         *Block                 `protobuf:"bytes,2,opt,name=block,proto3" json:"block,omitempty"`
+	Filtered      *FilteredBlock         `protobuf:"bytes,3,opt,name=filtered,proto3" json:"filtered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Delivery) Reset() {
 	*x = Delivery{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[19]
+	mi := &file_btjepsen_fabric_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1215,7 +1805,7 @@ func (x *Delivery) String() string {
 func (*Delivery) ProtoMessage() {}
 
 func (x *Delivery) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[19]
+	mi := &file_btjepsen_fabric_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1228,7 +1818,7 @@ func (x *Delivery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivery.ProtoReflect.Descriptor instead.
 func (*Delivery) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{19}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Delivery) GetStatus() int32 {
@@ -1245,6 +1835,65 @@ func (x *Delivery) GetBlock() *Block {
 	return nil
 }
 
+func (x *Delivery) GetFiltered() *FilteredBlock {
+	if x != nil {
+		return x.Filtered
+	}
+	return nil
+}
+
+type FilteredBlock struct {
+	state         protoimpl.MessageState       `protogen:"open.v1"`
+	Number        uint64                       `protobuf:"varint,2,opt,name=number,proto3" json:"number,omitempty"`
+	Transactions  []*FilteredBlock_Transaction `protobuf:"bytes,4,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FilteredBlock) Reset() {
+	*x = FilteredBlock{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FilteredBlock) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FilteredBlock) ProtoMessage() {}
+
+func (x *FilteredBlock) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FilteredBlock.ProtoReflect.Descriptor instead.
+func (*FilteredBlock) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *FilteredBlock) GetNumber() uint64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *FilteredBlock) GetTransactions() []*FilteredBlock_Transaction {
+	if x != nil {
+		return x.Transactions
+	}
+	return nil
+}
+
 type ConfigEnvelope struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Config        *ConfigEnvelope_Config `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"`
@@ -1254,7 +1903,7 @@ type ConfigEnvelope struct {
 
 func (x *ConfigEnvelope) Reset() {
 	*x = ConfigEnvelope{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[20]
+	mi := &file_btjepsen_fabric_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1266,7 +1915,7 @@ func (x *ConfigEnvelope) String() string {
 func (*ConfigEnvelope) ProtoMessage() {}
 
 func (x *ConfigEnvelope) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[20]
+	mi := &file_btjepsen_fabric_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1279,7 +1928,7 @@ func (x *ConfigEnvelope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigEnvelope.ProtoReflect.Descriptor instead.
 func (*ConfigEnvelope) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{20}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ConfigEnvelope) GetConfig() *ConfigEnvelope_Config {
@@ -1301,7 +1950,7 @@ type ConfigUpdate struct {
 
 func (x *ConfigUpdate) Reset() {
 	*x = ConfigUpdate{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[21]
+	mi := &file_btjepsen_fabric_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1313,7 +1962,7 @@ func (x *ConfigUpdate) String() string {
 func (*ConfigUpdate) ProtoMessage() {}
 
 func (x *ConfigUpdate) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[21]
+	mi := &file_btjepsen_fabric_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1326,7 +1975,7 @@ func (x *ConfigUpdate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigUpdate.ProtoReflect.Descriptor instead.
 func (*ConfigUpdate) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{21}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *ConfigUpdate) GetChannel() string {
@@ -1361,7 +2010,7 @@ type ConfigUpdateEnvelope struct {
 
 func (x *ConfigUpdateEnvelope) Reset() {
 	*x = ConfigUpdateEnvelope{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[22]
+	mi := &file_btjepsen_fabric_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1373,7 +2022,7 @@ func (x *ConfigUpdateEnvelope) String() string {
 func (*ConfigUpdateEnvelope) ProtoMessage() {}
 
 func (x *ConfigUpdateEnvelope) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[22]
+	mi := &file_btjepsen_fabric_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1386,7 +2035,7 @@ func (x *ConfigUpdateEnvelope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigUpdateEnvelope.ProtoReflect.Descriptor instead.
 func (*ConfigUpdateEnvelope) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{22}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *ConfigUpdateEnvelope) GetUpdate() []byte {
@@ -1416,7 +2065,7 @@ type Group struct {
 
 func (x *Group) Reset() {
 	*x = Group{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[23]
+	mi := &file_btjepsen_fabric_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1428,7 +2077,7 @@ func (x *Group) String() string {
 func (*Group) ProtoMessage() {}
 
 func (x *Group) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[23]
+	mi := &file_btjepsen_fabric_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1441,7 +2090,7 @@ func (x *Group) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group.ProtoReflect.Descriptor instead.
 func (*Group) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{23}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Group) GetVersion() uint64 {
@@ -1489,7 +2138,7 @@ type Text struct {
 
 func (x *Text) Reset() {
 	*x = Text{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[24]
+	mi := &file_btjepsen_fabric_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1501,7 +2150,7 @@ func (x *Text) String() string {
 func (*Text) ProtoMessage() {}
 
 func (x *Text) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[24]
+	mi := &file_btjepsen_fabric_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1514,7 +2163,7 @@ func (x *Text) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Text.ProtoReflect.Descriptor instead.
 func (*Text) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{24}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Text) GetText() string {
@@ -1533,7 +2182,7 @@ type Count struct {
 
 func (x *Count) Reset() {
 	*x = Count{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[25]
+	mi := &file_btjepsen_fabric_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1545,7 +2194,7 @@ func (x *Count) String() string {
 func (*Count) ProtoMessage() {}
 
 func (x *Count) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[25]
+	mi := &file_btjepsen_fabric_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1558,7 +2207,7 @@ func (x *Count) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Count.ProtoReflect.Descriptor instead.
 func (*Count) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{25}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Count) GetCount() uint32 {
@@ -1577,7 +2226,7 @@ type Capabilities struct {
 
 func (x *Capabilities) Reset() {
 	*x = Capabilities{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[26]
+	mi := &file_btjepsen_fabric_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1589,7 +2238,7 @@ func (x *Capabilities) String() string {
 func (*Capabilities) ProtoMessage() {}
 
 func (x *Capabilities) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[26]
+	mi := &file_btjepsen_fabric_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1602,7 +2251,7 @@ func (x *Capabilities) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Capabilities.ProtoReflect.Descriptor instead.
 func (*Capabilities) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{26}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Capabilities) GetNames() map[string]*Empty {
@@ -1621,7 +2270,7 @@ type Endpoints struct {
 
 func (x *Endpoints) Reset() {
 	*x = Endpoints{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[27]
+	mi := &file_btjepsen_fabric_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1633,7 +2282,7 @@ func (x *Endpoints) String() string {
 func (*Endpoints) ProtoMessage() {}
 
 func (x *Endpoints) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[27]
+	mi := &file_btjepsen_fabric_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1646,12 +2295,56 @@ func (x *Endpoints) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Endpoints.ProtoReflect.Descriptor instead.
 func (*Endpoints) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{27}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Endpoints) GetAddresses() []string {
 	if x != nil {
 		return x.Addresses
+	}
+	return nil
+}
+
+type AnchorPeers struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peers         []*AnchorPeers_Peer    `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AnchorPeers) Reset() {
+	*x = AnchorPeers{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AnchorPeers) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AnchorPeers) ProtoMessage() {}
+
+func (x *AnchorPeers) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AnchorPeers.ProtoReflect.Descriptor instead.
+func (*AnchorPeers) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *AnchorPeers) GetPeers() []*AnchorPeers_Peer {
+	if x != nil {
+		return x.Peers
 	}
 	return nil
 }
@@ -1667,7 +2360,7 @@ type BatchSize struct {
 
 func (x *BatchSize) Reset() {
 	*x = BatchSize{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[28]
+	mi := &file_btjepsen_fabric_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1679,7 +2372,7 @@ func (x *BatchSize) String() string {
 func (*BatchSize) ProtoMessage() {}
 
 func (x *BatchSize) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[28]
+	mi := &file_btjepsen_fabric_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1692,7 +2385,7 @@ func (x *BatchSize) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BatchSize.ProtoReflect.Descriptor instead.
 func (*BatchSize) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{28}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *BatchSize) GetTransactions() uint32 {
@@ -1725,7 +2418,7 @@ type Membership struct {
 
 func (x *Membership) Reset() {
 	*x = Membership{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[29]
+	mi := &file_btjepsen_fabric_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1737,7 +2430,7 @@ func (x *Membership) String() string {
 func (*Membership) ProtoMessage() {}
 
 func (x *Membership) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[29]
+	mi := &file_btjepsen_fabric_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1750,7 +2443,7 @@ func (x *Membership) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Membership.ProtoReflect.Descriptor instead.
 func (*Membership) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Membership) GetConfig() *Membership_Config {
@@ -1770,7 +2463,7 @@ type Policy struct {
 
 func (x *Policy) Reset() {
 	*x = Policy{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[30]
+	mi := &file_btjepsen_fabric_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1782,7 +2475,7 @@ func (x *Policy) String() string {
 func (*Policy) ProtoMessage() {}
 
 func (x *Policy) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[30]
+	mi := &file_btjepsen_fabric_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1795,7 +2488,7 @@ func (x *Policy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Policy.ProtoReflect.Descriptor instead.
 func (*Policy) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{30}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Policy) GetType() Policy_Type {
@@ -1822,7 +2515,7 @@ type SignaturePolicy struct {
 
 func (x *SignaturePolicy) Reset() {
 	*x = SignaturePolicy{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[31]
+	mi := &file_btjepsen_fabric_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1834,7 +2527,7 @@ func (x *SignaturePolicy) String() string {
 func (*SignaturePolicy) ProtoMessage() {}
 
 func (x *SignaturePolicy) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[31]
+	mi := &file_btjepsen_fabric_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1847,7 +2540,7 @@ func (x *SignaturePolicy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignaturePolicy.ProtoReflect.Descriptor instead.
 func (*SignaturePolicy) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *SignaturePolicy) GetRule() *SignaturePolicy_Rule {
@@ -1874,7 +2567,7 @@ type Role struct {
 
 func (x *Role) Reset() {
 	*x = Role{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[32]
+	mi := &file_btjepsen_fabric_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1886,7 +2579,7 @@ func (x *Role) String() string {
 func (*Role) ProtoMessage() {}
 
 func (x *Role) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[32]
+	mi := &file_btjepsen_fabric_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1899,7 +2592,7 @@ func (x *Role) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Role.ProtoReflect.Descriptor instead.
 func (*Role) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{32}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Role) GetMsp() string {
@@ -1927,7 +2620,7 @@ type Consensus struct {
 
 func (x *Consensus) Reset() {
 	*x = Consensus{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[33]
+	mi := &file_btjepsen_fabric_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1939,7 +2632,7 @@ func (x *Consensus) String() string {
 func (*Consensus) ProtoMessage() {}
 
 func (x *Consensus) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[33]
+	mi := &file_btjepsen_fabric_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1952,7 +2645,7 @@ func (x *Consensus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Consensus.ProtoReflect.Descriptor instead.
 func (*Consensus) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{33}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Consensus) GetType() string {
@@ -1979,7 +2672,7 @@ type Raft struct {
 
 func (x *Raft) Reset() {
 	*x = Raft{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[34]
+	mi := &file_btjepsen_fabric_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1991,7 +2684,7 @@ func (x *Raft) String() string {
 func (*Raft) ProtoMessage() {}
 
 func (x *Raft) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[34]
+	mi := &file_btjepsen_fabric_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2004,7 +2697,7 @@ func (x *Raft) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Raft.ProtoReflect.Descriptor instead.
 func (*Raft) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{34}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Raft) GetMembers() []*Raft_Member {
@@ -2042,7 +2735,7 @@ type SmartBFT struct {
 
 func (x *SmartBFT) Reset() {
 	*x = SmartBFT{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[35]
+	mi := &file_btjepsen_fabric_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2054,7 +2747,7 @@ func (x *SmartBFT) String() string {
 func (*SmartBFT) ProtoMessage() {}
 
 func (x *SmartBFT) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[35]
+	mi := &file_btjepsen_fabric_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2067,7 +2760,7 @@ func (x *SmartBFT) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SmartBFT.ProtoReflect.Descriptor instead.
 func (*SmartBFT) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{35}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *SmartBFT) GetBatchCount() uint64 {
@@ -2170,7 +2863,7 @@ type Consenters struct {
 
 func (x *Consenters) Reset() {
 	*x = Consenters{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[36]
+	mi := &file_btjepsen_fabric_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2182,7 +2875,7 @@ func (x *Consenters) String() string {
 func (*Consenters) ProtoMessage() {}
 
 func (x *Consenters) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[36]
+	mi := &file_btjepsen_fabric_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2195,7 +2888,7 @@ func (x *Consenters) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Consenters.ProtoReflect.Descriptor instead.
 func (*Consenters) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{36}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Consenters) GetMembers() []*Consenters_Member {
@@ -2214,7 +2907,7 @@ type ChannelHeader_Time struct {
 
 func (x *ChannelHeader_Time) Reset() {
 	*x = ChannelHeader_Time{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[37]
+	mi := &file_btjepsen_fabric_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2226,7 +2919,7 @@ func (x *ChannelHeader_Time) String() string {
 func (*ChannelHeader_Time) ProtoMessage() {}
 
 func (x *ChannelHeader_Time) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[37]
+	mi := &file_btjepsen_fabric_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2258,7 +2951,7 @@ type ChannelHeader_Extension struct {
 
 func (x *ChannelHeader_Extension) Reset() {
 	*x = ChannelHeader_Extension{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[38]
+	mi := &file_btjepsen_fabric_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2270,7 +2963,7 @@ func (x *ChannelHeader_Extension) String() string {
 func (*ChannelHeader_Extension) ProtoMessage() {}
 
 func (x *ChannelHeader_Extension) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[38]
+	mi := &file_btjepsen_fabric_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2302,7 +2995,7 @@ type Call_Invocation struct {
 
 func (x *Call_Invocation) Reset() {
 	*x = Call_Invocation{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[39]
+	mi := &file_btjepsen_fabric_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2314,7 +3007,7 @@ func (x *Call_Invocation) String() string {
 func (*Call_Invocation) ProtoMessage() {}
 
 func (x *Call_Invocation) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[39]
+	mi := &file_btjepsen_fabric_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2347,7 +3040,7 @@ type Call_Spec struct {
 
 func (x *Call_Spec) Reset() {
 	*x = Call_Spec{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[40]
+	mi := &file_btjepsen_fabric_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2359,7 +3052,7 @@ func (x *Call_Spec) String() string {
 func (*Call_Spec) ProtoMessage() {}
 
 func (x *Call_Spec) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[40]
+	mi := &file_btjepsen_fabric_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2398,7 +3091,7 @@ type Call_Input struct {
 
 func (x *Call_Input) Reset() {
 	*x = Call_Input{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[41]
+	mi := &file_btjepsen_fabric_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2410,7 +3103,7 @@ func (x *Call_Input) String() string {
 func (*Call_Input) ProtoMessage() {}
 
 func (x *Call_Input) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[41]
+	mi := &file_btjepsen_fabric_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2433,29 +3126,28 @@ func (x *Call_Input) GetArgs() [][]byte {
 	return nil
 }
 
-type ProposalResponse_Outcome struct {
+type Definition_Source struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Status        int32                  `protobuf:"varint,1,opt,name=status,proto3" json:"status,omitempty"`
-	Message       string                 `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	Local         *Text                  `protobuf:"bytes,2,opt,name=local,proto3" json:"local,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *ProposalResponse_Outcome) Reset() {
-	*x = ProposalResponse_Outcome{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[42]
+func (x *Definition_Source) Reset() {
+	*x = Definition_Source{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *ProposalResponse_Outcome) String() string {
+func (x *Definition_Source) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*ProposalResponse_Outcome) ProtoMessage() {}
+func (*Definition_Source) ProtoMessage() {}
 
-func (x *ProposalResponse_Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[42]
+func (x *Definition_Source) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2466,23 +3158,60 @@ func (x *ProposalResponse_Outcome) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use ProposalResponse_Outcome.ProtoReflect.Descriptor instead.
-func (*ProposalResponse_Outcome) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{9, 0}
+// Deprecated: Use Definition_Source.ProtoReflect.Descriptor instead.
+func (*Definition_Source) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{8, 0}
 }
 
-func (x *ProposalResponse_Outcome) GetStatus() int32 {
+func (x *Definition_Source) GetLocal() *Text {
 	if x != nil {
-		return x.Status
+		return x.Local
 	}
-	return 0
+	return nil
 }
 
-func (x *ProposalResponse_Outcome) GetMessage() string {
+type Result_Action struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Outcome       *Outcome               `protobuf:"bytes,3,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Result_Action) Reset() {
+	*x = Result_Action{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[54]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Result_Action) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Result_Action) ProtoMessage() {}
+
+func (x *Result_Action) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[54]
 	if x != nil {
-		return x.Message
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
 	}
-	return ""
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Result_Action.ProtoReflect.Descriptor instead.
+func (*Result_Action) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{10, 0}
+}
+
+func (x *Result_Action) GetOutcome() *Outcome {
+	if x != nil {
+		return x.Outcome
+	}
+	return nil
 }
 
 type Transaction_Action struct {
@@ -2495,7 +3224,7 @@ type Transaction_Action struct {
 
 func (x *Transaction_Action) Reset() {
 	*x = Transaction_Action{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[43]
+	mi := &file_btjepsen_fabric_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2507,7 +3236,7 @@ func (x *Transaction_Action) String() string {
 func (*Transaction_Action) ProtoMessage() {}
 
 func (x *Transaction_Action) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[43]
+	mi := &file_btjepsen_fabric_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2520,7 +3249,7 @@ func (x *Transaction_Action) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transaction_Action.ProtoReflect.Descriptor instead.
 func (*Transaction_Action) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{11, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{13, 0}
 }
 
 func (x *Transaction_Action) GetCreator() *Creator {
@@ -2547,7 +3276,7 @@ type Transaction_Body struct {
 
 func (x *Transaction_Body) Reset() {
 	*x = Transaction_Body{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[44]
+	mi := &file_btjepsen_fabric_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2559,7 +3288,7 @@ func (x *Transaction_Body) String() string {
 func (*Transaction_Body) ProtoMessage() {}
 
 func (x *Transaction_Body) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[44]
+	mi := &file_btjepsen_fabric_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2572,7 +3301,7 @@ func (x *Transaction_Body) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transaction_Body.ProtoReflect.Descriptor instead.
 func (*Transaction_Body) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{11, 1}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{13, 1}
 }
 
 func (x *Transaction_Body) GetCall() *Call {
@@ -2599,7 +3328,7 @@ type Transaction_Endorsed struct {
 
 func (x *Transaction_Endorsed) Reset() {
 	*x = Transaction_Endorsed{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[45]
+	mi := &file_btjepsen_fabric_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2611,7 +3340,7 @@ func (x *Transaction_Endorsed) String() string {
 func (*Transaction_Endorsed) ProtoMessage() {}
 
 func (x *Transaction_Endorsed) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[45]
+	mi := &file_btjepsen_fabric_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2624,7 +3353,7 @@ func (x *Transaction_Endorsed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transaction_Endorsed.ProtoReflect.Descriptor instead.
 func (*Transaction_Endorsed) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{11, 2}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{13, 2}
 }
 
 func (x *Transaction_Endorsed) GetResult() []byte {
@@ -2652,7 +3381,7 @@ type Block_Head struct {
 
 func (x *Block_Head) Reset() {
 	*x = Block_Head{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[46]
+	mi := &file_btjepsen_fabric_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2664,7 +3393,7 @@ func (x *Block_Head) String() string {
 func (*Block_Head) ProtoMessage() {}
 
 func (x *Block_Head) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[46]
+	mi := &file_btjepsen_fabric_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2677,7 +3406,7 @@ func (x *Block_Head) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Block_Head.ProtoReflect.Descriptor instead.
 func (*Block_Head) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{15, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{24, 0}
 }
 
 func (x *Block_Head) GetNumber() uint64 {
@@ -2710,7 +3439,7 @@ type Block_List struct {
 
 func (x *Block_List) Reset() {
 	*x = Block_List{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[47]
+	mi := &file_btjepsen_fabric_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2722,7 +3451,7 @@ func (x *Block_List) String() string {
 func (*Block_List) ProtoMessage() {}
 
 func (x *Block_List) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[47]
+	mi := &file_btjepsen_fabric_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2735,7 +3464,7 @@ func (x *Block_List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Block_List.ProtoReflect.Descriptor instead.
 func (*Block_List) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{15, 1}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{24, 1}
 }
 
 func (x *Block_List) GetItems() [][]byte {
@@ -2754,7 +3483,7 @@ type Signatures_Value struct {
 
 func (x *Signatures_Value) Reset() {
 	*x = Signatures_Value{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[48]
+	mi := &file_btjepsen_fabric_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2766,7 +3495,7 @@ func (x *Signatures_Value) String() string {
 func (*Signatures_Value) ProtoMessage() {}
 
 func (x *Signatures_Value) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[48]
+	mi := &file_btjepsen_fabric_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2779,7 +3508,7 @@ func (x *Signatures_Value) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Signatures_Value.ProtoReflect.Descriptor instead.
 func (*Signatures_Value) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{16, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{25, 0}
 }
 
 func (x *Signatures_Value) GetLastConfig() *Seek_Number {
@@ -2800,7 +3529,7 @@ type Seek_Position struct {
 
 func (x *Seek_Position) Reset() {
 	*x = Seek_Position{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[49]
+	mi := &file_btjepsen_fabric_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2812,7 +3541,7 @@ func (x *Seek_Position) String() string {
 func (*Seek_Position) ProtoMessage() {}
 
 func (x *Seek_Position) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[49]
+	mi := &file_btjepsen_fabric_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2825,7 +3554,7 @@ func (x *Seek_Position) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seek_Position.ProtoReflect.Descriptor instead.
 func (*Seek_Position) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{18, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{27, 0}
 }
 
 func (x *Seek_Position) GetNewest() *Empty {
@@ -2851,7 +3580,7 @@ type Seek_Number struct {
 
 func (x *Seek_Number) Reset() {
 	*x = Seek_Number{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[50]
+	mi := &file_btjepsen_fabric_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2863,7 +3592,7 @@ func (x *Seek_Number) String() string {
 func (*Seek_Number) ProtoMessage() {}
 
 func (x *Seek_Number) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[50]
+	mi := &file_btjepsen_fabric_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2876,7 +3605,7 @@ func (x *Seek_Number) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seek_Number.ProtoReflect.Descriptor instead.
 func (*Seek_Number) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{18, 1}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{27, 1}
 }
 
 func (x *Seek_Number) GetNumber() uint64 {
@@ -2884,6 +3613,146 @@ func (x *Seek_Number) GetNumber() uint64 {
 		return x.Number
 	}
 	return 0
+}
+
+type FilteredBlock_Action struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Event         *Event                 `protobuf:"bytes,1,opt,name=event,proto3" json:"event,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FilteredBlock_Action) Reset() {
+	*x = FilteredBlock_Action{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[63]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FilteredBlock_Action) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FilteredBlock_Action) ProtoMessage() {}
+
+func (x *FilteredBlock_Action) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[63]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FilteredBlock_Action.ProtoReflect.Descriptor instead.
+func (*FilteredBlock_Action) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29, 0}
+}
+
+func (x *FilteredBlock_Action) GetEvent() *Event {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
+type FilteredBlock_Actions struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Action        *FilteredBlock_Action  `protobuf:"bytes,1,opt,name=action,proto3" json:"action,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FilteredBlock_Actions) Reset() {
+	*x = FilteredBlock_Actions{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[64]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FilteredBlock_Actions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FilteredBlock_Actions) ProtoMessage() {}
+
+func (x *FilteredBlock_Actions) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[64]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FilteredBlock_Actions.ProtoReflect.Descriptor instead.
+func (*FilteredBlock_Actions) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29, 1}
+}
+
+func (x *FilteredBlock_Actions) GetAction() *FilteredBlock_Action {
+	if x != nil {
+		return x.Action
+	}
+	return nil
+}
+
+type FilteredBlock_Transaction struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Code          int32                  `protobuf:"varint,3,opt,name=code,proto3" json:"code,omitempty"`
+	Actions       *FilteredBlock_Actions `protobuf:"bytes,4,opt,name=actions,proto3" json:"actions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FilteredBlock_Transaction) Reset() {
+	*x = FilteredBlock_Transaction{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[65]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FilteredBlock_Transaction) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FilteredBlock_Transaction) ProtoMessage() {}
+
+func (x *FilteredBlock_Transaction) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[65]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FilteredBlock_Transaction.ProtoReflect.Descriptor instead.
+func (*FilteredBlock_Transaction) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29, 2}
+}
+
+func (x *FilteredBlock_Transaction) GetCode() int32 {
+	if x != nil {
+		return x.Code
+	}
+	return 0
+}
+
+func (x *FilteredBlock_Transaction) GetActions() *FilteredBlock_Actions {
+	if x != nil {
+		return x.Actions
+	}
+	return nil
 }
 
 type ConfigEnvelope_Config struct {
@@ -2895,7 +3764,7 @@ type ConfigEnvelope_Config struct {
 
 func (x *ConfigEnvelope_Config) Reset() {
 	*x = ConfigEnvelope_Config{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[51]
+	mi := &file_btjepsen_fabric_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2907,7 +3776,7 @@ func (x *ConfigEnvelope_Config) String() string {
 func (*ConfigEnvelope_Config) ProtoMessage() {}
 
 func (x *ConfigEnvelope_Config) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[51]
+	mi := &file_btjepsen_fabric_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2920,7 +3789,7 @@ func (x *ConfigEnvelope_Config) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigEnvelope_Config.ProtoReflect.Descriptor instead.
 func (*ConfigEnvelope_Config) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{20, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{30, 0}
 }
 
 func (x *ConfigEnvelope_Config) GetRoot() *Group {
@@ -2941,7 +3810,7 @@ type ConfigUpdateEnvelope_Signature struct {
 
 func (x *ConfigUpdateEnvelope_Signature) Reset() {
 	*x = ConfigUpdateEnvelope_Signature{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[52]
+	mi := &file_btjepsen_fabric_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2953,7 +3822,7 @@ func (x *ConfigUpdateEnvelope_Signature) String() string {
 func (*ConfigUpdateEnvelope_Signature) ProtoMessage() {}
 
 func (x *ConfigUpdateEnvelope_Signature) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[52]
+	mi := &file_btjepsen_fabric_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2966,7 +3835,7 @@ func (x *ConfigUpdateEnvelope_Signature) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigUpdateEnvelope_Signature.ProtoReflect.Descriptor instead.
 func (*ConfigUpdateEnvelope_Signature) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{22, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{32, 0}
 }
 
 func (x *ConfigUpdateEnvelope_Signature) GetCreator() []byte {
@@ -2995,7 +3864,7 @@ type Group_Entry struct {
 
 func (x *Group_Entry) Reset() {
 	*x = Group_Entry{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[53]
+	mi := &file_btjepsen_fabric_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3007,7 +3876,7 @@ func (x *Group_Entry) String() string {
 func (*Group_Entry) ProtoMessage() {}
 
 func (x *Group_Entry) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[53]
+	mi := &file_btjepsen_fabric_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3020,7 +3889,7 @@ func (x *Group_Entry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Group_Entry.ProtoReflect.Descriptor instead.
 func (*Group_Entry) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{23, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{33, 0}
 }
 
 func (x *Group_Entry) GetVersion() uint64 {
@@ -3044,6 +3913,58 @@ func (x *Group_Entry) GetModPolicy() string {
 	return ""
 }
 
+type AnchorPeers_Peer struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Host          string                 `protobuf:"bytes,1,opt,name=host,proto3" json:"host,omitempty"`
+	Port          int32                  `protobuf:"varint,2,opt,name=port,proto3" json:"port,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AnchorPeers_Peer) Reset() {
+	*x = AnchorPeers_Peer{}
+	mi := &file_btjepsen_fabric_proto_msgTypes[73]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AnchorPeers_Peer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AnchorPeers_Peer) ProtoMessage() {}
+
+func (x *AnchorPeers_Peer) ProtoReflect() protoreflect.Message {
+	mi := &file_btjepsen_fabric_proto_msgTypes[73]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AnchorPeers_Peer.ProtoReflect.Descriptor instead.
+func (*AnchorPeers_Peer) Descriptor() ([]byte, []int) {
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{38, 0}
+}
+
+func (x *AnchorPeers_Peer) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+func (x *AnchorPeers_Peer) GetPort() int32 {
+	if x != nil {
+		return x.Port
+	}
+	return 0
+}
+
 type Membership_Config struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Msp           string                 `protobuf:"bytes,1,opt,name=msp,proto3" json:"msp,omitempty"`
@@ -3056,7 +3977,7 @@ type Membership_Config struct {
 
 func (x *Membership_Config) Reset() {
 	*x = Membership_Config{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[58]
+	mi := &file_btjepsen_fabric_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3068,7 +3989,7 @@ func (x *Membership_Config) String() string {
 func (*Membership_Config) ProtoMessage() {}
 
 func (x *Membership_Config) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[58]
+	mi := &file_btjepsen_fabric_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3081,7 +4002,7 @@ func (x *Membership_Config) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Membership_Config.ProtoReflect.Descriptor instead.
 func (*Membership_Config) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{29, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{40, 0}
 }
 
 func (x *Membership_Config) GetMsp() string {
@@ -3122,7 +4043,7 @@ type SignaturePolicy_Rule struct {
 
 func (x *SignaturePolicy_Rule) Reset() {
 	*x = SignaturePolicy_Rule{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[59]
+	mi := &file_btjepsen_fabric_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3134,7 +4055,7 @@ func (x *SignaturePolicy_Rule) String() string {
 func (*SignaturePolicy_Rule) ProtoMessage() {}
 
 func (x *SignaturePolicy_Rule) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[59]
+	mi := &file_btjepsen_fabric_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3147,7 +4068,7 @@ func (x *SignaturePolicy_Rule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignaturePolicy_Rule.ProtoReflect.Descriptor instead.
 func (*SignaturePolicy_Rule) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{42, 0}
 }
 
 func (x *SignaturePolicy_Rule) GetSignedBy() int32 {
@@ -3174,7 +4095,7 @@ type SignaturePolicy_Threshold struct {
 
 func (x *SignaturePolicy_Threshold) Reset() {
 	*x = SignaturePolicy_Threshold{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[60]
+	mi := &file_btjepsen_fabric_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3186,7 +4107,7 @@ func (x *SignaturePolicy_Threshold) String() string {
 func (*SignaturePolicy_Threshold) ProtoMessage() {}
 
 func (x *SignaturePolicy_Threshold) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[60]
+	mi := &file_btjepsen_fabric_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3199,7 +4120,7 @@ func (x *SignaturePolicy_Threshold) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignaturePolicy_Threshold.ProtoReflect.Descriptor instead.
 func (*SignaturePolicy_Threshold) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 1}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{42, 1}
 }
 
 func (x *SignaturePolicy_Threshold) GetCount() int32 {
@@ -3226,7 +4147,7 @@ type SignaturePolicy_Principal struct {
 
 func (x *SignaturePolicy_Principal) Reset() {
 	*x = SignaturePolicy_Principal{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[61]
+	mi := &file_btjepsen_fabric_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3238,7 +4159,7 @@ func (x *SignaturePolicy_Principal) String() string {
 func (*SignaturePolicy_Principal) ProtoMessage() {}
 
 func (x *SignaturePolicy_Principal) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[61]
+	mi := &file_btjepsen_fabric_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3251,7 +4172,7 @@ func (x *SignaturePolicy_Principal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignaturePolicy_Principal.ProtoReflect.Descriptor instead.
 func (*SignaturePolicy_Principal) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{31, 2}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{42, 2}
 }
 
 func (x *SignaturePolicy_Principal) GetType() SignaturePolicy_Principal_Type {
@@ -3280,7 +4201,7 @@ type Raft_Member struct {
 
 func (x *Raft_Member) Reset() {
 	*x = Raft_Member{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[62]
+	mi := &file_btjepsen_fabric_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3292,7 +4213,7 @@ func (x *Raft_Member) String() string {
 func (*Raft_Member) ProtoMessage() {}
 
 func (x *Raft_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[62]
+	mi := &file_btjepsen_fabric_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3305,7 +4226,7 @@ func (x *Raft_Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Raft_Member.ProtoReflect.Descriptor instead.
 func (*Raft_Member) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{34, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{45, 0}
 }
 
 func (x *Raft_Member) GetHost() string {
@@ -3349,7 +4270,7 @@ type Raft_Options struct {
 
 func (x *Raft_Options) Reset() {
 	*x = Raft_Options{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[63]
+	mi := &file_btjepsen_fabric_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3361,7 +4282,7 @@ func (x *Raft_Options) String() string {
 func (*Raft_Options) ProtoMessage() {}
 
 func (x *Raft_Options) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[63]
+	mi := &file_btjepsen_fabric_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3374,7 +4295,7 @@ func (x *Raft_Options) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Raft_Options.ProtoReflect.Descriptor instead.
 func (*Raft_Options) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{34, 1}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{45, 1}
 }
 
 func (x *Raft_Options) GetTick() string {
@@ -3427,7 +4348,7 @@ type Consenters_Member struct {
 
 func (x *Consenters_Member) Reset() {
 	*x = Consenters_Member{}
-	mi := &file_btjepsen_fabric_proto_msgTypes[64]
+	mi := &file_btjepsen_fabric_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3439,7 +4360,7 @@ func (x *Consenters_Member) String() string {
 func (*Consenters_Member) ProtoMessage() {}
 
 func (x *Consenters_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_btjepsen_fabric_proto_msgTypes[64]
+	mi := &file_btjepsen_fabric_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3452,7 +4373,7 @@ func (x *Consenters_Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Consenters_Member.ProtoReflect.Descriptor instead.
 func (*Consenters_Member) Descriptor() ([]byte, []int) {
-	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{36, 0}
+	return file_btjepsen_fabric_proto_rawDescGZIP(), []int{47, 0}
 }
 
 func (x *Consenters_Member) GetId() uint32 {
@@ -3554,19 +4475,28 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\tchaincode\x18\x02 \x01(\v2\x1a.btjepsen.fabric.ChaincodeR\tchaincode\x121\n" +
 	"\x05input\x18\x03 \x01(\v2\x1b.btjepsen.fabric.Call.InputR\x05input\x1a\x1b\n" +
 	"\x05Input\x12\x12\n" +
-	"\x04args\x18\x01 \x03(\fR\x04args\"V\n" +
+	"\x04args\x18\x01 \x03(\fR\x04args\"\xe1\x01\n" +
 	"\n" +
 	"Definition\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x03R\bsequence\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x18\n" +
-	"\aversion\x18\x03 \x01(\tR\aversion\"\xec\x01\n" +
-	"\x10ProposalResponse\x12C\n" +
-	"\aoutcome\x18\x04 \x01(\v2).btjepsen.fabric.ProposalResponse.OutcomeR\aoutcome\x12\x16\n" +
-	"\x06result\x18\x05 \x01(\fR\x06result\x12>\n" +
-	"\vendorsement\x18\x06 \x01(\v2\x1c.btjepsen.fabric.EndorsementR\vendorsement\x1a;\n" +
+	"\aversion\x18\x03 \x01(\tR\aversion\x12\x16\n" +
+	"\x06policy\x18\x06 \x01(\fR\x06policy\x12:\n" +
+	"\x06source\x18\t \x01(\v2\".btjepsen.fabric.Definition.SourceR\x06source\x1a5\n" +
+	"\x06Source\x12+\n" +
+	"\x05local\x18\x02 \x01(\v2\x15.btjepsen.fabric.TextR\x05local\"U\n" +
 	"\aOutcome\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\x05R\x06status\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage\"G\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\x12\x18\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\"~\n" +
+	"\x06Result\x126\n" +
+	"\x06action\x18\x02 \x01(\v2\x1e.btjepsen.fabric.Result.ActionR\x06action\x1a<\n" +
+	"\x06Action\x122\n" +
+	"\aoutcome\x18\x03 \x01(\v2\x18.btjepsen.fabric.OutcomeR\aoutcome\"\x9e\x01\n" +
+	"\x10ProposalResponse\x122\n" +
+	"\aoutcome\x18\x04 \x01(\v2\x18.btjepsen.fabric.OutcomeR\aoutcome\x12\x16\n" +
+	"\x06result\x18\x05 \x01(\fR\x06result\x12>\n" +
+	"\vendorsement\x18\x06 \x01(\v2\x1c.btjepsen.fabric.EndorsementR\vendorsement\"G\n" +
 	"\vEndorsement\x12\x1a\n" +
 	"\bendorser\x18\x01 \x01(\fR\bendorser\x12\x1c\n" +
 	"\tsignature\x18\x02 \x01(\fR\tsignature\"\x99\x03\n" +
@@ -3589,7 +4519,44 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\achannel\x18\x02 \x01(\tR\achannel\x125\n" +
 	"\bidentity\x18\x03 \x01(\v2\x19.btjepsen.fabric.IdentityR\bidentity\"$\n" +
 	"\x0eStatusResponse\x12\x12\n" +
-	"\x04code\x18\x01 \x01(\x05R\x04code\"\xac\x02\n" +
+	"\x04code\x18\x01 \x01(\x05R\x04code\"p\n" +
+	"\x0eGatewayRequest\x12\x13\n" +
+	"\x05tx_id\x18\x01 \x01(\tR\x04txId\x12\x18\n" +
+	"\achannel\x18\x02 \x01(\tR\achannel\x12/\n" +
+	"\x06signed\x18\x03 \x01(\v2\x17.btjepsen.fabric.SignedR\x06signed\"?\n" +
+	"\bPrepared\x123\n" +
+	"\benvelope\x18\x01 \x01(\v2\x17.btjepsen.fabric.SignedR\benvelope\"\x1b\n" +
+	"\x05Event\x12\x12\n" +
+	"\x04name\x18\x03 \x01(\tR\x04name\"\xb4\x01\n" +
+	"\rEventsRequest\x12\x18\n" +
+	"\achannel\x18\x01 \x01(\tR\achannel\x12\x1c\n" +
+	"\tchaincode\x18\x02 \x01(\tR\tchaincode\x125\n" +
+	"\bidentity\x18\x03 \x01(\v2\x19.btjepsen.fabric.IdentityR\bidentity\x124\n" +
+	"\x05start\x18\x04 \x01(\v2\x1e.btjepsen.fabric.Seek.PositionR\x05start\"U\n" +
+	"\vBlockEvents\x12.\n" +
+	"\x06events\x18\x01 \x03(\v2\x16.btjepsen.fabric.EventR\x06events\x12\x16\n" +
+	"\x06number\x18\x02 \x01(\x04R\x06number\"\xc8\x02\n" +
+	"\x04Shim\x12.\n" +
+	"\x04type\x18\x01 \x01(\x0e2\x1a.btjepsen.fabric.Shim.TypeR\x04type\x12\x18\n" +
+	"\apayload\x18\x03 \x01(\fR\apayload\x12\x13\n" +
+	"\x05tx_id\x18\x04 \x01(\tR\x04txId\x12,\n" +
+	"\x05event\x18\x06 \x01(\v2\x16.btjepsen.fabric.EventR\x05event\x12\x18\n" +
+	"\achannel\x18\a \x01(\tR\achannel\"\x98\x01\n" +
+	"\x04Type\x12\r\n" +
+	"\tUNDEFINED\x10\x00\x12\f\n" +
+	"\bREGISTER\x10\x01\x12\x0f\n" +
+	"\vTRANSACTION\x10\x05\x12\r\n" +
+	"\tCOMPLETED\x10\x06\x12\t\n" +
+	"\x05ERROR\x10\a\x12\r\n" +
+	"\tGET_STATE\x10\b\x12\r\n" +
+	"\tPUT_STATE\x10\t\x12\r\n" +
+	"\tDEL_STATE\x10\n" +
+	"\x12\f\n" +
+	"\bRESPONSE\x10\r\x12\r\n" +
+	"\tKEEPALIVE\x10\x12\"2\n" +
+	"\bKeyValue\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\xac\x02\n" +
 	"\x05Block\x12/\n" +
 	"\x04head\x18\x01 \x01(\v2\x1b.btjepsen.fabric.Block.HeadR\x04head\x129\n" +
 	"\tenvelopes\x18\x02 \x01(\v2\x1b.btjepsen.fabric.Block.ListR\tenvelopes\x127\n" +
@@ -3617,10 +4584,21 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\x06newest\x18\x01 \x01(\v2\x16.btjepsen.fabric.EmptyR\x06newest\x12,\n" +
 	"\x02at\x18\x03 \x01(\v2\x1c.btjepsen.fabric.Seek.NumberR\x02at\x1a \n" +
 	"\x06Number\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\x04R\x06number\"P\n" +
+	"\x06number\x18\x01 \x01(\x04R\x06number\"\x8c\x01\n" +
 	"\bDelivery\x12\x16\n" +
 	"\x06status\x18\x01 \x01(\x05R\x06status\x12,\n" +
-	"\x05block\x18\x02 \x01(\v2\x16.btjepsen.fabric.BlockR\x05block\"\x86\x01\n" +
+	"\x05block\x18\x02 \x01(\v2\x16.btjepsen.fabric.BlockR\x05block\x12:\n" +
+	"\bfiltered\x18\x03 \x01(\v2\x1e.btjepsen.fabric.FilteredBlockR\bfiltered\"\xde\x02\n" +
+	"\rFilteredBlock\x12\x16\n" +
+	"\x06number\x18\x02 \x01(\x04R\x06number\x12N\n" +
+	"\ftransactions\x18\x04 \x03(\v2*.btjepsen.fabric.FilteredBlock.TransactionR\ftransactions\x1a6\n" +
+	"\x06Action\x12,\n" +
+	"\x05event\x18\x01 \x01(\v2\x16.btjepsen.fabric.EventR\x05event\x1aH\n" +
+	"\aActions\x12=\n" +
+	"\x06action\x18\x01 \x01(\v2%.btjepsen.fabric.FilteredBlock.ActionR\x06action\x1ac\n" +
+	"\vTransaction\x12\x12\n" +
+	"\x04code\x18\x03 \x01(\x05R\x04code\x12@\n" +
+	"\aactions\x18\x04 \x01(\v2&.btjepsen.fabric.FilteredBlock.ActionsR\aactions\"\x86\x01\n" +
 	"\x0eConfigEnvelope\x12>\n" +
 	"\x06config\x18\x01 \x01(\v2&.btjepsen.fabric.ConfigEnvelope.ConfigR\x06config\x1a4\n" +
 	"\x06Config\x12*\n" +
@@ -3669,7 +4647,12 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.btjepsen.fabric.EmptyR\x05value:\x028\x01\")\n" +
 	"\tEndpoints\x12\x1c\n" +
-	"\taddresses\x18\x01 \x03(\tR\taddresses\"w\n" +
+	"\taddresses\x18\x01 \x03(\tR\taddresses\"v\n" +
+	"\vAnchorPeers\x127\n" +
+	"\x05peers\x18\x01 \x03(\v2!.btjepsen.fabric.AnchorPeers.PeerR\x05peers\x1a.\n" +
+	"\x04Peer\x12\x12\n" +
+	"\x04host\x18\x01 \x01(\tR\x04host\x12\x12\n" +
+	"\x04port\x18\x02 \x01(\x05R\x04port\"w\n" +
 	"\tBatchSize\x12\"\n" +
 	"\ftransactions\x18\x01 \x01(\rR\ftransactions\x12\x1d\n" +
 	"\n" +
@@ -3770,138 +4753,172 @@ func file_btjepsen_fabric_proto_rawDescGZIP() []byte {
 	return file_btjepsen_fabric_proto_rawDescData
 }
 
-var file_btjepsen_fabric_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_btjepsen_fabric_proto_msgTypes = make([]protoimpl.MessageInfo, 65)
+var file_btjepsen_fabric_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_btjepsen_fabric_proto_msgTypes = make([]protoimpl.MessageInfo, 81)
 var file_btjepsen_fabric_proto_goTypes = []any{
 	(ChannelHeader_Type)(0),                // 0: btjepsen.fabric.ChannelHeader.Type
-	(Policy_Type)(0),                       // 1: btjepsen.fabric.Policy.Type
-	(SignaturePolicy_Principal_Type)(0),    // 2: btjepsen.fabric.SignaturePolicy.Principal.Type
-	(*Signed)(nil),                         // 3: btjepsen.fabric.Signed
-	(*Payload)(nil),                        // 4: btjepsen.fabric.Payload
-	(*Header)(nil),                         // 5: btjepsen.fabric.Header
-	(*ChannelHeader)(nil),                  // 6: btjepsen.fabric.ChannelHeader
-	(*Creator)(nil),                        // 7: btjepsen.fabric.Creator
-	(*Identity)(nil),                       // 8: btjepsen.fabric.Identity
-	(*Chaincode)(nil),                      // 9: btjepsen.fabric.Chaincode
-	(*Call)(nil),                           // 10: btjepsen.fabric.Call
-	(*Definition)(nil),                     // 11: btjepsen.fabric.Definition
-	(*ProposalResponse)(nil),               // 12: btjepsen.fabric.ProposalResponse
-	(*Endorsement)(nil),                    // 13: btjepsen.fabric.Endorsement
-	(*Transaction)(nil),                    // 14: btjepsen.fabric.Transaction
-	(*BroadcastResponse)(nil),              // 15: btjepsen.fabric.BroadcastResponse
-	(*StatusRequest)(nil),                  // 16: btjepsen.fabric.StatusRequest
-	(*StatusResponse)(nil),                 // 17: btjepsen.fabric.StatusResponse
-	(*Block)(nil),                          // 18: btjepsen.fabric.Block
-	(*Signatures)(nil),                     // 19: btjepsen.fabric.Signatures
-	(*Empty)(nil),                          // 20: btjepsen.fabric.Empty
-	(*Seek)(nil),                           // 21: btjepsen.fabric.Seek
-	(*Delivery)(nil),                       // 22: btjepsen.fabric.Delivery
-	(*ConfigEnvelope)(nil),                 // 23: btjepsen.fabric.ConfigEnvelope
-	(*ConfigUpdate)(nil),                   // 24: btjepsen.fabric.ConfigUpdate
-	(*ConfigUpdateEnvelope)(nil),           // 25: btjepsen.fabric.ConfigUpdateEnvelope
-	(*Group)(nil),                          // 26: btjepsen.fabric.Group
-	(*Text)(nil),                           // 27: btjepsen.fabric.Text
-	(*Count)(nil),                          // 28: btjepsen.fabric.Count
-	(*Capabilities)(nil),                   // 29: btjepsen.fabric.Capabilities
-	(*Endpoints)(nil),                      // 30: btjepsen.fabric.Endpoints
-	(*BatchSize)(nil),                      // 31: btjepsen.fabric.BatchSize
-	(*Membership)(nil),                     // 32: btjepsen.fabric.Membership
-	(*Policy)(nil),                         // 33: btjepsen.fabric.Policy
-	(*SignaturePolicy)(nil),                // 34: btjepsen.fabric.SignaturePolicy
-	(*Role)(nil),                           // 35: btjepsen.fabric.Role
-	(*Consensus)(nil),                      // 36: btjepsen.fabric.Consensus
-	(*Raft)(nil),                           // 37: btjepsen.fabric.Raft
-	(*SmartBFT)(nil),                       // 38: btjepsen.fabric.SmartBFT
-	(*Consenters)(nil),                     // 39: btjepsen.fabric.Consenters
-	(*ChannelHeader_Time)(nil),             // 40: btjepsen.fabric.ChannelHeader.Time
-	(*ChannelHeader_Extension)(nil),        // 41: btjepsen.fabric.ChannelHeader.Extension
-	(*Call_Invocation)(nil),                // 42: btjepsen.fabric.Call.Invocation
-	(*Call_Spec)(nil),                      // 43: btjepsen.fabric.Call.Spec
-	(*Call_Input)(nil),                     // 44: btjepsen.fabric.Call.Input
-	(*ProposalResponse_Outcome)(nil),       // 45: btjepsen.fabric.ProposalResponse.Outcome
-	(*Transaction_Action)(nil),             // 46: btjepsen.fabric.Transaction.Action
-	(*Transaction_Body)(nil),               // 47: btjepsen.fabric.Transaction.Body
-	(*Transaction_Endorsed)(nil),           // 48: btjepsen.fabric.Transaction.Endorsed
-	(*Block_Head)(nil),                     // 49: btjepsen.fabric.Block.Head
-	(*Block_List)(nil),                     // 50: btjepsen.fabric.Block.List
-	(*Signatures_Value)(nil),               // 51: btjepsen.fabric.Signatures.Value
-	(*Seek_Position)(nil),                  // 52: btjepsen.fabric.Seek.Position
-	(*Seek_Number)(nil),                    // 53: btjepsen.fabric.Seek.Number
-	(*ConfigEnvelope_Config)(nil),          // 54: btjepsen.fabric.ConfigEnvelope.Config
-	(*ConfigUpdateEnvelope_Signature)(nil), // 55: btjepsen.fabric.ConfigUpdateEnvelope.Signature
-	(*Group_Entry)(nil),                    // 56: btjepsen.fabric.Group.Entry
-	nil,                                    // 57: btjepsen.fabric.Group.GroupsEntry
-	nil,                                    // 58: btjepsen.fabric.Group.ValuesEntry
-	nil,                                    // 59: btjepsen.fabric.Group.PoliciesEntry
-	nil,                                    // 60: btjepsen.fabric.Capabilities.NamesEntry
-	(*Membership_Config)(nil),              // 61: btjepsen.fabric.Membership.Config
-	(*SignaturePolicy_Rule)(nil),           // 62: btjepsen.fabric.SignaturePolicy.Rule
-	(*SignaturePolicy_Threshold)(nil),      // 63: btjepsen.fabric.SignaturePolicy.Threshold
-	(*SignaturePolicy_Principal)(nil),      // 64: btjepsen.fabric.SignaturePolicy.Principal
-	(*Raft_Member)(nil),                    // 65: btjepsen.fabric.Raft.Member
-	(*Raft_Options)(nil),                   // 66: btjepsen.fabric.Raft.Options
-	(*Consenters_Member)(nil),              // 67: btjepsen.fabric.Consenters.Member
+	(Shim_Type)(0),                         // 1: btjepsen.fabric.Shim.Type
+	(Policy_Type)(0),                       // 2: btjepsen.fabric.Policy.Type
+	(SignaturePolicy_Principal_Type)(0),    // 3: btjepsen.fabric.SignaturePolicy.Principal.Type
+	(*Signed)(nil),                         // 4: btjepsen.fabric.Signed
+	(*Payload)(nil),                        // 5: btjepsen.fabric.Payload
+	(*Header)(nil),                         // 6: btjepsen.fabric.Header
+	(*ChannelHeader)(nil),                  // 7: btjepsen.fabric.ChannelHeader
+	(*Creator)(nil),                        // 8: btjepsen.fabric.Creator
+	(*Identity)(nil),                       // 9: btjepsen.fabric.Identity
+	(*Chaincode)(nil),                      // 10: btjepsen.fabric.Chaincode
+	(*Call)(nil),                           // 11: btjepsen.fabric.Call
+	(*Definition)(nil),                     // 12: btjepsen.fabric.Definition
+	(*Outcome)(nil),                        // 13: btjepsen.fabric.Outcome
+	(*Result)(nil),                         // 14: btjepsen.fabric.Result
+	(*ProposalResponse)(nil),               // 15: btjepsen.fabric.ProposalResponse
+	(*Endorsement)(nil),                    // 16: btjepsen.fabric.Endorsement
+	(*Transaction)(nil),                    // 17: btjepsen.fabric.Transaction
+	(*BroadcastResponse)(nil),              // 18: btjepsen.fabric.BroadcastResponse
+	(*StatusRequest)(nil),                  // 19: btjepsen.fabric.StatusRequest
+	(*StatusResponse)(nil),                 // 20: btjepsen.fabric.StatusResponse
+	(*GatewayRequest)(nil),                 // 21: btjepsen.fabric.GatewayRequest
+	(*Prepared)(nil),                       // 22: btjepsen.fabric.Prepared
+	(*Event)(nil),                          // 23: btjepsen.fabric.Event
+	(*EventsRequest)(nil),                  // 24: btjepsen.fabric.EventsRequest
+	(*BlockEvents)(nil),                    // 25: btjepsen.fabric.BlockEvents
+	(*Shim)(nil),                           // 26: btjepsen.fabric.Shim
+	(*KeyValue)(nil),                       // 27: btjepsen.fabric.KeyValue
+	(*Block)(nil),                          // 28: btjepsen.fabric.Block
+	(*Signatures)(nil),                     // 29: btjepsen.fabric.Signatures
+	(*Empty)(nil),                          // 30: btjepsen.fabric.Empty
+	(*Seek)(nil),                           // 31: btjepsen.fabric.Seek
+	(*Delivery)(nil),                       // 32: btjepsen.fabric.Delivery
+	(*FilteredBlock)(nil),                  // 33: btjepsen.fabric.FilteredBlock
+	(*ConfigEnvelope)(nil),                 // 34: btjepsen.fabric.ConfigEnvelope
+	(*ConfigUpdate)(nil),                   // 35: btjepsen.fabric.ConfigUpdate
+	(*ConfigUpdateEnvelope)(nil),           // 36: btjepsen.fabric.ConfigUpdateEnvelope
+	(*Group)(nil),                          // 37: btjepsen.fabric.Group
+	(*Text)(nil),                           // 38: btjepsen.fabric.Text
+	(*Count)(nil),                          // 39: btjepsen.fabric.Count
+	(*Capabilities)(nil),                   // 40: btjepsen.fabric.Capabilities
+	(*Endpoints)(nil),                      // 41: btjepsen.fabric.Endpoints
+	(*AnchorPeers)(nil),                    // 42: btjepsen.fabric.AnchorPeers
+	(*BatchSize)(nil),                      // 43: btjepsen.fabric.BatchSize
+	(*Membership)(nil),                     // 44: btjepsen.fabric.Membership
+	(*Policy)(nil),                         // 45: btjepsen.fabric.Policy
+	(*SignaturePolicy)(nil),                // 46: btjepsen.fabric.SignaturePolicy
+	(*Role)(nil),                           // 47: btjepsen.fabric.Role
+	(*Consensus)(nil),                      // 48: btjepsen.fabric.Consensus
+	(*Raft)(nil),                           // 49: btjepsen.fabric.Raft
+	(*SmartBFT)(nil),                       // 50: btjepsen.fabric.SmartBFT
+	(*Consenters)(nil),                     // 51: btjepsen.fabric.Consenters
+	(*ChannelHeader_Time)(nil),             // 52: btjepsen.fabric.ChannelHeader.Time
+	(*ChannelHeader_Extension)(nil),        // 53: btjepsen.fabric.ChannelHeader.Extension
+	(*Call_Invocation)(nil),                // 54: btjepsen.fabric.Call.Invocation
+	(*Call_Spec)(nil),                      // 55: btjepsen.fabric.Call.Spec
+	(*Call_Input)(nil),                     // 56: btjepsen.fabric.Call.Input
+	(*Definition_Source)(nil),              // 57: btjepsen.fabric.Definition.Source
+	(*Result_Action)(nil),                  // 58: btjepsen.fabric.Result.Action
+	(*Transaction_Action)(nil),             // 59: btjepsen.fabric.Transaction.Action
+	(*Transaction_Body)(nil),               // 60: btjepsen.fabric.Transaction.Body
+	(*Transaction_Endorsed)(nil),           // 61: btjepsen.fabric.Transaction.Endorsed
+	(*Block_Head)(nil),                     // 62: btjepsen.fabric.Block.Head
+	(*Block_List)(nil),                     // 63: btjepsen.fabric.Block.List
+	(*Signatures_Value)(nil),               // 64: btjepsen.fabric.Signatures.Value
+	(*Seek_Position)(nil),                  // 65: btjepsen.fabric.Seek.Position
+	(*Seek_Number)(nil),                    // 66: btjepsen.fabric.Seek.Number
+	(*FilteredBlock_Action)(nil),           // 67: btjepsen.fabric.FilteredBlock.Action
+	(*FilteredBlock_Actions)(nil),          // 68: btjepsen.fabric.FilteredBlock.Actions
+	(*FilteredBlock_Transaction)(nil),      // 69: btjepsen.fabric.FilteredBlock.Transaction
+	(*ConfigEnvelope_Config)(nil),          // 70: btjepsen.fabric.ConfigEnvelope.Config
+	(*ConfigUpdateEnvelope_Signature)(nil), // 71: btjepsen.fabric.ConfigUpdateEnvelope.Signature
+	(*Group_Entry)(nil),                    // 72: btjepsen.fabric.Group.Entry
+	nil,                                    // 73: btjepsen.fabric.Group.GroupsEntry
+	nil,                                    // 74: btjepsen.fabric.Group.ValuesEntry
+	nil,                                    // 75: btjepsen.fabric.Group.PoliciesEntry
+	nil,                                    // 76: btjepsen.fabric.Capabilities.NamesEntry
+	(*AnchorPeers_Peer)(nil),               // 77: btjepsen.fabric.AnchorPeers.Peer
+	(*Membership_Config)(nil),              // 78: btjepsen.fabric.Membership.Config
+	(*SignaturePolicy_Rule)(nil),           // 79: btjepsen.fabric.SignaturePolicy.Rule
+	(*SignaturePolicy_Threshold)(nil),      // 80: btjepsen.fabric.SignaturePolicy.Threshold
+	(*SignaturePolicy_Principal)(nil),      // 81: btjepsen.fabric.SignaturePolicy.Principal
+	(*Raft_Member)(nil),                    // 82: btjepsen.fabric.Raft.Member
+	(*Raft_Options)(nil),                   // 83: btjepsen.fabric.Raft.Options
+	(*Consenters_Member)(nil),              // 84: btjepsen.fabric.Consenters.Member
 }
 var file_btjepsen_fabric_proto_depIdxs = []int32{
-	5,  // 0: btjepsen.fabric.Payload.header:type_name -> btjepsen.fabric.Header
-	6,  // 1: btjepsen.fabric.Header.channel:type_name -> btjepsen.fabric.ChannelHeader
-	7,  // 2: btjepsen.fabric.Header.creator:type_name -> btjepsen.fabric.Creator
+	6,  // 0: btjepsen.fabric.Payload.header:type_name -> btjepsen.fabric.Header
+	7,  // 1: btjepsen.fabric.Header.channel:type_name -> btjepsen.fabric.ChannelHeader
+	8,  // 2: btjepsen.fabric.Header.creator:type_name -> btjepsen.fabric.Creator
 	0,  // 3: btjepsen.fabric.ChannelHeader.type:type_name -> btjepsen.fabric.ChannelHeader.Type
-	40, // 4: btjepsen.fabric.ChannelHeader.time:type_name -> btjepsen.fabric.ChannelHeader.Time
-	41, // 5: btjepsen.fabric.ChannelHeader.extension:type_name -> btjepsen.fabric.ChannelHeader.Extension
-	8,  // 6: btjepsen.fabric.Creator.identity:type_name -> btjepsen.fabric.Identity
-	42, // 7: btjepsen.fabric.Call.invocation:type_name -> btjepsen.fabric.Call.Invocation
-	45, // 8: btjepsen.fabric.ProposalResponse.outcome:type_name -> btjepsen.fabric.ProposalResponse.Outcome
-	13, // 9: btjepsen.fabric.ProposalResponse.endorsement:type_name -> btjepsen.fabric.Endorsement
-	46, // 10: btjepsen.fabric.Transaction.action:type_name -> btjepsen.fabric.Transaction.Action
-	8,  // 11: btjepsen.fabric.StatusRequest.identity:type_name -> btjepsen.fabric.Identity
-	49, // 12: btjepsen.fabric.Block.head:type_name -> btjepsen.fabric.Block.Head
-	50, // 13: btjepsen.fabric.Block.envelopes:type_name -> btjepsen.fabric.Block.List
-	50, // 14: btjepsen.fabric.Block.metadata:type_name -> btjepsen.fabric.Block.List
-	51, // 15: btjepsen.fabric.Signatures.value:type_name -> btjepsen.fabric.Signatures.Value
-	52, // 16: btjepsen.fabric.Seek.start:type_name -> btjepsen.fabric.Seek.Position
-	52, // 17: btjepsen.fabric.Seek.stop:type_name -> btjepsen.fabric.Seek.Position
-	18, // 18: btjepsen.fabric.Delivery.block:type_name -> btjepsen.fabric.Block
-	54, // 19: btjepsen.fabric.ConfigEnvelope.config:type_name -> btjepsen.fabric.ConfigEnvelope.Config
-	26, // 20: btjepsen.fabric.ConfigUpdate.read:type_name -> btjepsen.fabric.Group
-	26, // 21: btjepsen.fabric.ConfigUpdate.write:type_name -> btjepsen.fabric.Group
-	55, // 22: btjepsen.fabric.ConfigUpdateEnvelope.signatures:type_name -> btjepsen.fabric.ConfigUpdateEnvelope.Signature
-	57, // 23: btjepsen.fabric.Group.groups:type_name -> btjepsen.fabric.Group.GroupsEntry
-	58, // 24: btjepsen.fabric.Group.values:type_name -> btjepsen.fabric.Group.ValuesEntry
-	59, // 25: btjepsen.fabric.Group.policies:type_name -> btjepsen.fabric.Group.PoliciesEntry
-	60, // 26: btjepsen.fabric.Capabilities.names:type_name -> btjepsen.fabric.Capabilities.NamesEntry
-	61, // 27: btjepsen.fabric.Membership.config:type_name -> btjepsen.fabric.Membership.Config
-	1,  // 28: btjepsen.fabric.Policy.type:type_name -> btjepsen.fabric.Policy.Type
-	62, // 29: btjepsen.fabric.SignaturePolicy.rule:type_name -> btjepsen.fabric.SignaturePolicy.Rule
-	64, // 30: btjepsen.fabric.SignaturePolicy.principals:type_name -> btjepsen.fabric.SignaturePolicy.Principal
-	65, // 31: btjepsen.fabric.Raft.members:type_name -> btjepsen.fabric.Raft.Member
-	66, // 32: btjepsen.fabric.Raft.options:type_name -> btjepsen.fabric.Raft.Options
-	67, // 33: btjepsen.fabric.Consenters.members:type_name -> btjepsen.fabric.Consenters.Member
-	9,  // 34: btjepsen.fabric.ChannelHeader.Extension.chaincode:type_name -> btjepsen.fabric.Chaincode
-	43, // 35: btjepsen.fabric.Call.Invocation.spec:type_name -> btjepsen.fabric.Call.Spec
-	9,  // 36: btjepsen.fabric.Call.Spec.chaincode:type_name -> btjepsen.fabric.Chaincode
-	44, // 37: btjepsen.fabric.Call.Spec.input:type_name -> btjepsen.fabric.Call.Input
-	7,  // 38: btjepsen.fabric.Transaction.Action.creator:type_name -> btjepsen.fabric.Creator
-	47, // 39: btjepsen.fabric.Transaction.Action.body:type_name -> btjepsen.fabric.Transaction.Body
-	10, // 40: btjepsen.fabric.Transaction.Body.call:type_name -> btjepsen.fabric.Call
-	48, // 41: btjepsen.fabric.Transaction.Body.endorsed:type_name -> btjepsen.fabric.Transaction.Endorsed
-	13, // 42: btjepsen.fabric.Transaction.Endorsed.endorsement:type_name -> btjepsen.fabric.Endorsement
-	53, // 43: btjepsen.fabric.Signatures.Value.last_config:type_name -> btjepsen.fabric.Seek.Number
-	20, // 44: btjepsen.fabric.Seek.Position.newest:type_name -> btjepsen.fabric.Empty
-	53, // 45: btjepsen.fabric.Seek.Position.at:type_name -> btjepsen.fabric.Seek.Number
-	26, // 46: btjepsen.fabric.ConfigEnvelope.Config.root:type_name -> btjepsen.fabric.Group
-	26, // 47: btjepsen.fabric.Group.GroupsEntry.value:type_name -> btjepsen.fabric.Group
-	56, // 48: btjepsen.fabric.Group.ValuesEntry.value:type_name -> btjepsen.fabric.Group.Entry
-	56, // 49: btjepsen.fabric.Group.PoliciesEntry.value:type_name -> btjepsen.fabric.Group.Entry
-	20, // 50: btjepsen.fabric.Capabilities.NamesEntry.value:type_name -> btjepsen.fabric.Empty
-	63, // 51: btjepsen.fabric.SignaturePolicy.Rule.threshold:type_name -> btjepsen.fabric.SignaturePolicy.Threshold
-	62, // 52: btjepsen.fabric.SignaturePolicy.Threshold.of:type_name -> btjepsen.fabric.SignaturePolicy.Rule
-	2,  // 53: btjepsen.fabric.SignaturePolicy.Principal.type:type_name -> btjepsen.fabric.SignaturePolicy.Principal.Type
-	54, // [54:54] is the sub-list for method output_type
-	54, // [54:54] is the sub-list for method input_type
-	54, // [54:54] is the sub-list for extension type_name
-	54, // [54:54] is the sub-list for extension extendee
-	0,  // [0:54] is the sub-list for field type_name
+	52, // 4: btjepsen.fabric.ChannelHeader.time:type_name -> btjepsen.fabric.ChannelHeader.Time
+	53, // 5: btjepsen.fabric.ChannelHeader.extension:type_name -> btjepsen.fabric.ChannelHeader.Extension
+	9,  // 6: btjepsen.fabric.Creator.identity:type_name -> btjepsen.fabric.Identity
+	54, // 7: btjepsen.fabric.Call.invocation:type_name -> btjepsen.fabric.Call.Invocation
+	57, // 8: btjepsen.fabric.Definition.source:type_name -> btjepsen.fabric.Definition.Source
+	58, // 9: btjepsen.fabric.Result.action:type_name -> btjepsen.fabric.Result.Action
+	13, // 10: btjepsen.fabric.ProposalResponse.outcome:type_name -> btjepsen.fabric.Outcome
+	16, // 11: btjepsen.fabric.ProposalResponse.endorsement:type_name -> btjepsen.fabric.Endorsement
+	59, // 12: btjepsen.fabric.Transaction.action:type_name -> btjepsen.fabric.Transaction.Action
+	9,  // 13: btjepsen.fabric.StatusRequest.identity:type_name -> btjepsen.fabric.Identity
+	4,  // 14: btjepsen.fabric.GatewayRequest.signed:type_name -> btjepsen.fabric.Signed
+	4,  // 15: btjepsen.fabric.Prepared.envelope:type_name -> btjepsen.fabric.Signed
+	9,  // 16: btjepsen.fabric.EventsRequest.identity:type_name -> btjepsen.fabric.Identity
+	65, // 17: btjepsen.fabric.EventsRequest.start:type_name -> btjepsen.fabric.Seek.Position
+	23, // 18: btjepsen.fabric.BlockEvents.events:type_name -> btjepsen.fabric.Event
+	1,  // 19: btjepsen.fabric.Shim.type:type_name -> btjepsen.fabric.Shim.Type
+	23, // 20: btjepsen.fabric.Shim.event:type_name -> btjepsen.fabric.Event
+	62, // 21: btjepsen.fabric.Block.head:type_name -> btjepsen.fabric.Block.Head
+	63, // 22: btjepsen.fabric.Block.envelopes:type_name -> btjepsen.fabric.Block.List
+	63, // 23: btjepsen.fabric.Block.metadata:type_name -> btjepsen.fabric.Block.List
+	64, // 24: btjepsen.fabric.Signatures.value:type_name -> btjepsen.fabric.Signatures.Value
+	65, // 25: btjepsen.fabric.Seek.start:type_name -> btjepsen.fabric.Seek.Position
+	65, // 26: btjepsen.fabric.Seek.stop:type_name -> btjepsen.fabric.Seek.Position
+	28, // 27: btjepsen.fabric.Delivery.block:type_name -> btjepsen.fabric.Block
+	33, // 28: btjepsen.fabric.Delivery.filtered:type_name -> btjepsen.fabric.FilteredBlock
+	69, // 29: btjepsen.fabric.FilteredBlock.transactions:type_name -> btjepsen.fabric.FilteredBlock.Transaction
+	70, // 30: btjepsen.fabric.ConfigEnvelope.config:type_name -> btjepsen.fabric.ConfigEnvelope.Config
+	37, // 31: btjepsen.fabric.ConfigUpdate.read:type_name -> btjepsen.fabric.Group
+	37, // 32: btjepsen.fabric.ConfigUpdate.write:type_name -> btjepsen.fabric.Group
+	71, // 33: btjepsen.fabric.ConfigUpdateEnvelope.signatures:type_name -> btjepsen.fabric.ConfigUpdateEnvelope.Signature
+	73, // 34: btjepsen.fabric.Group.groups:type_name -> btjepsen.fabric.Group.GroupsEntry
+	74, // 35: btjepsen.fabric.Group.values:type_name -> btjepsen.fabric.Group.ValuesEntry
+	75, // 36: btjepsen.fabric.Group.policies:type_name -> btjepsen.fabric.Group.PoliciesEntry
+	76, // 37: btjepsen.fabric.Capabilities.names:type_name -> btjepsen.fabric.Capabilities.NamesEntry
+	77, // 38: btjepsen.fabric.AnchorPeers.peers:type_name -> btjepsen.fabric.AnchorPeers.Peer
+	78, // 39: btjepsen.fabric.Membership.config:type_name -> btjepsen.fabric.Membership.Config
+	2,  // 40: btjepsen.fabric.Policy.type:type_name -> btjepsen.fabric.Policy.Type
+	79, // 41: btjepsen.fabric.SignaturePolicy.rule:type_name -> btjepsen.fabric.SignaturePolicy.Rule
+	81, // 42: btjepsen.fabric.SignaturePolicy.principals:type_name -> btjepsen.fabric.SignaturePolicy.Principal
+	82, // 43: btjepsen.fabric.Raft.members:type_name -> btjepsen.fabric.Raft.Member
+	83, // 44: btjepsen.fabric.Raft.options:type_name -> btjepsen.fabric.Raft.Options
+	84, // 45: btjepsen.fabric.Consenters.members:type_name -> btjepsen.fabric.Consenters.Member
+	10, // 46: btjepsen.fabric.ChannelHeader.Extension.chaincode:type_name -> btjepsen.fabric.Chaincode
+	55, // 47: btjepsen.fabric.Call.Invocation.spec:type_name -> btjepsen.fabric.Call.Spec
+	10, // 48: btjepsen.fabric.Call.Spec.chaincode:type_name -> btjepsen.fabric.Chaincode
+	56, // 49: btjepsen.fabric.Call.Spec.input:type_name -> btjepsen.fabric.Call.Input
+	38, // 50: btjepsen.fabric.Definition.Source.local:type_name -> btjepsen.fabric.Text
+	13, // 51: btjepsen.fabric.Result.Action.outcome:type_name -> btjepsen.fabric.Outcome
+	8,  // 52: btjepsen.fabric.Transaction.Action.creator:type_name -> btjepsen.fabric.Creator
+	60, // 53: btjepsen.fabric.Transaction.Action.body:type_name -> btjepsen.fabric.Transaction.Body
+	11, // 54: btjepsen.fabric.Transaction.Body.call:type_name -> btjepsen.fabric.Call
+	61, // 55: btjepsen.fabric.Transaction.Body.endorsed:type_name -> btjepsen.fabric.Transaction.Endorsed
+	16, // 56: btjepsen.fabric.Transaction.Endorsed.endorsement:type_name -> btjepsen.fabric.Endorsement
+	66, // 57: btjepsen.fabric.Signatures.Value.last_config:type_name -> btjepsen.fabric.Seek.Number
+	30, // 58: btjepsen.fabric.Seek.Position.newest:type_name -> btjepsen.fabric.Empty
+	66, // 59: btjepsen.fabric.Seek.Position.at:type_name -> btjepsen.fabric.Seek.Number
+	23, // 60: btjepsen.fabric.FilteredBlock.Action.event:type_name -> btjepsen.fabric.Event
+	67, // 61: btjepsen.fabric.FilteredBlock.Actions.action:type_name -> btjepsen.fabric.FilteredBlock.Action
+	68, // 62: btjepsen.fabric.FilteredBlock.Transaction.actions:type_name -> btjepsen.fabric.FilteredBlock.Actions
+	37, // 63: btjepsen.fabric.ConfigEnvelope.Config.root:type_name -> btjepsen.fabric.Group
+	37, // 64: btjepsen.fabric.Group.GroupsEntry.value:type_name -> btjepsen.fabric.Group
+	72, // 65: btjepsen.fabric.Group.ValuesEntry.value:type_name -> btjepsen.fabric.Group.Entry
+	72, // 66: btjepsen.fabric.Group.PoliciesEntry.value:type_name -> btjepsen.fabric.Group.Entry
+	30, // 67: btjepsen.fabric.Capabilities.NamesEntry.value:type_name -> btjepsen.fabric.Empty
+	80, // 68: btjepsen.fabric.SignaturePolicy.Rule.threshold:type_name -> btjepsen.fabric.SignaturePolicy.Threshold
+	79, // 69: btjepsen.fabric.SignaturePolicy.Threshold.of:type_name -> btjepsen.fabric.SignaturePolicy.Rule
+	3,  // 70: btjepsen.fabric.SignaturePolicy.Principal.type:type_name -> btjepsen.fabric.SignaturePolicy.Principal.Type
+	71, // [71:71] is the sub-list for method output_type
+	71, // [71:71] is the sub-list for method input_type
+	71, // [71:71] is the sub-list for extension type_name
+	71, // [71:71] is the sub-list for extension extendee
+	0,  // [0:71] is the sub-list for field type_name
 }
 
 func init() { file_btjepsen_fabric_proto_init() }
@@ -3909,14 +4926,14 @@ func file_btjepsen_fabric_proto_init() {
 	if File_btjepsen_fabric_proto != nil {
 		return
 	}
-	file_btjepsen_fabric_proto_msgTypes[59].OneofWrappers = []any{}
+	file_btjepsen_fabric_proto_msgTypes[75].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_btjepsen_fabric_proto_rawDesc), len(file_btjepsen_fabric_proto_rawDesc)),
-			NumEnums:      3,
-			NumMessages:   65,
+			NumEnums:      4,
+			NumMessages:   81,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
