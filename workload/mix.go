@@ -77,6 +77,9 @@ func (m Mix) kinds() (kinds []string) {
 // Names reports whether Kind lists a kind.
 func (m Mix) Names(kind string) bool { return slices.Contains(m.kinds(), kind) }
 
+// Has reports whether a run has a kind of workload, given whether its system can take it.
+func (m Mix) Has(kind string, possible bool) bool { return m.Names(kind) || m.Names(All) && possible }
+
 // QueryRate is how many reads with a query to an index a valid Mix makes each second, on top of its Rate. As many ask for the values of an application.
 func (m Mix) QueryRate() float64 { return m.Rate / 5 }
 

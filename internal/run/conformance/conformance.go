@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 )
 
@@ -18,8 +19,8 @@ type subject struct {
 	Description cluster.Description
 	Deployment  cluster.Deployment
 	Clients     map[string]cluster.Client
-	// DoubleSpends says that the workload has some.
-	DoubleSpends bool
+	// DoubleSpends and Bank say that the workload has them.
+	DoubleSpends, Bank bool
 }
 
 // Result is the outcome of one step.
@@ -46,6 +47,8 @@ var steps = []step{
 	{"spread", "appended tags reach every node", (*test).spread},
 	{"invalid", "an invalid append never shows up", (*test).invalid},
 	{"conflict", "of two appends that spend one coin, just one shows up", (*test).conflict},
+	{"state", "the nodes give the same state for one block", (*test).state},
+	{"bank", "the balances are what the calls in the chain make them", (*test).bank},
 	{"tags", "blocks hold only tags that were appended and not refused, once each", (*test).tags},
 	{"content", "a block has the same content on every node and at every call", (*test).content},
 	{"concurrency", "a client serves several calls at once", (*test).concurrency},
@@ -61,7 +64,7 @@ func (s skip) Error() string { return string(s) }
 // check runs the steps in order and reports each. Later steps build on earlier
 // ones, so it stops at the first that fails and returns its error.
 func check(ctx context.Context, c subject, report func(Result)) error {
-	t := &test{subject: c, sent: map[string]fate{}}
+	t := &test{subject: c, sent: map[string]fate{}, calls: map[string]app.Call{}}
 	for _, node := range c.Deployment.Nodes() {
 		t.nodes = append(t.nodes, &view{name: node.Name, client: c.Clients[node.Name], blocks: map[string]cluster.Block{}})
 	}
@@ -101,8 +104,11 @@ type test struct {
 	subject
 	nodes []*view
 
-	mu   sync.Mutex
-	sent map[string]fate
+	mu    sync.Mutex
+	sent  map[string]fate
+	calls map[string]app.Call
+	// unsupported counts the nodes that lack the call of the present step.
+	unsupported int
 	// landed are the tags that their own node has shown.
 	landed []string
 }
@@ -133,21 +139,24 @@ func (t *test) each(check func(*view) error) error {
 
 // send appends a new tag.
 func (t *test) send(ctx context.Context, v *view, f fate) (string, error) {
-	return t.spend(ctx, v, f, "")
+	return t.submit(ctx, v, f, cluster.Append{})
 }
 
-// spend is send with a coin.
-func (t *test) spend(ctx context.Context, v *view, f fate, coin string) (string, error) {
+// submit is send with a coin or a call.
+func (t *test) submit(ctx context.Context, v *view, f fate, a cluster.Append) (string, error) {
 	t.mu.Lock()
 	tag := fmt.Sprint("c", len(t.sent))
 	if len(t.sent)%2 == 1 {
 		tag = fmt.Sprintf("c%031d", len(t.sent)) // the longest that a tag may be
 	}
-	t.sent[tag] = f
+	if t.sent[tag] = f; a.Call.Op != "" {
+		t.calls[tag] = a.Call
+	}
 	t.mu.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, t.Description.Pace.Append)
 	defer cancel()
-	err := v.client.Append(ctx, cluster.Append{Tag: tag, Invalid: f == invalid, Coin: coin})
+	a.Tag, a.Invalid = tag, f == invalid
+	err := v.client.Append(ctx, a)
 	if errors.Is(err, cluster.ErrRefused) && f == mayLand {
 		t.mu.Lock()
 		defer t.mu.Unlock()

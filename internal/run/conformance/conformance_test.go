@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 )
 
@@ -160,6 +161,50 @@ func TestACoinThatAForkTookBackIsNoDefect(t *testing.T) {
 			}, func(Result) {})
 			if !strings.Contains(fmt.Sprint(err), want) {
 				t.Errorf("with %d lost coins: got %v, want %s", lost, err, want)
+			}
+		})
+	}
+}
+
+// teller is a fake with a bank. Its reopens and its salt are defects.
+type teller struct {
+	*fake
+	calls   *sync.Map
+	reopens bool
+	salt    string
+}
+
+func (c teller) Append(ctx context.Context, a cluster.Append) error {
+	c.calls.Store(a.Tag, a.Call)
+	return c.fake.Append(ctx, a)
+}
+
+func (c teller) Ask(_ context.Context, q app.Query) (app.Answer, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	balances, open := make([]int64, app.Accounts), false
+	for _, tag := range c.tags[:q.Height] {
+		stored, _ := c.calls.Load(tag)
+		if call := stored.(app.Call); call.Op == app.Open && (!open || c.reopens) {
+			balances, open = []int64{100, 100, 100, 100, 100}, true
+		} else if call.Op == app.Transfer && balances[call.From] >= call.Value {
+			balances[call.From], balances[call.To] = balances[call.From]-call.Value, balances[call.To]+call.Value
+		}
+	}
+	return app.Answer{State: fmt.Sprint(balances, c.salt), Values: balances}, nil
+}
+
+func TestTheStateAndTheBankAreTested(t *testing.T) {
+	for want, second := range map[string]teller{"<nil>": {}, "step state": {salt: "its own"}, "step bank: n2: it gives the balances": {reopens: true}} {
+		synctest.Test(t, func(t *testing.T) {
+			first := teller{fake: &fake{ledger: &ledger{}}, calls: &sync.Map{}}
+			second.fake, second.calls = first.fake, first.calls
+			err := check(t.Context(), subject{
+				Description: cluster.Description{Application: cluster.Application{Queries: []app.Kind{app.State}}, Pace: cluster.Pace{Block: time.Second, Append: time.Second}},
+				Deployment:  pair{}, Clients: map[string]cluster.Client{"n1": first, "n2": second}, Bank: true,
+			}, func(Result) {})
+			if !strings.HasPrefix(fmt.Sprint(err), want) {
+				t.Errorf("got %v, want %s", err, want)
 			}
 		})
 	}

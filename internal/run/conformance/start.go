@@ -9,6 +9,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/driver"
 	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 // Run starts the plan's system without faults, as the step "start", and checks it.
@@ -22,7 +23,8 @@ func Run(ctx context.Context, plan planner.Plan, env driver.Env, report func(Res
 	if err != nil {
 		return fmt.Errorf("step start: %w", err)
 	}
-	if err = check(ctx, subject{plan.About, c.Deployment, c.Clients, plan.Workload.PairRate() > 0}, report); err != nil && ctx.Err() == nil {
+	spends, bank := plan.Workload.Has(workload.DoubleSpend, plan.About.DoubleSpends), plan.Workload.Has(workload.Bank, plan.About.Application.Bank)
+	if err = check(ctx, subject{plan.About, c.Deployment, c.Clients, spends, bank}, report); err != nil && ctx.Err() == nil {
 		err = c.WithLog(ctx, err)
 	}
 	return plan.Secrets.Error(errors.Join(err, c.Close(ctx)))

@@ -65,14 +65,16 @@ func (t *test) appends(ctx context.Context) error {
 
 // land appends until the node shows one of its tags. One try is not enough: a
 // young cluster may refuse, and a fork may drop the tag.
-func (t *test) land(ctx context.Context, v *view) error {
+func (t *test) land(ctx context.Context, v *view) error { return t.landAs(ctx, v, cluster.Append{}) }
+
+func (t *test) landAs(ctx context.Context, v *view, a cluster.Append) error {
 	var tags []string
 	var failure error
 	var due time.Time
 	return eventually(ctx, func(ctx context.Context) error {
 		if !time.Now().Before(due) {
 			var tag string
-			if tag, failure = t.send(ctx, v, mayLand); errors.Is(failure, cluster.ErrClientBroken) {
+			if tag, failure = t.submit(ctx, v, mayLand, a); errors.Is(failure, cluster.ErrClientBroken) {
 				return failure
 			}
 			tags, due = append(tags, tag), time.Now().Add(t.Description.Pace.Append)
@@ -177,8 +179,8 @@ func (t *test) decidePair(ctx context.Context, v *view) (pairs []rivals, err err
 			if err != nil {
 				return fmt.Errorf("asked for a coin: %w", err)
 			}
-			first, there := t.spend(ctx, t.nodes[(slices.Index(t.nodes, v)+1)%len(t.nodes)], mayLand, coin)
-			second, here := t.spend(ctx, v, mayLand, coin)
+			first, there := t.submit(ctx, t.nodes[(slices.Index(t.nodes, v)+1)%len(t.nodes)], mayLand, cluster.Append{Coin: coin})
+			second, here := t.submit(ctx, v, mayLand, cluster.Append{Coin: coin})
 			pairs, refusal = append(pairs, rivals{coin, first, second}), errors.Join(there, here)
 			due = time.Now().Add(t.Description.Pace.Append)
 		}

@@ -25,6 +25,8 @@ type view struct {
 // defect is a wrong answer, which asking again would only hide.
 type defect struct{ error }
 
+func (d defect) Unwrap() error { return d.error }
+
 func defectf(format string, args ...any) error { return defect{fmt.Errorf(format, args...)} }
 
 // eventually tries until a call succeeds, finds a defect or runs out of time.

@@ -35,13 +35,12 @@ type Finisher interface {
 
 // Of returns the workloads of a valid mix on a system.
 func Of(mix workload.Mix, system cluster.Description) []Workload {
-	has := func(kind string, can bool) bool { return mix.Names(kind) || mix.Names(workload.All) && can }
 	all := []Workload{appends{mix}}
-	if has(workload.DoubleSpend, system.DoubleSpends) {
+	if mix.Has(workload.DoubleSpend, system.DoubleSpends) {
 		all = append(all, doubleSpends{mix.PairRate(), mix.Names(workload.DoubleSpend)})
 	}
 	about := system.Application
-	c := calls{mix, about, has(workload.Bank, about.Bank), has(workload.Contract, about.Contract.Slots > 0), !mix.Names(workload.All)}
+	c := calls{mix, about, mix.Has(workload.Bank, about.Bank), mix.Has(workload.Contract, about.Contract.Slots > 0), !mix.Names(workload.All)}
 	if c.bank || c.contract {
 		all = append(all, c)
 	}
