@@ -46,16 +46,14 @@ func (c coin) spend(tag string, unlock []byte) (transaction, coin) {
 	return t, coin{at: outpoint{t.id(), 0}, value: c.value - fee}
 }
 
-func (b block) tags() []string {
+func (t transaction) tags() []string {
 	var tags []string
-	for _, t := range b.transactions {
-		for _, o := range t.outputs {
-			if len(o.script) < 2 || o.script[0] != opReturn || int(o.script[1]) != len(o.script)-2 {
-				continue
-			}
-			if tag, ok := bytes.CutPrefix(o.script[2:], []byte(tagPrefix)); ok {
-				tags = append(tags, string(tag))
-			}
+	for _, o := range t.outputs {
+		if len(o.script) < 2 || o.script[0] != opReturn || int(o.script[1]) != len(o.script)-2 {
+			continue
+		}
+		if tag, ok := bytes.CutPrefix(o.script[2:], []byte(tagPrefix)); ok {
+			tags = append(tags, string(tag))
 		}
 	}
 	return tags

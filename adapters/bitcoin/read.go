@@ -96,7 +96,7 @@ func (c *Client) decodeAtNode(ctx context.Context, out *cluster.Block) error {
 
 func addTransaction(out *cluster.Block, id string, t transaction) {
 	out.Transactions = append(out.Transactions, id)
-	for _, tag := range (block{transactions: []transaction{t}}).tags() {
+	for _, tag := range t.tags() {
 		out.Tags, out.TagTransactions = append(out.Tags, tag), append(out.TagTransactions, id)
 	}
 }

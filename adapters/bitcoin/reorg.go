@@ -120,7 +120,7 @@ func (n *Network) refill(r cluster.Reorg, old []block) (contents [][]transaction
 	ours := map[string]bool{}
 	for _, b := range old {
 		for _, t := range b.transactions[1:] {
-			ours[t.id().String()] = len(block{transactions: []transaction{t}}.tags()) > 0
+			ours[t.id().String()] = len(t.tags()) > 0
 		}
 	}
 	fates, err := mining.Fates(r, ours)
