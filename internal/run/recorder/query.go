@@ -54,10 +54,10 @@ func (n *Node) Ask(ctx context.Context, process int, question Question) (app.Ans
 		}
 		return n.Head(ctx)
 	}, &more)
-	if err != nil || more.exchange == nil {
+	if err != nil && !errors.Is(err, ErrHung) || more.exchange == nil {
 		return app.Answer{Lack: app.Errored}, err
 	}
-	return more.answer, nil
+	return more.answer, err
 }
 
 func (n *Node) put(ctx context.Context, q app.Query, watch func(context.Context, app.Query) error) app.Answer {
