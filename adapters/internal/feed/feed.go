@@ -110,6 +110,10 @@ func (f *Feed) take(e Event) {
 		}
 		return
 	}
+	// When a node's head goes back to a block, it may announce that block again. An event that names its block is then the same event.
+	if e.Block != "" && slices.Contains(f.events, e) {
+		return
+	}
 	f.floor, f.events = max(f.floor, e.Height-keptHeights), append(f.events, e)
 	for len(f.events) > 0 && f.events[0].Height < f.floor {
 		f.events = f.events[1:]

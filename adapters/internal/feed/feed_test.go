@@ -27,7 +27,7 @@ func TestAFeedAnswersOnlyForWhatItHasFollowed(t *testing.T) {
 			t.Errorf("below its start: %v", err)
 		}
 		orphan, winner, other := app.Entry{Height: 5, Block: "a", Tag: "t"}, app.Entry{Height: 5, Block: "b", Tag: "t"}, app.Entry{Height: 6, Block: "c", Tag: "u"}
-		events <- []Event{{Entry: orphan}, {Entry: winner}, {Entry: orphan, Removed: true}, {Entry: other, Topic: 1}}
+		events <- []Event{{Entry: orphan}, {Entry: orphan}, {Entry: winner}, {Entry: winner}, {Entry: orphan, Removed: true}, {Entry: other, Topic: 1}}
 		synctest.Wait()
 		for topic, want := range map[*int][]app.Entry{nil: {winner, other}, new(1): {other}} {
 			if a, err := f.Between(t.Context(), 5, 9, topic); err != nil || !slices.Equal(a.Entries, want) {
