@@ -23,10 +23,10 @@ type answered struct {
 	cannotOpen bool
 }
 
-// askedCount counts the queries of one property, and keeps the last reason for which one had no answer.
+// askedCount counts the queries of one property, and keeps the last reason for which one had no answer, and for which one was unsupported.
 type askedCount struct {
-	all, unsupported, errors int
-	lastError                string
+	all, answered, unsupported, errors int
+	lastError, refusal                 string
 }
 
 type stateAnswer struct {
@@ -128,9 +128,10 @@ func (a *answered) count(kind app.Kind, answer app.Answer) {
 	n.all++
 	switch answer.Lack {
 	case "":
+		n.answered++
 		return
 	case app.Unsupported:
-		n.unsupported++
+		n.unsupported, n.refusal = n.unsupported+1, answer.Error
 	case app.Errored:
 		n.errors++
 	}
@@ -140,7 +141,7 @@ func (a *answered) count(kind app.Kind, answer app.Answer) {
 func (a *answered) number(names *histparse.Names, name string) int32 {
 	if name == "" {
 		return none
-	} else if known := names.Find(name); known != none {
+	} else if known := names.Find([]byte(name)); known != none {
 		return known
 	}
 	a.strangers = append(a.strangers, name)
@@ -161,8 +162,8 @@ func (a *answered) unanswered(name PropertyName, want string) Property {
 	switch {
 	case n.all == 0:
 		return unknown("no read asked for that")
-	case n.unsupported == n.all:
-		return Property{Status: Unknown, Unsupported: true, Reason: "the nodes do not take the queries for it" + quoted(histparse.Clip(n.lastError, maxCause))}
+	case n.answered == 0 && 2*n.unsupported > n.all: // a fault cuts some queries short, whatever the node would say
+		return Property{Status: Unknown, Unsupported: true, Reason: "the nodes do not take the queries for it" + quoted(histparse.Clip(n.refusal, maxCause))}
 	case n.lastError != "":
 		want += fmt.Sprintf(", and the last query that failed got %q", histparse.Clip(n.lastError, maxCause))
 	}

@@ -225,6 +225,19 @@ func TestOnlyAQueryThatNoNodeTakesLeavesAClaimMet(t *testing.T) {
 	}
 }
 
+func TestAQueryThatAFaultCutsShortDoesNotHideThatNoNodeTakesIt(t *testing.T) {
+	for last, want := range map[app.Lack]bool{app.Errored: true, "": false} {
+		h := newBank()
+		for range 2 {
+			h.ask("a", "b1", app.Query{Kind: app.State}, app.Answer{Lack: app.Unsupported, Error: "no such method"})
+		}
+		h.ask("b", "b1", app.Query{Kind: app.State}, app.Answer{State: "s", Lack: last})
+		if p := h.check(t).Properties[checker.SameState]; p.Status != checker.Unknown || p.Unsupported != want || !strings.Contains(p.Reason, "no such method") {
+			t.Errorf("after %q: %+v", last, p)
+		}
+	}
+}
+
 func TestCallsAndQueriesOfTheWrongFormAreRefused(t *testing.T) {
 	for want, script := range map[string]func(*asking){
 		"two different accounts": func(h *asking) { h.call("t", app.Call{Op: app.Transfer, To: 9}) },

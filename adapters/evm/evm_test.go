@@ -14,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 	"github.com/btjepsen/btjepsen/internal/testkit/rpctest"
@@ -164,6 +165,25 @@ func TestNoFinalBlockIsTheRootOnlyAtFirst(t *testing.T) {
 			if head, err := client.Head(t.Context()); head != want || errors.Is(err, cluster.ErrNoHead) != (want == "") {
 				t.Errorf("%v: got %q, %v; want %q", none, head, err, want)
 			}
+		}
+	}
+}
+
+func TestStateIsUnsupportedOnlyWhereNoBlockCanBeNamedByItsHash(t *testing.T) {
+	for failing, want := range map[string]bool{"0x01": false, "any": true} {
+		client := New(Config{URL: rpctest.Serve(t, func(method string, params []any) any {
+			if method != "eth_getBalance" && method != "eth_getTransactionCount" {
+				return json.RawMessage(`{"hash":"0x02","number":"0x2"}`) // with no miner
+			} else if name, byHash := params[1].(map[string]any); byHash && (failing == "any" || name["blockHash"] == failing) || params[0] == "0x" {
+				return &jsonrpc.Error{Code: -32000, Message: "header not found"}
+			}
+			return "0x0"
+		}).URL})
+		if _, err := client.Ask(t.Context(), app.Query{Kind: app.State, Block: "0x01"}); err == nil || errors.Is(err, errors.ErrUnsupported) != want {
+			t.Errorf("%s fails: %v", failing, err)
+		}
+		if _, err := client.Ask(t.Context(), app.Query{Kind: app.State, Block: "0x02"}); (err != nil) != want {
+			t.Errorf("%s fails, and the head gave %v", failing, err)
 		}
 	}
 }

@@ -32,8 +32,17 @@ func (c *Client) Ask(ctx context.Context, q app.Query) (app.Answer, error) {
 		err = fmt.Errorf("%w: %w", cluster.ErrPruned, err)
 	case indexing.MatchString(answer.Error()):
 		err = fmt.Errorf("%w: %w", cluster.ErrIndexing, err)
+	case q.Kind.OnState() && c.refusesHashes(ctx):
+		err = fmt.Errorf("%w: %w", errors.ErrUnsupported, err)
 	}
 	return a, err
+}
+
+// refusesHashes reports whether the node gives the state of its head by name, but not by hash. Nodes without EIP-1898 say so under any code.
+func (c *Client) refusesHashes(ctx context.Context) bool {
+	var head numbered
+	return c.rpc.Call(ctx, &head, "eth_getBlockByNumber", "latest", false) == nil && c.rpc.Call(ctx, nil, "eth_getBalance", contract.String(), "latest") == nil &&
+		jsonrpc.IsAnswer(c.rpc.Call(ctx, nil, "eth_getBalance", contract.String(), byHash{head.Hash.String()}))
 }
 
 func (c *Client) ask(ctx context.Context, q app.Query, rng *rand.Rand) (app.Answer, error) {
@@ -76,6 +85,9 @@ func (c *Client) state(ctx context.Context, id string) (app.Answer, error) {
 	}
 	if err := c.rpc.Call(ctx, &b, "eth_getBlockByHash", id, true); err != nil || b == nil {
 		return a, errors.Join(errors.New("the node does not give the block"), err)
+	}
+	if len(b.Miner) != addressSize { // not every chain names one
+		b.Miner = contract
 	}
 	accounts := []string{b.Miner.String()}
 	for _, tx := range b.Transactions {

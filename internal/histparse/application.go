@@ -21,7 +21,7 @@ func ReadQuery(item *Item, tables *Tables, q *app.Query, a *app.Answer) (block i
 		return None, wrongForm(item, "query", err)
 	} else if err := a.UnmarshalJSON(item.Answer); err != nil {
 		return None, wrongForm(item, "answer", err)
-	} else if block = tables.BlockIDs.Find(q.Block); block == None {
+	} else if block = tables.BlockIDs.Find([]byte(q.Block)); block == None {
 		return None, &Error{int(item.Line), fmt.Errorf("unknown block %s in the query: no block line before this one has that id", quote([]byte(q.Block)))}
 	}
 	return block, wrongForm(item, "query", q.Validate(*a))

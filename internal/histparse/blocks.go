@@ -18,7 +18,7 @@ func (p *Parser) block() {
 	if f.err != nil {
 		return
 	}
-	if known := p.BlockIDs.find(id); known != None {
+	if known := p.BlockIDs.Find(id); known != None {
 		old := p.Blocks[known]
 		if old.Parent != b.Parent || old.Score.compare(b.Score) != 0 || old.Invalid != b.Invalid ||
 			old.Origin != b.Origin || !slices.Equal(p.TagsOf(known), p.blockTags[b.tagsFrom:]) {

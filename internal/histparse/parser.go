@@ -309,7 +309,7 @@ func (p *Parser) timed(kind Kind) {
 }
 
 func (p *Parser) node(name []byte) int32 {
-	node := p.Nodes.find(name)
+	node := p.Nodes.Find(name)
 	if node == None {
 		p.fields.failf("unknown node %s: the header does not list it", quote(name))
 	}
@@ -317,7 +317,7 @@ func (p *Parser) node(name []byte) int32 {
 }
 
 func (p *Parser) knownBlock(id []byte, role string) int32 {
-	block := p.BlockIDs.find(id)
+	block := p.BlockIDs.Find(id)
 	if block == None {
 		p.fields.failf("unknown %s %s: no block line before this one has that id", role, quote(id))
 	}

@@ -25,14 +25,7 @@ func (n *Names) Of(numbers []int32) (names []string) {
 }
 
 // Find returns the number of a name, or None.
-func (n *Names) Find(name string) int32 {
-	if i, ok := n.index[name]; ok {
-		return i
-	}
-	return None
-}
-
-func (n *Names) find(name []byte) int32 {
+func (n *Names) Find(name []byte) int32 {
 	if i, ok := n.index[string(name)]; ok {
 		return i
 	}
@@ -85,7 +78,7 @@ func (t *Tables) Place(block int32) int32 { return t.Blocks[block].tagsFrom }
 func (t *Tables) Places() int { return len(t.blockTags) }
 
 func (t *Tables) tag(name []byte) int32 {
-	if i := t.Tags.find(name); i != None {
+	if i := t.Tags.Find(name); i != None {
 		return i
 	}
 	t.Appender = append(t.Appender, None)
@@ -93,7 +86,7 @@ func (t *Tables) tag(name []byte) int32 {
 }
 
 func (t *Tables) spend(tag int32, name []byte) {
-	coin := t.Coins.find(name)
+	coin := t.Coins.Find(name)
 	if coin == None {
 		coin = t.Coins.add(string(name))
 	}
