@@ -24,8 +24,6 @@ type calls struct {
 	mix            workload.Mix
 	system         cluster.Application
 	bank, contract bool
-	// named says that the user asked for them by name, and not as whatever the system has.
-	named bool
 }
 
 func (w calls) Refuses(system cluster.Description) error {
@@ -47,16 +45,16 @@ func (w calls) Requires(checker.Criterion) []checker.PropertyName {
 	return nil
 }
 
+// TooLittle is silent on a workload that the run has only as part of all.
 func (w calls) TooLittle(r *checker.Result) string {
 	var done checker.Application
 	if r.Figures.Application != nil {
 		done = *r.Figures.Application
 	}
 	switch {
-	case !w.named:
-	case w.bank && done.Transfers.Succeeded == 0:
+	case w.mix.Names(workload.Bank) && done.Transfers.Succeeded == 0:
 		return "no transfer of the bank succeeded"
-	case w.contract && done.Stores.Succeeded == 0:
+	case w.mix.Names(workload.Contract) && done.Stores.Succeeded == 0:
 		return "no store of the contract succeeded"
 	}
 	return ""

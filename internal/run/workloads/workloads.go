@@ -40,7 +40,7 @@ func Of(mix workload.Mix, system cluster.Description) []Workload {
 		all = append(all, doubleSpends{mix.PairRate(), mix.Names(workload.DoubleSpend)})
 	}
 	about := system.Application
-	c := calls{mix, about, mix.Has(workload.Bank, about.Bank), mix.Has(workload.Contract, about.Contract.Slots > 0), !mix.Names(workload.All)}
+	c := calls{mix, about, mix.Has(workload.Bank, about.Bank), mix.Has(workload.Contract, about.Contract.Slots > 0)}
 	if c.bank || c.contract {
 		all = append(all, c)
 	}
