@@ -47,7 +47,11 @@ func (c *Client) store(ctx context.Context, a cluster.Append) error {
 	}
 	t.outputs[0].value = change
 	if err := c.send(ctx, t); err != nil {
-		c.purse.put(spent) // the small coins may be why, as when their transaction was lost, and are given up
+		// Small coins may be why, as when their transaction was lost, and are given up.
+		if rejected(err) && len(t.inputs) == 1 {
+			spent.refusals++
+		}
+		c.purse.put(spent)
 		return err
 	}
 	id := t.id()
