@@ -93,6 +93,7 @@ linters:
             - "${config-path}/internal/define/**"
             - "${config-path}/internal/engineapi/**"
             - "${config-path}/internal/guests/**"
+            - "${config-path}/internal/tagprefix/**"
             - "${config-path}/internal/mining/**"
             - "${config-path}/internal/runtime/**"
             - "${config-path}/internal/testbed/**"
@@ -123,6 +124,7 @@ linters:
             - github.com/btjepsen/btjepsen/internal/define
             - github.com/btjepsen/btjepsen/internal/engineapi
             - github.com/btjepsen/btjepsen/internal/guests
+            - github.com/btjepsen/btjepsen/internal/tagprefix
             - github.com/btjepsen/btjepsen/internal/mining
             - github.com/btjepsen/btjepsen/internal/runtime
             - github.com/btjepsen/btjepsen/internal/testbed

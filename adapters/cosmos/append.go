@@ -11,6 +11,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/tagprefix"
 )
 
 // The SDK's codes for a refusal that is the doing of our settings: too little to
@@ -45,7 +46,7 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 
 // transfer sends one coin from an account to itself.
 func (c *Client) transfer(from account, tag string) transfer {
-	return transfer{account: from, to: []string{from.address}, amount: coin{"1", c.cfg.Denom}, memo: tagPrefix + tag, fee: c.fee, gas: c.cfg.Gas}
+	return transfer{account: from, to: []string{from.address}, amount: coin{"1", c.cfg.Denom}, memo: tagprefix.Append + tag, fee: c.fee, gas: c.cfg.Gas}
 }
 
 // withAccount calls do while no other append of this client uses its account.

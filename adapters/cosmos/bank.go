@@ -16,11 +16,10 @@ import (
 	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/tagprefix"
 )
 
 const (
-	// callPrefix begins the memo of a transfer. The tag and the paying account follow.
-	callPrefix = "btjepsen-call:"
 	// codeTooLittle is the SDK's code for a lack of funds.
 	codeTooLittle = 5
 	// accountFees is how many fees an account of the bank has beside its balance.
@@ -37,10 +36,10 @@ func Application() cluster.Application {
 // decode lets a failed transaction commit its tag only if it is a transfer that lacked the funds.
 func decode(tx []byte, code uint32) (t cometindex.Transaction, ok bool) {
 	memo := memoOf(tx)
-	if tag, ok := bytes.CutPrefix(memo, []byte(tagPrefix)); ok {
+	if tag, ok := bytes.CutPrefix(memo, []byte(tagprefix.Append)); ok {
 		return cometindex.Transaction{Tag: string(tag)}, code == 0
 	}
-	_, err := fmt.Sscanf(string(memo), callPrefix+"%s %d", &t.Tag, &t.Topic)
+	_, err := fmt.Sscanf(string(memo), tagprefix.Call+"%s %d", &t.Tag, &t.Topic)
 	t.IsCall = true
 	return t, err == nil && (code == 0 || code == codeTooLittle)
 }
@@ -95,7 +94,7 @@ func (c *Client) call(ctx context.Context, a cluster.Append) error {
 		if c.fee.amount != "" && from.sequence >= accountFees-1 {
 			return transfer{}, cluster.Unable(fmt.Errorf("account %d of the bank has paid its %d fees", a.Call.From, accountFees))
 		}
-		memo := fmt.Sprintf("%s%s %d", callPrefix, a.Tag, a.Call.From)
+		memo := fmt.Sprintf("%s%s %d", tagprefix.Call, a.Tag, a.Call.From)
 		return transfer{account: from, to: []string{payee.address}, amount: amount, memo: memo, fee: c.fee, gas: c.cfg.Gas}, nil
 	})
 }
@@ -123,7 +122,7 @@ func (c *Client) open(ctx context.Context, own account, tag string) error {
 		}
 	}
 	opener.chainID, opener.sequence = own.chainID, 0
-	tx := transfer{account: opener, amount: c.coins(each), memo: tagPrefix + tag, fee: c.coins(c.fees(openingCost)), gas: openingCost * c.cfg.Gas}
+	tx := transfer{account: opener, amount: c.coins(each), memo: tagprefix.Append + tag, fee: c.coins(c.fees(openingCost)), gas: openingCost * c.cfg.Gas}
 	for n := range app.Accounts {
 		_, payee := c.bankAccount(n)
 		tx.to = append(tx.to, payee.address)

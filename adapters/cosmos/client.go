@@ -20,12 +20,8 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
-const (
-	// tagPrefix tells our memos from anyone else's.
-	tagPrefix = "btjepsen:"
-	// executionTime is how long a block may be stored before its results are.
-	executionTime = 2 * time.Second
-)
+// executionTime is how long a block may be stored before its results are.
+const executionTime = 2 * time.Second
 
 // Config describes the connection to one node.
 type Config struct {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters/internal/recorded"
 	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/tagprefix"
 	"github.com/btjepsen/btjepsen/internal/testkit/rpctest"
 )
 
@@ -40,7 +41,7 @@ func TestAFailedTransactionCommitsNoTag(t *testing.T) {
 	c := replay(t, Config{}, nil)
 	chain := recorded.Chain(t, c)
 	recorded.MatchHistory(t, "run", chain)
-	sent := slices.ContainsFunc(transactions(t, c), func(tx []byte) bool { return string(memoOf(tx)) == tagPrefix+"failed" })
+	sent := slices.ContainsFunc(transactions(t, c), func(tx []byte) bool { return string(memoOf(tx)) == tagprefix.Append+"failed" })
 	if committed := slices.ContainsFunc(chain, func(b cluster.Block) bool { return slices.Contains(b.Tags, "failed") }); !sent || committed {
 		t.Errorf("in a block: %t; committed: %t", sent, committed)
 	}
@@ -57,7 +58,7 @@ func TestAnAppendIsWhatTheNodeTook(t *testing.T) {
 	})
 	all := transactions(t, c)
 	first = all[slices.IndexFunc(all, func(tx []byte) bool { return bytes.Contains(tx, c.cfg.Key.public()) })]
-	tag := strings.TrimPrefix(string(memoOf(first)), tagPrefix)
+	tag := strings.TrimPrefix(string(memoOf(first)), tagprefix.Append)
 	if err := c.Append(t.Context(), cluster.Append{Tag: tag}); err != nil {
 		t.Error(err)
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/tagprefix"
 )
 
 // gapPatience is how long the node may count fewer transactions than were sent.
@@ -63,7 +64,7 @@ func (c *Client) Append(ctx context.Context, a cluster.Append) error {
 	} else if a.Call.Op != "" {
 		return c.call(ctx, a)
 	}
-	return c.pay(ctx, transaction{to: c.cfg.Key.address(), value: new(big.Int), input: []byte(tagPrefix + a.Tag)}, a.Invalid)
+	return c.pay(ctx, transaction{to: c.cfg.Key.address(), value: new(big.Int), input: []byte(tagprefix.Append + a.Tag)}, a.Invalid)
 }
 
 var errNoKey = errors.New("this client has no key")

@@ -9,10 +9,8 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/tagprefix"
 )
-
-// tagPrefix tells our transactions from anyone else's.
-const tagPrefix = "btjepsen:"
 
 // block is as much of an answer of eth_getBlockByHash as every run needs. Chains
 // write the other fields in all sorts of ways.
@@ -46,9 +44,9 @@ func (b *block) convert(id string, cfg Config) cluster.Block {
 			out.Transactions = append(out.Transactions, hash)
 		}
 		input, _ := hex.DecodeString(strings.TrimPrefix(strings.Trim(string(tx.Input), `"`), "0x")) // an odd one is not ours
-		tag, ok := bytes.CutPrefix(input, []byte(tagPrefix))
+		tag, ok := bytes.CutPrefix(input, []byte(tagprefix.Append))
 		if !ok {
-			_, tag, ok = bytes.Cut(input, []byte(callMark))
+			_, tag, ok = bytes.Cut(input, []byte(tagprefix.Call))
 		}
 		if ok {
 			out.Tags, out.TagTransactions = append(out.Tags, string(tag)), append(out.TagTransactions, hash)

@@ -14,10 +14,8 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/tagprefix"
 )
-
-// callMark and the tag end the input of a call, which has to begin with its arguments.
-const callMark = "btjepsen-call:"
 
 const wordSize = 32
 
@@ -111,7 +109,7 @@ func callInput(tag string, call app.Call) []byte {
 		revert = 1
 	}
 	return slices.Concat(word(function), word(int64(call.From)), word(int64(call.To)), word(call.Value), word(revert),
-		append([]byte(tag), make([]byte, wordSize)...)[:wordSize], bytes.Repeat([]byte{'x'}, call.Padding), []byte(callMark+tag))
+		append([]byte(tag), make([]byte, wordSize)...)[:wordSize], bytes.Repeat([]byte{'x'}, call.Padding), []byte(tagprefix.Call+tag))
 }
 
 // gasFor is more than a transaction can use, since one that ran out of gas would fail where the model has it succeed.
@@ -134,7 +132,7 @@ func (c *Client) call(ctx context.Context, a cluster.Append) error {
 // open deploys the contract.
 func (c *Client) open(ctx context.Context, tag string) error {
 	const perCodeByte = 200
-	tx := transaction{value: new(big.Int), input: append(creationCode(), callMark+tag...)}
+	tx := transaction{value: new(big.Int), input: append(creationCode(), tagprefix.Call+tag...)}
 	tx.gas = gasFor(tx.input, app.Accounts) + perCodeByte*uint64(len(runtimeCode()))
 	switch gas, err := c.estimate(ctx, tx); {
 	case jsonrpc.HasCode(err, jsonrpc.CodeUnknownMethod):

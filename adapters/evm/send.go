@@ -49,7 +49,7 @@ func (c *Client) Send(ctx context.Context, call Call) (hash string, err error) {
 		tx.fee = price
 		raw := c.cfg.Key.sign(tx, w.chainID)
 		err = c.send(ctx, raw)
-		if _, answered := errors.AsType[*jsonrpc.Error](err); answered && !errors.Is(err, cluster.ErrRefused) {
+		if jsonrpc.IsAnswer(err) && !errors.Is(err, cluster.ErrRefused) {
 			return cluster.Refused(err)
 		} else if err != nil {
 			return err

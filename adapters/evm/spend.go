@@ -10,6 +10,7 @@ import (
 	"github.com/btjepsen/btjepsen/adapters/internal/purses"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/tagprefix"
 )
 
 // Coin implements cluster.Spender. A coin is the next nonce of a side account,
@@ -55,7 +56,7 @@ func (c *Client) spend(ctx context.Context, a cluster.Append) error {
 	key := DeriveKey(purse)
 	return c.withWallet(ctx, func(w *wallet, price fee) error {
 		return c.send(ctx, key.sign(transaction{
-			nonce: nonce, gas: gasLimit, fee: price, to: key.address(), value: new(big.Int), input: []byte(tagPrefix + a.Tag),
+			nonce: nonce, gas: gasLimit, fee: price, to: key.address(), value: new(big.Int), input: []byte(tagprefix.Append + a.Tag),
 		}, w.chainID))
 	})
 }

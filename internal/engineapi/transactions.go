@@ -12,12 +12,13 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/guests"
 	"github.com/btjepsen/btjepsen/internal/mining"
+	"github.com/btjepsen/btjepsen/internal/tagprefix"
 )
 
 var errIgnored = errors.New("it ignored the update")
 
 // appendInput starts the input of each of the harness's appends, and callInput is in that of each of its calls.
-var appendInput, callInput = "0x" + hex.EncodeToString([]byte("btjepsen:")), hex.EncodeToString([]byte("btjepsen-call:"))
+var appendInput, callInput = "0x" + hex.EncodeToString([]byte(tagprefix.Append)), hex.EncodeToString([]byte(tagprefix.Call))
 
 // transactionsOf lists those of each block.
 func (c *client) transactionsOf(ctx context.Context, blocks []*block) ([][]*transaction, error) {
