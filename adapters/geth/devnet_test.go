@@ -26,6 +26,7 @@ func TestDevnetIsECAtLatestAndSCAtFinalized(t *testing.T) {
 }
 
 // The commands come under load here, and the crash on a chain that is long enough for geth's snap sync.
+// The node stays down until the head has moved, since geth has a listed failure if it holds the head's block already.
 func TestDevnetTakesCommandsAndACrashUnderLoad(t *testing.T) {
 	o := livetest.Run(t, scenario.Scenario{
 		System: "geth-devnet", Nodes: 3, NoProbe: true, Options: map[string]string{"length": "140"}, Require: []string{"no_lost_append"},
@@ -35,7 +36,7 @@ func TestDevnetTakesCommandsAndACrashUnderLoad(t *testing.T) {
 			{Fault: nemesis.Fault{Kind: nemesis.Reorg, Blocks: 5, Drop: []string{"all"}}},
 			{Fault: nemesis.Fault{Kind: nemesis.Mine, Blocks: 2}},
 			{Fault: nemesis.Fault{Kind: nemesis.MessageDrop, Nodes: []string{"n1"}, Share: 1}, Until: &nemesis.Condition{Forked: true}},
-			{Fault: nemesis.Fault{Kind: nemesis.Kill, Nodes: []string{"n2"}}, For: time.Second},
+			{Fault: nemesis.Fault{Kind: nemesis.Kill, Nodes: []string{"n2"}}, For: 3 * time.Second},
 		},
 	})
 	livetest.Holds(t, o, checker.SameState, checker.CorrectState, checker.TrueAnswers)

@@ -12,6 +12,19 @@ const (
 	slowestRetry = 4 * time.Second
 )
 
+// given is the last head whose block a client was given, in which of its lives, and when.
+type given struct {
+	head *block
+	life int
+	at   time.Time
+}
+
+// recently keeps a block from being given again while the client may be fetching it. A beacon node gives each once, and
+// geth emits no events for a block that it gets both ways. Much later it is given again, since no peer may have it.
+func (g given) recently(head *block, life int) bool {
+	return g.head == head && g.life == life && time.Since(g.at) < slowestRetry
+}
+
 // follow keeps a node's client on the node's fork choice.
 func (n *Network) follow(ctx context.Context, at *node) {
 	var last *block
@@ -51,7 +64,7 @@ func (n *Network) catchUp(ctx context.Context, at *node) error {
 		if blocks, err = n.lacking(ctx, at, head, final); err != nil {
 			return err
 		}
-	case head.parent != nil:
+	case head.parent != nil && !at.given.recently(head, life):
 		blocks = []*block{head}
 	}
 	if again == head && head.parent != nil {
@@ -59,6 +72,8 @@ func (n *Network) catchUp(ctx context.Context, at *node) error {
 	}
 	if err := at.giveAll(ctx, blocks); err != nil {
 		return err
+	} else if len(blocks) > 0 {
+		at.given = given{head, life, time.Now()}
 	}
 	there, err := at.moveTo(ctx, head, final)
 	if err != nil && !refused(err) {

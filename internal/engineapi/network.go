@@ -75,8 +75,9 @@ type Network struct {
 type node struct {
 	Member
 	client
-	// engineTurn is held during a sequence of calls to the Engine API.
+	// engineTurn is held during a sequence of calls to the Engine API, and guards given.
 	engineTurn *semaphore.Weighted
+	given      given
 	// load is shared by the harness's reads and appends. A command takes all of it, to keep them from seeing its work half done.
 	load *semaphore.Weighted
 	// wake tells the follower that the fork choice has moved.
