@@ -34,9 +34,9 @@ func newShrinkCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "shrink RUN",
 		Short: "Reduce a failing run to a small scenario that still breaks the same property",
-		Long: `Remove and shorten the faults of the run in the folder RUN, and lower its load,
-while the same property still breaks. The exit code is 0 if the scenario that is
-written reproduced, and 3 if it did not.`,
+		Long: `Remove and shorten the faults of the run in the folder RUN, drop its workloads and
+lower its load, while the same property still breaks. The exit code is 0 if the
+scenario that is written reproduced, and 3 if it did not.`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}

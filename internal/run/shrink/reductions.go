@@ -8,6 +8,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 // Below these a change says more about the machine than about the system. The
@@ -111,6 +112,21 @@ func shorten(s scenario.Scenario) (candidates []candidate) {
 	}
 	if s.Time = halve(s.Time); s.Time >= shortestWait {
 		candidates = append(candidates, candidate{s, fmt.Sprint("time ", s.Time)})
+	}
+	return candidates
+}
+
+// dropWorkloads tries none, and then each alone. One that the system cannot take is refused before it starts.
+func dropWorkloads(s scenario.Scenario) (candidates []candidate) {
+	mix := s.Workload
+	kinds := slices.DeleteFunc([]string{workload.Bank, workload.Contract, workload.DoubleSpend}, func(kind string) bool { return !mix.Has(kind, true) })
+	if len(kinds) == 0 {
+		return nil
+	} else if len(kinds) == 1 {
+		kinds = nil
+	}
+	for _, s.Workload.Kind = range append([]string{workload.Append}, kinds...) {
+		candidates = append(candidates, candidate{s, "workload " + s.Workload.Kind})
 	}
 	return candidates
 }

@@ -71,7 +71,7 @@ func (x *search) descend(ctx context.Context) error {
 	if err := x.dropSteps(ctx); err != nil {
 		return err
 	}
-	return x.reduce(ctx, dropProbe, dropAllFaults, narrow, shorten, lighten)
+	return x.reduce(ctx, dropProbe, dropAllFaults, dropWorkloads, narrow, shorten, lighten)
 }
 
 func (x *search) reduce(ctx context.Context, reductions ...reduction) error {

@@ -65,6 +65,20 @@ func TestAFailureThatNeverReturnsIsSaidSo(t *testing.T) {
 	}
 }
 
+func TestOnlyTheWorkloadThatAFailureNeedsIsKept(t *testing.T) {
+	for _, needed := range []string{workload.Append, workload.Contract} {
+		r, err := shrink.Shrink(t.Context(), scenario.Scenario{Workload: workload.Mix{Kind: workload.All}}, shrink.Options{
+			Tries: 1, Confirm: 1, Budget: time.Hour, Progress: func(string) {},
+			Breaks: func(_ context.Context, s scenario.Scenario) (bool, error) {
+				return needed == workload.Append || s.Workload.Has(needed, true), nil
+			},
+		})
+		if err != nil || r.Scenario.Workload.Kind != needed {
+			t.Errorf("got %q, %v, want %q", r.Scenario.Workload.Kind, err, needed)
+		}
+	}
+}
+
 // shrunk returns what is left of steps for a failure that a function of them decides.
 func shrunk(t *testing.T, breaks func([]nemesis.Step) bool, steps ...nemesis.Step) []nemesis.Step {
 	r, err := shrink.Shrink(t.Context(), scenario.Scenario{Steps: steps}, shrink.Options{
