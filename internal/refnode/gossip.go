@@ -105,6 +105,10 @@ func (g *gossip) handle(m Message) {
 func (g *gossip) compare(m Message) {
 	var want []string
 	at := m.At
+	// It may answer an earlier life of this node, which held more.
+	if held := g.synced[m.From]; at.Index > 0 && (at.Epoch != held.Epoch || at.Index > held.Index) {
+		return
+	}
 	for _, id := range m.Have {
 		if !g.n.Replica.Has(id) {
 			want = append(want, id)
