@@ -11,7 +11,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
 
-// dipPatience is how long a read waits for a fallen score to come back.
+// dipPatience is how long a read waits for a score to come back, once that has ceased to fall.
 const dipPatience = time.Second
 
 // Read performs and records one read.
@@ -107,8 +107,11 @@ func (n *Node) outlastDip(ctx context.Context, first *Block, floor *big.Int, bra
 			return head, nil
 		}
 		clock.Sleep(ctx, 20*time.Millisecond)
+		before := head
 		if head, err = n.Head(ctx); err != nil {
 			return nil, err
+		} else if head != before && before.Extends(head) { // it is still undoing blocks, which takes long if they are many or large
+			until = watch.Now().Add(dipPatience)
 		}
 	}
 	if !head.Conflicts(branch) {

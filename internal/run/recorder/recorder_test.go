@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math/big"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -89,6 +90,7 @@ func TestDips(t *testing.T) {
 	}{
 		"a reorganisation":       {[]string{"b", "a", "a", "y"}, true, checker.Holds, 1},
 		"one to an equal score":  {[]string{"b", "a", "x"}, true, checker.Holds, 1},
+		"a slow one":             {slices.Concat([]string{"c"}, slices.Repeat([]string{"b"}, 40), slices.Repeat([]string{"a"}, 40), []string{"y"}), true, checker.Holds, 1},
 		"a stale answer":         {[]string{"b", "a", "a", "c"}, true, checker.Violated, 1},
 		"one from an old branch": {[]string{"c", "x", "c"}, true, checker.Violated, 1},
 		"raw":                    {[]string{"b", "a", "a", "y"}, false, checker.Violated, 0},
