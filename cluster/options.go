@@ -16,6 +16,8 @@ type Option struct {
 	Choices []string
 	// PerNode says that nodes may differ in it. The Deployment must then be a Configurer.
 	PerNode bool
+	// Variants are values beside the default that a hunt may try, unless the user has set the option.
+	Variants []string
 }
 
 // Options holds the values of a system's options by name.

@@ -17,6 +17,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/intercept"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
+	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
 )
 
 // hookCapabilities let a sidecar look into the processes of its own node, which are all that it sees.
@@ -127,6 +128,22 @@ func (s *testbed) SetDisk(ctx context.Context, name string, f hosting.DiskFault)
 
 func (s *testbed) DiskCounts(ctx context.Context, name string) (hosting.DiskCounts, error) {
 	return withNode(s, name, func(n *node) (hosting.DiskCounts, error) { return n.side.DiskCounts(ctx) })
+}
+
+func (s *testbed) HoldAt(ctx context.Context, name string, points []string) error {
+	return s.onNode(name, func(n *node) error { return n.side.HoldAt(ctx, points) })
+}
+
+func (s *testbed) Points(ctx context.Context, name string) (hosting.PointReport, error) {
+	return withNode(s, name, func(n *node) (hosting.PointReport, error) { return n.side.Points(ctx) })
+}
+
+func (s *testbed) SetLimit(ctx context.Context, name string, resource hosting.Resource, limit *int64) (int64, error) {
+	order := sidecar.Limit{Resource: resource, Lift: limit == nil}
+	if limit != nil {
+		order.Most = *limit
+	}
+	return withNode(s, name, func(n *node) (int64, error) { return n.side.SetLimit(ctx, order) })
 }
 
 func (s *testbed) SetClock(ctx context.Context, name string, skew hosting.Skew) (time.Duration, error) {

@@ -69,7 +69,7 @@ func imageContent(t *testing.T, s scenario.Scenario, dir string) io.Reader {
 			if src.Package == "" || name != src.Programs[0] {
 				t.Skipf("%s runs from the official images here", s.System)
 			}
-			file, err = programs.Install(t.Context(), src.Package, src.Version, runtime.GOARCH, func(text string) { t.Log(text) })
+			file, err = programs.Build{Package: src.Package, Version: src.Version, Arch: runtime.GOARCH}.Install(t.Context(), func(text string) { t.Log(text) })
 			must.Succeed(t, err)
 		}
 		needs, err := programs.Needs(t.Context(), file, runtime.GOARCH)

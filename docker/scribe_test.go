@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"regexp"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -89,6 +90,30 @@ func (c chore) perform() (string, error) {
 		return on(0, (*os.File).Sync)
 	case "rename":
 		return "", os.Rename(c.File, c.Text)
+	case "remove":
+		return "", os.Remove(c.File)
+	case "mkdir":
+		return "", os.Mkdir(c.File, 0o700)
+	case "sync-folder":
+		folder, err := os.Open(c.File)
+		if err != nil {
+			return "", err
+		}
+		return "", errors.Join(folder.Sync(), folder.Close())
+	case "open-many":
+		for range c.At {
+			f, err := os.Open("/dev/null")
+			if err != nil {
+				return "", err
+			}
+			defer f.Close()
+		}
+	case "map":
+		memory, err := syscall.Mmap(-1, 0, int(c.At), syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_PRIVATE|syscall.MAP_ANON)
+		if err != nil {
+			return "", err
+		}
+		return "", syscall.Munmap(memory)
 	case "read":
 		text, err := os.ReadFile(c.File)
 		return string(text), err

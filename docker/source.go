@@ -10,6 +10,7 @@ import (
 	"github.com/containerd/errdefs"
 
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
+	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
 	"github.com/btjepsen/btjepsen/internal/runtime/sidecar"
@@ -38,9 +39,11 @@ func (e *Engine) locate(ctx context.Context, req hosting.Request) (from origin, 
 	brought := src.Programs
 	if from.build = builds(req, from.images); from.build {
 		brought = brought[1:]
-		if err := programs.CanInstall(src.Package, src.Version, e.arch); err != nil || len(brought) == 0 {
+		if err := e.buildOf(req).CanInstall(); err != nil || len(brought) == 0 {
 			return from, err
 		}
+	} else if req.Race {
+		return from, usage.Errorf("the race detector is for programs that btjepsen builds, and these are given: build them with -race yourself")
 	}
 	var inImages, lacking []string
 	for _, name := range brought {
@@ -65,6 +68,10 @@ func (e *Engine) locate(ctx context.Context, req hosting.Request) (from origin, 
 		return from, lack
 	}
 	return from, fmt.Errorf("%w; or else %w", lack, err)
+}
+
+func (e *Engine) buildOf(req hosting.Request) programs.Build {
+	return programs.Build{Package: req.Source.Package, Version: req.Source.Version, Arch: e.arch, Race: req.Race}
 }
 
 // builds reports whether the first program comes from its Go package. Where a system
@@ -145,7 +152,7 @@ func (e *Engine) packPrograms(ctx context.Context, req hosting.Request, from ori
 	case src.Self && len(src.Programs) > 0:
 		from.files[src.Programs[0]], err = programs.Self(ctx, e.arch, req.Progress)
 	case from.build:
-		from.files[src.Programs[0]], err = programs.Install(ctx, src.Package, src.Version, e.arch, req.Progress)
+		from.files[src.Programs[0]], err = e.buildOf(req).Install(ctx, req.Progress)
 	}
 	if err != nil || len(from.files) == 0 {
 		return from.images, err

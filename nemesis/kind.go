@@ -9,7 +9,7 @@ import (
 // Kind is a kind of fault.
 type Kind string
 
-// The faults on links, on processes, on whole messages, and on hardware.
+// The faults on links, on processes, on whole messages, on hardware, and on limits.
 const (
 	Partition Kind = "partition"
 	Loss      Kind = "loss"
@@ -33,6 +33,9 @@ const (
 	DiskError Kind = "disk-error"
 	DiskSlow  Kind = "disk-slow"
 	Clock     Kind = "clock"
+
+	MemoryLimit Kind = "memory-limit"
+	FileLimit   Kind = "file-limit"
 )
 
 // Kinds lists every kind of fault.
@@ -49,7 +52,7 @@ func (k Kind) OnProcesses() bool { return k.spec().Layer == faultspec.Process }
 // OnDisks reports whether the fault makes calls to a disk fail or wait.
 func (k Kind) OnDisks() bool { return k.spec().Layer == faultspec.Disk }
 
-// FailsCalls reports whether the fault makes calls to a disk return errors.
+// FailsCalls reports whether the fault makes calls for a disk, for memory or for files return errors.
 func (k Kind) FailsCalls() bool { return k.spec().Has(faultspec.FailsCalls) }
 
 // OnHardware reports whether the fault acts on a node's power, disk or clock.

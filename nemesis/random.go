@@ -76,6 +76,7 @@ type Rounds struct {
 	links               int // in each round
 	nextLink, nextOther func() Kind
 	drawn               int
+	swarm               *swarm
 }
 
 // Rounds is Draw for a caller that takes the rounds as it goes.
@@ -101,6 +102,10 @@ func (r Random) Rounds(t Topology, length time.Duration, rng *rand.Rand) *Rounds
 	s.hold = length / 4 * 3 / time.Duration(s.Planned)
 	s.drawer = drawer{Random: r, topology: t, rng: rng, nextShape: deal(r.shapesFor(t), rng), nextTarget: deal(r.targetsFor(t), rng)}
 	s.drawer.nextJump = deal([]jump{forward, back, strobe}, rng)
+	if r.Swarm {
+		s.Least, s.Planned, s.hold = 1, max(1, int(length/(2*r.Hold))), r.Hold
+		s.swarm = &swarm{kinds: slices.Concat(links, others), brief: max(s.drawer.between(min(r.Hold, longestUsualHold)/32, r.Hold/2), 10*time.Millisecond)}
+	}
 	return s
 }
 
@@ -113,6 +118,10 @@ func (s *Rounds) Among(t Topology) {
 
 // Next returns a round, at whose end no fault is in force.
 func (s *Rounds) Next() []Step {
+	if s.swarm != nil {
+		s.drawn++
+		return s.nextOfSwarm()
+	}
 	var kinds []Kind
 	for range s.links {
 		kinds = append(kinds, s.nextLink())
@@ -176,7 +185,7 @@ func (d drawer) skew(f *Fault) {
 
 func (d drawer) fault(kind Kind) Fault {
 	spec := kind.spec()
-	f := Fault{Kind: kind, Restart: d.Restart && spec.Takes("restart"), Torn: d.Torn && spec.Takes("torn")}
+	f := Fault{Kind: kind, Restart: d.Restart && spec.Takes("restart"), Torn: d.Torn && spec.Takes("torn"), UnsyncedFolders: d.UnsyncedFolders && spec.Takes("unsynced_folders")}
 	if len(d.Processes) > 0 && spec.Takes("process") {
 		f.Process = d.Processes[d.rng.IntN(len(d.Processes))]
 	}

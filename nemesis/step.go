@@ -62,7 +62,12 @@ type Fault struct {
 	Nth int `yaml:"nth,omitempty" zero:"the first message is lost"`
 	// Torn lets a power cut keep a random part of what was not synced.
 	Torn bool `yaml:"torn,omitempty"`
-	// Restart ends a disk-full or disk-error as an operator would: each victim that had
+	// UnsyncedFolders lets it also undo the creations, renames and removals whose folder was not synced.
+	UnsyncedFolders bool `yaml:"unsynced_folders,omitempty"`
+	// Memory and OpenFiles are the most that a limit leaves to each process. Default: what it uses when the fault begins.
+	Memory    Size `yaml:"memory,omitempty" want:"a size such as 200MB"`
+	OpenFiles int  `yaml:"open_files,omitempty" want:"a count above zero"`
+	// Restart ends a disk-full, a disk-error or a limit as an operator would: each victim that may have had
 	// a call fail, and still runs, is killed and started again. With run-program it stops the node while the program runs.
 	Restart bool `yaml:"restart,omitempty"`
 	// Offset is how far a clock jumps; a negative one goes back. Default: the system's tolerance.
@@ -173,8 +178,11 @@ type Random struct {
 	Processes []string `yaml:"processes,omitempty,flow" split:"," zero:"faults hit the whole node"`
 	// Torn makes every power cut a torn one.
 	Torn bool `yaml:"torn,omitempty"`
-	// Restart gives that setting to every disk-full and disk-error.
-	Restart bool `yaml:"restart,omitempty"`
+	// UnsyncedFolders gives that setting to every power cut, and Restart to every fault that takes it.
+	UnsyncedFolders bool `yaml:"unsynced_folders,omitempty"`
+	Restart         bool `yaml:"restart,omitempty"`
+	// Swarm draws brief faults inside and after long ones, of any strength. Hold is then the length of the long ones, and not every kind need occur.
+	Swarm bool `yaml:"swarm,omitempty"`
 	// Hold is the mean length of a fault. Default: the system's.
 	Hold time.Duration `yaml:"hold,omitempty" zero:"the system's default is taken" aka:"duration,for"`
 }

@@ -28,11 +28,13 @@ const (
 	EventRestart Event = "restart"
 	// EventLog is a line that a node prints.
 	EventLog Event = "log"
+	// EventDisk is a call to a disk at a crash point. The call is held until the step's fault has ended the node.
+	EventDisk Event = "disk"
 )
 
 // Events lists every event.
 func Events() []Event {
-	return []Event{EventBlock, EventAck, EventLeader, EventReorg, EventCatchUp, EventRestart, EventLog}
+	return []Event{EventBlock, EventAck, EventLeader, EventReorg, EventCatchUp, EventRestart, EventLog, EventDisk}
 }
 
 // TargetTrigger aims a step's fault at the node where its event happened.
@@ -48,6 +50,8 @@ type Trigger struct {
 	Blocks int `yaml:"blocks,omitempty" zero:"any number will do" aka:"depth"`
 	// Match is a regular expression that the line of a log event must hold.
 	Match string `yaml:"match,omitempty" want:"a regular expression" aka:"line,pattern,regexp,contains"`
+	// Points are the crash points of a disk event, such as "sync db/#.log after write". The first to be reached counts.
+	Points []string `yaml:"points,omitempty" want:"at least one crash point" aka:"point"`
 	// Lag is how long the step waits after the event.
 	Lag time.Duration `yaml:"lag,omitempty" aka:"after,delay"`
 	// Timeout bounds the wait. Default 30s.
@@ -55,7 +59,14 @@ type Trigger struct {
 }
 
 // AtTrigger reports whether the step's victim is known only once its event has come.
-func (s Step) AtTrigger() bool { return s.When != nil && s.Target == TargetTrigger }
+func (s Step) AtTrigger() bool { return s.When != nil && s.Target == TargetTrigger || s.AtCrashPoint() }
+
+// AtCrashPoint reports whether the step waits for a disk event.
+func (s Step) AtCrashPoint() bool { return s.When != nil && s.When.Event == EventDisk }
+
+const diskCalls = "(create|write|sync|truncate|allocate|rename|remove)"
+
+var crashPoint = regexp.MustCompile(`^` + diskCalls + ` [^/0-9][^0-9]*$`)
 
 func (t Topology) checkTrigger(w *Trigger) error {
 	if w == nil {
@@ -71,8 +82,15 @@ func (t Topology) checkTrigger(w *Trigger) error {
 		return errors.New("only the events reorg and catch-up take blocks")
 	case (w.Match != "") != (w.Event == EventLog):
 		return errors.New("the event log needs a match, and no other takes one")
+	case (len(w.Points) > 0) != (w.Event == EventDisk):
+		return errors.New("the event disk needs points, and no other takes them")
 	case w.Event == EventLeader && !t.Leader:
 		return errors.New("the system cannot name its leader, so no change of leader can be seen")
+	}
+	for _, point := range w.Points {
+		if !crashPoint.MatchString(point) {
+			return fmt.Errorf("%q is no crash point: write a call %s and its file within /data, with # for each number, as in \"sync db/#.log after write\"", point, diskCalls)
+		}
 	}
 	if _, err := regexp.Compile(w.Match); err != nil {
 		return fmt.Errorf("match: %w", err)

@@ -45,7 +45,7 @@ func (r Random) Validate(t Topology) error {
 	for _, process := range r.Processes {
 		errs = append(errs, t.checkProcess(process, nil))
 	}
-	for key := range faultspec.Given(reflect.ValueOf(Fault{Process: strings.Join(r.Processes, ""), Torn: r.Torn, Restart: r.Restart})) {
+	for key := range faultspec.Given(reflect.ValueOf(Fault{Process: strings.Join(r.Processes, ""), Torn: r.Torn, UnsyncedFolders: r.UnsyncedFolders, Restart: r.Restart})) {
 		if !slices.ContainsFunc(r.Faults, func(k Kind) bool { return k.spec().Takes(key) }) {
 			errs = append(errs, fmt.Errorf("the setting %s is for %s, and no such fault is asked for", key, strings.Join(takers(key), ", ")))
 		}
@@ -74,6 +74,9 @@ func (s Step) Validate(t Topology) error {
 	}
 	if err := t.checkTrigger(s.When); err != nil {
 		return err
+	}
+	if s.AtCrashPoint() && (s.Kind != Kill && s.Kind != PowerCut || len(s.Nodes)+len(s.Process) > 0 || s.Target != "" && s.Target != TargetTrigger || s.Attempts > 1) {
+		return errors.New("the event disk is for one kill or power-cut, which hits the whole node that is held: list the candidates under when.nodes")
 	}
 	if s.AtTrigger() {
 		s.Target = targetOne
@@ -159,8 +162,8 @@ func (t Topology) checkSettings(f Fault) error {
 		return fmt.Errorf("strobe %s: want at least %s", f.Strobe, minStrobe)
 	case f.Share != 0 && f.Share != 1 && !(f.Share >= 0.01 && f.Share <= 0.99):
 		return fmt.Errorf("share %v: want 0.01 to 0.99, or 1", f.Share)
-	case f.Bandwidth < 0:
-		return errors.New("bandwidth must not be negative")
+	case f.Bandwidth < 0 || f.Memory < 0 || f.OpenFiles < 0:
+		return errors.New("bandwidth, memory and open_files must not be negative")
 	case f.Delay < 0 || f.Jitter < 0 || f.Nth < 0 || f.Jitter > f.WithDefaults().Delay:
 		return errors.New("delay, jitter and nth must not be negative, and jitter must not exceed delay")
 	case f.Process != "":

@@ -85,7 +85,7 @@ func faultEffect(e checker.Episode) string {
 	if e.Confirmed {
 		effect = display.Line(e.Evidence, 240)
 	}
-	if e.Disconnected > 0 || (nemesis.Kind(e.Kind).OnDisks() || e.Kind == string(nemesis.ExpectHalt)) && e.EndEvidence != "" {
+	if e.Disconnected > 0 || (nemesis.Kind(e.Kind).OnDisks() || nemesis.Kind(e.Kind).FailsCalls() || e.Kind == string(nemesis.ExpectHalt)) && e.EndEvidence != "" {
 		effect += "; at its end " + display.Line(e.EndEvidence, 400)
 	}
 	if !e.Ended {

@@ -50,6 +50,26 @@ type huntPage struct {
 	Curve      string
 	Behaviours int
 	Latest     []findings.Point
+	// Phases has the crash points, in the order in which each phase first showed one.
+	Phases []phaseRow
+}
+
+type phaseRow struct {
+	Role, Phase string
+	Points      []*findings.CrashPoint
+}
+
+func (r phaseRow) Tried() int { return findings.CountTried(r.Points) }
+
+func phasesOf(points []*findings.CrashPoint) (rows []phaseRow) {
+	for _, p := range points {
+		at := slices.IndexFunc(rows, func(r phaseRow) bool { return r.Role == p.Role && r.Phase == p.Phase })
+		if at < 0 {
+			at, rows = len(rows), append(rows, phaseRow{Role: p.Role, Phase: p.Phase})
+		}
+		rows[at].Points = append(rows[at].Points, p)
+	}
+	return rows
 }
 
 type findingRow struct {
@@ -63,6 +83,9 @@ func newHuntPage(h *findings.Hunt) huntPage {
 	p := huntPage{Hunt: h, Outcome: "pass", Headline: "no new finding", Tally: fmt.Sprintf(
 		"%s in %s: %d passed, %d violated, %d inconclusive, %d failures of the harness",
 		display.Count(h.Runs, "run"), display.Duration(h.Spent), h.Passed, h.Violated, h.Inconclusive, h.Failed)}
+	if p.Phases = phasesOf(h.CrashPoints); len(p.Phases) > 0 {
+		p.Tally += fmt.Sprintf("; %d of %s tried", findings.CountTried(h.CrashPoints), display.Count(len(h.CrashPoints), "crash point"))
+	}
 	switch {
 	case h.New() > 0:
 		p.Outcome, p.Headline = "violated", display.Count(h.New(), "new finding")

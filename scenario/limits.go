@@ -1,49 +1,11 @@
 package scenario
 
-import (
-	"fmt"
-	"regexp"
-	"strconv"
-
-	"go.yaml.in/yaml/v3"
-)
+import "github.com/btjepsen/btjepsen/nemesis"
 
 // Limits are the most that all processes of one node may use together. A zero field is no limit.
 type Limits struct {
-	Memory  Size  `yaml:"memory,omitempty" want:"a size such as 500MB"`
-	Files   int64 `yaml:"files,omitempty" want:"a count above zero"`
-	Threads int64 `yaml:"threads,omitempty" want:"a count above zero"`
-	Disk    Size  `yaml:"disk,omitempty" want:"a size such as 2GB"`
-}
-
-// Size is a number of bytes. In YAML it needs a unit, such as MB or GiB.
-type Size int64
-
-var (
-	size      = regexp.MustCompile(`^(\d{1,15}(?:\.\d+)?) ?(B|kB|KiB|[MGT]i?B)$`)
-	sizeUnits = map[string]float64{"B": 1, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12, "KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30, "TiB": 1 << 40}
-)
-
-func (s Size) String() string {
-	for _, unit := range []string{"GB", "MB", "kB"} {
-		if n := Size(sizeUnits[unit]); s != 0 && s%n == 0 {
-			return fmt.Sprint(int64(s/n), unit)
-		}
-	}
-	return fmt.Sprint(int64(s), "B")
-}
-
-// MarshalYAML implements yaml.Marshaler.
-func (s Size) MarshalYAML() (any, error) { return s.String(), nil }
-
-// UnmarshalYAML refuses a bare number, which may mean megabytes.
-func (s *Size) UnmarshalYAML(node *yaml.Node) error {
-	if parts := size.FindStringSubmatch(node.Value); parts != nil {
-		number, _ := strconv.ParseFloat(parts[1], 64) // the pattern has checked it
-		if bytes := number * sizeUnits[parts[2]]; bytes >= 1 && bytes < 1e15 {
-			*s = Size(bytes)
-			return nil
-		}
-	}
-	return fmt.Errorf("line %d: %q is no size above zero, such as 500MB or 2GiB", node.Line, node.Value)
+	Memory  nemesis.Size `yaml:"memory,omitempty" want:"a size such as 500MB"`
+	Files   int64        `yaml:"files,omitempty" want:"a count above zero"`
+	Threads int64        `yaml:"threads,omitempty" want:"a count above zero"`
+	Disk    nemesis.Size `yaml:"disk,omitempty" want:"a size such as 2GB"`
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/btjepsen/btjepsen/internal/testkit/must"
+	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -36,7 +37,7 @@ func TestAStoredScenarioFindsItsFilesInAnotherCheckout(t *testing.T) {
 }
 
 func TestASizeNeedsAUnit(t *testing.T) {
-	for text, want := range map[string]scenario.Size{"500MB": 500e6, "1.5 GiB": 3 << 29, "500": 0, "0MB": 0, "-1MB": 0, "5Mb": 0} {
+	for text, want := range map[string]nemesis.Size{"500MB": 500e6, "1.5 GiB": 3 << 29, "500": 0, "0MB": 0, "-1MB": 0, "5Mb": 0} {
 		s, err := scenario.Parse([]byte("system: x\nlimits: {memory: " + text + "}"))
 		if s.Limits.Memory != want || (err != nil) != (want == 0) {
 			t.Errorf("%s: got %d and %v", text, s.Limits.Memory, err)

@@ -34,6 +34,8 @@ type Scenario struct {
 	Version string `yaml:"version,omitempty"`
 	BinDir  string `yaml:"bin_dir,omitempty"`
 	Image   string `yaml:"image,omitempty"`
+	// Race builds a system that comes from a Go package with the race detector.
+	Race bool `yaml:"race_detector,omitempty"`
 	// UpgradeTo is what the nodes are upgraded to, one at a time: a name under Versions, a release, a folder or an image.
 	UpgradeTo string `yaml:"upgrade_to,omitempty" aka:"upgrade"`
 	// Versions names other programs, each with what it needs to run.

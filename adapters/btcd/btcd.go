@@ -55,8 +55,8 @@ func (System) Describe() cluster.Description {
 		Source:     cluster.Source{Programs: []string{"btcd"}, Package: "github.com/btcsuite/btcd", Version: "v0.26.2", Oldest: "v0.22.1", Newest: "v0.26.2"},
 		Options: []cluster.Option{
 			{Name: "network", Default: "simnet", Choices: []string{"simnet", "regtest"}, Help: "on regtest btcd deletes its blocks at every start"},
-			{Name: "interval", Default: "2s", Help: "mean time between the blocks of a node of merit 1"},
-			{Name: "merit", Default: "1", Help: "mining power of the nodes in order, such as 3,1,1; the last number repeats"},
+			{Name: "interval", Default: "2s", Variants: []string{"500ms"}, Help: "mean time between the blocks of a node of merit 1"},
+			{Name: "merit", Default: "1", Variants: []string{"3,1"}, Help: "mining power of the nodes in order, such as 3,1,1; the last number repeats"},
 		},
 		Nodes:    3,
 		Channels: map[string][]int{"p2p": {peerPort}},

@@ -40,7 +40,7 @@ func (System) Describe() cluster.Description {
 			Version: "v0.38.27", Oldest: "v0.37.18", Newest: "v1.0.1",
 		},
 		Options: []cluster.Option{
-			{Name: "timeout_commit", Default: "500ms", Help: "pause after each block", PerNode: true},
+			{Name: "timeout_commit", Default: "500ms", Help: "pause after each block", PerNode: true, Variants: []string{"100ms"}},
 			{Name: "timeout_propose", Default: "1s", Help: "wait for a proposal in the first round", PerNode: true},
 			{Name: "app", Default: kvstore, Choices: []string{kvstore, endToEnd}, Help: "the application; e2e has snapshots and can prune, but its validators are fixed"},
 			{Name: "retain", Default: "0", Help: "how many blocks a node of e2e keeps; 0 keeps all", PerNode: true},

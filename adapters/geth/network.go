@@ -32,7 +32,7 @@ const (
 var guarantees = []string{"no_duplicate"}
 
 var gcMode = cluster.Option{
-	Name: "gcmode", Default: "full", Choices: []string{"full", "archive"}, PerNode: true,
+	Name: "gcmode", Default: "full", Choices: []string{"full", "archive"}, PerNode: true, Variants: []string{"archive"},
 	Help: "full keeps recent state in memory only; archive writes all of it",
 }
 

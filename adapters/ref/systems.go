@@ -3,7 +3,6 @@
 package ref
 
 import (
-	"slices"
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/refnode"
@@ -73,7 +72,7 @@ func Systems() []cluster.System {
 
 func bugOption(consume refnode.Consume) cluster.Option {
 	option := cluster.Option{Name: "bug", Default: "none", Help: "a planted bug", PerNode: true, Choices: []string{"none"}}
-	for _, bug := range slices.Concat(bugs.Common, bugs.Rare) {
+	for _, bug := range bugs.All {
 		if bug.Needs == "" || bug.Needs == consume {
 			option.Choices = append(option.Choices, bug.Name)
 		}

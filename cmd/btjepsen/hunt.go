@@ -28,10 +28,11 @@ func newHuntCommand() *cobra.Command {
 	var f huntFlags
 	cmd := &cobra.Command{
 		Use:   "hunt SYSTEM | FILE.yaml",
-		Short: "Search for failures, steered by what the nodes do",
-		Long: `Run a system again and again. Keep the faults that reach something new, vary them,
-and aim further ones at the events that they cause. Group the runs that fail,
-shrink one of each group, and write a folder with a draft bug report for it.
+		Short: "Search for failures with random faults, swarms and crash points",
+		Long: `Run a system again and again: under random faults, under swarms that each draw
+their own faults, load and settings, and with crashes at each call to its disk.
+Group the runs that fail, shrink one of each group, and write a folder with a
+draft bug report for it.
 
 The same command resumes a hunt. The exit code is 1 if it has a finding that no
 baseline has.`,
@@ -50,11 +51,12 @@ baseline has.`,
 	flags.IntVar(&f.Runs, "runs", 0, "also stop after this many runs, apart from those that shrink")
 	flags.DurationVar(&f.Shrink, "shrink", 0, "most time to shrink and repeat one finding; 0s for none (default: a quarter of the budget)")
 	flags.BoolVar(&f.UntilFinding, "until-finding", false, "stop once a new finding has been shrunk")
-	flags.BoolVar(&f.Blind, "blind", false, "draw every run's faults at random, to compare the search with")
+	flags.BoolVar(&f.Blind, "blind", false, "make only the runs of random faults, to compare the search with")
+	flags.StringArrayVar(&f.Seeds, "from", nil, "a scenario file whose steps are run first, and then varied; repeat it for more")
 	flags.StringArrayVar(&f.baselines, "baseline", nil, "an earlier hunt.json, whose findings are known; repeat it for more")
 	flags.StringVar(&f.Dir, "out", "", "folder of the hunt (default store/hunt/SYSTEM)")
 	flags.StringArrayVar(&f.Hosts, "docker-host", nil, "engine to use, such as ssh://user@machine; repeat it to spread the runs")
-	flags.IntVar(&f.Parallel, "parallel", 0, "runs at a time on each engine (default 1, or one a core on a virtual clock)")
+	flags.IntVar(&f.Parallel, "parallel", 0, "runs at a time on each engine (default: as many as its CPU pressure allows)")
 	flags.BoolVar(&f.RealTime, "real-time", false, realTimeHelp)
 	return cmd
 }
@@ -91,6 +93,8 @@ func (f *huntFlags) check(cmd *cobra.Command) error {
 		return err
 	case f.Budget < 0 || f.Runs < 0 || f.Shrink < 0 || f.Parallel < 0:
 		return errors.New("--budget, --runs, --shrink and --parallel must not be negative")
+	case f.Blind && len(f.Seeds) > 0:
+		return errors.New("a blind hunt draws only random faults, so it takes no --from")
 	case cmd.Flags().Changed("profile"):
 		return errors.New("a hunt chooses its own faults, and has no profile")
 	}

@@ -114,15 +114,26 @@ func TestAHuntResumesBesideARunThatOutlivedTheLastOne(t *testing.T) {
 	invoke(t, args...).want(t, runner.ExitPass, "Resuming", "4 passed")
 }
 
-func TestABlindHuntKeepsNoPlay(t *testing.T) {
+func TestAHuntTriesCrashPointsUnlessItIsBlind(t *testing.T) {
 	t.Chdir(t.TempDir())
-	for flag, plays := range map[string]bool{"--blind": false, "--blind=false": true} {
+	for flag, tries := range map[string]bool{"--blind": false, "--blind=false": true} {
 		dir := t.TempDir()
-		invoke(t, "hunt", "ref-frugal", "--runtime=embedded", "--runs=3", "--parallel=1", "--out", dir, flag).want(t, runner.ExitPass, "3 runs")
-		if strings.Contains(string(readFile(t, filepath.Join(dir, "search.json"))), `"Play"`) != plays {
-			t.Errorf("with %s, want plays: %t", flag, plays)
+		invoke(t, "hunt", "ref-frugal", "--runtime=embedded", "--runs=6", "--parallel=1", "--seed=1", "--out", dir, flag).want(t, runner.ExitPass, "6 runs", "crash points tried")
+		page := string(readFile(t, filepath.Join(dir, "index.html")))
+		if tried := findings.CountTried(hunted(t, dir).CrashPoints); tried > 0 != tries || !strings.Contains(page, "sync raft.jsonl after write") {
+			t.Errorf("with %s, %d points were tried, or the page lacks one", flag, tried)
 		}
 	}
+}
+
+func TestAHuntRunsItsSeedFirst(t *testing.T) {
+	t.Chdir(t.TempDir())
+	writeFile(t, "seed.yaml", "{system: ref-prodigal, nodes: 3, options: {bug: exit-on-restart}, steps: [{fault: kill, nodes: n3, for: 1s}]}")
+	args := strings.Fields("hunt ref-prodigal --runtime=embedded --nemesis=delay --recovery=2s --runs=1 --shrink=0s --from=seed.yaml")
+	invoke(t, args...).want(t, runner.ExitViolation, "New: no_crash")
+	invoke(t, append(args, "--set=bug=none", "--runs=6", "--out=sound")...).want(t, runner.ExitPass, "6 passed")
+	invoke(t, append(args, "--blind")...).want(t, runner.ExitUsage, "takes no --from")
+	invoke(t, "hunt", "ref-frugal", "--from=seed.yaml").want(t, runner.ExitUsage, "seed.yaml", "it is for ref-prodigal")
 }
 
 func TestWrongUsageOfHunt(t *testing.T) {
@@ -133,6 +144,8 @@ func TestWrongUsageOfHunt(t *testing.T) {
 		"--budget=0s":           "above zero",
 		"--shrink=-1s":          "not be negative",
 		"--profile=thorough":    "no profile",
+		"--from=other.json":     "the seed other.json",
+		"--race-detector":       "cannot add the race detector",
 		"--target=nobody":       "valid: one, minority",
 		"--baseline=none.json":  "none.json",
 		"--baseline=other.json": "no record of a hunt",

@@ -25,7 +25,7 @@ type scenarioFlags struct {
 	scenario.Scenario
 	seed                       int64
 	faults, targets, processes []string
-	torn, restart              bool
+	torn, folders, restart     bool
 	settings, latency, regions []string
 	limits                     []string
 }
@@ -43,7 +43,8 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.DurationVar(&f.Recovery, "recovery", 0, "time allowed to converge after the last heal (default: the system's)")
 	flags.StringVar(&f.Workload.Kind, "workload", "", "what to add to plain appends: any of bank, contract and double-spend, or all (default: none, and all in a thorough run or a soak)")
 	flags.BoolVar(&f.torn, "torn", false, "let each power cut keep a random part of what was not synced")
-	flags.BoolVar(&f.restart, "restart", false, "after disk-full and disk-error, restart the nodes that had a call fail and did not exit")
+	flags.BoolVar(&f.folders, "unsynced-folders", false, "let each power cut also undo the creations, renames and removals whose folder was not synced")
+	flags.BoolVar(&f.restart, "restart", false, "after disk-full, disk-error and the limits, restart the nodes that had a call fail and did not exit")
 	flags.Float64Var(&f.Workload.Rate, "rate", 0, "operations a second over all nodes (default: the system's)")
 	flags.IntVar(&f.Workload.Concurrency, "concurrency", 0, "readers, and appenders, on each node (default: the system's)")
 	flags.Int64Var(&f.seed, "seed", 0, "seed of the workload and the faults (default: drawn)")
@@ -60,6 +61,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	flags.BoolVar(&f.NoProbe, "no-probe", false, "leave out the fork probe")
 	flags.StringVar(&f.Runtime, "runtime", "", "docker or embedded (default: docker where an engine answers)")
 	flags.StringVar(&f.Version, "version", "", "version of the system to build")
+	flags.BoolVar(&f.Race, "race-detector", false, "build it with Go's race detector, whose reports violate clean_logs")
 	flags.StringVar(&f.BinDir, "bin-dir", "", "folder that holds the system's programs")
 	flags.StringVar(&f.Image, "image", "", "local image that holds them, or program=image pairs joined by commas")
 	flags.StringVar(&f.UpgradeTo, "upgrade-to", "", upgradeHelp)
@@ -102,6 +104,7 @@ func (f *scenarioFlags) load(cmd *cobra.Command, arg string) (s scenario.Scenari
 	s.Workload.Rate, s.Workload.Concurrency = cmp.Or(f.Workload.Rate, s.Workload.Rate), cmp.Or(f.Workload.Concurrency, s.Workload.Concurrency)
 	s.Runtime = cmp.Or(f.Runtime, s.Runtime)
 	override(given("workload"), &s.Workload.Kind, f.Workload.Kind)
+	override(given("race-detector"), &s.Race, f.Race)
 	override(given("twins"), &s.Twins, f.Twins)
 	override(given("joiners"), &s.Joiners, f.Joiners)
 	override(given("seed"), &s.Seed, &f.seed)
@@ -194,13 +197,14 @@ func (f *scenarioFlags) overrideFaults(given func(string) bool, s *scenario.Scen
 			s.Nemesis.Faults = nil
 		}
 	}
-	if !given("nemesis") && !given("target") && !given("process") && !given("torn") && !given("restart") {
+	if !given("nemesis") && !given("target") && !given("process") && !given("torn") && !given("unsynced-folders") && !given("restart") {
 		return nil
 	}
 	s.Nemesis = cmp.Or(s.Nemesis, &nemesis.Random{})
 	override(given("target"), &s.Nemesis.Targets, f.targets)
 	override(given("restart"), &s.Nemesis.Restart, f.restart)
 	override(given("torn"), &s.Nemesis.Torn, f.torn)
+	override(given("unsynced-folders"), &s.Nemesis.UnsyncedFolders, f.folders)
 	override(given("process"), &s.Nemesis.Processes, f.processes)
 	if given("nemesis") {
 		if len(f.faults) == 0 {

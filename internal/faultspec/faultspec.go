@@ -34,6 +34,8 @@ const (
 	Message
 	Disk
 	Clock
+	// Limit faults lower what a node's processes may use.
+	Limit
 	// A Change is what an operator does. It outlasts every heal.
 	Change
 	// An Expectation breaks nothing, and only says what the nodes may do by themselves.
@@ -62,7 +64,7 @@ type Effect int
 const (
 	// Crashes says that the node may end without a shutdown.
 	Crashes Effect = 1 << iota
-	// FailsCalls says that calls to its disk return errors.
+	// FailsCalls says that its calls for the disk, for memory or for files return errors.
 	FailsCalls
 	LosesUnsynced
 	LosesDisk
@@ -90,11 +92,14 @@ var All = []Spec{
 	{"msg-reorder", "all", Message, []string{"share"}, "", "", 0},
 	{"msg-drop-one", "all", Message, []string{"nth"}, "", "", 0},
 
-	{"power-cut", "hardware", Process, []string{"torn"}, "", InterceptIO, Crashes | LosesUnsynced},
+	{"power-cut", "hardware", Process, []string{"torn", "unsynced_folders"}, "", InterceptIO, Crashes | LosesUnsynced},
 	{"disk-full", "hardware", Disk, []string{"restart"}, "", InterceptIO, Crashes | FailsCalls},
 	{"disk-error", "hardware", Disk, []string{"share", "restart"}, "share", InterceptIO, Crashes | FailsCalls},
 	{"disk-slow", "hardware", Disk, []string{"delay"}, "delay", InterceptIO, 0},
 	{"clock", "hardware", Clock, []string{"offset", "strobe"}, "offset", ShiftClock, 0},
+
+	{"memory-limit", "", Limit, []string{"memory", "restart"}, "", "", Crashes | FailsCalls},
+	{"file-limit", "", Limit, []string{"open_files", "restart"}, "", "", Crashes | FailsCalls},
 
 	{"upgrade", "", Change, []string{"version", "options", "command", "env", "files"}, "", "", 0},
 	{"reconfigure", "", Change, []string{"options", "command", "env", "files"}, "", "", 0},

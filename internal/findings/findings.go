@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
@@ -33,6 +34,9 @@ type Hunt struct {
 	// Failed counts the failures of the harness, and Failures has the first few.
 	Failed   int       `json:"failed"`
 	Failures []Failure `json:"failures,omitempty"`
+	// Unconfirmed has the first few runs whose violation of liveness or pace did not show again alone. They count as inconclusive.
+	Unconfirmed []Failure     `json:"unconfirmed,omitempty"`
+	CrashPoints []*CrashPoint `json:"crash_points,omitempty"`
 	// Progress has a point for each run that reached a new behaviour.
 	Progress []Point    `json:"progress"`
 	Findings []*Finding `json:"findings"`
@@ -54,7 +58,27 @@ type Point struct {
 	Example string `json:"example"`
 }
 
-// Failure is a run in which the harness failed.
+// CrashPoint is a call to the disk that the nodes of one role have made in one phase.
+type CrashPoint struct {
+	Role  string `json:"role,omitempty"`
+	Phase string `json:"phase"`
+	Point string `json:"point"`
+	// After is the fault that had ended the node before it first showed the point.
+	After string `json:"after"`
+	// Tried counts the crashes there, and Missed the runs that waited for it in vain.
+	Tried  int `json:"tried"`
+	Missed int `json:"missed"`
+}
+
+// CountTried counts the points at which a node was crashed.
+func CountTried(points []*CrashPoint) (n int) {
+	for _, p := range points {
+		n += min(p.Tried, 1)
+	}
+	return n
+}
+
+// Failure is a run that says nothing of the system.
 type Failure struct {
 	Dir    string `json:"dir"`
 	Reason string `json:"reason"`
@@ -121,6 +145,9 @@ func Load(file string) (*Hunt, error) {
 		return nil, fmt.Errorf("%s has format %d; this release reads up to %d", file, h.Format, Format)
 	case h.Format < 1 || h.System == "" || h.Plan == "":
 		return nil, fmt.Errorf("%s is no record of a hunt", file)
+	}
+	if slices.Contains(h.CrashPoints, nil) {
+		return nil, fmt.Errorf("%s has an empty crash point", file)
 	}
 	for _, f := range h.Findings {
 		if f == nil || f.Signature == "" {

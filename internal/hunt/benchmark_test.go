@@ -3,12 +3,10 @@ package hunt
 import (
 	"flag"
 	"io"
-	"runtime"
+	"math"
 	"slices"
 	"testing"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/refnode"
@@ -19,97 +17,73 @@ import (
 )
 
 var (
-	trials   = flag.Int("trials", 10, "hunts for each bug and each way")
-	first    = flag.Int64("first", 1, "seed of the first trial")
-	mostRuns = flag.Int("most-runs", 400, "runs after which a trial gives up")
+	runs  = flag.Int("runs", 100, "runs for each rare bug and each way")
+	hunts = flag.Int("hunts", 3, "hunts for the narrow window")
 )
 
 // reference has the load and the recovery time of the calibration.
-func reference(system, bug string, seed int64) scenario.Scenario {
-	return scenario.Scenario{
-		System: system, Runtime: "embedded", Options: map[string]string{"bug": bug}, Seed: &seed,
-		Workload: workload.Mix{Rate: 60}, Recovery: 4 * time.Second,
-		Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.All, nemesis.Hardware}},
-	}
-}
-
-func median(efforts []findings.Effort, of func(findings.Effort) float64) float64 {
-	var values []float64
-	for _, e := range efforts {
-		values = append(values, of(e))
-	}
-	slices.Sort(values)
-	return (values[len(values)/2] + values[(len(values)-1)/2]) / 2
-}
-
-func simulated(e findings.Effort) float64 { return e.Tested.Seconds() }
-
-func wall(e findings.Effort) float64 { return e.Spent.Seconds() }
-
-// timeToFind makes the trials of one bug, each on a core of its own. A trial that gives up
-// counts with the time that it had, which flatters it.
-func timeToFind(b *testing.B, bug bugs.Bug, blind bool) (efforts []findings.Effort) {
+func reference(bug bugs.Bug, seed int64, faults ...nemesis.Kind) scenario.Scenario {
 	system := "ref-prodigal"
 	if bug.Needs == refnode.ByRaft {
 		system = "ref-frugal"
 	}
-	hunts := make([]*findings.Hunt, *trials)
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for i := range hunts {
-		dir := b.TempDir()
-		group.Go(func() (err error) {
-			hunts[i], err = Run(b.Context(), reference(system, bug.Name, *first+int64(i)), Options{
-				Dir: dir, Runs: *mostRuns, Parallel: 1, UntilFinding: true, Blind: blind, Progress: io.Discard, Summary: io.Discard,
-			})
-			return err
-		})
+	return scenario.Scenario{
+		System: system, Runtime: "embedded", Options: map[string]string{"bug": bug.Name}, Seed: &seed,
+		Workload: workload.Mix{Rate: 60}, Recovery: 4 * time.Second, Nemesis: &nemesis.Random{Faults: faults},
 	}
-	if err := group.Wait(); err != nil {
-		b.Fatal(err)
-	}
-	var found, runs float64
-	for _, h := range hunts {
-		for _, failure := range h.Failures {
-			b.Logf("seed %d: the harness failed: %s", h.Seed, failure.Reason)
-		}
-		efforts, runs = append(efforts, h.Effort), runs+float64(h.Runs)
-		for _, f := range h.Findings {
-			found++
-			// fresh-leader may make a rival block that no read shows.
-			if !slices.Contains(f.Broken, bug.Property) && len(f.Broken) > 0 {
-				b.Logf("seed %d found it by another property: %s", h.Seed, f.Signature)
-			}
-		}
-	}
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(found, "found")
-	b.ReportMetric(100*found/runs, "%-of-runs")
-	b.ReportMetric(median(efforts, func(e findings.Effort) float64 { return float64(e.Runs) }), "runs")
-	b.ReportMetric(median(efforts, simulated), "simulated-s")
-	b.ReportMetric(median(efforts, wall), "wall-s")
-	return efforts
 }
 
-// BenchmarkTimeToFind gives each rare bug to hunts and to random faults. For each half
-// of the bugs it then compares the medians of all their trials.
-func BenchmarkTimeToFind(b *testing.B) {
-	halves := [][]bugs.Bug{bugs.Tuning, bugs.HeldOut}
-	for i, half := range []string{"tuning", "held-out"} {
-		var hunts, random []findings.Effort
-		for _, bug := range halves[i] {
-			b.Run(half+"/"+bug.Name+"/hunt", func(b *testing.B) { hunts = append(hunts, timeToFind(b, bug, false)...) })
-			b.Run(half+"/"+bug.Name+"/random", func(b *testing.B) { random = append(random, timeToFind(b, bug, true)...) })
+func hunted(tb testing.TB, s scenario.Scenario, options Options) *findings.Hunt {
+	options.Dir, options.Progress, options.Summary = tb.TempDir(), io.Discard, io.Discard
+	h, err := Run(tb.Context(), s, options)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	for _, failure := range h.Failures {
+		tb.Errorf("seed %d: the harness failed: %s", h.Seed, failure.Reason)
+	}
+	return h
+}
+
+func TestANarrowWindowIsFoundAtItsCrashPoint(t *testing.T) {
+	const mostRuns = 30
+	var found, took int
+	for seed := range int64(*hunts) {
+		h := hunted(t, reference(bugs.Window, seed), Options{Runs: mostRuns, UntilFinding: true})
+		if slices.ContainsFunc(h.Findings, func(f *findings.Finding) bool { return slices.Contains(f.Broken, bugs.Window.Property) }) {
+			found, took = found+1, max(took, h.Findings[0].First.Runs)
 		}
-		if len(hunts) == 0 || len(hunts) != len(random) {
-			continue // -bench chose only some
-		}
-		b.Run(half+"/all", func(b *testing.B) {
+	}
+	if t.Logf("found in %d of %d hunts, after %d runs at most", found, *hunts, took); found*100 < *hunts*95 {
+		t.Fail()
+	}
+	if h := hunted(t, reference(bugs.Window, 1), Options{Runs: 6, Blind: true}); len(h.Findings) > 0 {
+		t.Errorf("random faults find it too: %s", h.Findings[0].Signature)
+	}
+}
+
+// BenchmarkFinds gives each rare bug to a hunt and to random faults, and compares their finds per simulated hour. The
+// counts are taken as Poisson, with half a find added to each, since some are zero.
+func BenchmarkFinds(b *testing.B) {
+	var logRatios, variance, count float64
+	for _, bug := range bugs.Rare {
+		b.Run(bug.Name, func(b *testing.B) {
+			for way, sign := range map[string]float64{"hunt": 1, "random": -1} {
+				h := hunted(b, reference(bug, 1, nemesis.All, nemesis.Hardware), Options{Runs: *runs, Blind: way == "random"})
+				finds := float64(h.Violated) + 0.5
+				logRatios, variance = logRatios+sign*math.Log(finds/h.Tested.Hours()), variance+1/finds
+				b.ReportMetric(float64(h.Violated), way+"-finds")
+				b.ReportMetric(h.Tested.Hours(), way+"-hours")
+			}
+			count++
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(median(hunts, simulated), "hunt-simulated-s")
-			b.ReportMetric(median(random, simulated), "random-simulated-s")
-			b.ReportMetric(median(hunts, simulated)/median(random, simulated), "simulated-ratio")
-			b.ReportMetric(median(hunts, wall)/median(random, wall), "wall-ratio")
 		})
 	}
+	b.Run("all", func(b *testing.B) {
+		mean, margin := logRatios/count, 1.96*math.Sqrt(variance)/count
+		b.ReportMetric(0, "ns/op")
+		b.ReportMetric(math.Exp(mean), "ratio")
+		b.ReportMetric(math.Exp(mean-margin), "low")
+		b.ReportMetric(math.Exp(mean+margin), "high")
+	})
 }

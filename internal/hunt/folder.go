@@ -40,8 +40,6 @@ type folder struct {
 	lock   *flock.Flock
 	record *findings.Hunt
 	memory search.Memory
-	// remembered says that the memory began as a file's.
-	remembered bool
 	// killed says that the last hunt here did not end by itself.
 	killed bool
 }
@@ -75,8 +73,8 @@ func openFolder(dir string, p plan) (*folder, error) {
 func (f *folder) load(p plan) (err error) {
 	switch f.record, err = findings.Load(f.path(findings.File)); {
 	case errors.Is(err, fs.ErrNotExist):
-		f.record = &findings.Hunt{Format: findings.Format, System: p.system, Plan: p.digest, Seed: p.seed, Progress: []findings.Point{}, Findings: []*findings.Finding{}}
-		for _, kind := range p.rules.Faults.Faults {
+		f.record = &findings.Hunt{Format: findings.Format, System: p.system, Plan: p.digest, Seed: *p.search.Plan.Seed, Progress: []findings.Point{}, Findings: []*findings.Finding{}}
+		for _, kind := range p.search.Plan.Nemesis.Faults {
 			f.record.Faults = append(f.record.Faults, string(kind))
 		}
 		return nil
@@ -104,17 +102,13 @@ func (f *folder) load(p plan) (err error) {
 	case cmp.Or(stored.Plan, p.digest) != p.digest:
 		err = errors.New("it belongs to a hunt with other settings")
 	default:
-		err = stored.Check(p.rules)
+		err = stored.Check(*p.search.Plan.Nemesis)
 	}
 	if err != nil {
-		return f.badMemory(err)
+		return usage.Errorf("%s is not this release's memory of this search (%w): remove it to keep the findings and search afresh", f.path(memoryFile), err)
 	}
-	f.memory, f.remembered = stored.Memory, true
+	f.memory = stored.Memory
 	return nil
-}
-
-func (f *folder) badMemory(why error) error {
-	return usage.Errorf("%s is not this release's memory of this search (%w): remove it to keep the findings and search afresh", f.path(memoryFile), why)
 }
 
 // gone reports whether a finding's folder has been removed.

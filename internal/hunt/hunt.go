@@ -13,6 +13,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/base/usage"
@@ -35,11 +37,13 @@ type Options struct {
 	Shrink time.Duration
 	// UntilFinding ends the search at the first new finding.
 	UntilFinding bool
-	// Blind draws every run's faults at random, as a measure for the search.
+	// Blind makes only runs of random faults, as a measure for the search.
 	Blind bool
+	// Seeds are scenario files whose steps are run first, and then varied.
+	Seeds []string
 	// Hosts are the Docker engines. None means the one that docker would use.
 	Hosts []string
-	// Parallel is the number of runs at a time on each. Default: 1, or one a core on a virtual clock.
+	// Parallel is the number of runs at a time on each. Default: as many as the CPU pressure allows, or one a core on a virtual clock.
 	Parallel int
 	RealTime bool
 	// Baselines have the findings that are known.
@@ -61,15 +65,17 @@ type hunt struct {
 	// begun counts the runs of this call, and numbered all that were ever begun.
 	begun, numbered int
 	unshrunk        []*findings.Finding
-	// endSearch stops the runs that search, and abort all.
-	endSearch context.CancelFunc
-	abort     context.CancelCauseFunc
+	workers         sync.WaitGroup
+	// endSearch ends searching, which stops the runs that search. Abort ends working, which stops all.
+	working, searching context.Context
+	endSearch          context.CancelFunc
+	abort              context.CancelCauseFunc
 }
 
 // Run hunts in a scenario's system, or goes on with the hunt in the folder. It returns the
 // record, unless it could not begin. An error is of the hunt, never of one run.
 func Run(ctx context.Context, s scenario.Scenario, options Options) (*findings.Hunt, error) {
-	p, err := newPlan(s)
+	p, err := newPlan(s, options)
 	if err != nil {
 		return nil, err
 	}
@@ -79,15 +85,19 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) (*findings.H
 	}
 	onVirtual := false
 	if !h.RealTime {
-		h.perform, onVirtual = virtual.Choose(ctx, p.base, h.Hosts[0])
+		h.perform, onVirtual = virtual.Choose(ctx, p.search.Asked, h.Hosts[0])
 	}
+	return h.run(ctx, onVirtual)
+}
+
+func (h *hunt) run(ctx context.Context, onVirtual bool) (_ *findings.Hunt, err error) {
 	if onVirtual {
 		h.Parallel = cmp.Or(h.Parallel, runtime.GOMAXPROCS(0))
 	}
-	if h.folder, err = openFolder(h.Dir, p); err != nil {
+	if h.folder, err = openFolder(h.Dir, h.plan); err != nil {
 		return nil, err
 	}
-	h.record.Virtual = onVirtual
+	h.record.Virtual, h.search.Memory, h.search.Points = onVirtual, &h.memory, &h.record.CrashPoints
 	if err = h.resume(ctx); usage.Is(err) {
 		return nil, errors.Join(err, h.close())
 	} else if err == nil {
@@ -107,7 +117,7 @@ func (h *hunt) findEngines(ctx context.Context) error {
 	}
 	var lacks []error
 	h.Hosts = slices.DeleteFunc(slices.Clone(h.Hosts), func(host string) bool {
-		err := runner.Lacks(ctx, h.base, host)
+		err := runner.Lacks(ctx, h.search.Asked, host)
 		if err != nil {
 			lacks = append(lacks, err)
 		}
@@ -124,7 +134,7 @@ func (h *hunt) findEngines(ctx context.Context) error {
 
 func (h *hunt) resume(ctx context.Context) error {
 	h.origin, h.numbered = time.Now().Add(-h.record.Spent), h.record.Runs
-	for _, warning := range h.warnings {
+	for _, warning := range h.search.Plan.Warnings {
 		h.say("btjepsen: warning: %s", warning)
 	}
 	for _, f := range h.record.Findings {
@@ -154,9 +164,9 @@ func (h *hunt) resume(ctx context.Context) error {
 
 // narrow leaves out the faults of a group that one of the engines cannot apply.
 func (h *hunt) narrow(ctx context.Context) error {
-	kinds := slices.Clone(h.rules.Faults.Faults)
+	kinds := slices.Clone(h.search.Plan.Nemesis.Faults)
 	for _, host := range h.Hosts {
-		workable, notes, err := runner.Workable(ctx, h.base, host)
+		workable, notes, err := runner.Workable(ctx, h.search.Asked, host)
 		if usage.Is(err) {
 			return err
 		} else if err != nil {
@@ -170,11 +180,10 @@ func (h *hunt) narrow(ctx context.Context) error {
 	if len(kinds) == 0 {
 		return usage.Errorf("no fault can be applied on all of the engines")
 	}
-	h.rules.Faults.Faults, h.record.Faults = kinds, nil
+	h.search.Plan.Nemesis.Faults, h.record.Faults = kinds, nil
 	for _, kind := range kinds {
 		h.record.Faults = append(h.record.Faults, string(kind))
 	}
-	h.memory.Limit(kinds)
 	return nil
 }
 
@@ -194,25 +203,26 @@ func (h *hunt) work(ctx context.Context) error {
 	if err := h.narrow(ctx); err != nil {
 		return err
 	}
-	working, abort := context.WithCancelCause(ctx)
-	searching, endSearch := context.WithCancel(working)
-	h.abort, h.endSearch = abort, endSearch
-	var workers, publisher sync.WaitGroup
-	publisher.Go(func() { h.keepPublishing(working) })
-	ends := make([]error, len(h.Hosts)*max(h.Parallel, 1))
-	for i := range ends {
-		w := worker{hunt: h, host: h.Hosts[i%len(h.Hosts)], dir: h.freshWork()}
-		workers.Go(func() { ends[i] = w.work(working, searching) })
+	h.working, h.abort = context.WithCancelCause(ctx)
+	h.searching, h.endSearch = context.WithCancel(h.working)
+	var publisher sync.WaitGroup
+	publisher.Go(func() { h.keepPublishing(h.working) })
+	var engines []*engine
+	h.mu.Lock()
+	for _, host := range h.Hosts {
+		engines = append(engines, &engine{host: host, use: semaphore.NewWeighted(wholeEngine), fills: h.Parallel == 0})
+		h.addWorkers(engines[len(engines)-1], max(h.Parallel, 1))
 	}
-	workers.Wait()
-	cause := context.Cause(working)
-	abort(nil)
+	h.mu.Unlock()
+	h.workers.Wait()
+	cause := context.Cause(h.working)
+	h.abort(nil)
 	publisher.Wait()
 	if cause != nil && !errors.Is(cause, context.Cause(ctx)) {
 		return cause
 	}
-	if !slices.Contains(ends, nil) {
-		return ends[0]
+	if !slices.ContainsFunc(engines, func(e *engine) bool { return e.lost == nil }) {
+		return engines[0].lost
 	}
 	return nil
 }
@@ -235,8 +245,8 @@ func (h *hunt) keepPublishing(ctx context.Context) {
 }
 
 func (h *hunt) status() string {
-	return fmt.Sprintf("%s: %s, %s, %s", display.Duration(time.Since(h.origin)), display.Count(h.record.Runs, "run"),
-		display.Count(h.memory.Known(), "behaviour"), display.Count(len(h.record.Findings), "finding"))
+	return fmt.Sprintf("%s: %s, %d of %s tried, %s", display.Duration(time.Since(h.origin)), display.Count(h.record.Runs, "run"),
+		findings.CountTried(h.record.CrashPoints), display.Count(len(h.record.CrashPoints), "crash point"), display.Count(len(h.record.Findings), "finding"))
 }
 
 // say needs the lock once there are workers.

@@ -3,6 +3,7 @@ package hunt
 import (
 	"cmp"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -11,25 +12,18 @@ import (
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
-	"github.com/btjepsen/btjepsen/workload"
 )
 
 // plan is what every run of a hunt shares.
 type plan struct {
-	// base has random faults.
-	base   scenario.Scenario
+	search *search.Search
 	system string
-	rules  search.Rules
-	seed   int64
+	// digest leaves out the seeds and the default workloads, so that a hunt can go on with others.
 	digest string
-	// changesNodes says that every run is drawn at random, since the search writes no changes into its scripts.
-	changesNodes bool
-	// warnings are those of the scenario.
-	warnings []string
 }
 
 // newPlan keeps a scenario's system, load and claim, and of its faults only what they may be drawn from.
-func newPlan(s scenario.Scenario) (plan, error) {
+func newPlan(s scenario.Scenario, options Options) (plan, error) {
 	random := *cmp.Or(s.Nemesis, &nemesis.Random{})
 	if len(random.Faults) == 0 {
 		random.Faults = []nemesis.Kind{nemesis.All}
@@ -49,33 +43,31 @@ func newPlan(s scenario.Scenario) (plan, error) {
 	if err := s.Write(digest); err != nil {
 		return plan{}, err
 	}
-	p := plan{
-		system: resolved.System, warnings: resolved.Warnings, seed: *resolved.Seed, digest: fmt.Sprintf("%.8x", digest.Sum(nil)),
-		rules: search.Rules{Faults: *resolved.Nemesis, Pace: resolved.About.Pace, Sizes: []int{resolved.Nodes}},
-	}
-	p.rules.Pace.Time, p.changesNodes = resolved.Time, resolved.ChangesNodes()
-	// Ties and quorums depend on the number of nodes, so that is varied unless the user has set it.
-	for _, nodes := range []int{resolved.Nodes - 1, resolved.Nodes + 1} {
-		other := s
-		other.Nodes = nodes
-		if _, err := runner.Prepare(other); err == nil && s.Nodes == 0 && nodes > 2 {
-			p.rules.Sizes = append(p.rules.Sizes, nodes)
+	p := plan{system: resolved.System, digest: fmt.Sprintf("%.8x", digest.Sum(nil)), search: &search.Search{Asked: s, Plan: resolved, Blind: options.Blind, Accepts: accepts}}
+	for _, file := range options.Seeds {
+		if err := p.addSeed(file); err != nil {
+			return plan{}, usage.Errorf("the seed %s: %w", file, err)
 		}
 	}
-	// This is no part of the digest, so that a hunt which was begun with fewer workloads can go on.
-	s.Workload.Kind = cmp.Or(s.Workload.Kind, workload.All)
-	p.base = s
 	return p, nil
 }
 
-func (p plan) scenario(t search.Trial, seed int64) scenario.Scenario {
-	s := p.base
-	s.Seed = &seed
-	if t.Nodes != p.rules.Sizes[0] {
-		s.Nodes = t.Nodes
+func accepts(s scenario.Scenario) bool {
+	_, err := runner.Prepare(s)
+	return err == nil
+}
+
+func (p plan) addSeed(file string) error {
+	seed, err := scenario.Load(file)
+	switch {
+	case err != nil:
+		return err
+	case len(seed.Steps) == 0:
+		return errors.New("it has no steps")
+	case seed.System != p.system:
+		return fmt.Errorf("it is for %s, and the hunt is of %s", seed.System, p.system)
 	}
-	if len(t.Steps) > 0 {
-		s.Steps, s.Nemesis, s.Time = t.Steps, nil, 0
-	}
-	return s
+	p.search.Seeds = append(p.search.Seeds, seed)
+	_, err = runner.Prepare(p.search.FromSeed(seed))
+	return err
 }

@@ -16,6 +16,8 @@ type cause struct {
 	signature string
 	broken    []checker.PropertyName
 	witness   checker.Witness
+	// timed says that it rests on how long something took.
+	timed bool
 }
 
 // causeOf is for a run that violated its claim.
@@ -37,6 +39,7 @@ func causeOf(o runner.Stored) cause {
 	case first.HasDeadline() && halted(o.Result):
 		c.signature += ", and the whole chain stalls"
 	}
+	c.timed = first.HasDeadline() || first == checker.KeepsPace || first == checker.NoCrash && crashKind(o.Findings) == noAnswer
 	return c
 }
 
@@ -44,6 +47,8 @@ func causeOf(o runner.Stored) cause {
 func halted(r *checker.Result) bool {
 	return r.Properties[checker.CommitsAfterHeal].Status == checker.Violated && r.Figures.LongestStall >= (r.Recovery.Final-r.Recovery.Healed)*3/4
 }
+
+const noAnswer = "no answer"
 
 var alarming = regexp.MustCompile(`(?i)panic|fatal|crit|error|fail|\b(bug|err|crt)\b`)
 
@@ -55,7 +60,7 @@ func crashKind(all []checker.Finding) string {
 	}
 	what, log, _ := strings.Cut(all[at].Text, "\n")
 	if !strings.Contains(what, "exited") {
-		return "no answer"
+		return noAnswer
 	}
 	// The run quotes a panic above a line with just an ellipsis, and the end of the log below it.
 	log = lines.Plain(log)

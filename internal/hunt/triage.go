@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/atomicfile"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/findings"
+	"github.com/btjepsen/btjepsen/internal/hunt/search"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/shrink"
 	"github.com/btjepsen/btjepsen/reports"
@@ -32,8 +34,27 @@ const (
 	repeats     = 5
 )
 
+// needsRepeat reports whether a violation is new, and one that a busy machine could have caused. It needs the lock.
+func (w *worker) needsRepeat(o runner.Outcome) bool {
+	c := causeOf(o.Stored)
+	return c.timed && !w.known(c.signature) && !slices.ContainsFunc(w.record.Findings, func(f *findings.Finding) bool { return f.Signature == c.signature })
+}
+
+// repeatAlone waits for the other runs on the engine to end, and reports whether the run's steps then fail in such a way again.
+func (w *worker) repeatAlone(ctx context.Context, o runner.Outcome) (bool, error) {
+	s, err := scenario.Load(filepath.Join(o.Dir, runner.ScenarioFile))
+	if err != nil {
+		return false, err
+	}
+	w.locked(func() {
+		w.say("Repeating a run alone, since a busy machine could have caused this: %s", causeOf(o.Stored).signature)
+	})
+	again, err := w.run(ctx, s, w.dir+"-alone", wholeEngine)
+	return again.Violated() && causeOf(again.Stored).timed, err
+}
+
 // group adds a violation to the finding that has its signature, or makes it a new one. It needs the lock.
-func (w *worker) group(asked scenario.Scenario, o runner.Outcome) error {
+func (w *worker) group(asked search.Trial, o runner.Outcome) error {
 	c := causeOf(o.Stored)
 	at := slices.IndexFunc(w.record.Findings, func(f *findings.Finding) bool { return f.Signature == c.signature })
 	if at >= 0 && !w.gone(w.record.Findings[at]) {
@@ -52,8 +73,8 @@ func (w *worker) group(asked scenario.Scenario, o runner.Outcome) error {
 	if err != nil {
 		return err
 	}
-	// The stored steps name the leader of that one run.
-	if len(asked.Steps) > 0 {
+	// The stored steps of a seed name the leader of that one run.
+	if asked.Kind == search.Seeded {
 		s.Steps = asked.Steps
 	}
 	f.Faults = shrink.Faults(s)
@@ -70,7 +91,9 @@ func (w *worker) group(asked scenario.Scenario, o runner.Outcome) error {
 		return w.publish(io.Discard)
 	}
 	w.say("New finding, in run %d: %s (%s)", w.record.Runs, f.Signature, w.path(f.Dir))
-	w.unshrunk = append(w.unshrunk, f)
+	if w.Shrink > 0 {
+		w.unshrunk = append(w.unshrunk, f)
+	}
 	if w.UntilFinding {
 		w.endSearch()
 	}
@@ -94,7 +117,7 @@ func (w *worker) shrink(ctx context.Context, f *findings.Finding) error {
 	result, err := shrink.Shrink(ctx, s, shrink.Options{
 		Tries: shrinkTries, Confirm: repeats, Budget: budget, Progress: tell,
 		Breaks: func(ctx context.Context, s scenario.Scenario) (bool, error) {
-			o, err := w.run(ctx, s)
+			o, err := w.run(ctx, s, w.dir, 1)
 			if !o.Violated() || causeOf(o.Stored).signature != f.Signature {
 				return false, err
 			}

@@ -95,7 +95,7 @@ func (s *Session) names() (names []string) {
 
 // destructive lists the commands that end a process, harm a disk or remove the cluster.
 func destructive() []nemesis.Kind {
-	return append(slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return !k.OnProcesses() && !k.OnDisks() }), nemesis.Leave, nemesis.Reorg, nemesis.Finalize, Quit)
+	return append(slices.DeleteFunc(nemesis.Kinds(), func(k nemesis.Kind) bool { return !k.OnProcesses() && !k.OnDisks() && !k.FailsCalls() }), nemesis.Leave, nemesis.Reorg, nemesis.Finalize, Quit)
 }
 
 func verbs() []nemesis.Kind {

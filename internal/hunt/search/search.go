@@ -1,184 +1,125 @@
-// Package search chooses the faults of a hunt's next run. It keeps the plays that
-// reached a behaviour, and varies those whose behaviour is rare. It knows no system and no bug.
+// Package search chooses a hunt's next run: random faults, a swarm, or crashes at the least tried crash points.
+// It knows no system and no bug.
 package search
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"slices"
-	"time"
 
-	"github.com/btjepsen/btjepsen/cluster"
+	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/run/events"
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
+	"github.com/btjepsen/btjepsen/scenario"
 )
 
+// One run in so many goes to crash points, while some are untried and afterwards.
 const (
-	// mostBehaviours bounds the memory for a node whose every line is of a new kind.
-	mostBehaviours = 20_000
-	// Other sizes of cluster are tried once the usual one has had this many runs, in this share of them.
-	settledRuns = 10
-	otherSizes  = 0.3
+	pointsFirstEvery = 3
+	pointsLaterEvery = 10
 )
 
-// Rules say what a search may do.
-type Rules struct {
-	// Faults has the kinds listed one by one, and Hold set.
-	Faults nemesis.Random
-	// Pace is the system's, with Time as the length of a run's faults.
-	Pace cluster.Pace
-	// Sizes are the numbers of nodes, the usual one first.
-	Sizes []int
+// Search is not safe for concurrent use.
+type Search struct {
+	// Asked is the hunt as the user gave it, with random faults. What it sets is not varied.
+	Asked scenario.Scenario
+	// Plan is Asked with its defaults. Its faults are those that the engines can apply.
+	Plan planner.Plan
+	// Accepts reports whether the system takes a scenario.
+	Accepts func(scenario.Scenario) bool
+	// Seeds are scripts to run, and then to vary.
+	Seeds []scenario.Scenario
+	// Blind draws nothing but random faults.
+	Blind bool
+	*Memory
+	// Points is the hunt's list of crash points, which the search adds to.
+	Points *[]*findings.CrashPoint
+
+	// drawn counts the trials, and faulted those that were not for crash points.
+	drawn, faulted, seeded int
+	surveyed               bool
+	// busy has the points that a run under way is trying.
+	busy map[*findings.CrashPoint]bool
 }
 
-// Memory is all that a search has learnt. It can be stored as JSON.
-type Memory struct {
-	Runs int
-	// Clusters has an entry for each size that has been run.
-	Clusters map[int]*Cluster
-	// Unfit are the sizes that the system has refused.
-	Unfit []int `json:",omitempty"`
+// Kind is a kind of trial.
+type Kind string
 
-	// known has the names of the behaviours, once they have been asked for.
-	known map[string]bool
-}
+// The kinds.
+const (
+	Random      Kind = "random faults"
+	Swarm       Kind = "a swarm"
+	Seeded      Kind = "a seed"
+	CrashPoints Kind = "crash points"
+)
 
-// Cluster is what is known of the system at one size.
-type Cluster struct {
-	Topology   nemesis.Topology
-	Behaviours map[string]*Behaviour
-	// Tried counts what has been attempted: each fault or family at each moment, and each record that was pushed.
-	Tried map[string]int
-	// Passed and Failed count the runs that had each family of faults.
-	Passed, Failed map[family]int
-	// Spent is the length of the plays that each way has made.
-	Spent map[string]time.Duration
-}
-
-// Behaviour is something that the nodes were seen to do.
-type Behaviour struct {
-	Sort string
-	Extent
-	// Count is how many plays have reached it. Play is drawn from them, the short ones
-	// rather than the long, and Weight is the sum of their chances.
-	Count  int
-	Play   Play    `json:",omitempty"`
-	Cue    *Cue    `json:",omitempty"`
-	Weight float64 `json:",omitempty"`
-}
-
-// Trial is one run to make. Without Steps it has random faults, and shows what the cluster is like.
+// Trial is one run to make.
 type Trial struct {
-	Nodes  int
-	Steps  []nemesis.Step
-	plays  []Play
-	places []place
-	// aims has the behaviour that each new strike waits for.
-	aims map[place]string
+	scenario.Scenario
+	Kind Kind
+	// aims are the crash points that it waits for, in so many steps.
+	aims  []*findings.CrashPoint
+	tries int
 }
 
-// Next draws a trial.
-func (m *Memory) Next(rules Rules, rng *rand.Rand) Trial {
-	t := Trial{Nodes: rules.Sizes[0], aims: map[place]string{}}
-	others := slices.DeleteFunc(slices.Clone(rules.Sizes[1:]), func(n int) bool { return slices.Contains(m.Unfit, n) })
-	if m.Runs >= settledRuns && len(others) > 0 && rng.Float64() < otherSizes {
-		t.Nodes = others[rng.IntN(len(others))]
-	}
-	c := m.Clusters[t.Nodes]
-	if c == nil {
-		return t
-	}
-	rules.Faults.Faults = c.spare(rules.Faults.Faults, rng)
-	composer := composer{Rules: rules, Cluster: c, families: familiesOf(rules.Faults.Faults), forks: m.names()[Extent{forkSeries, 1}.name()], rng: rng}
-	if m.Runs >= settledRuns {
-		if play := composer.ownStandoff(); play != nil {
-			t.add(play, play.script(rules.Pace.Detector))
-			return t
-		}
-	}
-	for length := time.Duration(0); length < rules.Pace.Time*3/2; {
-		play := composer.play()
-		t.add(play, composer.crowd(play.script(rules.Pace.Detector)))
-		length += play.length(rules.Pace.Detector)
-	}
+// Next draws a trial. Give it back to Learn or to Drop.
+func (s *Search) Next(rng *rand.Rand) Trial {
+	seed := rng.Int64N(1_000_000)
+	t := s.choose(rng)
+	t.Seed = &seed
 	return t
 }
 
-// Learn takes in the trace of a trial, and returns the behaviours that are new at its size. The plays of a
-// run that failed are not kept: varied, they would mostly fail in the same way again.
-func (m *Memory) Learn(t Trial, trace []events.Entry, failed bool, rules Rules, rng *rand.Rand) (fresh []string) {
-	if m.Runs++; len(trace) == 0 || trace[0].Topology == nil {
+func (s *Search) choose(rng *rand.Rand) Trial {
+	s.drawn++
+	switch {
+	case s.Blind:
+		return Trial{Scenario: s.base(), Kind: Random}
+	case s.seeded < len(s.Seeds):
+		s.seeded++
+		return Trial{Scenario: s.FromSeed(s.Seeds[s.seeded-1]), Kind: Seeded}
+	case s.drawn%pointsLaterEvery == 0 || s.drawn%pointsFirstEvery == 0 && s.pointsLeft():
+		if t, ok := s.crashPoints(rng); ok {
+			return t
+		}
+	}
+	switch s.faulted++; {
+	case s.faulted%2 == 1:
+		return Trial{Scenario: s.base(), Kind: Random}
+	case len(s.Seeds) > 0 && rng.IntN(2) == 0:
+		return Trial{Scenario: s.varySeed(rng), Kind: Seeded}
+	}
+	return Trial{Scenario: s.swarm(rng), Kind: Swarm}
+}
+
+// Learn takes in the trace of a trial, and returns the behaviours that are new.
+func (s *Search) Learn(t Trial, trace []events.Entry, violated bool) (fresh []string) {
+	s.Drop(t)
+	if s.Runs++; len(trace) == 0 || trace[0].Topology == nil {
 		return nil
 	}
-	if m.Clusters == nil {
-		m.Clusters = map[int]*Cluster{}
+	// Other settings and sizes have other points, which the runs for crash points could not reach.
+	if t.Kind == Random || t.Kind == CrashPoints {
+		s.learnPoints(t, trace, violated)
 	}
-	c := cmp.Or(m.Clusters[t.Nodes], &Cluster{
-		Topology: *trace[0].Topology, Behaviours: map[string]*Behaviour{}, Tried: map[string]int{}, Spent: map[string]time.Duration{},
-		Passed: map[family]int{}, Failed: map[family]int{},
-	})
-	m.Clusters[t.Nodes] = c
-	c.tally(t, failed)
-	c.dropMisses(t, trace)
-	for _, s := range sightings(trace, t.places, rules.Pace.Block) {
-		b := c.Behaviours[s.name]
-		if b == nil && len(c.Behaviours) >= mostBehaviours {
-			continue
-		} else if b == nil {
-			b = &Behaviour{Sort: s.sort, Extent: s.extent}
-			m.names()[s.name], c.Behaviours[s.name], fresh = true, b, append(fresh, s.name)
-		}
-		if b.Count++; failed || len(t.plays) == 0 || b.Cue != nil && s.cue == nil {
-			continue
-		}
-		chance := 1 / t.plays[s.play].length(rules.Pace.Detector).Seconds()
-		if b.Weight += chance; b.Cue == nil && s.cue != nil || rng.Float64()*b.Weight <= chance {
-			b.Play, b.Cue = t.plays[s.play], s.cue
-		}
-	}
-	return fresh
+	return s.learnBehaviours(trace, t.Kind == Random, s.Plan.Nodes)
 }
 
-// dropMisses forgets a play whose moment did not come again: it had that by luck, or from the play before it.
-func (c *Cluster) dropMisses(t Trial, trace []events.Entry) {
-	step, missed := 0, map[int]bool{}
-	for _, e := range trace {
-		if e.Step > 0 {
-			step, missed[e.Step] = e.Step, true
-		} else if e.Applied != nil {
-			delete(missed, step)
-		}
-	}
-	for i, at := range t.places {
-		if b := c.Behaviours[t.aims[at]]; b != nil && missed[i+1] && t.Steps[i].When != nil {
-			b.Play, b.Cue, b.Weight = nil, nil, 0
-		}
+// Drop takes back a trial that was not made.
+func (s *Search) Drop(t Trial) {
+	for _, p := range t.aims {
+		delete(s.busy, p)
 	}
 }
 
-func (c *Cluster) tally(t Trial, failed bool) {
-	counts := c.Passed
-	if failed {
-		counts = c.Failed
-	}
-	for f := range promise {
-		if slices.ContainsFunc(t.Steps, func(s nemesis.Step) bool { return s.Kind != "" && familyOf(s.Kind) == f }) {
-			counts[f]++
-		}
-	}
-}
+func (s *Search) has(kind nemesis.Kind) bool { return slices.Contains(s.Plan.Nemesis.Faults, kind) }
 
-// Known counts the different behaviours over all sizes.
-func (m *Memory) Known() int { return len(m.names()) }
-
-func (m *Memory) names() map[string]bool {
-	if m.known == nil {
-		m.known = map[string]bool{}
-		for _, c := range m.Clusters {
-			for name := range c.Behaviours {
-				m.known[name] = true
-			}
-		}
+// scripted is the hunt's scenario with steps in place of its random faults.
+func (s *Search) scripted(steps []nemesis.Step) scenario.Scenario {
+	run := s.base()
+	run.Steps, run.Nemesis, run.Time = steps, nil, 0
+	if !slices.ContainsFunc(steps, func(step nemesis.Step) bool { return step.Kind == nemesis.Upgrade }) {
+		run.UpgradeTo = ""
 	}
-	return m.known
+	return run
 }

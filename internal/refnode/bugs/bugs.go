@@ -22,9 +22,12 @@ type Bug struct {
 // Rare lists the bugs that need a state which random faults seldom reach.
 var Rare = slices.Concat(Tuning, HeldOut)
 
+// All lists every bug.
+var All = slices.Concat(Common, Rare, []Bug{Window})
+
 // Plant gives a node that has not started the bug that its Config names.
 func Plant(n *refnode.Node) error {
-	for _, bug := range slices.Concat(Common, Rare) {
+	for _, bug := range All {
 		if bug.Name == n.Bug {
 			bug.plant(n)
 			return nil

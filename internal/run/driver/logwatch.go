@@ -55,7 +55,7 @@ func (w *logWatch) printed(node, process, plain string) {
 	case w.run != nil && w.run.faults.MayHalt(node):
 		line.Excuse = "a step expected the node to halt"
 	case w.run != nil && w.run.faults.DiskFails(node):
-		line.Excuse = "the node's disk was failing"
+		line.Excuse = "a fault made the node's calls fail"
 	}
 	if w.run != nil && w.run.faults.Changes() != w.changes || w.seen == nil {
 		w.seen = map[logGroup][]string{}

@@ -202,6 +202,9 @@ func (c *Controls) check(ctx context.Context, step nemesis.Step) error {
 	if err := cmp.Or(step.Validate(c.topology), c.plan.CheckWaits(step), c.plan.CheckManual(step)); err != nil || step.Kind == "" {
 		return err
 	}
+	if err := c.Testbed.Refuses(ctx, string(nemesis.PowerCut)); err != nil && step.AtCrashPoint() {
+		return fmt.Errorf("no call to a disk can be held here: %w", err)
+	}
 	if err := c.Testbed.Refuses(ctx, string(step.Kind)); err != nil {
 		return fmt.Errorf("the fault %s cannot be applied here: %w", step.Kind, err)
 	}

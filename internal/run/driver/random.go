@@ -108,13 +108,13 @@ func (d *drawing) takeRounds(ctx context.Context) error {
 	}
 }
 
-// pause waits for the nodes between two rounds, where the profile says so.
+// pause waits for the nodes between two rounds, where the profile or a hunt wants that.
 func (d *drawing) pause(ctx context.Context) error {
 	recovers := d.plan.Tests(checker.RecoversEachTime)
 	switch {
 	case d.plan.Profile == scenario.Soak:
 		return d.take(ctx, nemesis.Step{Recover: recovers, For: 2 * d.plan.Nemesis.Hold})
-	case d.plan.Profile == scenario.Thorough && recovers && d.extras.IntN(2) == 0:
+	case (d.plan.Profile == scenario.Thorough || d.hunting()) && recovers && d.extras.IntN(2) == 0:
 		// The wait takes nothing from the time of the faults.
 		defer func(began time.Time) { d.end = d.end.Add(time.Since(began)) }(time.Now())
 		return d.take(ctx, nemesis.Step{Recover: true})

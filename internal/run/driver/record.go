@@ -53,6 +53,7 @@ type run struct {
 	rng      *rand.Rand
 	versions versionWatch
 	truth    truth
+	points   crashPoints
 	// commandReaders has the process that reads each node around a command on the chain.
 	commandReaders map[string]int
 	// knowsVotes says that the injector's votes are from the chain, and changesLeft that the schedule has changes still to make.
@@ -84,6 +85,7 @@ func (c *Cluster) record(outer context.Context) error {
 	background.Go(func() { r.watchProgress(ctx, abort) })
 	background.Go(func() { r.followLeader(ctx, r.plan.About.Pace.Block/2) })
 	background.Go(func() { r.sampleUsage(ctx) })
+	background.Go(func() { r.listCrashPoints(ctx) })
 	stopEvents := r.followEvents(ctx)
 	c.logs.follow(r)
 	defer c.logs.follow(nil)
@@ -138,7 +140,7 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 		Recorder: r.recorder, Nodes: r.nodes, Seed: *c.plan.Seed, Watch: r.watch, Monitor: r.monitor(),
 		Latency: c.plan.LinkDelays(c.homes),
 		Planned: c.Nodes, Faulty: r.faulty, Quorum: c.plan.Quorum(),
-		LogTail: r.lastWords, Panicked: r.panicked, Operate: r.operate,
+		LogTail: r.lastWords, Panicked: r.panicked, Operate: r.operate, Starting: r.starting,
 		Ready: func(ctx context.Context, node string) error {
 			if err := c.started(ctx, node); err != nil {
 				return c.plan.Secrets.Error(err)
@@ -146,6 +148,7 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 			if err := c.answers(ctx, node); err != nil {
 				return c.plan.Secrets.Error(err)
 			}
+			r.answered(ctx, node)
 			_ = r.lookAtVersion(ctx, node) // it stays due
 			return nil
 		},

@@ -1,13 +1,13 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/btjepsen/btjepsen/internal/base/clock"
-	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -24,6 +24,10 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 		r.enter("no faults", r.plan.Time)
 	}
 	r.monitor().Forget()
+	defer func() {
+		r.points.upcoming = nil
+		err = cmp.Or(err, r.disarm(ctx, r.points.armed))
+	}()
 	for i := range r.steps {
 		var left time.Duration
 		for _, step := range r.steps[i:] {
@@ -32,7 +36,7 @@ func (r *run) followSchedule(ctx context.Context) (rest func(context.Context) er
 				left += r.plan.About.Pace.Detector
 			}
 		}
-		r.monitor().Note(events.Entry{Step: i + 1})
+		r.points.upcoming = armsAhead(r.steps[i:])
 		r.changesLeft = slices.ContainsFunc(r.steps[i:], func(s nemesis.Step) bool { return s.Kind.Lasts() })
 		r.enter("faults", max(left, time.Until(end)))
 		if err := r.take(ctx, &r.steps[i]); err != nil {

@@ -45,12 +45,14 @@ func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step, done *
 	if step.After > 0 {
 		r.monitor().Forget()
 	}
-	step, err := r.triggered(waiting, step)
-	switch {
-	case waiting.Err() != nil:
-		return cmp.Or(ctx.Err(), ErrCalledOff)
-	case err == nil:
+	step, err := r.triggered(ctx, waiting, step)
+	if err == nil && waiting.Err() == nil {
 		err = r.perform(ctx, waiting, step, done)
+	} else if waiting.Err() != nil {
+		err = cmp.Or(ctx.Err(), ErrCalledOff)
+	}
+	if failure := r.disarm(ctx, step.When); failure != nil {
+		return failure
 	}
 	if step.Optional && Unmet(err) {
 		return nil
@@ -69,12 +71,19 @@ func asWritten[T nemesis.Trigger | nemesis.Condition](part T) string {
 
 // triggered waits for a step's event. If that decides the victim it returns a
 // copy, so that the stored scenario follows the event too.
-func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step, error) {
+func (r *run) triggered(ctx, waiting context.Context, step *nemesis.Step) (_ *nemesis.Step, err error) {
 	if step.When == nil {
 		return step, nil
 	}
-	node, came := r.awaitEvent(ctx, *step.When)
-	if !came {
+	var node string
+	if step.AtCrashPoint() {
+		node, err = r.awaitCrashPoint(ctx, waiting, step)
+	} else {
+		node, _ = r.awaitEvent(waiting, *step.When)
+	}
+	if err != nil {
+		return step, err
+	} else if node == "" {
 		return step, untested(fmt.Sprintf("the event %s did not come within %s", asWritten(*step.When), cmp.Or(step.When.Timeout, planner.ConditionTimeout)))
 	}
 	if step.AtTrigger() {
@@ -82,12 +91,18 @@ func (r *run) triggered(ctx context.Context, step *nemesis.Step) (*nemesis.Step,
 		step.Target, step.Nodes = "", []string{node}
 		step.Fault = r.topology.Aim(step.Fault, r.plan.NewRNG())
 	}
-	clock.Sleep(ctx, step.When.Lag)
+	clock.Sleep(waiting, step.When.Lag)
 	return step, nil
 }
 
 func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *progress) error {
 	r.monitor().Forget()
+	waits := step.Until != nil || step.For > 0 || step.Kind.Lasts()
+	if step.Heal && !step.Recover && !waits {
+		if err := r.arm(ctx, r.points.upcoming); err != nil {
+			return err
+		}
+	}
 	if step.Heals() {
 		if err := r.faults.HealAll(ctx); err != nil {
 			return err
@@ -110,7 +125,7 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 	}
 	for attempt := 1; ; attempt++ {
 		fault, err := r.apply(ctx, waiting, step)
-		if err != nil {
+		if err = cmp.Or(err, r.disarm(ctx, step.When)); err != nil {
 			return err
 		}
 		done.began = time.Now()
@@ -127,9 +142,11 @@ func (r *run) perform(ctx, waiting context.Context, step *nemesis.Step, done *pr
 		}
 		met = met && (step.For == 0 || clock.Sleep(waiting, hold))
 		err = nil
-		if step.Until != nil || step.For > 0 || step.Kind.Lasts() {
-			r.monitor().Forget()
-			if fault != nil {
+		if waits {
+			if r.monitor().Forget(); met {
+				err = r.arm(ctx, r.points.upcoming)
+			}
+			if fault != nil && err == nil {
 				err = r.faults.Undo(ctx, fault)
 			}
 		}

@@ -14,9 +14,12 @@ import (
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
+// hunting reports whether the run is one of a hunt.
+func (c *Cluster) hunting() bool { return c.env.Trace != nil }
+
 // watches reports whether the run may need to know of one of the events.
 func (c *Cluster) watches(events ...nemesis.Event) bool {
-	return c.env.Trace != nil || c.env.Operator != nil ||
+	return c.hunting() || c.env.Operator != nil ||
 		slices.ContainsFunc(c.plan.Steps, func(s nemesis.Step) bool { return s.When != nil && slices.Contains(events, s.When.Event) })
 }
 

@@ -26,14 +26,35 @@ type Entry struct {
 	// Rewound is how many blocks Node lacked after a restart.
 	Rewound int       `json:"rewound,omitempty"`
 	Heads   *Standing `json:"heads,omitempty"`
-	// Step is the number of the step that begins, from 1.
-	Step int `json:"step,omitempty"`
+	// Point is a crash point of Node.
+	Point *Point `json:"point,omitempty"`
 	// Applied and Undone are written when the work on a fault begins.
 	Applied *Fault `json:"applied,omitempty"`
 	Undone  *Fault `json:"undone,omitempty"`
 	// Topology is in the first entry.
 	Topology *nemesis.Topology `json:"topology,omitempty"`
 }
+
+// Point is a crash point that a node has passed, or at which it was Hit.
+type Point struct {
+	Name  string `json:"name"`
+	Hit   bool   `json:"hit,omitempty"`
+	Phase Phase  `json:"phase,omitempty"`
+	// After is the fault that had ended the node before its latest start. A first start counts as following a wipe.
+	After nemesis.Kind `json:"after,omitempty"`
+}
+
+// Phase is what a node is busy with.
+type Phase string
+
+// The phases. A start lasts until the node answers, and the sync after it until the node has a new block.
+const (
+	FirstStart Phase = "first start"
+	Restart    Phase = "restart"
+	Upgrade    Phase = "upgrade"
+	Sync       Phase = "sync"
+	AtWork     Phase = "at work"
+)
 
 // Standing is how the nodes' heads stand to each other.
 type Standing struct {

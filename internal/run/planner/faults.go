@@ -95,6 +95,11 @@ func (p *Plan) expand(mix ...nemesis.Kind) (kinds []nemesis.Kind) {
 // Workable returns the random nemesis, which may be nil, without the faults of a group that
 // a testbed cannot apply, and a note on each of those. One that was asked for by name is an error.
 func (p *Plan) Workable(ctx context.Context, testbed hosting.Testbed) (random *nemesis.Random, notes []string, err error) {
+	if slices.ContainsFunc(p.Steps, nemesis.Step.AtCrashPoint) {
+		if lack := testbed.Refuses(ctx, string(nemesis.PowerCut)); lack != nil {
+			return nil, nil, usage.Errorf("no call to a disk can be held here: %w", lack)
+		}
+	}
 	var kinds []nemesis.Kind
 	for _, kind := range p.Kinds() {
 		var lack error

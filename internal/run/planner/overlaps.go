@@ -5,6 +5,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -41,6 +42,8 @@ func Conflict(aimed nemesis.Fault, inForce []nemesis.Fault) error {
 		at := slices.IndexFunc(other.Nodes, func(node string) bool { return slices.Contains(aimed.Nodes, node) && holder(node, inForce) == "" })
 		if at >= 0 && aimed.Kind.OnMessages() && other.Kind.OnMessages() {
 			return fmt.Errorf("a node takes one message fault at a time, and %s is in force at %s", other.Kind, other.Nodes[at])
+		} else if at >= 0 && aimed.Kind == other.Kind && faultspec.Of(aimed.Kind).Layer == faultspec.Limit {
+			return fmt.Errorf("%s is in force at %s already", other.Kind, other.Nodes[at])
 		}
 	}
 	return nil

@@ -139,6 +139,8 @@ func (p *Plan) resolvePrograms() (err error) {
 		return errors.New("give a folder of programs or an image, not both")
 	case src.Self && (p.BinDir+p.Image != "" || !slices.Contains([]string{"", src.Oldest, src.Newest}, p.Version)):
 		return fmt.Errorf("%s is part of btjepsen, and takes no folder or image, and no version but %s and %s", p.System, src.Oldest, src.Newest)
+	case p.Race && (src.Package == "" || src.Self):
+		return fmt.Errorf("btjepsen does not build %s from a Go package, so it cannot add the race detector: build the programs with -race yourself", p.System)
 	case p.BinDir != "" && !filepath.IsAbs(p.BinDir):
 		p.BinDir, err = filepath.Abs(filepath.Join(p.Dir, p.BinDir))
 	// A version names what is built. Where that is one program of several, the others must still be brought.
@@ -178,6 +180,6 @@ func (p *Plan) checkSizes() error {
 func (p *Plan) Request(progress func(string)) hosting.Request {
 	r := p.programs()
 	r.Seed, r.Progress = *p.Seed, progress
-	r.Disks, r.Clocks = p.Hardware || p.needs(faultspec.InterceptIO), p.Hardware || p.needs(faultspec.ShiftClock)
+	r.Disks, r.Clocks = p.Hardware || p.needs(faultspec.InterceptIO) || slices.ContainsFunc(p.Steps, nemesis.Step.AtCrashPoint), p.Hardware || p.needs(faultspec.ShiftClock)
 	return r
 }

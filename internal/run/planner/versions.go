@@ -76,7 +76,7 @@ func (p *Plan) label() string {
 }
 
 func (p *Plan) programs() hosting.Request {
-	return hosting.Request{Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Pinned: p.pinned}
+	return hosting.Request{Source: p.About.Source, BinDir: p.BinDir, Image: p.Image, Pinned: p.pinned, Race: p.Race}
 }
 
 // AddVersion takes what a user may write for a version, and returns its key in Releases. Empty stays empty.
@@ -153,7 +153,7 @@ func (p *Plan) release(name string, s scenario.Settings) (Release, error) {
 	if err := p.checkOptions(s.Options); err != nil || s.Version+s.BinDir+s.Image == "" {
 		return r, err
 	}
-	other := Plan{Scenario: scenario.Scenario{System: p.System, Dir: p.Dir, Version: s.Version, BinDir: s.BinDir, Image: s.Image}}
+	other := Plan{Scenario: scenario.Scenario{System: p.System, Dir: p.Dir, Version: s.Version, BinDir: s.BinDir, Image: s.Image, Race: p.Race && s.BinDir+s.Image == ""}}
 	other.About.Source = p.source
 	if defined, ok := p.Adapter.(interface {
 		SourceOf(scenario.Settings) (cluster.Source, error)

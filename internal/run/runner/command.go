@@ -32,7 +32,7 @@ func storedCommand(dir string) string {
 func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 	r := s.Nemesis
 	if len(s.Steps) > 0 || s.Define != nil || s.Finds != nil || len(s.Latency)+len(s.Versions)+len(s.PerNode) > 0 || s.Hardware || s.Manual || s.Workload.Appends != nil || s.Workload.Invalid != nil ||
-		r != nil && (len(r.Shapes) > 0 || r.Hold != 0) {
+		r != nil && (len(r.Shapes) > 0 || r.Hold != 0 || r.Swarm) {
 		return storedCommand(dir)
 	}
 	words := []string{"btjepsen run", Quote(s.System), fmt.Sprint("--seed=", *plan.Seed)}
@@ -50,6 +50,7 @@ func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 		flag("target", strings.Join(r.Targets, ","))
 		flag("process", strings.Join(r.Processes, ","))
 		flag("torn", r.Torn)
+		flag("unsynced-folders", r.UnsyncedFolders)
 		flag("restart", r.Restart)
 	}
 	flag("workload", s.Workload.Kind)
@@ -80,6 +81,7 @@ func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 	flag("profile", s.Profile)
 	flag("runtime", s.Runtime)
 	flag("version", s.Version)
+	flag("race-detector", s.Race)
 	flag("image", s.Image)
 	checkout, _ := os.Getwd() // without it the paths stay absolute
 	portable, _ := plan.Portable(checkout)

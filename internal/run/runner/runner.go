@@ -47,8 +47,8 @@ type Options struct {
 	Prepared func(cluster.Deployment) error
 	// Begun, if set, is told of the run's folder once that exists.
 	Begun func(dir string)
-	// Trace is for a hunt. It also stores what the run saw of the nodes, and leaves out the report of a
-	// run that passed. Since the folder will move, the recorded command is one to give within it.
+	// Trace is for a hunt. The run stores what it saw of the nodes, waits for them after half of its rounds, and has
+	// no report if it passed. Since the folder will move, the recorded command is one to give within it.
 	Trace bool
 	// Virtual says that the caller is on a virtual clock. The runtime is then the embedded one.
 	Virtual bool
@@ -124,7 +124,7 @@ func Run(ctx context.Context, s scenario.Scenario, options Options) Outcome {
 		options.Begun(folder.Dir)
 	}
 	env := driver.Env{Runtime: runtime, Command: command(s, plan, folder.Dir), Progress: options.Progress, Operator: options.Operator, Prepared: options.Prepared}
-	if options.Trace && env.Command == storedCommand(folder.Dir) {
+	if options.Trace {
 		env.Command = storedCommand("")
 	}
 	if options.Operator != nil {

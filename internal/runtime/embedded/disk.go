@@ -20,6 +20,7 @@ type disk struct {
 	synced map[string]int64
 	fault  hosting.DiskFault
 	counts hosting.DiskCounts
+	points hosting.Points
 	// changed is closed when the fault is replaced.
 	changed chan struct{}
 }
@@ -78,8 +79,28 @@ func (p *process) ReadFile(name string) (data []byte, err error) {
 	return data, err
 }
 
+// diskCall is syscall for one that makes a crash point.
+func (p *process) diskCall(call hosting.Call, name string, do func() error) error {
+	for {
+		var released <-chan struct{}
+		err := p.syscall(func() error {
+			if released = p.m.disk.points.Reach(call, name); released != nil {
+				return nil
+			}
+			return do()
+		})
+		if released == nil {
+			return err
+		}
+		select {
+		case <-released:
+		case <-p.killed:
+		}
+	}
+}
+
 func (p *process) AppendFile(name string, data []byte) error {
-	return p.syscall(func() error {
+	return p.diskCall(hosting.Write, name, func() error {
 		d := &p.m.disk
 		if err := d.fails(name); err != nil {
 			return err
@@ -99,7 +120,7 @@ func (p *process) AppendFile(name string, data []byte) error {
 }
 
 func (p *process) Truncate(name string, size int64) error {
-	return p.syscall(func() error {
+	return p.diskCall(hosting.Truncate, name, func() error {
 		d := &p.m.disk
 		d.truncate(name, size)
 		if d.synced[name] > size {
@@ -126,7 +147,7 @@ func (p *process) Sync(name string) error {
 		case <-p.ending:
 		}
 	}
-	return p.syscall(func() error {
+	return p.diskCall(hosting.Sync, name, func() error {
 		err := d.fails(name)
 		if err == nil {
 			delete(d.synced, name)
@@ -160,6 +181,15 @@ func (s *testbed) SetDisk(_ context.Context, node string, f hosting.DiskFault) (
 		counts = m.disk.counts
 	})
 	return counts, err
+}
+
+func (s *testbed) HoldAt(_ context.Context, node string, points []string) error {
+	return s.locked(node, func(m *machine) { m.disk.points.Arm(points) })
+}
+
+func (s *testbed) Points(_ context.Context, node string) (report hosting.PointReport, err error) {
+	err = s.locked(node, func(m *machine) { report = m.disk.points.Report() })
+	return report, err
 }
 
 func (s *testbed) DiskCounts(_ context.Context, node string) (counts hosting.DiskCounts, err error) {

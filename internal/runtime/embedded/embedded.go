@@ -16,6 +16,7 @@ import (
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/stopwatch"
+	"github.com/btjepsen/btjepsen/internal/faultspec"
 	"github.com/btjepsen/btjepsen/internal/refnode"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
@@ -77,8 +78,19 @@ func (*testbed) RunJob(context.Context, cluster.Job) (cluster.JobResult, error) 
 	return cluster.JobResult{}, errors.New("the embedded runtime runs no set-up jobs")
 }
 
-// Refuses has nothing to refuse: every fault has its counterpart in memory.
-func (*testbed) Refuses(context.Context, string) error { return nil }
+var errNoLimits = errors.New("embedded nodes share one process, so none has limits of its own; that needs Docker")
+
+// Refuses only the limits: every other fault has its counterpart in memory.
+func (*testbed) Refuses(_ context.Context, kind string) error {
+	if faultspec.Of(kind).Layer == faultspec.Limit {
+		return errNoLimits
+	}
+	return nil
+}
+
+func (*testbed) SetLimit(context.Context, string, hosting.Resource, *int64) (int64, error) {
+	return 0, errNoLimits
+}
 
 func (s *testbed) Notes() []string {
 	notes := []string{"The nodes ran inside the harness, on a simulated network and disks in memory."}

@@ -65,10 +65,11 @@ func (m *machine) start() error {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	p := &process{
-		m: m, cancel: cancel, ending: ctx.Done(), ended: make(chan struct{}),
+		m: m, cancel: cancel, ending: ctx.Done(), ended: make(chan struct{}), killed: make(chan struct{}),
 		listeners: map[int]*listener{}, sockets: map[*socket]bool{},
 	}
 	m.process = p
+	m.disk.points.NewLife()
 	go func() {
 		defer close(p.ended)
 		status, cause := run(ctx, p)

@@ -26,6 +26,7 @@ type process struct {
 	cancel context.CancelFunc
 	ending <-chan struct{} // closed by cancel
 	ended  chan struct{}
+	killed chan struct{} // closed when dead is set
 
 	// status is set before ended is closed.
 	status           int
@@ -66,6 +67,9 @@ func (p *process) setPaused(paused bool) {
 
 func (p *process) kill() {
 	p.m.mu.Lock()
+	if !p.dead {
+		close(p.killed)
+	}
 	p.dead = true
 	p.cancel()
 	p.setPaused(false)

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// Hardware controls the nodes' disks and wall clocks. What it sets outlives their processes.
+// Hardware controls the nodes' disks, wall clocks and limits. All but the limits outlives their processes.
 type Hardware interface {
 	// Flush makes all that a node has written count as synced.
 	Flush(ctx context.Context, node string) error
@@ -15,6 +15,11 @@ type Hardware interface {
 	// SetDisk replaces the fault on a node's disk, and returns the counts at that moment.
 	SetDisk(ctx context.Context, node string, f DiskFault) (DiskCounts, error)
 	DiskCounts(ctx context.Context, node string) (DiskCounts, error)
+	// HoldAt lets a node's held calls go on, and holds the first that reaches one of the crash points from now on.
+	HoldAt(ctx context.Context, node string, points []string) error
+	Points(ctx context.Context, node string) (PointReport, error)
+	// SetLimit lowers what each of a node's processes may use, or with nil lifts that limit. It returns the highest limit that is then in force.
+	SetLimit(ctx context.Context, node string, resource Resource, limit *int64) (int64, error)
 	// SetClock replaces the fault on a node's clock, and returns the offset that a program there reads.
 	SetClock(ctx context.Context, node string, s Skew) (time.Duration, error)
 }
@@ -24,7 +29,18 @@ type Cut struct {
 	// Torn keeps the first part of each file's unsynced writes. Seed decides how much.
 	Torn bool
 	Seed uint64
+	// Folders also undoes the creations, renames and removals whose folder was not synced.
+	Folders bool
 }
+
+// Resource is something of which a process may use only so much. A limit of 0 stands for what it uses now.
+type Resource string
+
+// The resources.
+const (
+	Memory    Resource = "memory"
+	OpenFiles Resource = "open files"
+)
 
 // Keeper returns a function that says how many of n unsynced units survive.
 func (c Cut) Keeper() func(n int64) int64 {
@@ -37,15 +53,15 @@ func (c Cut) Keeper() func(n int64) int64 {
 	}
 }
 
-// Loss counts the files that had unsynced bytes, and those bytes.
+// Loss counts the files that had unsynced bytes, those bytes, and the changes to folders that were undone.
 type Loss struct {
-	Files         int
+	Files, Names  int
 	Dropped, Kept int64
 }
 
 // Add adds another loss.
 func (l *Loss) Add(other Loss) {
-	*l = Loss{l.Files + other.Files, l.Dropped + other.Dropped, l.Kept + other.Kept}
+	*l = Loss{l.Files + other.Files, l.Names + other.Names, l.Dropped + other.Dropped, l.Kept + other.Kept}
 }
 
 // BlockSize is the unit in which a disk hands out space and writes.

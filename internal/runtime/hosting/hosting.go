@@ -38,7 +38,9 @@ type Request struct {
 	BinDir, Image string
 	// Pinned says that the user asked for that version.
 	Pinned bool
-	Seed   int64
+	// Race has the source built with the race detector.
+	Race bool
+	Seed int64
 	// Disks and Clocks ask for the means to act on those. Without them a testbed need not pay for that.
 	Disks, Clocks bool
 	// Printed, unless nil, gets each line of a node's output as it comes. It must not block.

@@ -1,18 +1,23 @@
 package intercept
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"os"
-	"strings"
 
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 // access is what a call is about to do to a file of the node's volume.
 type access struct {
-	fd int32
+	fd   int32
+	kind hosting.Call
+	// file is its name from the top of the volume.
+	file string
 	// path leads to the file for as long as the call waits.
 	path string
 	stat unix.Stat_t
@@ -23,6 +28,10 @@ type access struct {
 	moves bool
 }
 
+var kinds = map[int32]hosting.Call{
+	unix.SYS_FSYNC: hosting.Sync, unix.SYS_FDATASYNC: hosting.Sync, unix.SYS_FTRUNCATE: hosting.Truncate, unix.SYS_FALLOCATE: hosting.Allocate,
+}
+
 // resolve returns nil for a call on anything else, such as a socket.
 func resolve(c *call, dir string) (*access, error) {
 	a := &access{fd: int32(c.args[0])}
@@ -31,14 +40,16 @@ func resolve(c *call, dir string) (*access, error) {
 	}
 	a.path = c.proc("fd/%d", a.fd)
 	name, err := os.Readlink(a.path)
-	if err != nil || !strings.HasPrefix(name+"/", dir+"/") {
+	file, onDisk := within(dir, name)
+	if err != nil || !onDisk {
 		return nil, err
 	}
+	a.file, a.kind = file, cmp.Or(kinds[c.number], hosting.Write)
 	if err := unix.Stat(a.path, &a.stat); err != nil {
 		return nil, err
 	}
 	switch {
-	case c.number == unix.SYS_FSYNC || c.number == unix.SYS_FDATASYNC:
+	case a.kind == hosting.Sync:
 		a.syncs = true
 	case a.stat.Mode&unix.S_IFMT != unix.S_IFREG:
 		return nil, nil
@@ -130,7 +141,7 @@ func (c *call) offset(address int64) (int64, error) {
 func vectorLength(c *call) (total int64, err error) {
 	const entry, mostEntries = 16, 1024
 	vector, err := c.memory(c.args[1], entry*min(int64(uint32(c.args[2])), mostEntries))
-	for at := 0; at < len(vector); at += entry {
+	for at := 0; at+entry <= len(vector); at += entry {
 		total += int64(binary.NativeEndian.Uint64(vector[at+8:]))
 	}
 	return total, err

@@ -23,6 +23,8 @@ type Disk struct {
 	fault    hosting.DiskFault
 	counts   hosting.DiskCounts
 	unsynced unsynced
+	names    unsyncedNames
+	points   hosting.Points
 	// changed is closed when the fault is replaced.
 	changed chan struct{}
 	// blind is why a call could not be followed. No fault can be trusted after that.
@@ -51,7 +53,32 @@ func (d *Disk) Counts() hosting.DiskCounts {
 func (d *Disk) Flush() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.flush()
+}
+
+func (d *Disk) flush() {
 	d.unsynced.forgetAll()
+	d.names.forget(len(d.names))
+}
+
+// HoldAt is that of hosting.Hardware.
+func (d *Disk) HoldAt(points []string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.points.Arm(points)
+}
+
+// Points is that of hosting.Hardware.
+func (d *Disk) Points() hosting.PointReport {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.points.Report()
+}
+
+func (d *Disk) newLife() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.points.NewLife()
 }
 
 // Drop undoes what is not synced. The node must have ended.
@@ -59,7 +86,11 @@ func (d *Disk) Drop(cut hosting.Cut) (hosting.Loss, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	clear(d.unsynced.syncing)
+	defer d.flush()
 	lost, err := d.unsynced.undo(cut)
+	if cut.Folders && err == nil {
+		lost.Names, err = d.names.undo(int(cut.Keeper()(int64(len(d.names)))))
+	}
 	return lost, cmp.Or(d.blind, err)
 }
 
@@ -67,25 +98,54 @@ func (d *Disk) serve(c *call) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	delete(d.unsynced.syncing, c.thread)
+	if n, byName := nameCalls[uint32(c.number)]; byName {
+		d.serveName(c, n)
+		return
+	}
 	switch c.number {
 	case unix.SYS_MSYNC, unix.SYS_SYNC, unix.SYS_SYNCFS, unix.SYS_IO_SUBMIT:
-		d.unsynced.forgetAll()
+		d.flush()
 		c.proceed()
-	case unix.SYS_TRUNCATE: // it has no descriptor, so it may mean any file
+	default:
+		switch a := d.resolve(c); {
+		case a == nil || d.held(c, a.kind, a.file):
+		case a.syncs && d.fault.Delay != 0:
+			d.counts.Delayed++
+			go d.holdUp(c, time.After(d.fault.Delay), d.changed)
+		default:
+			d.decide(c, a)
+		}
+	}
+}
+
+// serveName needs the lock. A path that cannot be followed is the caller's own affair.
+func (d *Disk) serveName(c *call, n nameCall) {
+	if change, _ := resolveName(c, n, d.dir); change != nil && d.held(c, change.kind, change.file) {
+		return
+	} else if change != nil {
+		d.names.note(change)
+	}
+	if c.number == unix.SYS_TRUNCATE { // a link may lead to any file
 		for _, f := range d.unsynced.files {
 			if size, exists := f.size(); exists {
 				f.noteSize(size, false)
 			}
 		}
-		c.proceed()
-	default:
-		if a := d.resolve(c); a != nil && a.syncs && d.fault.Delay != 0 {
-			d.counts.Delayed++
-			go d.holdUp(c, time.After(d.fault.Delay), d.changed)
-		} else if a != nil {
-			d.decide(c, a)
-		}
 	}
+	c.proceed()
+}
+
+// held reports whether the call must wait at a crash point. It is served anew if its caller outlives that. It needs the lock.
+func (d *Disk) held(c *call, kind hosting.Call, file string) bool {
+	released := d.points.Reach(kind, file)
+	if released != nil {
+		go func() {
+			if <-released; c.waiting() {
+				d.serve(c)
+			}
+		}()
+	}
+	return released != nil
 }
 
 func (d *Disk) holdUp(c *call, due <-chan time.Time, changed <-chan struct{}) {
@@ -139,6 +199,9 @@ func (d *Disk) decide(c *call, a *access) {
 			c.fail(unix.ENOSPC)
 			return
 		}
+	}
+	if a.kind == hosting.Sync {
+		d.names.synced(inodeOf(a.stat))
 	}
 	if d.unsynced.noteSyncing(c.thread, a) || a.syncs || a.moves {
 		d.unsynced.forget(inodeOf(a.stat))

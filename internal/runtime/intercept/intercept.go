@@ -2,8 +2,8 @@
 // a privileged container.
 //
 // A wrapper starts the node's program under a seccomp filter, and hands the
-// filter's listener to the sidecar. The sidecar then sees each write and sync
-// before it happens, and each exec, at which it patches the new program's vDSO.
+// filter's listener to the sidecar. The sidecar then sees each call that changes
+// the disk before it happens, and each exec, at which it patches the new program's vDSO.
 package intercept
 
 import "path"

@@ -43,6 +43,7 @@ func (s *Server) adopt(conn *net.UnixConn) {
 	for _, message := range messages {
 		fds, _ := unix.ParseUnixRights(&message)
 		for _, fd := range fds {
+			s.Disk.newLife()
 			s.serve(os.NewFile(uintptr(fd), "filter"))
 		}
 	}
@@ -125,7 +126,7 @@ func (c *call) proc(format string, args ...any) string {
 	return fmt.Sprintf("/proc/%d/", c.thread) + fmt.Sprintf(format, args...)
 }
 
-// memory reads from the caller's.
+// memory reads from the caller's. With an error it returns as much as there was.
 func (c *call) memory(address, length int64) ([]byte, error) {
 	memory, err := os.Open(fmt.Sprintf("/proc/%d/mem", c.thread))
 	if err != nil {
@@ -133,6 +134,6 @@ func (c *call) memory(address, length int64) ([]byte, error) {
 	}
 	defer memory.Close()
 	data := make([]byte, length)
-	_, err = memory.ReadAt(data, address)
-	return data, err
+	n, err := memory.ReadAt(data, address)
+	return data[:n], err
 }

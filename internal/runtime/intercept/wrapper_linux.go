@@ -106,7 +106,14 @@ func filter(hooks Hooks) []unix.SockFilter {
 		on(unlessLog, unix.SYS_WRITE, unix.SYS_WRITEV)
 		on([]unix.SockFilter{notify},
 			unix.SYS_PWRITE64, unix.SYS_PWRITEV, unix.SYS_PWRITEV2, unix.SYS_SENDFILE, unix.SYS_SPLICE, unix.SYS_COPY_FILE_RANGE,
-			unix.SYS_TRUNCATE, unix.SYS_FTRUNCATE, unix.SYS_FALLOCATE, unix.SYS_FSYNC, unix.SYS_FDATASYNC, unix.SYS_SYNC, unix.SYS_SYNCFS, unix.SYS_MSYNC, unix.SYS_IO_SUBMIT)
+			unix.SYS_FTRUNCATE, unix.SYS_FALLOCATE, unix.SYS_FSYNC, unix.SYS_FDATASYNC, unix.SYS_SYNC, unix.SYS_SYNCFS, unix.SYS_MSYNC, unix.SYS_IO_SUBMIT)
+		for number, n := range nameCalls {
+			then := []unix.SockFilter{notify}
+			if n.opens {
+				then = append(append([]unix.SockFilter{load(firstArgumentAt + 8*uint32(n.width()))}, when(unix.BPF_JSET, unix.O_CREAT|unix.O_TRUNC, notify)...), allow)
+			}
+			on(then, number)
+		}
 		// A sync through io_uring would go unseen, and a power cut would then lose what was safe.
 		on([]unix.SockFilter{end(unix.SECCOMP_RET_ERRNO | uint32(unix.ENOSYS))}, unix.SYS_IO_URING_SETUP)
 	}

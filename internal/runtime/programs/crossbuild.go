@@ -39,7 +39,7 @@ func crossBuild(ctx context.Context, dir, release, arch string, progress func(st
 	if err == nil || release == "" {
 		return file, err
 	}
-	file, failure := Install(ctx, selfPackage, release, arch, progress)
+	file, failure := Build{Package: selfPackage, Version: release, Arch: arch}.Install(ctx, progress)
 	if failure != nil {
 		return "", errors.Join(err, failure)
 	}

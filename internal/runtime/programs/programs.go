@@ -50,14 +50,29 @@ func HaveGo() error {
 	return nil
 }
 
-func cached(pkg, version, arch string) (string, error) {
-	cache, err := os.UserCacheDir()
-	return filepath.Join(cache, "btjepsen", filepath.FromSlash(pkg)+"@"+version, "linux-"+arch), err
+// Build is a Go program for Linux.
+type Build struct {
+	Package, Version, Arch string
+	Race                   bool
 }
 
+func (b Build) cached() (string, error) {
+	cache, err := os.UserCacheDir()
+	file := filepath.Join(cache, "btjepsen", filepath.FromSlash(b.Package)+"@"+b.Version, "linux-"+b.Arch)
+	if b.Race {
+		file += "-race"
+	}
+	return file, err
+}
+
+func (b Build) crosses() bool { return runtime.GOOS != "linux" || runtime.GOARCH != b.Arch }
+
 // CanInstall says why Install would fail at once, or returns nil.
-func CanInstall(pkg, version, arch string) error {
-	file, err := cached(pkg, version, arch)
+func (b Build) CanInstall() error {
+	if b.Race && b.crosses() {
+		return fmt.Errorf("the race detector needs cgo, so btjepsen must itself run on Linux on %s to build with it", b.Arch)
+	}
+	file, err := b.cached()
 	if err != nil {
 		return err
 	}
@@ -67,10 +82,9 @@ func CanInstall(pkg, version, arch string) error {
 	return nil
 }
 
-// Install returns the path of a Go program built for Linux on arch, building it
-// on first use.
-func Install(ctx context.Context, pkg, version, arch string, progress func(string)) (string, error) {
-	file, err := cached(pkg, version, arch)
+// Install returns the path of the program, building it on first use.
+func (b Build) Install(ctx context.Context, progress func(string)) (string, error) {
+	file, err := b.cached()
 	if err != nil {
 		return "", err
 	}
@@ -95,19 +109,22 @@ func Install(ctx context.Context, pkg, version, arch string, progress func(strin
 		return "", err
 	}
 	// Older programs reach into the runtime, which today's linker allows only when told.
-	cmd := goCommand(ctx, arch, "install", "-v", "-trimpath", "-ldflags=-s -w -checklinkname=0", "--", pkg+"@"+version)
+	cmd := goCommand(ctx, b.Arch, "install", "-v", "-trimpath", fmt.Sprint("-race=", b.Race), "-ldflags=-s -w -checklinkname=0", "--", b.Package+"@"+b.Version)
 	cmd.Dir = gopath
 	cmd.Env = append(append(cmd.Env, settings...), "GOENV=off", "GOBIN=", "GOFLAGS=", "GOPATH="+gopath)
-	if err := build(cmd, path.Base(pkg)+" "+version, progress); err != nil {
+	if b.Race {
+		cmd.Env = append(cmd.Env, "CGO_ENABLED=1")
+	}
+	if err := build(cmd, path.Base(b.Package)+" "+b.Version, progress); err != nil {
 		return "", err
 	}
 	bin := filepath.Join(gopath, "bin")
-	if runtime.GOOS != "linux" || runtime.GOARCH != arch {
-		bin = filepath.Join(bin, "linux_"+arch)
+	if b.crosses() {
+		bin = filepath.Join(bin, "linux_"+b.Arch)
 	}
 	built, err := os.ReadDir(bin)
 	if err != nil || len(built) != 1 {
-		return "", fmt.Errorf("go install %s@%s did not make exactly one program", pkg, version)
+		return "", fmt.Errorf("go install %s@%s did not make exactly one program", b.Package, b.Version)
 	}
 	return file, os.Rename(filepath.Join(bin, built[0].Name()), file)
 }

@@ -62,7 +62,7 @@ func TestInstallKeepsOutOfTheUsersBinFolder(t *testing.T) {
 	home := goHome(t)
 	publish(t, home, "example.com/node", "v1.0.0", map[string]string{"go.mod": "module example.com/node\n", "main.go": "package main\nfunc main() {}"})
 	for _, arch := range []string{"amd64", "arm64"} {
-		file, err := Install(t.Context(), "example.com/node", "v1.0.0", arch, func(string) {})
+		file, err := Build{Package: "example.com/node", Version: "v1.0.0", Arch: arch}.Install(t.Context(), func(string) {})
 		if _, stray := os.Stat(filepath.Join(home, "bin")); err != nil || stray == nil || VersionOf(file) != "v1.0.0" {
 			t.Errorf("%s: got %s, %v; the bin folder: %v", arch, file, err, stray)
 		}

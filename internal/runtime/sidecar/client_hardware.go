@@ -40,6 +40,22 @@ func (c *Client) DiskCounts(ctx context.Context) (hosting.DiskCounts, error) {
 	return order[hosting.DiskCounts](ctx, c, "DiskCounts", true)
 }
 
+// HoldAt replaces the crash points at which the node is held.
+func (c *Client) HoldAt(ctx context.Context, points []string) error {
+	_, err := order[bool](ctx, c, "HoldAt", points)
+	return err
+}
+
+// Points reports the crash points since the last call.
+func (c *Client) Points(ctx context.Context) (hosting.PointReport, error) {
+	return order[hosting.PointReport](ctx, c, "Points", true)
+}
+
+// SetLimit lowers or lifts a limit of the node's processes, and returns the highest that is then in force.
+func (c *Client) SetLimit(ctx context.Context, limit Limit) (int64, error) {
+	return order[int64](ctx, c, "SetLimit", limit)
+}
+
 // SetClock replaces the skew, and returns the offset that a program on the node reads.
 func (c *Client) SetClock(ctx context.Context, skew hosting.Skew) (time.Duration, error) {
 	return order[time.Duration](ctx, c, "SetClock", skew)

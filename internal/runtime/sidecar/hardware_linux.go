@@ -59,6 +59,16 @@ func (h *hardware) DiskCounts(_ bool, counts *hosting.DiskCounts) error {
 	return nil
 }
 
+func (h *hardware) HoldAt(points []string, _ *bool) error {
+	h.server.Disk.HoldAt(points)
+	return nil
+}
+
+func (h *hardware) Points(_ bool, report *hosting.PointReport) error {
+	*report = h.server.Disk.Points()
+	return nil
+}
+
 func (h *hardware) SetClock(skew hosting.Skew, seen *time.Duration) (err error) {
 	*seen, err = h.server.Clock.Set(skew)
 	return err

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/yamux"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 // Program is the name under which the harness's binary runs as a sidecar.
@@ -93,6 +95,14 @@ type Termination struct {
 	Wrapped bool
 	// Handled says that some program had a handler for the signal.
 	Handled bool
+}
+
+// Limit is the Most of a resource that each process may use. Zero stands for what it uses now.
+type Limit struct {
+	Resource hosting.Resource
+	Most     int64
+	// Lift gives the processes back the limit that they had.
+	Lift bool
 }
 
 // Measure asks what a node's processes use, and perhaps how much its files take.

@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/hashicorp/yamux"
+
+	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
 // Any binary that links the harness can be its own sidecar, a user's test
@@ -36,6 +38,7 @@ type service struct {
 	*linkChecker
 	*publisher
 	*hardware
+	*limiter
 }
 
 // serve returns when the harness hangs up or dies. The kernel then kills the
@@ -51,7 +54,7 @@ func serve() error {
 		return err
 	}
 	orders := rpc.NewServer()
-	if err := orders.RegisterName("Sidecar", &service{&filter{}, linkChecker, &publisher{ports: map[int]int{}}, &hardware{}}); err != nil {
+	if err := orders.RegisterName("Sidecar", &service{&filter{}, linkChecker, &publisher{ports: map[int]int{}}, &hardware{}, &limiter{usual: map[hosting.Resource]uint64{}}}); err != nil {
 		return err
 	}
 	session, err := yamux.Server(newBatched(struct {

@@ -53,7 +53,7 @@ func Need(t *testing.T, s scenario.Scenario) *docker.Engine {
 	for _, release := range plan.Releases {
 		if req := release.Programs; req.Source.Package != "" && req.BinDir+req.Image == "" {
 			Prepare(t, "building "+req.Source.Package, func(ctx context.Context) error {
-				_, err := programs.Install(ctx, req.Source.Package, req.Source.Version, runtime.GOARCH, func(text string) { t.Log(text) })
+				_, err := programs.Build{Package: req.Source.Package, Version: req.Source.Version, Arch: runtime.GOARCH, Race: req.Race}.Install(ctx, func(text string) { t.Log(text) })
 				return err
 			})
 		}

@@ -24,7 +24,7 @@ type operation struct {
 
 func (o *operation) apply(ctx context.Context, in *Injector, f *Fault) (evidence string, err error) {
 	if o.stops {
-		stop := &Fault{Fault: nemesis.Fault{Nodes: f.Nodes}}
+		stop := &Fault{Fault: nemesis.Fault{Kind: f.Kind, Nodes: f.Nodes}}
 		if evidence, err = shutDown.apply(ctx, in, stop); err != nil {
 			return "", err
 		}

@@ -42,7 +42,11 @@ func (d *diskFault) set(ctx context.Context, in *Injector, nodes []string, fault
 
 func (d *diskFault) apply(ctx context.Context, in *Injector, f *Fault) (_ string, err error) {
 	if f.Kind.FailsCalls() {
-		err = onAll(f.Nodes, func(node string) error { return in.expectExit(ctx, node, f.id) })
+		err = onAll(f.Nodes, func(node string) error {
+			counts, err := in.Testbed.DiskCounts(ctx, node)
+			in.expectExit(node, f.id, counts.Failed())
+			return err
+		})
 	}
 	if err == nil {
 		d.before, err = d.set(ctx, in, f.Nodes, append(in.inForce(), f))
@@ -50,16 +54,15 @@ func (d *diskFault) apply(ctx context.Context, in *Injector, f *Fault) (_ string
 	return "", err
 }
 
-func (in *Injector) expectExit(ctx context.Context, node string, id int) error {
-	counts, err := in.Testbed.DiskCounts(ctx, node)
+func (in *Injector) expectExit(node string, id int, failedBefore int64) {
 	in.nodes.update(node, func(row *nodeRow) {
 		d := row.diskFailure
 		if d == nil || d.faults == 0 && time.Now().After(d.until) {
-			d = &diskFailure{failedBefore: counts.Failed()}
+			d = &diskFailure{failedBefore: failedBefore}
 		}
+		d.failedBefore = min(d.failedBefore, failedBefore)
 		row.diskFailure, d.id, d.faults, d.exited = d, id, d.faults+1, map[string]bool{}
 	})
-	return err
 }
 
 func (d *diskFault) undo(ctx context.Context, in *Injector, f *Fault) error {
@@ -71,6 +74,11 @@ func (d *diskFault) undo(ctx context.Context, in *Injector, f *Fault) error {
 	if !f.Kind.FailsCalls() {
 		return nil
 	}
+	return in.callsWorkAgain(ctx, f)
+}
+
+// callsWorkAgain ends a fault that made calls fail, and starts the nodes that it has ended.
+func (in *Injector) callsWorkAgain(ctx context.Context, f *Fault) error {
 	var sound []string
 	for _, node := range f.Nodes {
 		in.nodes.update(node, func(row *nodeRow) {

@@ -71,7 +71,7 @@ func (in *Injector) crashedWhileStopping(ctx context.Context, stop *hosting.Uncl
 	return true
 }
 
-// DiskFails reports whether calls to a node's disk fail, or have just done so.
+// DiskFails reports whether a fault makes a node's calls fail, or has just done so.
 func (in *Injector) DiskFails(node string) (fails bool) {
 	in.nodes.update(node, func(row *nodeRow) {
 		fails = row.diskFailure != nil && row.diskFailure.faults > 0 || time.Since(row.diskMended) < dyingTime
@@ -86,11 +86,14 @@ func (in *Injector) blame(ctx context.Context, node, process, what string) {
 // dyingTime is how long after its disk works again a node may still exit of a call that failed.
 const dyingTime = 10 * time.Second
 
-// diskFailure is that of a node whose disk fails, or has just done so. The table's lock guards it.
+// uncounted stands for the calls that a limit makes fail. They are not seen, so some always may have.
+const uncounted = -1
+
+// diskFailure is that of a node whose disk fails or whose limit is lowered, or that has just been so. The table's lock guards it.
 type diskFailure struct {
 	// id is that of the latest such fault, and faults counts those in force.
 	id, faults int
-	// failedBefore counts the node's calls that had failed before. It never changes.
+	// failedBefore counts the node's calls that had failed before, or is uncounted. It changes only during a turn.
 	failedBefore int64
 	until        time.Time
 	// exited are the processes that have exited of it. They must come back.
@@ -101,19 +104,24 @@ type diskFailure struct {
 // that with the fault, and starts the node again if the fault is over.
 func (in *Injector) expectedExit(ctx context.Context, exit hosting.Exit) (bool, error) {
 	var id int
+	var failedBefore int64
 	failure := in.nodes.update(exit.Node, func(row *nodeRow) {
 		if d := row.diskFailure; d != nil && (d.faults > 0 || exit.At.Before(d.until) && !d.exited[exit.Process]) {
-			id, d.exited[exit.Process] = d.id, true
+			id, failedBefore, d.exited[exit.Process] = d.id, d.failedBefore, true
 		}
 	}).diskFailure
 	if id == 0 {
 		return false, nil
 	}
-	if counts, err := in.Testbed.DiskCounts(ctx, exit.Node); err != nil || counts.Failed() == failure.failedBefore {
+	if counts, err := in.Testbed.DiskCounts(ctx, exit.Node); err != nil || counts.Failed() == failedBefore {
 		return false, err
 	}
+	cause := "its disk fails"
+	if failedBefore == uncounted {
+		cause = "it meets a limit"
+	}
 	in.Recorder.Fault(history.Fault{F: "ready", ID: id, Evidence: fmt.Sprintf(
-		"%s exited with status %d, as it may when its disk fails. Its log ends:\n%s", exit.Who(), exit.Status, in.LogTail(ctx, exit.Node, exit.Process))})
+		"%s exited with status %d, as it may when %s. Its log ends:\n%s", exit.Who(), exit.Status, cause, in.LogTail(ctx, exit.Node, exit.Process))})
 	defer in.takeTurn()()
 	if failure.faults > 0 { // it changes only during a turn
 		return true, nil

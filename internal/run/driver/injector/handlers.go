@@ -49,6 +49,10 @@ func handlerFor(f nemesis.Fault) handler {
 		return &diskFault{disk: hosting.DiskFault{Delay: f.Delay}, calls: "syncs that were held up"}
 	case nemesis.Clock:
 		return clockFault{Offset: f.Offset, Strobe: f.Strobe}
+	case nemesis.MemoryLimit:
+		return limitFault{hosting.Memory, int64(f.Memory)}
+	case nemesis.FileLimit:
+		return limitFault{hosting.OpenFiles, int64(f.OpenFiles)}
 	case nemesis.Upgrade, nemesis.Reconfigure:
 		return &operation{stops: true}
 	case nemesis.RunProgram, nemesis.SendRequest:

@@ -41,6 +41,8 @@ type Target struct {
 	Quorum  int
 	// Seed decides what a torn power cut keeps.
 	Seed int64
+	// Starting, unless nil, is told of a node before it starts again, and of the one fault that leads to such a start, if there is one.
+	Starting func(ctx context.Context, node string, after nemesis.Kind)
 	// Ready returns once a restarted node answers, or ctx ends.
 	Ready func(ctx context.Context, node string) error
 	// ReadAtOnce records the first answer of a node that is about to start, unless ctx ends first.

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"sync"
 	"time"
+
+	"github.com/btjepsen/btjepsen/nemesis"
 )
 
 type state int
@@ -31,10 +33,24 @@ type nodeRow struct {
 	halt int
 	// wiped says that its next start is a first one.
 	wiped bool
+	// endedBy is the fault that has taken it down, and heldAt the crash point at which it did, or is about to.
+	endedBy nemesis.Kind
+	heldAt  string
 	// diskFailure is set while it may exit of its disk.
 	diskFailure *diskFailure
 	// diskMended is when its disk last ceased to fail. Unlike diskFailure it outlasts a restart, as lines of its log may.
 	diskMended time.Time
+}
+
+// lead is the one fault that would lead to a start like the node's next, or empty if none would.
+func (row nodeRow) lead() nemesis.Kind {
+	switch {
+	case row.heldAt != "" || row.wiped && row.endedBy != nemesis.Wipe && row.endedBy != "":
+		return ""
+	case row.wiped:
+		return nemesis.Wipe
+	}
+	return row.endedBy
 }
 
 // update calls change under the lock, and returns the row as it is afterwards.
@@ -68,6 +84,11 @@ func (t *nodeTable) move(nodes []string, from, to state) (moved []string) {
 		})
 	}
 	return moved
+}
+
+// HeldAt says that a node waits at a crash point for the next fault.
+func (in *Injector) HeldAt(node, point string) {
+	in.nodes.update(node, func(row *nodeRow) { row.heldAt = point })
 }
 
 // Running returns the nodes that are neither down nor paused.

@@ -31,6 +31,16 @@ func (p processFault) apply(ctx context.Context, in *Injector, f *Fault) (string
 	}
 	victims := in.nodes.move(f.Nodes, running, p.state)
 	f.Nodes = slices.Clone(victims)
+	for _, node := range victims {
+		in.nodes.update(node, func(row *nodeRow) {
+			if row.heldAt != "" {
+				p.evidence += fmt.Sprintf(", and its call %q was held until then", row.heldAt)
+			}
+			if p.state == down {
+				row.endedBy = f.Kind
+			}
+		})
+	}
 	var abrupt, crashed atomic.Bool
 	err := onAll(victims, func(node string) error {
 		err := p.signal(signaller, ctx, node)
@@ -97,18 +107,21 @@ func (in *Injector) dropUnsynced(ctx context.Context, f *Fault) (string, error) 
 		if err := in.endFirstStart(ctx, node); err != nil {
 			return "", err
 		}
-		loss, err := in.Testbed.DropUnsynced(ctx, node, hosting.Cut{Torn: f.Torn, Seed: uint64(in.Seed) + uint64(f.id<<8+i)<<32})
+		loss, err := in.Testbed.DropUnsynced(ctx, node, hosting.Cut{Torn: f.Torn, Folders: f.UnsyncedFolders, Seed: uint64(in.Seed) + uint64(f.id<<8+i)<<32})
 		if err != nil {
 			return "", err
 		}
 		lost.Add(loss)
 	}
-	if lost.Files == 0 {
-		return "; all that it had written was synced", nil
+	evidence := "; all that it had written was synced"
+	if lost.Files > 0 {
+		evidence = fmt.Sprintf("; it lost %s that it had not synced, in %s", display.Count(int(lost.Dropped), "byte"), display.Count(lost.Files, "file"))
 	}
-	evidence := fmt.Sprintf("; it lost %s that it had not synced, in %s", display.Count(int(lost.Dropped), "byte"), display.Count(lost.Files, "file"))
-	if f.Torn {
+	if lost.Files > 0 && f.Torn {
 		evidence += fmt.Sprintf(", and kept %s", display.Number(int(lost.Kept)))
+	}
+	if lost.Names > 0 {
+		evidence += fmt.Sprintf("; it lost %s to folders that it had not synced", display.Count(lost.Names, "change"))
 	}
 	return evidence, nil
 }

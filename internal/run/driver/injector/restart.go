@@ -41,7 +41,10 @@ func (in *Injector) restart(ctx context.Context, id int, nodes []string) error {
 	return onAll(nodes, func(node string) error {
 		waitCtx, cancel := context.WithCancelCause(ctx)
 		wait, began := &startup{cancel: cancel, done: make(chan struct{})}, time.Now()
-		in.nodes.update(node, func(row *nodeRow) { row.state, row.starting = running, wait })
+		if row := in.nodes.get(node); in.Starting != nil {
+			in.Starting(ctx, node, row.lead())
+		}
+		in.nodes.update(node, func(row *nodeRow) { row.state, row.starting, row.endedBy, row.heldAt = running, wait, "", "" })
 		// A node that has forgotten blocks gets them back from its peers within moments of its start.
 		reading, stopReading := context.WithCancel(waitCtx)
 		var reader sync.WaitGroup

@@ -1,0 +1,47 @@
+package hunt
+
+import (
+	"golang.org/x/sync/semaphore"
+
+	"github.com/btjepsen/btjepsen/internal/run/runner"
+)
+
+const (
+	// A worker is added after a run in which tasks waited for a core for less than the first share of
+	// the time, and one leaves after a run with more than the second.
+	lowPressure, highPressure = 0.5, 0.75
+	// mostWorkers keeps a system that mostly waits from taking all of a machine's memory.
+	mostWorkers = 8
+	// wholeEngine is more than there can be workers.
+	wholeEngine = 1 << 30
+)
+
+// engine is one machine and the workers on it. The hunt's lock guards its counts.
+type engine struct {
+	host string
+	// use is held in part by each run, and whole by one that must be alone.
+	use *semaphore.Weighted
+	// fills says that the number of workers follows the CPU pressure.
+	fills             bool
+	workers, failures int
+	// changes counts the workers that came or went. A run that overlaps one says little of the load.
+	changes int
+	// lost is why it was given up.
+	lost error
+}
+
+// wanted is how many workers to add after a run, which began at so many changes. It is -1 if the run's own should leave.
+func (e *engine) wanted(o runner.Outcome, changesBefore int) int {
+	if !e.fills || o.Result == nil || o.Machine == nil || o.Machine.CPUPressure == nil || e.changes != changesBefore {
+		return 0
+	}
+	switch pressure := *o.Machine.CPUPressure; {
+	case pressure < lowPressure/2:
+		return min(e.workers, mostWorkers-e.workers)
+	case pressure < lowPressure:
+		return min(1, mostWorkers-e.workers)
+	case pressure > highPressure && e.workers > 1:
+		return -1
+	}
+	return 0
+}
