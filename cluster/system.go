@@ -120,6 +120,8 @@ type Pace struct {
 	// Skew is how far the system lets a node's wall clock be off. Random clock faults
 	// stay within it. Default 250ms.
 	Skew time.Duration
+	// Dip is how long the head may stay lower in a reorganisation, on a system with HeadDips. Default 1s.
+	Dip time.Duration
 }
 
 // Source says where a system's programs come from, unless the user gives a

@@ -32,6 +32,8 @@ const (
 	linkTime = 20 * time.Second
 	// skew lies within the two hours by which a block may be dated ahead.
 	skew = time.Hour
+	// dip covers the write of all cached outputs, with which btcd begins a reorganisation.
+	dip = 15 * time.Second
 )
 
 // miningAddress pays to the script OP_TRUE, in each network's spelling.
@@ -63,7 +65,7 @@ func (System) Describe() cluster.Description {
 		HeadDips: true, DoubleSpends: true, LiveQuorum: 1, Joiners: true, MakesBlocks: true, Funds: true, Application: bitcoin.Application(),
 		// btcd gives up on a sync peer that has nothing for it only after three and
 		// a half minutes. A run ends as soon as the nodes agree.
-		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute, Skew: skew},
+		Pace: cluster.Pace{Time: 20 * time.Second, Recovery: 5 * time.Minute, Detector: 5 * time.Minute, Skew: skew, Dip: dip},
 	}
 }
 

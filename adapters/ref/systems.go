@@ -3,7 +3,6 @@
 package ref
 
 import (
-
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/refnode"
 	"github.com/btjepsen/btjepsen/internal/refnode/bugs"

@@ -15,6 +15,7 @@ import (
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/base/display"
 	"github.com/btjepsen/btjepsen/internal/observe"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
@@ -57,7 +58,9 @@ No part of a URL is stored or printed.`,
 			if watch.Nodes, err = observe.Connect(client, watch.Head, requests, endpoints); err != nil {
 				return err
 			}
-			watch.Patient = client != "cometbft" && !rawReads
+			if client != "cometbft" && !rawReads {
+				watch.Dip = recorder.UsualDip
+			}
 			watch.WholeDepth = cmd.Flags().Changed("depth")
 			watch.Progress = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), text) }
 			if metrics != "" {

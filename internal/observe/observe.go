@@ -41,8 +41,8 @@ type Watch struct {
 	// WholeDepth insists on it, however long that takes. Otherwise the search
 	// for the anchor gets a tenth of the time.
 	WholeDepth bool
-	// Patient reads ask again when the score falls.
-	Patient bool
+	// Dip is as in recorder.NodeOptions.
+	Dip time.Duration
 	// Claim and Confirmations go into the history's header. The nodes' own copies
 	// of the blocks cost many calls, and are fetched only if the claim needs them.
 	Claim         checker.Claim
@@ -129,7 +129,7 @@ func (s *Series) Record(ctx context.Context, out io.Writer) error {
 		client := &anchored{tree: tree, node: node, left: func(head string) { once.Do(func() { o.leftAnchor(node.Name, head) }) }}
 		client.saw = func(head string) { s.monitor.saw(node.Name, head) }
 		o.clients = append(o.clients, client)
-		o.nodes = append(o.nodes, o.recorder.Node(node.Name, client, recorder.NodeOptions{Patient: w.Patient}))
+		o.nodes = append(o.nodes, o.recorder.Node(node.Name, client, recorder.NodeOptions{Dip: w.Dip}))
 	}
 	o.observe(ctx)
 	s.lost = o.left.Load()

@@ -130,7 +130,7 @@ func (c *Cluster) newRun(ctx context.Context, abort func(error)) (r *run, stop f
 	}
 	for name, client := range c.Clients {
 		r.nodes[name] = r.recorder.Node(name, client, recorder.NodeOptions{
-			Faulty: slices.Contains(r.faulty, name), Patient: c.plan.About.HeadDips && !c.plan.RawReads,
+			Faulty: slices.Contains(r.faulty, name), Dip: c.plan.Dip(),
 			Saw:   func(head *recorder.Block) { r.monitor().Saw(name, head) },
 			Acked: func() { r.monitor().Note(events.Entry{Event: nemesis.EventAck, Node: name}) },
 		})

@@ -18,6 +18,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/suggest"
 	"github.com/btjepsen/btjepsen/internal/base/usage"
 	"github.com/btjepsen/btjepsen/internal/faultspec"
+	"github.com/btjepsen/btjepsen/internal/run/recorder"
 	"github.com/btjepsen/btjepsen/internal/run/workloads"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 	"github.com/btjepsen/btjepsen/internal/runtime/programs"
@@ -99,6 +100,7 @@ func (p *Plan) resolveDefaults() error {
 		Hold: cmp.Or(pace.Hold, 5*time.Second), Recovery: cmp.Or(pace.Recovery, 45*time.Second),
 		Startup: cmp.Or(pace.Startup, time.Minute), Append: cmp.Or(pace.Append, 5*time.Second), Rate: cmp.Or(pace.Rate, 50),
 		Detector: cmp.Or(pace.Detector, 5*time.Minute), Concurrency: pace.Concurrency, Skew: cmp.Or(pace.Skew, 250*time.Millisecond),
+		Dip: cmp.Or(pace.Dip, recorder.UsualDip),
 	}
 	p.System = p.About.Name
 	p.Nodes = cmp.Or(p.Nodes, p.About.Nodes)
@@ -174,6 +176,14 @@ func (p *Plan) checkSizes() error {
 		return errors.New("time, recovery and confirmations must not be negative")
 	}
 	return nil
+}
+
+// Dip is how long reads ask again after a node's head has gone back, or zero.
+func (p *Plan) Dip() time.Duration {
+	if !p.About.HeadDips || p.RawReads {
+		return 0
+	}
+	return p.About.Pace.Dip
 }
 
 // Request says which programs the run needs.

@@ -15,8 +15,8 @@ import (
 type NodeOptions struct {
 	// Faulty nodes' answers do not count towards the state at the healed mark.
 	Faulty bool
-	// Patient reads ask again when the score falls.
-	Patient bool
+	// Dip is how long reads ask again after the head has gone back. With zero they do not.
+	Dip time.Duration
 	// Saw and Acked, unless nil, are told of each head that the node names and each append that it acknowledges.
 	Saw   func(*Block)
 	Acked func()
@@ -36,6 +36,7 @@ type Node struct {
 	// peak is the last head that did not score below the one before: the node's branch.
 	peak                *Block
 	askedAt, answeredAt time.Time
+	dipping             dipping
 	// unable is the cause, if the client could not make its last valid append.
 	unable error
 	// unableAt is the number, among all that were asked, of the last append that the client could not make.

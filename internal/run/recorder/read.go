@@ -11,8 +11,16 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 )
 
-// dipPatience is how long a read waits for a score to come back, once that has ceased to fall.
-const dipPatience = time.Second
+// UsualDip is how long the head may stay lower in a reorganisation, on a system that says no more.
+const UsualDip = time.Second
+
+// dipping follows a dip that no read has outlasted yet.
+type dipping struct {
+	head *Block
+	// fell is when the head last went back, and moved when it last went on since.
+	fell, moved time.Time
+	rising      bool
+}
 
 // Read performs and records one read.
 func (n *Node) Read(ctx context.Context, process int) error {
@@ -56,7 +64,7 @@ func (n *Node) read(ctx context.Context, process int, ask func(context.Context) 
 	r.mu.Unlock()
 
 	head, err := ask(ctx)
-	dip := err == nil && n.Patient && floor != nil && head.Score.Cmp(floor) < 0
+	dip := err == nil && n.Dip > 0 && floor != nil && head.Score.Cmp(floor) < 0
 	if dip {
 		head, err = n.outlastDip(ctx, head, floor, branch)
 	}
@@ -83,6 +91,7 @@ func (n *Node) read(ctx context.Context, process int, ask func(context.Context) 
 	default:
 		r.CopyOK(process, head.ID, dip, own)
 	}
+	n.dipping = dipping{}
 	// A slow read that completes late must not lower the floor; a fall that is recorded does.
 	if dip && head.Score.Cmp(floor) < 0 {
 		n.lastRead, n.peak = head.Score, head
@@ -95,23 +104,34 @@ func (n *Node) read(ctx context.Context, process int, ask func(context.Context) 
 	return nil
 }
 
+// dipLasts reports whether the node has had its time since its head last went back. That time may span several reads.
+func (n *Node) dipLasts(head *Block) bool {
+	now := n.recorder.Watch.Now()
+	n.recorder.mu.Lock()
+	defer n.recorder.mu.Unlock()
+	d := &n.dipping
+	if head != d.head && (d.head == nil || d.head.Extends(head)) {
+		d.fell, d.rising = now, false
+	} else if head != d.head {
+		d.moved, d.rising = now, true
+	}
+	d.head = head
+	// A node takes up the blocks of a branch that it has at once. One that waits between them is making them.
+	return now.Sub(d.fell) >= n.Dip || d.rising && now.Sub(d.moved) >= UsualDip
+}
+
 // outlastDip returns the answer to record. Only a reorganisation excuses a fall,
 // so if the node comes back on the branch that it had, that is the first answer.
 // Otherwise it is the last, be it a failure: a node that is killed in
 // mid-reorganisation has not gone back.
 func (n *Node) outlastDip(ctx context.Context, first *Block, floor *big.Int, branch *Block) (head *Block, err error) {
-	watch := n.recorder.Watch
-	head = first
-	for until := watch.Now().Add(dipPatience); head.Score.Cmp(floor) < 0; {
-		if !watch.Now().Before(until) {
+	for head = first; head.Score.Cmp(floor) < 0; {
+		if n.dipLasts(head) {
 			return head, nil
 		}
 		clock.Sleep(ctx, 20*time.Millisecond)
-		before := head
 		if head, err = n.Head(ctx); err != nil {
 			return nil, err
-		} else if head != before && before.Extends(head) { // it is still undoing blocks, which takes long if they are many or large
-			until = watch.Now().Add(dipPatience)
 		}
 	}
 	if !head.Conflicts(branch) {

@@ -68,7 +68,10 @@ type bench struct {
 func newBench(client *script, patient bool) *bench {
 	b := &bench{}
 	b.rec = recorder.New(history.NewWriter(&b.text, history.Header{System: "test", Nodes: []string{"n"}}), func(err error) { b.broken = err })
-	b.node = b.rec.Node("n", client, recorder.NodeOptions{Patient: patient})
+	b.node = b.rec.Node("n", client, recorder.NodeOptions{})
+	if patient {
+		b.node.Dip = recorder.UsualDip
+	}
 	return b
 }
 
@@ -105,6 +108,23 @@ func TestDips(t *testing.T) {
 			}
 			if r := b.check(t); r.Properties[checker.LocalMonotonicRead].Status != c.want || r.Counts.Dips != c.dips {
 				t.Errorf("%s:\n%s", name, &b.text)
+			}
+		})
+	}
+}
+
+func TestALongDipSpansReadsAndDoesNotCoverMining(t *testing.T) {
+	for stands, want := range map[string]checker.Status{"a": checker.Holds, "x": checker.Violated} {
+		synctest.Test(t, func(t *testing.T) {
+			b := newBench(&script{heads: slices.Concat([]string{"c", "a"}, slices.Repeat([]string{stands}, 200), []string{"y"})}, true)
+			b.node.Dip = 10 * time.Second
+			for range 4 {
+				ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+				_ = b.node.Read(ctx, 0) // the history has the outcome
+				cancel()
+			}
+			if b.check(t).Properties[checker.LocalMonotonicRead].Status != want {
+				t.Errorf("four seconds at %s:\n%s", stands, &b.text)
 			}
 		})
 	}
