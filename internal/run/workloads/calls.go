@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sort"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/btjepsen/btjepsen/app"
@@ -93,12 +94,17 @@ func isOpen(env *Env, node string) bool {
 
 func (w calls) Run(ctx context.Context, env *Env) {
 	var parts sync.WaitGroup
+	var hadLargest atomic.Bool
 	parts.Go(func() {
 		env.atEachNode(ctx, 1<<60, w.mix.Concurrency, w.mix.Rate**w.mix.Appends, func(process int, node string, rng *rand.Rand) {
 			switch {
 			case env.Quiet.Load():
 			case isOpen(env, node):
-				_ = env.call(ctx, process, node, w.draw(rng)) // the history has the outcome
+				call := w.draw(rng)
+				if call.Op == app.Store && !hadLargest.Swap(true) { // even a short run has one
+					call.Padding = w.system.Contract.Padding
+				}
+				_ = env.call(ctx, process, node, call) // the history has the outcome
 			case env.Nodes[node].Latest() != nil && env.calls.mayOpen(2*env.Pace.Append):
 				// A fork or a crash may lose an opening, so it is sent again wherever it is missing.
 				if err := env.call(ctx, process, node, app.Call{Op: app.Open}); env.calls.openingEnded(err) {
@@ -130,16 +136,16 @@ func (w calls) draw(rng *rand.Rand) app.Call {
 	}
 	limits := w.system.Contract
 	call := app.Call{Op: app.Store, From: w.starts()[rng.IntN(storeStarts)], Revert: limits.Reverts && rng.IntN(8) == 0}
-	call.To, call.Padding = call.From+drawLoad(rng, limits.Slots, 16), drawLoad(rng, limits.Padding+1, 256)-1
+	call.To, call.Padding = call.From+drawLoad(rng, limits.Slots, 16, 5), drawLoad(rng, limits.Padding+1, 256, 20)-1
 	if rng.IntN(4) > 0 {
 		call.Value = 1 + rng.Int64N(1_000_000)
 	}
 	return call
 }
 
-// drawLoad stays below small four times in five, so that the largest calls do not fill the chain. One in fifty is at the limit.
-func drawLoad(rng *rand.Rand, most, small int) int {
-	switch n := rng.IntN(50); {
+// drawLoad goes beyond small only once in so many, since large calls fill the chain and every search returns them anew. A tenth of those are at the limit.
+func drawLoad(rng *rand.Rand, most, small, every int) int {
+	switch n := rng.IntN(10 * every); {
 	case n == 0:
 		return most
 	case n < 10:
