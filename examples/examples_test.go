@@ -87,6 +87,7 @@ func TestLitecoinIsECAndProdigal(t *testing.T) {
 func TestCosmosIsSC(t *testing.T) {
 	s := load(t, "cosmos")
 	s.BinDir, s.Workload.Kind = cmp.Or(programs.DirFor("cosmos"), s.BinDir), "bank"
+	s.Allow = []string{string(checker.TrueAnswers)} // CometBFT has a listed failure: it may not index the block at which it is killed
 	if o := livetest.Run(t, s); o.ExitCode() != runner.ExitPass || o.Criterion != checker.SC || o.Counts.InvalidAppends == 0 {
 		t.Errorf("got %s, %+v: %s", o.Criterion, o.Counts, o.Verdict.Reason)
 	}

@@ -36,6 +36,8 @@ func causeOf(o runner.Stored) cause {
 	case first == checker.CleanLogs:
 		_, line, _ := strings.Cut(c.witness.Text, ": ")
 		c.signature = string(first) + ": " + lines.Kind(line)
+	case first == checker.TrueAnswers:
+		c.signature += strings.TrimSuffix(method.FindString(c.witness.Text), ", and")
 	case first.HasDeadline() && halted(o.Result):
 		c.signature += ", and the whole chain stalls"
 	}
@@ -47,6 +49,9 @@ func causeOf(o runner.Stored) cause {
 func halted(r *checker.Result) bool {
 	return r.Properties[checker.CommitsAfterHeal].Status == checker.Violated && r.Figures.LongestStall >= (r.Recovery.Final-r.Recovery.Healed)*3/4
 }
+
+// method finds the node's call in a witness. Each call has an index of its own, with its own defects.
+var method = regexp.MustCompile(` by \S+, and`)
 
 const noAnswer = "no answer"
 

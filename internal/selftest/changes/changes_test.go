@@ -79,6 +79,7 @@ func TestAnOperatorsStepsOnADefinedChain(t *testing.T) {
 	s, err := scenario.Load(examples + "cometbft/scenario.yaml")
 	must.Succeed(t, err)
 	s.Version, s.Nemesis, s.Time, s.NoProbe = old, nil, 0, true
+	s.Allow = []string{string(checker.TrueAnswers)} // CometBFT has a listed failure: it may not index the block at which it stops
 	s.PerNode = map[string]scenario.Settings{"n1": {Version: newer}}
 	s.Steps = []nemesis.Step{
 		{Until: &nemesis.Condition{Height: 3}},
@@ -108,6 +109,7 @@ func TestCosmosUpgradesAtAHalt(t *testing.T) {
 		must.Succeed(t, err)
 		t.Skip("two versions of simd are needed")
 	}
+	s.Allow = []string{string(checker.TrueAnswers)} // as in the test above
 	if o := passes(t, s); len(o.Versions) != 2*len(o.Nodes) {
 		t.Errorf("got the versions %v", o.Versions)
 	}
