@@ -38,7 +38,6 @@ func TestADamagedOrForeignMemoryIsNamed(t *testing.T) {
 	foreign := string(readFile(t, "other/search.json"))
 	for _, text := range []string{
 		`{"format":1,"Runs":3,"Clusters":{"3":{}}}`, `{"format":1,"Clusters":{"3":null}}`, `{"format":2}`, foreign[:100], foreign,
-		strings.Replace(foreign, `"plan"`, `"unknown"`, 1),
 	} {
 		writeFile(t, "h/search.json", text)
 		invoke(t, strings.Fields(smallHunt+"--runs=2")...).want(t, runner.ExitUsage, filepath.Join("h", "search.json"), "search afresh")

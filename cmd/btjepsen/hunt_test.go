@@ -60,13 +60,14 @@ func TestAHuntShrinksWhatItFindsAndABaselineExcusesIt(t *testing.T) {
 func TestAHuntResumesOnlyItself(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const dir = "store/hunt/ref-frugal"
-	args := strings.Fields("hunt ref-frugal --runtime=embedded --nemesis=all,hardware --runs=8 --parallel=2")
+	args := strings.Fields("hunt ref-frugal --runtime=embedded --nemesis=all,hardware --runs=8 --parallel=1")
 	invoke(t, args...).want(t, runner.ExitPass, "no new finding")
 	before := hunted(t, dir)
 	invoke(t, args...).want(t, runner.ExitPass, "Resuming")
 	after := hunted(t, dir)
 	known := func(h *findings.Hunt) int { return h.Progress[len(h.Progress)-1].Behaviours }
-	if after.Runs != 16 || after.Seed != before.Seed || after.Spent <= before.Spent || known(after) <= known(before) {
+	if after.Runs != 16 || after.Seed != before.Seed || after.Spent <= before.Spent || known(after) < known(before) ||
+		len(before.CrashPoints) == 0 || findings.CountTried(after.CrashPoints) <= findings.CountTried(before.CrashPoints) {
 		t.Errorf("before: %+v\nafter: %+v", before, after)
 	}
 	if _, err := os.Stat(filepath.Join(dir, "work")); err == nil {

@@ -50,6 +50,9 @@ func (r *run) takeUntil(ctx, waiting context.Context, step *nemesis.Step, done *
 		err = r.perform(ctx, waiting, step, done)
 	} else if waiting.Err() != nil {
 		err = cmp.Or(ctx.Err(), ErrCalledOff)
+		for _, node := range step.Nodes {
+			r.faults.HeldAt(node, "")
+		}
 	}
 	if failure := r.disarm(ctx, step.When); failure != nil {
 		return failure

@@ -72,7 +72,7 @@ func (p *Points) Reach(call Call, file string) <-chan struct{} {
 		p.held, p.released = point, make(chan struct{})
 		return p.released
 	}
-	if p.shown == nil {
+	if p.shown == nil || len(p.shown) >= mostFiles {
 		p.shown = map[string]bool{}
 	}
 	if p.shown[point], p.last[file] = true, (lastCall{last.masked, call}); call == Rename || call == Remove {

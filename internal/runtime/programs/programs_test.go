@@ -7,7 +7,9 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"runtime"
 	"testing"
 
 	"github.com/btjepsen/btjepsen/internal/testkit/must"
@@ -66,6 +68,24 @@ func TestInstallKeepsOutOfTheUsersBinFolder(t *testing.T) {
 		if _, stray := os.Stat(filepath.Join(home, "bin")); err != nil || stray == nil || VersionOf(file) != "v1.0.0" {
 			t.Errorf("%s: got %s, %v; the bin folder: %v", arch, file, err, stray)
 		}
+	}
+}
+
+func TestARaceBuildIsKeptApartAndReportsARace(t *testing.T) {
+	if _, err := exec.LookPath("gcc"); err != nil || runtime.GOOS != "linux" || testing.Short() {
+		t.Skip("needs Linux and a C compiler, and is left out by -short")
+	}
+	const racy = "package main\nvar n int\nfunc main() { done := make(chan bool); go func() { n++; close(done) }(); n++; <-done }"
+	publish(t, goHome(t), "example.com/node", "v1.0.0", map[string]string{"go.mod": "module example.com/node\n", "main.go": racy})
+	for _, race := range []bool{false, true} {
+		file, err := Build{Package: "example.com/node", Version: "v1.0.0", Arch: runtime.GOARCH, Race: race}.Install(t.Context(), func(string) {})
+		must.Succeed(t, err)
+		if out, _ := exec.Command(file).CombinedOutput(); bytes.Contains(out, []byte("DATA RACE")) != race {
+			t.Errorf("with race %t it printed %q", race, out)
+		}
+	}
+	if err := (Build{Arch: "another", Race: true}).CanInstall(); err == nil {
+		t.Error("a race build for another architecture is not refused")
 	}
 }
 
