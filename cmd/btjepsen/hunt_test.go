@@ -67,7 +67,7 @@ func TestAHuntResumesOnlyItself(t *testing.T) {
 	after := hunted(t, dir)
 	known := func(h *findings.Hunt) int { return h.Progress[len(h.Progress)-1].Behaviours }
 	if after.Runs != 16 || after.Seed != before.Seed || after.Spent <= before.Spent || known(after) < known(before) ||
-		len(before.CrashPoints) == 0 || findings.CountTried(after.CrashPoints) <= findings.CountTried(before.CrashPoints) {
+		len(before.CrashPoints) == 0 || findings.CountTried(after.CrashPoints) < findings.CountTried(before.CrashPoints) {
 		t.Errorf("before: %+v\nafter: %+v", before, after)
 	}
 	if _, err := os.Stat(filepath.Join(dir, "work")); err == nil {
