@@ -16,10 +16,9 @@ const UsualDip = time.Second
 
 // dipping follows a dip that no read has outlasted yet.
 type dipping struct {
-	head *Block
-	// fell is when the head last went back, and moved when it last went on since.
+	head, lowest *Block
+	// fell is when the head reached the lowest, and moved when it last changed.
 	fell, moved time.Time
-	rising      bool
 }
 
 // Read performs and records one read.
@@ -104,20 +103,20 @@ func (n *Node) read(ctx context.Context, process int, ask func(context.Context) 
 	return nil
 }
 
-// dipLasts reports whether the node has had its time since its head last went back. That time may span several reads.
+// dipLasts reports whether the node has had its time since its head reached its lowest. That time may span several reads.
 func (n *Node) dipLasts(head *Block) bool {
 	now := n.recorder.Watch.Now()
 	n.recorder.mu.Lock()
 	defer n.recorder.mu.Unlock()
 	d := &n.dipping
-	if head != d.head && (d.head == nil || d.head.Extends(head)) {
-		d.fell, d.rising = now, false
-	} else if head != d.head {
-		d.moved, d.rising = now, true
+	if d.lowest == nil || head != d.lowest && d.lowest.Extends(head) {
+		d.lowest, d.fell = head, now
 	}
-	d.head = head
+	if head != d.head {
+		d.head, d.moved = head, now
+	}
 	// A node takes up the blocks of a branch that it has at once. One that waits between them is making them.
-	return now.Sub(d.fell) >= n.Dip || d.rising && now.Sub(d.moved) >= UsualDip
+	return now.Sub(d.fell) >= n.Dip || head != d.lowest && now.Sub(d.moved) >= UsualDip
 }
 
 // outlastDip returns the answer to record. Only a reorganisation excuses a fall,

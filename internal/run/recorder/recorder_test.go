@@ -91,13 +91,14 @@ func TestDips(t *testing.T) {
 		want    checker.Status
 		dips    int
 	}{
-		"a reorganisation":       {[]string{"b", "a", "a", "y"}, true, checker.Holds, 1},
-		"one to an equal score":  {[]string{"b", "a", "x"}, true, checker.Holds, 1},
-		"a slow one":             {slices.Concat([]string{"c"}, slices.Repeat([]string{"b"}, 40), slices.Repeat([]string{"a"}, 40), []string{"y"}), true, checker.Holds, 1},
-		"a stale answer":         {[]string{"b", "a", "a", "c"}, true, checker.Violated, 1},
-		"one from an old branch": {[]string{"c", "x", "c"}, true, checker.Violated, 1},
-		"raw":                    {[]string{"b", "a", "a", "y"}, false, checker.Violated, 0},
-		"a fall that lasts":      {[]string{"b", "a"}, true, checker.Violated, 1},
+		"a reorganisation":         {[]string{"b", "a", "a", "y"}, true, checker.Holds, 1},
+		"one to an equal score":    {[]string{"b", "a", "x"}, true, checker.Holds, 1},
+		"a slow one":               {slices.Concat([]string{"c"}, slices.Repeat([]string{"b"}, 40), slices.Repeat([]string{"a"}, 40), []string{"y"}), true, checker.Holds, 1},
+		"one that goes to and fro": {slices.Concat([]string{"c"}, slices.Repeat([]string{"b", "a"}, 100), []string{"y"}), true, checker.Violated, 1},
+		"a stale answer":           {[]string{"b", "a", "a", "c"}, true, checker.Violated, 1},
+		"one from an old branch":   {[]string{"c", "x", "c"}, true, checker.Violated, 1},
+		"raw":                      {[]string{"b", "a", "a", "y"}, false, checker.Violated, 0},
+		"a fall that lasts":        {[]string{"b", "a"}, true, checker.Violated, 1},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			b := newBench(&script{heads: c.heads}, c.patient)
