@@ -126,10 +126,7 @@ func (s *Rounds) Next() []Step {
 	for range s.links {
 		kinds = append(kinds, s.nextLink())
 	}
-	// A partition goes last, as it would hide the others' effect from the link check.
-	if kinds = slices.Compact(kinds); len(kinds) == 2 && kinds[0] == Partition {
-		slices.Reverse(kinds)
-	}
+	kinds = partitionLast(slices.Compact(kinds))
 	if s.nextOther != nil {
 		kinds = append(kinds, s.nextOther())
 	}
@@ -149,6 +146,14 @@ func (s *Rounds) Next() []Step {
 	}
 	last.After, last.For = s.around(s.hold/6), s.around(s.hold*2/3)
 	return append(round, Step{After: s.around(s.hold / 6), Heal: true})
+}
+
+// partitionLast orders a pair of faults, since a partition would hide the other's effect from the link check.
+func partitionLast(kinds []Kind) []Kind {
+	if len(kinds) == 2 && kinds[0] == Partition {
+		slices.Reverse(kinds)
+	}
+	return kinds
 }
 
 func (s *Rounds) around(d time.Duration) time.Duration {

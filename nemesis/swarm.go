@@ -4,8 +4,6 @@ import (
 	"math"
 	"slices"
 	"time"
-
-	"github.com/btjepsen/btjepsen/internal/faultspec"
 )
 
 const (
@@ -42,11 +40,7 @@ func (s *Rounds) nextOfSwarm() (round []Step) {
 			long = append(long, among[rng.IntN(len(among))])
 		}
 	}
-	// A partition goes last, as it would hide the other's effect from the link check.
-	if len(long) == 2 && long[0] == Partition {
-		slices.Reverse(long)
-	}
-	for _, kind := range long {
+	for _, kind := range partitionLast(long) {
 		round = append(round, Step{Fault: s.strong(kind)})
 	}
 	inside, left := s.briefFaults(long, hold, rng.IntN(mostBriefFaults+1))
@@ -60,7 +54,7 @@ func (w *swarm) fitting(inForce []Kind) []Kind {
 	return slices.DeleteFunc(slices.Clone(w.kinds), func(kind Kind) bool {
 		return kind == Wipe && w.wiped || slices.ContainsFunc(inForce, func(other Kind) bool {
 			// A node takes one message fault at a time, and only while it answers.
-			return kind == other && kind != Partition && !kind.OnProcesses() || kind.OnMessages() && !other.OnLinks() || other.OnMessages() && kind.spec().Has(faultspec.FailsCalls)
+			return kind == other && kind != Partition && !kind.OnProcesses() || kind.OnMessages() && !other.OnLinks() || other.OnMessages() && kind.FailsCalls()
 		})
 	})
 }

@@ -115,6 +115,11 @@ func (f *Finding) Rate() string {
 	return fmt.Sprintf("%d of %d", f.Reproduced, f.Repeats)
 }
 
+// Index is the place of the finding with a signature, or -1.
+func (h *Hunt) Index(signature string) int {
+	return slices.IndexFunc(h.Findings, func(f *Finding) bool { return f.Signature == signature })
+}
+
 // New counts the findings that no baseline has.
 func (h *Hunt) New() (n int) {
 	for _, f := range h.Findings {

@@ -189,7 +189,7 @@ func (h *hunt) narrow(ctx context.Context) error {
 
 func (h *hunt) known(signature string) bool {
 	return slices.ContainsFunc(h.Baselines, func(b *findings.Hunt) bool {
-		return b.System == h.system && slices.ContainsFunc(b.Findings, func(f *findings.Finding) bool { return f.Signature == signature })
+		return b.System == h.system && b.Index(signature) >= 0
 	})
 }
 

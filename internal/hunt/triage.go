@@ -37,7 +37,7 @@ const (
 // needsRepeat reports whether a violation is new, and one that a busy machine could have caused. It needs the lock.
 func (w *worker) needsRepeat(o runner.Outcome) bool {
 	c := causeOf(o.Stored)
-	return c.timed && !w.known(c.signature) && !slices.ContainsFunc(w.record.Findings, func(f *findings.Finding) bool { return f.Signature == c.signature })
+	return c.timed && !w.known(c.signature) && w.record.Index(c.signature) < 0
 }
 
 // repeatAlone waits for the other runs on the engine to end, and reports whether the run's steps then fail in such a way again.
@@ -56,7 +56,7 @@ func (w *worker) repeatAlone(ctx context.Context, o runner.Outcome) (bool, error
 // group adds a violation to the finding that has its signature, or makes it a new one. It needs the lock.
 func (w *worker) group(asked search.Trial, o runner.Outcome) error {
 	c := causeOf(o.Stored)
-	at := slices.IndexFunc(w.record.Findings, func(f *findings.Finding) bool { return f.Signature == c.signature })
+	at := w.record.Index(c.signature)
 	if at >= 0 && !w.gone(w.record.Findings[at]) {
 		w.record.Findings[at].Seen++
 		return nil

@@ -39,6 +39,3 @@ func Kind(line string) string {
 	words := Words(line)
 	return strings.Join(words[:min(len(words), kindWords)], " ")
 }
-
-// Pattern returns a regular expression that matches every line of a Kind.
-func Pattern(kind string) string { return strings.ReplaceAll(kind, " ", ".*") }
