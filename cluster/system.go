@@ -68,6 +68,8 @@ type Description struct {
 	Joiners bool
 	// Validators, unless nil, says that the Deployment is a ValidatorChanger.
 	Validators *Validators
+	// Maintenance lists commands that an operator may run on the data of any stopped node, which must then go on.
+	Maintenance [][]string
 	// Unsupported maps a fault that the system cannot take to the reason.
 	Unsupported map[string]string
 	// NoInvalidAppends says that the client cannot honour Append.Invalid.
@@ -148,7 +150,7 @@ type Source struct {
 }
 
 // An Adjuster is a System whose claim or pace depends on its options or its size.
-// In d, Nodes is the count asked for.
+// In d, Nodes is the count asked for, and Source.Version the version.
 type Adjuster interface {
 	Adjust(d Description, options Options) (Description, error)
 }

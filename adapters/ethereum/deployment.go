@@ -49,8 +49,7 @@ func (system) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 		d.nodes = append(d.nodes, cluster.Node{Name: m.Name, TwinOf: m.TwinOf, Producer: true, Files: files, Processes: []cluster.Process{
 			{Name: "geth", Pprof: gethnode.PprofPort, Command: slices.Concat([]string{
 				"geth", "--config", "geth.toml", "--datadir", gethDir, "--networkid", strconv.Itoa(chainID), "--authrpc.jwtsecret", "jwt.hex",
-				"--gcmode", setup.Options["gcmode"],
-			}, gethnode.StateFlags(setup.Options["gcmode"]), d.Flags(m))},
+			}, gethnode.StorageFlags(setup.Version, setup.Options), d.Flags(m))},
 			{Name: "beacon", Pprof: beaconPprofPort, Command: slices.Concat([]string{
 				"beacon-chain", "--datadir", "consensus", "--genesis-state", stateFile, "--contract-deployment-block", "0",
 				"--execution-endpoint", "http://127.0.0.1:8551", "--jwt-secret", "jwt.hex",

@@ -84,7 +84,7 @@ func (d *deployment) genesis(ctx context.Context, setup cluster.Setup) (cluster.
 	if err != nil {
 		return nil, fmt.Errorf("making the genesis state: %w", err)
 	}
-	files, err := gethnode.Initialise(ctx, setup, gethDir, made.Files["out.json"], gethnode.StateFlags(setup.Options["gcmode"])...)
+	files, err := gethnode.Initialise(ctx, setup, gethDir, made.Files["out.json"], gethnode.SchemeFlags(setup.Version, setup.Options)...)
 	if err != nil {
 		return nil, err
 	}

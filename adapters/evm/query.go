@@ -212,10 +212,14 @@ func (c *Client) status(ctx context.Context, rng *rand.Rand) (app.Answer, error)
 	if err := c.rpc.Call(ctx, nil, a.Method); err != nil && !jsonrpc.IsAnswer(err) {
 		return a, err
 	}
-	a.Method = "eth_getBlockByNumber"
-	for _, name := range []string{"finalized", "latest"} {
+	a.Method = []string{"eth_getBlockByNumber", "eth_getHeaderByNumber"}[rng.IntN(2)]
+	for _, name := range []string{[]string{"finalized", "safe"}[rng.IntN(2)], "latest"} {
 		var b *numbered
-		if err := c.rpc.Call(ctx, &b, a.Method, name, false); err != nil && !jsonrpc.IsAnswer(err) {
+		params := []any{name}
+		if a.Method == "eth_getBlockByNumber" {
+			params = append(params, false)
+		}
+		if err := c.rpc.Call(ctx, &b, a.Method, params...); err != nil && !jsonrpc.IsAnswer(err) {
 			return a, err
 		} else if b != nil {
 			a.Heights = append(a.Heights, app.NamedHeight{Name: name, Height: int(b.Number.Int64())})

@@ -7,6 +7,7 @@ import (
 	"crypto/cipher"
 	"crypto/pbkdf2"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -18,14 +19,19 @@ import (
 	"golang.org/x/crypto/sha3"
 
 	"github.com/btjepsen/btjepsen/adapters/evm"
+	"github.com/btjepsen/btjepsen/adapters/internal/gethnode"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
+	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 )
 
 // password guards nothing: the keys are derived from the nodes' names.
 const password = "btjepsen"
 
 const signerCount = 5
+
+// snapSyncTime is enough for a small chain, and bounds the wait of a node that reaches no peer.
+const snapSyncTime = 5 * time.Second
 
 // Clique returns the system geth-clique.
 func Clique() cluster.System { return clique{} }
@@ -37,8 +43,8 @@ func (clique) Describe() cluster.Description {
 		Name: "geth-clique", Summary: "go-ethereum with proof of authority",
 		Claim: cliqueClaim(signerCount), Guarantees: guarantees,
 		Source: source("v1.13.15", "v1.10.19", "v1.13.15"), Nodes: signerCount, MinNodes: 2, Twins: true, HeadDips: true, DoubleSpends: true, Application: evm.Application(), Funds: true,
-		Joiners: true, Validators: &cluster.Validators{Followers: true},
-		Options: []cluster.Option{gcMode, {Name: "period", Default: "1", Help: "seconds between blocks"}},
+		Joiners: true, Maintenance: maintenance, Validators: &cluster.Validators{Followers: true},
+		Options: append(storageOptions(), gethnode.Scheme, cluster.Option{Name: "period", Default: "1", Help: "seconds between blocks"}),
 		Pace:    cluster.Pace{Block: time.Second, Recovery: recovery, Detector: detector, Skew: skew},
 	}
 }
@@ -58,7 +64,7 @@ func (clique) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 	d.Pace.Append = 5 * d.Pace.Block
 	d.Pace.Startup = time.Minute + 3*time.Duration(resting(d.Nodes))*d.Pace.Block
 	d.Pace.Recovery = max(recovery, 20*d.Pace.Block)
-	return d, err
+	return d, errors.Join(err, gethnode.CheckStorage(d.Source.Version, options))
 }
 
 func (clique) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {
@@ -112,7 +118,21 @@ func (d *signers) Started(ctx context.Context, node string) error {
 	if err := d.vote(ctx, m); err != nil {
 		return err
 	}
+	m.awaitFirstBlock(ctx)
 	return m.RPC.Call(ctx, nil, "miner_start")
+}
+
+// awaitFirstBlock gives a node in snap sync a moment to get its blocks, since sealing would switch that sync off.
+func (m *member) awaitFirstBlock(ctx context.Context) {
+	if !m.snap.Load() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, snapSyncTime)
+	defer cancel()
+	var height jsonrpc.Number
+	for m.RPC.Call(ctx, &height, "eth_blockNumber") == nil && height.Sign() == 0 {
+		clock.Sleep(ctx, 50*time.Millisecond)
+	}
 }
 
 // Bootstrap starts the signers once they all reach each other, lest each seal a first block of its own.

@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/mod/semver"
-
 	"github.com/btjepsen/btjepsen/adapters/evm"
 	"github.com/btjepsen/btjepsen/adapters/internal/gethnode"
 	"github.com/btjepsen/btjepsen/cluster"
@@ -36,14 +34,14 @@ func (devnet) Describe() cluster.Description {
 	d := cluster.Description{
 		Name: "geth-devnet", Summary: "Current go-ethereum, with btjepsen as its consensus layer",
 		Claim: cluster.Claim{Criterion: "EC"}, Guarantees: guarantees, Views: []string{"head=finalized"},
-		Source: source("v1.17.10", "v1.15.0", "v1.17.10"), Nodes: 4, HeadDips: true, DoubleSpends: true, Application: evm.Application(), Joiners: true,
+		Source: source("v1.17.10", "v1.15.0", "v1.17.10"), Nodes: 4, HeadDips: true, DoubleSpends: true, Application: evm.Application(), Joiners: true, Maintenance: maintenance,
 		Options: []cluster.Option{
 			{Name: "head", Default: "latest", Choices: []string{"latest", "finalized"}, Variants: []string{"finalized"}, Help: "the block that a read returns"},
 			{Name: "interval", Default: "1s", Help: "time between blocks; below 1s their timestamps outrun the clock"},
 			{Name: "finality", Default: engineapi.Auto, Help: "blocks by which the finalized one is behind; auto is 16, or 2 with head=finalized"},
 			{Name: "length", Default: "0", Variants: []string{"100", "300"}, Help: "blocks that the chain has when the run begins; geth syncs and recovers differently below 128"},
 			{Name: "fork", Default: engineapi.Auto, Choices: []string{engineapi.Auto, "prague", "osaka"}, Help: "the rules of the chain; auto is the newest that the version knows"},
-			{Name: gcMode.Name, Default: gcMode.Default, Choices: gcMode.Choices, Variants: gcMode.Variants, Help: gcMode.Help},
+			gethnode.GCMode, gethnode.Scheme, gethnode.Sync, gethnode.Cache,
 		},
 		Channels: map[string][]int{"execution": {gethnode.PeerPort}},
 		Pace:     cluster.Pace{Time: 20 * time.Second, Hold: 4 * time.Second, Recovery: recovery, Detector: detector, Skew: skew},
@@ -59,7 +57,7 @@ func (devnet) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 		d.Claim, d.Pace.Concurrency = cluster.Claim{Criterion: "SC", K: 1}, 4
 	}
 	d.Pace.Startup = time.Minute + time.Duration(c.Length*d.Nodes)*50*time.Millisecond
-	return engineapi.Describe(d, d.Nodes, options["head"], c.Interval, c.Finality), err
+	return engineapi.Describe(d, d.Nodes, options["head"], c.Interval, c.Finality), errors.Join(err, gethnode.CheckStorage(d.Source.Version, options))
 }
 
 func engineConfig(options cluster.Options) (c engineapi.Config, err error) {
@@ -97,13 +95,8 @@ func (devnet) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment
 	if err != nil {
 		return nil, err
 	}
-	d.database, err = gethnode.Initialise(ctx, setup, dataDir, genesis, gethnode.StateFlags(setup.Options[gcMode.Name])...)
+	d.database, err = gethnode.Initialise(ctx, setup, dataDir, genesis, gethnode.SchemeFlags(setup.Version, setup.Options)...)
 	return d, err
-}
-
-// before reports whether a version is older than another. A program that the user brings may state none, and counts as new.
-func before(version, other string) bool {
-	return semver.IsValid(version) && semver.Compare(version, other) < 0
 }
 
 // genesis is that of geth's development chain, with our accounts and without the forks that are still being made.
@@ -113,7 +106,7 @@ func (d *driven) genesis(ctx context.Context) ([]byte, error) {
 		return nil, err
 	}
 	forks := []string{"shanghai", "cancun", "prague"}
-	if fork := d.setup.Options["fork"]; fork == "osaka" || fork == engineapi.Auto && dev.Config["osakaTime"] != nil && !before(d.setup.Version, firstWithOsaka) {
+	if fork := d.setup.Options["fork"]; fork == "osaka" || fork == engineapi.Auto && dev.Config["osakaTime"] != nil && !gethnode.Before(d.setup.Version, firstWithOsaka) {
 		forks = append(forks, "osaka")
 	}
 	maps.DeleteFunc(dev.Config, func(key string, _ json.RawMessage) bool { return strings.HasSuffix(key, "Time") })
@@ -148,19 +141,19 @@ func (d *driven) Nodes() []cluster.Node {
 func (d *driven) Configure(name string, s cluster.Settings) (cluster.Node, error) {
 	m, files, api := d.Member(name), maps.Clone(d.database), []string{"testing"}
 	files["config.toml"], files["jwt.hex"] = []byte(gethnode.Config), []byte(engineapi.Secret(name))
-	if before(s.Version, firstWithTesting) {
+	if gethnode.Before(s.Version, firstWithTesting) {
 		api = nil
 	}
 	return cluster.Node{
 		Name: name, Producer: !m.Joiner, Joiner: m.Joiner, Files: files, Pprof: gethnode.PprofPort,
 		Command: slices.Concat([]string{
 			"geth", "--config", "config.toml", "--datadir", dataDir, "--networkid", strconv.Itoa(devnetChainID), "--authrpc.jwtsecret", "jwt.hex",
-			"--gcmode", s.Options[gcMode.Name], "--miner.gasprice", "1",
+			"--miner.gasprice", "1",
 			// Otherwise a node sends its clients' transactions again each minute, and so would bring back a dropped one.
 			"--txpool.nolocals",
 			// On disk, the pool of blobs slows a node's start.
 			"--blobpool.datadir=",
-		}, gethnode.StateFlags(s.Options[gcMode.Name]), d.Flags(m, api...)),
+		}, gethnode.StorageFlags(s.Version, s.Options), d.Flags(m, api...)),
 	}, nil
 }
 

@@ -2,11 +2,13 @@ package geth
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
 
 	"github.com/btjepsen/btjepsen/adapters/evm"
+	"github.com/btjepsen/btjepsen/adapters/internal/gethnode"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
 	"github.com/btjepsen/btjepsen/internal/mining"
@@ -23,10 +25,10 @@ func (ethash) Describe() cluster.Description {
 		Claim: cluster.Claim{Criterion: "EC"}, Guarantees: guarantees, PaperRow: "Ethereum",
 		Caveat: "Ethash with the test-size data set: a real nonce search and seal check, over 32 KiB.",
 		Source: source("v1.10.23", "v1.10.19", "v1.10.23"), Nodes: 5, MinNodes: 2, HeadDips: true, DoubleSpends: true, Application: evm.Application(), Funds: true, LiveQuorum: 1, Joiners: true,
-		Options: []cluster.Option{gcMode, {
+		Options: append(storageOptions(), cluster.Option{
 			Name: "interval", Default: "1500ms",
 			Help: "mean time between blocks; below 1s their timestamps outrun the clock",
-		}},
+		}),
 		Pace: cluster.Pace{Block: 1500 * time.Millisecond, Hold: 6 * time.Second, Recovery: recovery, Detector: detector, Skew: skew},
 	}
 }
@@ -36,7 +38,7 @@ func (ethash) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 	interval, err := options.Duration("interval")
 	d.Pace.Block = max(d.Pace.Block, interval)
 	d.Pace.Append, d.Pace.Recovery = max(5*time.Second, 3*interval), max(recovery, 20*interval)
-	return d, err
+	return d, errors.Join(err, gethnode.CheckStorage(d.Source.Version, options))
 }
 
 func (ethash) Plan(ctx context.Context, setup cluster.Setup) (cluster.Deployment, error) {

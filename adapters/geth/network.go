@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/btjepsen/btjepsen/adapters/evm"
@@ -31,10 +32,14 @@ const (
 // A transaction's nonce is good once.
 var guarantees = []string{"no_duplicate"}
 
-var gcMode = cluster.Option{
-	Name: "gcmode", Default: "full", Choices: []string{"full", "archive"}, PerNode: true, Variants: []string{"archive"},
-	Help: "full keeps recent state in memory only; archive writes all of it",
+// storageOptions are those of the older geths. Their default scheme suits an archive too, so their nodes may differ in that.
+func storageOptions() []cluster.Option {
+	gcMode := gethnode.GCMode
+	gcMode.PerNode = true
+	return []cluster.Option{gcMode, gethnode.Sync, gethnode.Cache}
 }
+
+var maintenance = [][]string{{"geth", "--datadir", dataDir, "db", "compact"}}
 
 func source(version, oldest, newest string) cluster.Source {
 	return cluster.Source{Programs: []string{"geth"}, Package: gethnode.Package, Version: version, Oldest: oldest, Newest: newest}
@@ -45,6 +50,8 @@ type member struct {
 	*gethnode.Member
 	node   cluster.Node
 	sealer *evm.Key // twins share it
+	// snap says that it was last laid out for snap sync.
+	snap atomic.Bool
 }
 
 // network is what Ethash and Clique deployments have in common.
@@ -52,13 +59,14 @@ type network struct {
 	*gethnode.Network
 	members []*member
 	byName  map[string]*member
+	planned cluster.Settings
 }
 
 func newNetwork(setup cluster.Setup) *network {
-	n := &network{Network: gethnode.New(setup), byName: map[string]*member{}}
+	n := &network{Network: gethnode.New(setup), byName: map[string]*member{}, planned: cluster.Settings{Version: setup.Version, Options: setup.Options}}
 	sealers := sealerKeys(setup.Nodes + setup.Joiners)
 	for _, geth := range n.Members {
-		m := &member{geth, cluster.Node{Name: geth.Name, TwinOf: geth.TwinOf, Producer: true, Joiner: geth.Joiner}, sealers[geth.Original]}
+		m := &member{Member: geth, node: cluster.Node{Name: geth.Name, TwinOf: geth.TwinOf, Producer: true, Joiner: geth.Joiner}, sealer: sealers[geth.Original]}
 		n.members, n.byName[m.Name] = append(n.members, m), m
 	}
 	return n
@@ -74,14 +82,14 @@ func sealerKeys(count int) []*evm.Key {
 	return keys
 }
 
-// configure gives every node its command and a database that holds the genesis block.
+// configure gives every node its command, short of the flags for storage, and a database that holds the genesis block.
 func (n *network) configure(ctx context.Context, setup cluster.Setup, g genesis, toml string) error {
 	g.Config.ChainID, g.GasLimit, g.Alloc = chainID, gasLimit, n.Funds()
 	text, err := json.Marshal(g)
 	if err != nil {
 		return err
 	}
-	database, err := gethnode.Initialise(ctx, setup, dataDir, text)
+	database, err := gethnode.Initialise(ctx, setup, dataDir, text, gethnode.SchemeFlags(setup.Version, setup.Options)...)
 	if err != nil {
 		return err
 	}
@@ -95,7 +103,6 @@ func (n *network) configure(ctx context.Context, setup cluster.Setup, g genesis,
 		m.node.Pprof = gethnode.PprofPort
 		m.node.Command = append([]string{
 			"geth", "--config", "config.toml", "--datadir", dataDir, "--networkid", strconv.Itoa(chainID),
-			"--gcmode", setup.Options[gcMode.Name],
 			"--miner.etherbase", m.sealer.Address(), "--miner.gasprice", "1", "--miner.recommit", "1s",
 		}, n.Flags(m.Member, api...)...)
 	}
@@ -105,7 +112,7 @@ func (n *network) configure(ctx context.Context, setup cluster.Setup, g genesis,
 func (n *network) Nodes() []cluster.Node {
 	nodes := make([]cluster.Node, len(n.members))
 	for i, m := range n.members {
-		nodes[i] = m.node
+		nodes[i], _ = n.Configure(m.Name, n.planned) // it cannot fail
 	}
 	return nodes
 }
@@ -113,8 +120,8 @@ func (n *network) Nodes() []cluster.Node {
 // Configure implements cluster.Configurer.
 func (n *network) Configure(name string, s cluster.Settings) (cluster.Node, error) {
 	node := n.byName[name].node
-	node.Command = slices.Clone(node.Command)
-	node.Command[slices.Index(node.Command, "--gcmode")+1] = s.Options[gcMode.Name]
+	n.byName[name].snap.Store(s.Options[gethnode.Sync.Name] == "snap")
+	node.Command = slices.Concat(node.Command, gethnode.StorageFlags(s.Version, s.Options))
 	return node, nil
 }
 

@@ -51,14 +51,6 @@ func DevGenesis(ctx context.Context, host cluster.Host) (g Genesis, err error) {
 	return g, nil
 }
 
-// StateFlags chooses the hash scheme for an archive, the only one under which geth writes every state at once.
-func StateFlags(gcMode string) []string {
-	if gcMode == "archive" {
-		return []string{"--state.scheme", "hash"}
-	}
-	return nil
-}
-
 // Initialise returns the database that `geth init` makes of a genesis file, under dir.
 func Initialise(ctx context.Context, host cluster.Host, dir string, genesis []byte, flags ...string) (cluster.Files, error) {
 	done, err := host.RunJob(ctx, cluster.Job{

@@ -83,7 +83,7 @@ func (n *Network) Flags(m *Member, more ...string) []string {
 		"--nodiscover", "--nat", "none", "--netrestrict", n.subnet, "--nodekeyhex", fmt.Sprintf("%x", m.p2p.Secret()),
 		// With room for more peers than exist, a node waits ten seconds before it syncs.
 		"--maxpeers", strconv.Itoa(len(n.Members) - 1),
-		"--syncmode", "full", "--cache", "64", "--ipcdisable", "--pprof",
+		"--ipcdisable", "--pprof",
 		"--http", "--http.api", strings.Join(append([]string{usual, "admin"}, more...), ","),
 		"--ws", "--ws.port", strconv.Itoa(RPCPort), "--ws.api", usual,
 	}

@@ -87,10 +87,25 @@ func (p *Plan) resolveOptions() (err error) {
 		err = errors.Join(err, suggest.OneOf(p.About.Name+" option", name, slices.Sorted(maps.Keys(options))))
 	}
 	p.Options, p.About.Nodes = options, cmp.Or(max(p.Nodes, 0), p.About.Nodes)
-	if adjuster, ok := p.Adapter.(cluster.Adjuster); ok && err == nil {
-		p.About, err = adjuster.Adjust(p.About, options)
+	if err == nil {
+		p.About, err = p.adjust(p.About, options)
 	}
 	return err
+}
+
+// adjust shows the system the scenario's version, and leaves the choice of the programs to resolvePrograms.
+func (p *Plan) adjust(about cluster.Description, options cluster.Options) (cluster.Description, error) {
+	adjuster, ok := p.Adapter.(cluster.Adjuster)
+	if !ok {
+		return about, nil
+	}
+	usual, asked := about.Source, about
+	asked.Source.Version = cmp.Or(p.Version, usual.Version)
+	adjusted, err := adjuster.Adjust(asked, options)
+	if adjusted.Source.Package == usual.Package {
+		adjusted.Source.Version = usual.Version
+	}
+	return adjusted, err
 }
 
 func (p *Plan) resolveDefaults() error {

@@ -181,8 +181,8 @@ func (p *Plan) checkOptions(options map[string]string) error {
 			return suggest.OneOf("value for "+name, options[name], o.Choices)
 		}
 	}
-	if adjuster, ok := p.Adapter.(cluster.Adjuster); ok && len(options) > 0 {
-		_, err := adjuster.Adjust(p.Adapter.Describe(), merged(p.Options, options))
+	if len(options) > 0 {
+		_, err := p.adjust(p.Adapter.Describe(), merged(p.Options, options))
 		return err
 	}
 	return nil
