@@ -152,9 +152,7 @@ func assemble(h header, height int, transactions []transaction) block {
 		root := merkleRoot(ids)
 		commitment := hashOf(append(root[:], reserved[:]...))
 		reward.outputs = append(reward.outputs, output{0, slices.Concat(witnessMark, commitment[:])})
-		plain := reward.encode()
-		version, body, lockTime := plain[:4], plain[4:len(plain)-4], plain[len(plain)-4:]
-		reward.witnessed = slices.Concat(version, []byte{0, 1}, body, appendScript([]byte{1}, reserved[:]), lockTime)
+		reward.setWitness(reserved[:])
 	}
 	b := block{h, append([]transaction{reward}, transactions...)}
 	b.Root = b.merkleRoot()

@@ -25,13 +25,23 @@ func Application() cluster.Application {
 }
 
 // store makes a small output for each slot and for the padding. One that deletes spends as many earlier ones instead.
+// Where the chain has taproot, half of the stores carry their padding in a witness.
 func (c *Client) store(ctx context.Context, a cluster.Append) error {
 	spent, ok := c.purse.take(0)
 	if !ok {
 		return cluster.Unable(errors.New("it has no coin to spend"))
 	}
-	t, _ := spent.spend(a.Tag, rightUnlock)
-	slots, made := a.Call.To-a.Call.From, a.Call.Padding/outputSize
+	unlock, slots, made := rightUnlock, a.Call.To-a.Call.From, a.Call.Padding/outputSize
+	var witness [][]byte
+	if a.Call.Value%2 == 0 && spent.value > witnessFee(a.Call.Padding)+4*fee && c.hasTaproot(ctx) {
+		var err error
+		// A coin in such an output is of no use to other appends, so after an error it is given up.
+		if spent, witness, err = c.lockInTaproot(ctx, spent, a.Call.Padding); err != nil {
+			return cluster.Refused(err)
+		}
+		unlock, made = nil, 0
+	}
+	t, _ := spent.spend(a.Tag, unlock)
 	if a.Call.Value != 0 {
 		slots, made = 0, made+slots
 	}
@@ -45,8 +55,12 @@ func (c *Client) store(ctx context.Context, a cluster.Append) error {
 	for ; made > 0 && change > cost+4*fee; made-- {
 		t.outputs, change = append(t.outputs, output{smallValue, anyoneCanSpend}), change-cost
 	}
-	t.outputs[0].value = change
-	if err := c.send(ctx, t); err != nil {
+	if t.outputs[0].value = change; witness != nil {
+		t.setWitness(witness...)
+	}
+	if err := c.send(ctx, t); err != nil && witness != nil {
+		return err
+	} else if err != nil {
 		// Small coins may be why, as when their transaction was lost, and are given up.
 		if rejected(err) && len(t.inputs) == 1 {
 			spent.refusals++

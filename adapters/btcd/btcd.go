@@ -58,6 +58,7 @@ func (System) Describe() cluster.Description {
 		Options: []cluster.Option{
 			{Name: "network", Default: "simnet", Choices: []string{"simnet", "regtest"}, Help: "on regtest btcd deletes its blocks at every start"},
 			{Name: "interval", Default: "2s", Variants: []string{"500ms"}, Help: "mean time between the blocks of a node of merit 1"},
+			{Name: "length", Default: "0", Variants: []string{"450"}, Help: "the fewest blocks that the chain has when the run begins; on simnet, segwit and taproot begin at 300"},
 			{Name: "merit", Default: "1", Variants: []string{"3,1"}, Help: "mining power of the nodes in order, such as 3,1,1; the last number repeats"},
 		},
 		Nodes:    3,
@@ -76,8 +77,21 @@ func (System) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 		return d, err
 	}
 	d.Pace.Block, d.Pace.Append = interval, max(3*interval, 5*time.Second)
+	length, err := chainLength(options)
+	if err != nil {
+		return d, err
+	}
+	d.Pace.Startup = time.Minute + time.Duration(length*d.Nodes)*10*time.Millisecond
 	_, err = merits(options)
 	return d, err
+}
+
+// chainLength is 0 for a caller that does not give the option.
+func chainLength(options cluster.Options) (int, error) {
+	if _, given := options["length"]; !given {
+		return 0, nil
+	}
+	return options.Int("length", 0)
 }
 
 func merits(options cluster.Options) ([]int, error) {
@@ -105,7 +119,11 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 	if len(merit) > setup.Nodes {
 		return nil, fmt.Errorf("%w: merit has %d numbers for %d nodes", cluster.ErrOption, len(merit), setup.Nodes)
 	}
-	d := &deployment{setup: setup, members: map[string]bitcoin.Member{}}
+	length, err := chainLength(setup.Options)
+	if err != nil {
+		return nil, err
+	}
+	d := &deployment{setup: setup, length: length, members: map[string]bitcoin.Member{}}
 	for i := range setup.Nodes + setup.Joiners {
 		name, joiner := fmt.Sprint("n", i+1), i >= setup.Nodes
 		d.nodes = append(d.nodes, cluster.Node{
@@ -149,6 +167,7 @@ func command(setup cluster.Setup, node int) []string {
 type deployment struct {
 	*bitcoin.Network
 	setup   cluster.Setup
+	length  int
 	nodes   []cluster.Node
 	members map[string]bitcoin.Member
 }
@@ -177,7 +196,10 @@ func (d *deployment) Bootstrap(ctx context.Context) error {
 		}
 		_ = rpc.Close()
 	}
-	return d.Network.Bootstrap(ctx)
+	if err := d.Network.Bootstrap(ctx); err != nil {
+		return err
+	}
+	return d.Lengthen(ctx, d.length)
 }
 
 func (d *deployment) Client(node string) (cluster.Client, error) {

@@ -13,7 +13,10 @@ import (
 )
 
 func TestLiveBtcdIsECAndProdigal(t *testing.T) {
-	o := livetest.Run(t, scenario.Scenario{System: "btcd", Time: 6 * time.Second, Seed: new(int64(1)), Workload: workload.Mix{Kind: workload.Contract}})
+	// On a chain of this length half of the stores have a taproot witness, which the node must not refuse.
+	o := livetest.Run(t, scenario.Scenario{
+		System: "btcd", Time: 6 * time.Second, Seed: new(int64(1)), Workload: workload.Mix{Kind: workload.Contract}, Options: map[string]string{"length": "300"},
+	})
 	livetest.Holds(t, o, checker.SameState, checker.TrueAnswers)
 	if a := o.Figures.Application; a == nil || a.Stores.Succeeded == 0 {
 		t.Errorf("no store was committed: %+v", a)
