@@ -31,10 +31,10 @@ type deployment struct {
 	clients         map[string]*client
 }
 
-func deploy(n *network, host cluster.Host) (cluster.Deployment, error) {
+func deploy(n *network, host cluster.Host, options cluster.Options) (cluster.Deployment, error) {
 	d := &deployment{network: n, host: host, bft: n.bft, genesis: pb.Encode(n.genesis()), endpoints: map[string]*endpoint{}, clients: map[string]*client{}}
 	for _, m := range slices.Concat(n.orderers, n.peers) {
-		node, err := n.node(m)
+		node, err := n.node(m, options)
 		if err != nil {
 			return nil, errors.Join(err, d.Close())
 		}
@@ -66,6 +66,11 @@ func deploy(n *network, host cluster.Host) (cluster.Deployment, error) {
 }
 
 func (d *deployment) Nodes() []cluster.Node { return d.nodes }
+
+// Configure implements cluster.Configurer.
+func (d *deployment) Configure(node string, s cluster.Settings) (cluster.Node, error) {
+	return d.network.node(d.endpoints[node].member, s.Options)
+}
 
 func (d *deployment) Client(node string) (cluster.Client, error) {
 	c, ok := d.clients[node]

@@ -97,5 +97,5 @@ func (s system) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment
 	if err != nil {
 		return nil, err
 	}
-	return deploy(n, setup.Host)
+	return deploy(n, setup.Host, setup.Options)
 }

@@ -45,8 +45,12 @@ type member struct {
 	follows bool
 	address netip.AddrPort
 	org     *pki.Org
-	keys    *pki.Member
+	// renewed has the same key under a certificate that the channel's configuration lacks.
+	keys, renewed *pki.Member
 }
+
+// renewed is the value of the option certificate that chooses it.
+const renewed = "renewed"
 
 func newNetwork(setup cluster.Setup, bft bool, t tuning) (*network, error) {
 	peers, err := setup.Options.Int("peers", 1)
@@ -115,7 +119,11 @@ func (n *network) firstOrderers() []member {
 func newMember(org *pki.Org, role string, index int, address netip.AddrPort) (member, error) {
 	name := fmt.Sprint(role, index+1)
 	keys, err := org.Issue(name, address.Addr(), loopback)
-	return member{name: name, role: role, number: index + 1, address: address, org: org, keys: keys}, err
+	if err != nil {
+		return member{}, err
+	}
+	second, err := org.Renew(keys)
+	return member{name: name, role: role, number: index + 1, address: address, org: org, keys: keys, renewed: second}, err
 }
 
 //go:embed config/*.yaml
@@ -124,7 +132,10 @@ var configFiles embed.FS
 var configs = template.Must(template.ParseFS(configFiles, "config/*.yaml"))
 
 // node says how to start a member.
-func (n *network) node(m member) (cluster.Node, error) {
+func (n *network) node(m member, options cluster.Options) (cluster.Node, error) {
+	if options["certificate"] == renewed {
+		m.keys = m.renewed
+	}
 	file, command := "core.yaml", []string{rolePeer, "node", "start"}
 	if m.role == roleOrderer {
 		file, command = "orderer.yaml", []string{roleOrderer, "start"}

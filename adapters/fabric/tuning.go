@@ -65,6 +65,7 @@ func (s system) options() []cluster.Option {
 		{Name: "peers", Default: "2", Help: "how many of the nodes are peers, each of its own organisation; the rest are orderers"},
 		{Name: "gossip", Default: "0", Help: "how many of the peers are instead of the first one's organisation, and get their blocks from it by gossip"},
 		{Name: "joiners", Default: roleOrderer, Choices: []string{roleOrderer, rolePeer}, Help: "the role of the nodes that join later"},
+		{Name: "certificate", Default: "first", Choices: []string{"first", renewed}, PerNode: true, Variants: []string{renewed}, Help: "renewed gives a node a new certificate for its old key"},
 		{Name: "timeouts", Default: "short", Choices: []string{"short", "stock"}, Help: "short ones that suit faults of seconds, or those of Fabric's sample configuration"},
 	}
 	for _, k := range s.knobs(&tuning{}) {

@@ -65,6 +65,16 @@ func certify(msp string, issuer *Member, template *x509.Certificate) (*Member, e
 	if err != nil {
 		return nil, err
 	}
+	return certifyKey(msp, issuer, template, private)
+}
+
+// Renew gives a member a new certificate for its old key.
+func (o *Org) Renew(m *Member) (*Member, error) {
+	old := m.parsed
+	return certifyKey(m.MSP, o.Authority, &x509.Certificate{Subject: old.Subject, KeyUsage: old.KeyUsage, ExtKeyUsage: old.ExtKeyUsage, IPAddresses: old.IPAddresses}, m.private)
+}
+
+func certifyKey(msp string, issuer *Member, template *x509.Certificate, private *ecdsa.PrivateKey) (*Member, error) {
 	if issuer == nil {
 		issuer = &Member{parsed: template, private: private}
 	}
