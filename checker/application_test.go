@@ -124,6 +124,10 @@ func TestTheRulesOfTheApplication(t *testing.T) {
 		// want is a status, or else a part of the witness.
 		want string
 	}{
+		"some of a block's results": {checker.TrueAnswers, func(h *asking) {
+			h.block("b5", "b4", nil, "p", "q")
+			h.ask("a", "b5", app.Query{Kind: app.Results}, entries(app.Entry{Height: 5, Tag: "p"}))
+		}, "left out tag q of block b5"},
 		"states of two branches": {checker.SameState, func(h *asking) {
 			h.ask("a", "b3", state, app.Answer{State: "1"})
 			h.ask("b", "f3", state, app.Answer{State: "2"})

@@ -273,6 +273,8 @@ func (c *indexCheck) checkProgress(a *indexAnswer, late lateness, highest int32)
 	case late.block == none:
 	case highest != none && c.height[highest] > c.height[late.block]:
 		c.blame(&c.wrong, a, "missing entry", fmt.Sprintf("%s. The same answer has an entry of height %d, so that is no lag", late.what, c.height[highest]), c.blockPoint(late.block, none))
+	case highest != none && a.kind == app.Results:
+		c.blame(&c.wrong, a, "missing entry", late.what+". It gave other results of that block, so that is no lag", c.blockPoint(late.block, none))
 	default:
 		c.checkLag(a, p, late)
 	}

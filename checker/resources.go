@@ -57,7 +57,10 @@ func (rec *record) boundedResources() Property {
 			}
 		}
 	}
-	judged := limits.Resources != history.Resources{}
+	if rec.header.CPULimit > 0 {
+		rec.findBusyNodes(&p)
+	}
+	judged := limits.Resources != history.Resources{} || rec.header.CPULimit > 0
 	for _, r := range resources {
 		judged = r.margin > 0 && rec.findLeaks(r, &p) || judged
 	}

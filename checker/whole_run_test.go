@@ -20,6 +20,14 @@ func (h *timed) usage(seconds int, megabytes func(node rune, second int) int) {
 	}
 }
 
+// busy samples b each second, and it uses a whole core in the first of them.
+func (h *timed) busy(seconds, first int) {
+	for second := range seconds {
+		h.run(1, "abc", "abc")
+		h.observe("usage", "b", fmt.Sprintf(`{"processes":[{"cpu_ns":%d}]}`, time.Duration(min(second, first))*time.Second))
+	}
+}
+
 // steady lets 20 s pass, with a block in one second of every so many.
 func (h *timed) steady(committing string, every int) {
 	for range 20 / every {
@@ -110,6 +118,8 @@ func TestTheRulesOfTheWholeRun(t *testing.T) {
 		}, "node a"},
 		"a limit":         {checker.BoundedResources, `,"limits":{"memory":60000000}`, func(h *timed) { h.usage(2, onlyB(func(int) int { return 61 })) }, "reached 61 MB at 3s"},
 		"just at it":      {checker.BoundedResources, `,"limits":{"memory":60000000}`, func(h *timed) { h.usage(2, onlyB(func(int) int { return 60 })) }, holds},
+		"a busy node":     {checker.BoundedResources, `,"cpu_limit":0.5`, func(h *timed) { h.busy(20, 20) }, "b kept 1.00 cores busy"},
+		"a busy start":    {checker.BoundedResources, `,"cpu_limit":0.5`, func(h *timed) { h.busy(20, 7) }, holds},
 		"too few samples": {checker.BoundedResources, "", func(h *timed) { h.usage(5, onlyB(func(int) int { return 60 })) }, unknown},
 
 		"the same pace":     {checker.KeepsPace, "", func(h *timed) { h.steady("abc", 4); round(h); h.steady("ab", 5) }, holds},

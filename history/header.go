@@ -73,6 +73,8 @@ type Run struct {
 	Application bool `json:"application,omitempty"`
 	// Limits are the most that a node may use. A zero field is no limit.
 	Limits Resources `json:"limits,omitzero"`
+	// CPULimit is the most cores that a node may keep busy, or zero.
+	CPULimit float64 `json:"cpu_limit,omitempty"`
 	// Roles has the role of each node that has one. Nodes of one role should use about the same.
 	Roles map[string]string `json:"roles,omitempty"`
 }

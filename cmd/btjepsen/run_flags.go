@@ -55,7 +55,7 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 	addGuaranteeFlags(cmd, &f.Require, &f.Allow)
 	flags.StringArrayVar(&f.FailOnLog, "fail-on-log", nil, "regular expression for lines that no correct node may log; repeat it for more")
 	flags.StringArrayVar(&f.IgnoreLog, "ignore-log", nil, "regular expression for lines that do not fail the run; repeat it for more")
-	flags.StringSliceVar(&f.limits, "limit", nil, "the most that a node may use, such as memory=500MB,files=1000,threads=100,disk=2GB")
+	flags.StringSliceVar(&f.limits, "limit", nil, "the most that a node may use, such as memory=500MB,files=1000,threads=100,disk=2GB,cpu=0.5")
 	flags.IntVar(&f.Confirmations, "confirmations", 0, "judge each read without its last N blocks")
 	flags.BoolVar(&f.RawReads, "raw-reads", false, "record a dip of the head during a reorganisation instead of asking again")
 	flags.BoolVar(&f.NoProbe, "no-probe", false, "leave out the fork probe")
@@ -148,10 +148,12 @@ func (f *scenarioFlags) overrideLimits(limits *scenario.Limits) error {
 			limits.Files, err = strconv.ParseInt(value, 10, 64)
 		case "threads":
 			limits.Threads, err = strconv.ParseInt(value, 10, 64)
+		case "cpu":
+			limits.CPU, err = strconv.ParseFloat(value, 64)
 		default:
-			return fmt.Errorf("--limit: %w", suggest.Unknown("resource", key, []string{"memory", "files", "threads", "disk"}))
+			return fmt.Errorf("--limit: %w", suggest.Unknown("resource", key, []string{"memory", "files", "threads", "disk", "cpu"}))
 		}
-		if err != nil || strings.Trim(value, "0") == "" {
+		if err != nil || strings.Trim(value, "0.") == "" {
 			return fmt.Errorf("--limit %q: write an amount above zero, as in memory=500MB or files=1000", setting)
 		}
 	}

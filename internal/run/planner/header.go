@@ -19,7 +19,8 @@ func (p *Plan) Header(homes map[string][]string) history.Header {
 		Version: p.Version, Harness: "btjepsen " + programs.Version(), Seed: p.Seed, Options: p.Options,
 		Started: time.Now().UTC(), Profile: p.ProfileName(), Recovery: p.Recovery, Confirmations: p.Confirmations,
 		Quorum: p.Quorum(), LogsWatched: true, Application: workloads.UseApplication(p.Workloads),
-		Limits: history.Resources{Memory: int64(p.Limits.Memory), Files: p.Limits.Files, Threads: p.Limits.Threads, Disk: int64(p.Limits.Disk)},
+		Limits:   history.Resources{Memory: int64(p.Limits.Memory), Files: p.Limits.Files, Threads: p.Limits.Threads, Disk: int64(p.Limits.Disk)},
+		CPULimit: p.Limits.CPU,
 	}}
 	p.Claim.Record(&h.Run)
 	if p.About.Model {

@@ -3,6 +3,7 @@ package planner
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 
@@ -12,8 +13,10 @@ import (
 
 // resolveWatching checks what the scenario asks of logs and resources.
 func (p *Plan) resolveWatching() (err error) {
-	if p.Limits.Memory < 0 || p.Limits.Files < 0 || p.Limits.Threads < 0 || p.Limits.Disk < 0 {
+	if p.Limits.Memory < 0 || p.Limits.Files < 0 || p.Limits.Threads < 0 || p.Limits.Disk < 0 || p.Limits.CPU < 0 {
 		return errors.New("a limit must not be negative")
+	} else if math.IsNaN(p.Limits.CPU) || math.IsInf(p.Limits.CPU, 0) {
+		return errors.New("the limit on the CPU must be a number of cores, such as 0.5")
 	}
 	// These go into the scenario, since the stored one has steps in place of its profile.
 	if p.Profile == scenario.Soak && p.Finds == nil {

@@ -78,6 +78,9 @@ func command(s scenario.Scenario, plan planner.Plan, dir string) string {
 			flag("limit", limit)
 		}
 	}
+	if s.Limits.CPU > 0 {
+		flag("limit", fmt.Sprint("cpu=", s.Limits.CPU))
+	}
 	flag("profile", s.Profile)
 	flag("runtime", s.Runtime)
 	flag("version", s.Version)
