@@ -128,7 +128,7 @@ func (r *run) aimAtMembers(f nemesis.Fault) nemesis.Fault {
 // waitingJoiners lists the joiners that have never been started.
 func (r *run) waitingJoiners() (names []string) {
 	for _, n := range r.Nodes {
-		if n.Joiner && !r.faults.IsMember(n.Name) && !r.nodes[n.Name].Restarted() {
+		if n.Joiner && !r.faults.IsMember(n.Name) && r.nodes[n.Name].Restarts() == 0 {
 			names = append(names, n.Name)
 		}
 	}

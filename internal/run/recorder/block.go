@@ -15,7 +15,9 @@ type Block struct {
 	// tagTransactions and saw are as in cluster.Block.
 	tagTransactions []string
 	saw             map[string][]string
-	parent          *Block
+	// number counts the blocks that were recorded before it.
+	number int
+	parent *Block
 	// jump is a skew-binary pointer, which makes Ancestor logarithmic.
 	jump *Block
 }

@@ -61,11 +61,11 @@ func (r *Recorder) Restart(id int, nodes []*Node) {
 	r.Fault(line)
 }
 
-// Restarted reports whether a restart line has named the node.
-func (n *Node) Restarted() bool {
+// Restarts counts the restart lines that have named the node.
+func (n *Node) Restarts() int {
 	n.recorder.mu.Lock()
 	defer n.recorder.mu.Unlock()
-	return n.life > 0
+	return n.life
 }
 
 func (n *Node) vet(err error) error {

@@ -19,6 +19,8 @@ type dipping struct {
 	head, lowest *Block
 	// fell is when the head reached the lowest, and moved when it last changed.
 	fell, moved time.Time
+	// known is how many blocks had been recorded when it began.
+	known int
 }
 
 // Read performs and records one read.
@@ -109,14 +111,17 @@ func (n *Node) dipLasts(head *Block) bool {
 	n.recorder.mu.Lock()
 	defer n.recorder.mu.Unlock()
 	d := &n.dipping
+	if d.lowest == nil {
+		d.known = len(n.recorder.blocks)
+	}
 	if d.lowest == nil || head != d.lowest && d.lowest.Extends(head) {
 		d.lowest, d.fell = head, now
 	}
 	if head != d.head {
 		d.head, d.moved = head, now
 	}
-	// A node takes up the blocks of a branch that it has at once. One that waits between them is making them.
-	return now.Sub(d.fell) >= n.Dip || head != d.lowest && now.Sub(d.moved) >= UsualDip
+	// A node that waits on a block which no one had before its fall is making blocks, and not taking up a branch.
+	return now.Sub(d.fell) >= n.Dip || head != d.lowest && head.number >= d.known && now.Sub(d.moved) >= UsualDip
 }
 
 // outlastDip returns the answer to record. Only a reorganisation excuses a fall,

@@ -214,7 +214,7 @@ func (r *Recorder) add(b cluster.Block) error {
 		return fmt.Errorf("%w: block %s scores %s, no more than its parent's %s", cluster.ErrClientBroken, b.ID, score, parent.Score)
 	}
 	block := newBlock(b.ID, parent, score)
-	block.tags, block.invalid, block.saw = b.Tags, b.Invalid, b.Saw
+	block.tags, block.invalid, block.saw, block.number = b.Tags, b.Invalid, b.Saw, len(r.blocks)
 	if len(b.Tags) > 0 && len(b.TagTransactions) == len(b.Tags) {
 		block.tagTransactions, r.withTransactions = b.TagTransactions, append(r.withTransactions, block)
 	}

@@ -115,17 +115,18 @@ func TestDips(t *testing.T) {
 }
 
 func TestALongDipSpansReadsAndDoesNotCoverMining(t *testing.T) {
-	for stands, want := range map[string]checker.Status{"a": checker.Holds, "x": checker.Violated} {
+	// The node stands at the last of these blocks. An x at the start is one that was known before the fall.
+	for heads, want := range map[string]checker.Status{"c a a": checker.Holds, "c a x": checker.Violated, "x c a x": checker.Holds} {
 		synctest.Test(t, func(t *testing.T) {
-			b := newBench(&script{heads: slices.Concat([]string{"c", "a"}, slices.Repeat([]string{stands}, 200), []string{"y"})}, true)
+			b := newBench(&script{heads: slices.Concat(strings.Fields(heads), slices.Repeat([]string{heads[len(heads)-1:]}, 200), []string{"y"})}, true)
 			b.node.Dip = 10 * time.Second
-			for range 4 {
+			for range 5 {
 				ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
 				_ = b.node.Read(ctx, 0) // the history has the outcome
 				cancel()
 			}
 			if b.check(t).Properties[checker.LocalMonotonicRead].Status != want {
-				t.Errorf("four seconds at %s:\n%s", stands, &b.text)
+				t.Errorf("four seconds at the end of %s:\n%s", heads, &b.text)
 			}
 		})
 	}

@@ -49,18 +49,35 @@ func (w queries) Requires(checker.Criterion) (names []checker.PropertyName) {
 }
 
 func (w queries) Run(ctx context.Context, env *Env) {
+	// covered has the restarts of each node after which it has been asked every kind.
+	covered := make([]int, len(env.Names))
 	env.atEachNode(ctx, 1<<61, 1, w.rate, func(process int, node string, rng *rand.Rand) {
-		var q app.Query
-		var head *recorder.Block
-		a := env.ask(process, node, func(b *recorder.Block) (app.Query, bool) {
-			head, q = b, w.draw(env, b, rng)
-			return q, q.Kind != app.Transaction || q.Tag != ""
-		})
-		// The checker blames a node for what lag might explain only if it answers so twice.
-		if a.Lack != app.Errored && doubtful(env, head, q, a) && clock.Sleep(ctx, env.Pace.Block/2) {
-			env.askAbout(process, node, head.Ancestor(q.Height), q)
+		i, restarts := slices.Index(env.Names, node), env.Nodes[node].Restarts()
+		if covered[i] == restarts || env.Nodes[node].Latest() == nil {
+			w.askOne(ctx, env, process, node, rng)
+			return
+		}
+		// What a node gets wrong as it comes back is often mended a moment later.
+		covered[i] = restarts
+		for _, k := range rng.Perm(len(w.kinds)) {
+			if ctx.Err() == nil {
+				queries{w.rate, w.kinds[k : k+1], w.topics}.askOne(ctx, env, process, node, rng)
+			}
 		}
 	})
+}
+
+func (w queries) askOne(ctx context.Context, env *Env, process int, node string, rng *rand.Rand) {
+	var q app.Query
+	var head *recorder.Block
+	a := env.ask(process, node, func(b *recorder.Block) (app.Query, bool) {
+		head, q = b, w.draw(env, b, rng)
+		return q, q.Kind != app.Transaction || q.Tag != ""
+	})
+	// The checker blames a node for what lag might explain only if it answers so twice.
+	if a.Lack != app.Errored && doubtful(env, head, q, a) && clock.Sleep(ctx, env.Pace.Block/2) {
+		env.askAbout(process, node, head.Ancestor(q.Height), q)
+	}
 }
 
 // doubtful reports whether an answer has nothing where the chain has something, or names a block off the chain.
