@@ -20,7 +20,9 @@ const All Kind = "all"
 const Hardware Kind = "hardware"
 
 // Names lists all that Random.Faults may hold.
-func Names() []Kind { return append(Kinds(), None, All, Hardware, Membership, Join, SetPower, Leave) }
+func Names() []Kind {
+	return append(Kinds(), None, All, Hardware, Membership, Join, SetPower, Leave, Reconfigure, RunProgram)
+}
 
 // Covers reports whether k is the other kind, or the name of its group.
 func (k Kind) Covers(other Kind) bool {

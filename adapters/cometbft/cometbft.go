@@ -53,6 +53,7 @@ func (System) Describe() cluster.Description {
 		Leader:      true,
 		Joiners:     true,
 		Validators:  &cluster.Validators{TwoThirds: true, Weighted: true, Followers: true},
+		Maintenance: [][]string{{"cometbft", "rollback"}, {"cometbft", "experimental-compact-goleveldb"}},
 		Guarantees:  []string{"durable_reads"},
 		// A node recovers from a panic in its consensus, logs this, and takes no more part.
 		FailOnLog: []string{"CONSENSUS FAILURE"},
@@ -68,7 +69,7 @@ func (System) Adjust(d cluster.Description, options cluster.Options) (cluster.De
 	d.Pace.Append = 5 * d.Pace.Block
 	d.Quorum = 2*d.Nodes/3 + 1
 	if o.app == endToEnd {
-		d.Source, d.Validators, d.Application = endToEndSource, nil, Application()
+		d.Source, d.Validators, d.Maintenance, d.Application = endToEndSource, nil, nil, Application()
 	}
 	return d, err
 }
@@ -119,12 +120,8 @@ func (System) Plan(_ context.Context, setup cluster.Setup) (cluster.Deployment, 
 		}
 		m.transport, m.address = newKey(setup.Seed, "transport "+m.name), setup.Address(i)
 	}
-	appVersion := 0
-	if setup.Options["app"] == endToEnd {
-		appVersion = 1 // a state sync fails unless the headers have the version that the application reports
-	}
 	// A node whose clock is behind the genesis time sleeps until then.
-	d.genesis = genesis(validators, appVersion, time.Now().Add(-time.Hour))
+	d.genesis = genesis(validators, time.Now().Add(-time.Hour))
 	for _, m := range d.members {
 		node, err := d.Configure(m.name, cluster.Settings{Options: setup.Options})
 		if err != nil {

@@ -42,7 +42,8 @@ func (k key) file() []byte {
 }
 
 // Blocks have no room for evidence: kvstore answers it by changing the voting
-// power, and panics on it once it has been restarted.
+// power, and panics on it once it has been restarted. The version is
+// the one that both applications report, or else a state sync and a rollback fail.
 const genesisFormat = `{
   "genesis_time": %q,
   "chain_id": "btjepsen",
@@ -50,13 +51,13 @@ const genesisFormat = `{
     "block": {"max_bytes": "1048576", "max_gas": "-1"},
     "evidence": {"max_age_num_blocks": "100000", "max_age_duration": "172800000000000", "max_bytes": "0"},
     "validator": {"pub_key_types": ["ed25519"]},
-    "version": {"app": "%d"}
+    "version": {"app": "1"}
   },
   "validators": %s
 }
 `
 
-func genesis(validators []key, appVersion int, now time.Time) []byte {
+func genesis(validators []key, now time.Time) []byte {
 	type member struct {
 		identity
 		Power int `json:"power,string"`
@@ -65,7 +66,7 @@ func genesis(validators []key, appVersion int, now time.Time) []byte {
 	for i, k := range validators {
 		members[i] = member{k.identity(), 1}
 	}
-	return fmt.Appendf(nil, genesisFormat, now.UTC().Format(time.RFC3339), appVersion, encode(members))
+	return fmt.Appendf(nil, genesisFormat, now.UTC().Format(time.RFC3339), encode(members))
 }
 
 const configFile = "config/config.toml"

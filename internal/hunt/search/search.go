@@ -1,16 +1,19 @@
-// Package search chooses a hunt's next run: random faults, a swarm, or crashes at the least tried crash points.
+// Package search chooses a hunt's next run: random faults, a swarm, a soak, or crashes at the least tried crash points.
 // It knows no system and no bug.
 package search
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 
+	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/internal/findings"
 	"github.com/btjepsen/btjepsen/internal/run/events"
 	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
 	"github.com/btjepsen/btjepsen/scenario"
+	"github.com/btjepsen/btjepsen/workload"
 )
 
 // One run in so many goes to crash points, while some are untried and afterwards.
@@ -18,6 +21,9 @@ const (
 	pointsFirstEvery = 3
 	pointsLaterEvery = 10
 )
+
+// The run at soakFirst is a soak, and then one in soakEvery. Each takes as long as some five others.
+const soakFirst, soakEvery = 7, 30
 
 // Search is not safe for concurrent use.
 type Search struct {
@@ -50,6 +56,7 @@ const (
 	Random      Kind = "random faults"
 	Swarm       Kind = "a swarm"
 	Seeded      Kind = "a seed"
+	Soak        Kind = "a soak"
 	CrashPoints Kind = "crash points"
 )
 
@@ -78,6 +85,11 @@ func (s *Search) choose(rng *rand.Rand) Trial {
 	case s.seeded < len(s.Seeds):
 		s.seeded++
 		return Trial{Scenario: s.FromSeed(s.Seeds[s.seeded-1]), Kind: Seeded}
+	// The reference node's resources are not sampled when it is embedded.
+	case s.drawn%soakEvery == soakFirst && s.mayAdd() && !s.Plan.About.Source.Self:
+		if run := s.soak(); s.Accepts(run) {
+			return Trial{Scenario: run, Kind: Soak}
+		}
 	case s.drawn%pointsLaterEvery == 0 || s.drawn%pointsFirstEvery == 0 && s.pointsLeft():
 		if t, ok := s.crashPoints(rng); ok {
 			return t
@@ -90,6 +102,17 @@ func (s *Search) choose(rng *rand.Rand) Trial {
 		return Trial{Scenario: s.varySeed(rng), Kind: Seeded}
 	}
 	return Trial{Scenario: s.swarm(rng), Kind: Swarm}
+}
+
+// soak looks for leaks. The other workloads would fill caches, which looks the same, and other runs disturb its pace.
+func (s *Search) soak() scenario.Scenario {
+	run := s.Asked
+	run.Profile, run.UpgradeTo, run.Workload.Kind = scenario.Soak, "", cmp.Or(run.Workload.Kind, workload.Append)
+	faults := slices.DeleteFunc(slices.Clone(planner.SoakFaults), func(kind nemesis.Kind) bool { return !s.has(kind) })
+	if run.Nemesis = (&nemesis.Random{Faults: faults}); !slices.Contains(run.Require, string(checker.KeepsPace)) {
+		run.Amend(nil, []string{string(checker.KeepsPace)})
+	}
+	return run
 }
 
 // Learn takes in the trace of a trial, and returns the behaviours that are new.

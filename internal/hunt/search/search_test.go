@@ -44,20 +44,26 @@ func all() *nemesis.Random { return &nemesis.Random{Faults: []nemesis.Kind{nemes
 
 func TestHalfOfTheRunsAreSwarmsThatVaryWhatTheUserLeftOpen(t *testing.T) {
 	features := map[string]func(search.Trial) bool{
-		"another size":      func(s search.Trial) bool { return s.Nodes == 5 },
-		"another setting":   func(s search.Trial) bool { return s.Options["gcmode"] == "archive" },
-		"fewer workloads":   func(s search.Trial) bool { return s.Workload.Kind == "append,bank" },
-		"changing members":  func(s search.Trial) bool { return slices.Contains(s.Nemesis.Faults, nemesis.Membership) },
-		"no kill":           func(s search.Trial) bool { return !slices.Contains(s.Nemesis.Faults, nemesis.Kill) },
-		"a very long fault": func(s search.Trial) bool { return s.Nemesis.Hold.Seconds() > 30 },
+		"another size":        func(s search.Trial) bool { return s.Nodes == 5 },
+		"another setting":     func(s search.Trial) bool { return s.Options["gcmode"] == "archive" },
+		"fewer workloads":     func(s search.Trial) bool { return s.Workload.Kind == "append,bank" },
+		"changing members":    func(s search.Trial) bool { return slices.Contains(s.Nemesis.Faults, nemesis.Membership) },
+		"a change of options": func(s search.Trial) bool { return slices.Contains(s.Nemesis.Faults, nemesis.Reconfigure) },
+		"maintenance":         func(s search.Trial) bool { return slices.Contains(s.Nemesis.Faults, nemesis.RunProgram) },
+		"no kill":             func(s search.Trial) bool { return !slices.Contains(s.Nemesis.Faults, nemesis.Kill) },
+		"a very long fault":   func(s search.Trial) bool { return s.Nemesis.Hold.Seconds() > 30 },
 	}
 	open, _ := draw(t, scenario.Scenario{System: "geth-devnet", Nemesis: all()}, 201, nothing)
 	fixed := scenario.Scenario{System: "geth-devnet", Nodes: 4, Options: map[string]string{"gcmode": "full"}, Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.Kill}, Hold: 1e9}}
 	fixed.Workload.Kind = "contract"
 	narrow, _ := draw(t, fixed, 201, nothing)
+	isSoak := func(s search.Trial) bool { return s.Kind == search.Soak }
+	if !slices.ContainsFunc(open, isSoak) || slices.ContainsFunc(narrow, isSoak) {
+		t.Error("no run is a soak, or one is with faults that the user did not list")
+	}
 	isOther := func(s search.Trial) bool { return s.Kind != search.Swarm }
-	if open, narrow = slices.DeleteFunc(open, isOther), slices.DeleteFunc(narrow, isOther); len(open) != 100 {
-		t.Errorf("%d of 200 runs are swarms", len(open))
+	if open, narrow = slices.DeleteFunc(open, isOther), slices.DeleteFunc(narrow, isOther); len(open) != 96 {
+		t.Errorf("%d of the 193 runs that are no soak and no survey are swarms", len(open))
 	}
 	for name, has := range features {
 		if !slices.ContainsFunc(open, has) || slices.ContainsFunc(narrow, has) {

@@ -25,12 +25,20 @@ func (s *Search) base() scenario.Scenario {
 	return run
 }
 
+// A feature changes one thing about a swarm, or leaves it.
+type feature func(*scenario.Scenario, *rand.Rand)
+
 // swarm draws each feature of a run apart. A feature that is left out cannot hide the failures of the others.
 func (s *Search) swarm(rng *rand.Rand) scenario.Scenario {
 	run := s.base()
 	run.Nemesis = new(*s.Plan.Nemesis)
 	run.Nemesis.Swarm = true
-	for _, vary := range []func(*scenario.Scenario, *rand.Rand){s.varyFaults, s.varyTime, s.varySize, s.varyOptions, s.varyWorkloads, s.varyMembers} {
+	features := []feature{s.varyFaults, s.varyTime, s.varySize, s.varyOptions, s.varyWorkloads, s.varyMembers, s.adding(nemesis.Reconfigure), s.adding(nemesis.RunProgram)}
+	// Only an engine that can follow a disk shows crash points.
+	if len(*s.Points) > 0 {
+		features = append(features, s.adding(nemesis.DiskSlow))
+	}
+	for _, vary := range features {
 		varied := run
 		varied.Nemesis, varied.Options = new(*run.Nemesis), maps.Clone(run.Options)
 		if vary(&varied, rng); s.Accepts(varied) {
@@ -108,9 +116,26 @@ func (s *Search) varyWorkloads(run *scenario.Scenario, rng *rand.Rand) {
 	}
 }
 
-// varyMembers changes them in one swarm of four, unless the user has listed the faults.
+// mayAdd is false if the user has listed the faults.
+func (s *Search) mayAdd() bool { return slices.Contains(s.Asked.Nemesis.Faults, nemesis.All) }
+
+// varyMembers changes them in one swarm of four. Another only shifts the validators' power, and so wipes no node, which might hold most of it.
 func (s *Search) varyMembers(run *scenario.Scenario, rng *rand.Rand) {
-	if slices.Contains(s.Asked.Nemesis.Faults, nemesis.All) && !s.Plan.ChangesMembers() && rng.IntN(4) == 0 {
-		run.Nemesis.Faults = append(slices.Clip(run.Nemesis.Faults), nemesis.Membership)
+	faults, set := slices.Clone(run.Nemesis.Faults), s.Plan.About.Validators
+	switch drawn := rng.IntN(4); {
+	case !s.mayAdd() || s.Plan.ChangesMembers():
+	case drawn == 0:
+		run.Nemesis.Faults = append(faults, nemesis.Membership)
+	case drawn == 1 && set != nil && set.Weighted:
+		run.Nemesis.Faults = append(slices.DeleteFunc(faults, func(kind nemesis.Kind) bool { return kind == nemesis.Wipe }), nemesis.SetPower)
+	}
+}
+
+// adding gives one swarm in three a kind that is not among the usual faults, and that every node must bear.
+func (s *Search) adding(kind nemesis.Kind) feature {
+	return func(run *scenario.Scenario, rng *rand.Rand) {
+		if s.mayAdd() && !s.has(kind) && rng.IntN(3) == 0 {
+			run.Nemesis.Faults = append(slices.Clip(run.Nemesis.Faults), kind)
+		}
 	}
 }

@@ -64,7 +64,7 @@ func (d *drawing) takeAll(ctx context.Context) error {
 		if len(d.correct()) < len(d.faults.Members()) {
 			break // one has crashed
 		}
-		if err := d.take(ctx, d.toleranceStep(ctx, kind, d.extras)); err != nil {
+		if err := d.take(ctx, d.withRestart(d.toleranceStep(ctx, kind, d.extras))...); err != nil {
 			return err
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/btjepsen/btjepsen/internal/run/planner"
 	"github.com/btjepsen/btjepsen/nemesis"
 )
 
@@ -26,23 +27,29 @@ func (d *drawing) gapsForChanges(rounds int) int {
 
 // makeChanges fills one gap, counted from 0, of so many. The changes take nothing from the time of the faults.
 func (d *drawing) makeChanges(ctx context.Context, gap, gaps int) error {
-	var upgrades []nemesis.Step
+	var restarts []nemesis.Step
 	if version := d.plan.UpgradeTo; version != "" && gap < gaps {
 		nodes := d.outdated(version)
 		d.extras.Shuffle(len(nodes), func(i, j int) { nodes[i], nodes[j] = nodes[j], nodes[i] })
-		upgrades = d.rolling(nemesis.Fault{Kind: nemesis.Upgrade, Version: version}, nodes[:len(nodes)/(gaps-gap)])
+		restarts = d.rolling(nemesis.Fault{Kind: nemesis.Upgrade, Version: version}, nodes[:len(nodes)/(gaps-gap)])
+	}
+	if slices.Contains(d.plan.Kinds(), nemesis.Reconfigure) {
+		restarts = append(restarts, nemesis.Step{Fault: d.drawReconfigure()}, nemesis.Step{Recover: true})
 	}
 	kind := memberCycle[gap%len(memberCycle)]
 	asked := slices.Contains(d.plan.Kinds(), kind)
-	if len(upgrades) == 0 && !asked {
+	if !asked {
+		restarts = append(restarts, d.drawMaintenance(nil)...)
+	}
+	if len(restarts) == 0 && !asked {
 		return nil
 	}
 	defer func(began time.Time) { d.end = d.end.Add(time.Since(began)) }(time.Now())
 	// An operator changes only a cluster that is well.
 	if last := len(d.taken) - 1; last < 0 || !d.taken[last].Recover {
-		upgrades = slices.Insert(upgrades, 0, nemesis.Step{Recover: true})
+		restarts = slices.Insert(restarts, 0, nemesis.Step{Recover: true})
 	}
-	if err := d.take(ctx, upgrades...); err != nil || !asked {
+	if err := d.take(ctx, restarts...); err != nil || !asked {
 		return err
 	}
 	if err := d.learnVotes(ctx); err != nil {
@@ -60,7 +67,42 @@ func (d *drawing) makeChanges(ctx context.Context, gap, gaps int) error {
 	} else if len(change.Nodes) == 0 {
 		return nil
 	}
-	return d.take(ctx, append(d.cutDuring(change), nemesis.Step{Fault: change}, nemesis.Step{Recover: true})...)
+	steps, then := append(d.cutDuring(change), nemesis.Step{Fault: change}), d.drawMaintenance(change.Nodes)
+	if then == nil {
+		then = []nemesis.Step{{Recover: true}}
+	}
+	return d.take(ctx, append(steps, then...)...)
+}
+
+// drawMaintenance stops a node other than the spared ones for one of the system's commands, if the run asks for that, and waits for the cluster.
+func (d *drawing) drawMaintenance(spared []string) []nemesis.Step {
+	commands, nodes := d.plan.About.Maintenance, without(d.faults.Members(), spared...)
+	if !slices.Contains(d.plan.Kinds(), nemesis.RunProgram) || len(nodes) == 0 {
+		return nil
+	}
+	f := nemesis.Fault{Kind: nemesis.RunProgram, Nodes: []string{nodes[d.extras.IntN(len(nodes))]}, Command: commands[d.extras.IntN(len(commands))], Restart: true}
+	return []nemesis.Step{{Fault: f}, {Recover: true}}
+}
+
+// drawReconfigure gives one node a value of an option that it does not have now.
+func (d *drawing) drawReconfigure() nemesis.Fault {
+	members := d.faults.Members()
+	node := members[d.extras.IntN(len(members))]
+	now := d.settings(d.layoutOf(node), nil).Options
+	among := slices.DeleteFunc(d.plan.Reconfigurations(), func(s planner.Setting) bool { return now[s.Option] == s.Value })
+	drawn := among[d.extras.IntN(len(among))]
+	return nemesis.Fault{Kind: nemesis.Reconfigure, Nodes: []string{node}, Options: map[string]string{drawn.Option: drawn.Value}}
+}
+
+// drawPower gives a validator another power than it has. In half of the swarms that is a quorum by itself,
+// unless a wipe could then take the only copy of a block.
+func (d *drawing) drawPower(node string) int {
+	votes := d.faults.Votes
+	alone := 2*votes.Of(without(d.topology.Nodes, node)) + 1
+	if d.plan.Nemesis.Swarm && votes.Power[node] < alone && !slices.Contains(d.plan.Kinds(), nemesis.Wipe) && d.extras.IntN(2) == 0 {
+		return alone
+	}
+	return 1 + (votes.Power[node]+d.extras.IntN(mostDrawnPower-1))%mostDrawnPower
 }
 
 // drawChange leaves the nodes out if no such change is possible.
@@ -96,8 +138,8 @@ func (d *drawing) drawChange(kind nemesis.Kind) nemesis.Fault {
 	if len(among) > 0 {
 		f.Nodes = []string{among[d.extras.IntN(len(among))]}
 	}
-	if kind == nemesis.SetPower && f.Power == nil {
-		f.Power = new(1 + (d.faults.Votes.Of(f.Nodes)+d.extras.IntN(mostDrawnPower-1))%mostDrawnPower)
+	if kind == nemesis.SetPower && f.Power == nil && len(f.Nodes) > 0 {
+		f.Power = new(d.drawPower(f.Nodes[0]))
 	}
 	return f
 }

@@ -43,6 +43,16 @@ func (r *run) toleranceStep(ctx context.Context, kind nemesis.Kind, rng *rand.Ra
 	return step
 }
 
+// withRestart lets a swarm that stops nodes stop one of the quorum too, which must then find its way back without the others.
+func (d *drawing) withRestart(tolerance nemesis.Step) []nemesis.Step {
+	if !d.plan.Nemesis.Swarm || !slices.Contains(d.plan.Kinds(), nemesis.Stop) {
+		return []nemesis.Step{tolerance}
+	}
+	rest := without(d.voters(), tolerance.Nodes...)
+	restart := nemesis.Fault{Kind: nemesis.Stop, Nodes: []string{rest[d.extras.IntN(len(rest))]}}
+	return []nemesis.Step{{Fault: tolerance.Fault}, {Fault: restart, For: d.plan.About.Pace.Block}, {Until: tolerance.Until}}
+}
+
 // voters lists the members that count towards a quorum.
 func (r *run) voters() []string {
 	return slices.DeleteFunc(r.faults.Members(), func(node string) bool { return r.faults.Votes.Power[node] == 0 })

@@ -39,6 +39,15 @@ func TestEveryProfileEndsWithATestOfTolerance(t *testing.T) {
 	}
 }
 
+func TestASwarmRestartsANodeOfTheQuorumThatIsLeft(t *testing.T) {
+	o := record(t, "system: ref-frugal\nworkload: {rate: 30}\nnemesis: {faults: stop, swarm: true}", nil)
+	o.want(t, checker.Pass, "")
+	last := o.steps[len(o.steps)-3:]
+	if last[0].Kind != nemesis.Partition || last[1].Kind != nemesis.Stop || last[2].Until == nil || !slices.Contains(last[2].Until.Nodes, last[1].Nodes[0]) {
+		t.Errorf("the run ends with %+v", last)
+	}
+}
+
 func TestOnlyAnUndisturbedQuorumIsMarked(t *testing.T) {
 	for faults, want := range map[string]string{
 		"{fault: kill, nodes: [n1, n2]}":                                         `["n3","n4","n5"]`,

@@ -24,6 +24,7 @@ func (p *Plan) ChangesMembers() bool {
 
 // cannotChange says why the system cannot take a kind of change, or is empty.
 func (p *Plan) cannotChange(kind nemesis.Kind) string {
+	drawn := p.Nemesis != nil && slices.Contains(p.Nemesis.Faults, kind)
 	switch set := p.About.Validators; {
 	case kind == nemesis.Join && !p.About.Joiners:
 		return "btjepsen cannot add a node to it"
@@ -33,10 +34,34 @@ func (p *Plan) cannotChange(kind nemesis.Kind) string {
 		return "its validators are equal, and one that is taken out of the set stops following the chain; join and leave change the set"
 	case kind == nemesis.Leave && p.Nemesis != nil && !slices.Contains(p.Nemesis.Faults, nemesis.None) && !p.About.Joiners:
 		return "btjepsen cannot replace a node of it, so only a step may take one away"
+	case kind == nemesis.RunProgram && drawn && len(p.About.Maintenance) == 0:
+		return "btjepsen knows no command for its upkeep, so write one as a step"
+	case kind == nemesis.Reconfigure && drawn && len(p.Reconfigurations()) == 0:
+		return "it has no option that btjepsen could vary for one node, so write the change as a step"
 	case (kind == nemesis.Join || kind == nemesis.Leave || kind == nemesis.SetPower) && p.Twins > 0:
 		return "a run with twins keeps its members"
 	}
 	return ""
+}
+
+// Setting is a value of an option.
+type Setting struct{ Option, Value string }
+
+// Reconfigurations lists what a drawn change may give a node: each variant of an option in which nodes may differ, and the run's own value.
+func (p *Plan) Reconfigurations() (all []Setting) {
+	for _, o := range p.About.Options {
+		own := p.Options[o.Name]
+		others := slices.DeleteFunc(append([]string{o.Default}, o.Variants...), func(value string) bool {
+			return value == own || len(o.Variants) == 0 || p.checkOptions(map[string]string{o.Name: value}) != nil
+		})
+		if len(others) == 0 {
+			continue
+		}
+		for _, value := range append(others, own) {
+			all = append(all, Setting{o.Name, value})
+		}
+	}
+	return all
 }
 
 // ResolveChange checks what a step asks of the system, and fills in its version.

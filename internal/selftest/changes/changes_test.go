@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/history"
@@ -40,6 +41,15 @@ func TestAValidatorIsReplaced(t *testing.T) {
 				t.Errorf("got %+v, and the members %v", first, o.Members)
 			}
 		})
+	}
+}
+
+func TestOptionsAndMaintenanceAreDrawn(t *testing.T) {
+	o := passes(t, scenario.Scenario{
+		System: "geth-devnet", Nodes: 3, Time: time.Second, NoProbe: true, Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.Reconfigure, nemesis.RunProgram}},
+	})
+	if o.Counts.FaultsConfirmed < 6 {
+		t.Errorf("got %+v", o.Counts)
 	}
 }
 
