@@ -7,4 +7,9 @@ profile: thorough
 seeds: 3
 scenarios:
   - ../scenarios/*.yaml
+  # The track record, but for its one bug in a program that has to be built by hand.
+  - ../scenarios/published/btcd-*.yaml
+  - ../scenarios/published/cometbft-*.yaml
+  - ../scenarios/published/fabric-*.yaml
+  - ../scenarios/published/geth-*.yaml
 tries: 3

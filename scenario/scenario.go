@@ -124,6 +124,8 @@ type Finds struct {
 	// Violated and Holds list properties that must have that status.
 	Violated []string `yaml:"violated,omitempty,flow" split:","`
 	Holds    []string `yaml:"holds,omitempty,flow" split:","`
+	// Witness is a regular expression that the text of some witness of a violated property must match.
+	Witness string `yaml:"witness,omitempty"`
 	// MinFinalityDepth and MaxFinalityDepth bound that measure; zero means no bound.
 	MinFinalityDepth int `yaml:"min_finality_depth,omitempty"`
 	MaxFinalityDepth int `yaml:"max_finality_depth,omitempty" zero:"there is no bound; for no fork at all, list strong_prefix under holds"`

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -117,6 +118,11 @@ func (p *Plan) checkFinds() error {
 	if err != nil {
 		return err
 	}
+	if _, err := regexp.Compile(f.Witness); err != nil {
+		return fmt.Errorf("finds: witness: %w", err)
+	} else if f.Witness != "" && len(violated) == 0 {
+		return errors.New("finds: witness needs a property under violated")
+	}
 	// Such a scenario is judged by that alone, so all else is allowed.
 	holds, err := checker.ParseProperties(f.Holds)
 	if at := slices.IndexFunc(holds, func(name checker.PropertyName) bool { return slices.Contains(violated, name) }); at >= 0 {
@@ -176,6 +182,14 @@ func whyUnfinished(r *checker.Result) string {
 	return cmp.Or(r.Untested, r.Properties[checker.CommitsAfterHeal].Reason)
 }
 
+// witnessed tells the stated failure from another one of the same property.
+func witnessed(r *checker.Result, finds *scenario.Finds) bool {
+	wanted := regexp.MustCompile(finds.Witness) // checkFinds has tried it
+	return finds.Witness == "" || slices.ContainsFunc(finds.Violated, func(name string) bool {
+		return slices.ContainsFunc(r.Properties[checker.PropertyName(name)].Witnesses, func(w checker.Witness) bool { return wanted.MatchString(w.Text) })
+	})
+}
+
 func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds, manual bool) checker.Verdict {
 	var found, missed []string
 	unfinished := r.Recovery == nil && (!manual || !ended(r)) || r.Untested != ""
@@ -194,6 +208,9 @@ func judgeFinds(r *checker.Result, claim checker.Claim, finds *scenario.Finds, m
 		}
 	}
 	want(checker.Violated, finds.Violated)
+	if len(missed) == 0 && !undecided && !witnessed(r, finds) {
+		missed = append(missed, fmt.Sprintf("no witness matches %q", finds.Witness))
+	}
 	want(checker.Holds, finds.Holds)
 	switch depth := r.Measures.FinalityDepth; {
 	case depth < finds.MinFinalityDepth:

@@ -1,0 +1,15 @@
+format: 1
+description: The steps of fabric-5081, on the first version with the fix.
+system: fabric-bft
+version: v3.1.0
+workload: {rate: 40, appends: 0.5}
+steps:
+  - until: {height: 5}
+  # A slow disk keeps the last block of one sync unwritten until the next begins.
+  - {fault: disk-slow, nodes: orderer3, delay: 200ms}
+  - {fault: kill, nodes: orderer3, for: 2s}
+  - for: 40s
+no_probe: true
+recovery: 30s
+finds:
+  holds: [no_crash]

@@ -1,0 +1,16 @@
+format: 1
+description: >-
+  Archive nodes on Pebble are killed, and come back lower than they were.
+system: geth-clique
+version: v1.12.0
+nodes: 3
+options: {gcmode: archive}
+steps:
+  - until: {height: 5}
+  # One node alone would sync from its peers again before a read could see the loss.
+  - {after: 500ms, fault: kill, target: all, for: 200ms}
+  - after: 500ms
+no_probe: true
+recovery: 20s
+finds:
+  violated: [durable_reads]
