@@ -5,10 +5,9 @@ version: v3.1.0
 workload: {rate: 40, appends: 0.5}
 steps:
   - until: {height: 5}
-  # A slow disk keeps the last block of one sync unwritten until the next begins.
-  - {fault: disk-slow, nodes: orderer3, delay: 200ms}
-  - {fault: kill, nodes: orderer3, for: 2s}
-  - for: 40s
+  # The first delay leaves the orderer a few blocks behind. The second keeps the last block of one sync unwritten until the next begins.
+  - {fault: disk-slow, nodes: orderer3, delay: 100ms, for: 8s}
+  - {fault: disk-slow, nodes: orderer3, delay: 1s, for: 45s}
 no_probe: true
 recovery: 30s
 finds:
