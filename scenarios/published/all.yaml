@@ -1,4 +1,4 @@
-# The campaign of docs/track-record.md: each published bug that shows, and its control.
+# The campaign of docs/track-record.md: each published bug that shows reliably, and its control.
 format: 1
 scenarios: [btcd-*.yaml, cometbft-*.yaml, fabric-*.yaml, geth-*.yaml, iavl-*.yaml]
 tries: 3
