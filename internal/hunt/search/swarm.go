@@ -125,7 +125,7 @@ func (s *Search) varyMembers(run *scenario.Scenario, rng *rand.Rand) {
 	switch drawn := rng.IntN(4); {
 	case !s.mayAdd() || s.Plan.ChangesMembers():
 	case drawn == 0:
-		run.Nemesis.Faults = append(faults, nemesis.Membership)
+		run.Nemesis.Faults = slices.Concat(faults, []nemesis.Kind{nemesis.Membership})
 	case drawn == 1 && set != nil && set.Weighted:
 		run.Nemesis.Faults = append(slices.DeleteFunc(faults, func(kind nemesis.Kind) bool { return kind == nemesis.Wipe }), nemesis.SetPower)
 	}
