@@ -45,11 +45,11 @@ func TestAValidatorIsReplaced(t *testing.T) {
 }
 
 func TestOptionsAndMaintenanceAreDrawn(t *testing.T) {
-	o := passes(t, scenario.Scenario{
+	o := livetest.Run(t, scenario.Scenario{
 		System: "geth-devnet", Nodes: 3, Time: time.Second, NoProbe: true, Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.Reconfigure, nemesis.RunProgram}},
 	})
-	if o.Counts.FaultsConfirmed < 6 {
-		t.Errorf("got %+v", o.Counts)
+	if o.ExitCode() != runner.ExitPass || o.Counts.FaultsConfirmed < 6 {
+		t.Errorf("got %+v: %s", o.Counts, o.Reason())
 	}
 }
 
