@@ -13,7 +13,6 @@ import (
 
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/chaincode"
 	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pb"
-	"github.com/btjepsen/btjepsen/adapters/fabric/internal/pki"
 	"github.com/btjepsen/btjepsen/app"
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
@@ -90,11 +89,11 @@ func (d *deployment) Bootstrap(ctx context.Context) error {
 	commit := pb.Encode(definition)
 	definition.Source = &pb.Definition_Source{Local: &pb.Text{Text: packageID()}}
 	for _, e := range leaders {
-		if err := d.define(ctx, e, e.org.Admin, "ApproveChaincodeDefinitionForMyOrg", pb.Encode(definition)); err != nil {
+		if err := d.define(ctx, e, leaders, "ApproveChaincodeDefinitionForMyOrg", pb.Encode(definition)); err != nil {
 			return err
 		}
 	}
-	if err := d.define(ctx, leaders[0], leaders[0].org.Admin, "CommitChaincodeDefinition", commit); err != nil {
+	if err := d.define(ctx, leaders[0], leaders, "CommitChaincodeDefinition", commit); err != nil {
 		return err
 	}
 	for _, e := range members {
@@ -110,8 +109,10 @@ func (d *deployment) Bootstrap(ctx context.Context) error {
 }
 
 // define commits one step of the lifecycle. It asks anew until the orderers have a leader.
-func (d *deployment) define(ctx context.Context, peer *endpoint, admin *pki.Member, function string, argument []byte) error {
+// It waits for all the given peers, since one that endorsed the next step without this one would meet a conflict.
+func (d *deployment) define(ctx context.Context, peer *endpoint, all []*endpoint, function string, argument []byte) error {
 	var p proposal
+	admin := peer.org.Admin
 	err := clock.Retry(ctx, func(ctx context.Context) error {
 		p = propose(admin, channel, lifecycle, function, argument)
 		response, err := peer.process(ctx, p)
@@ -120,9 +121,11 @@ func (d *deployment) define(ctx context.Context, peer *endpoint, admin *pki.Memb
 		}
 		return d.clients[peer.name].order(ctx, p.envelope(admin, response, sound))
 	})
-	var code int32
-	if err == nil {
-		code, err = peer.awaitCode(ctx, p.header.Channel.TxId)
+	code := int32(codeValid)
+	for _, e := range all {
+		if err == nil && code == codeValid {
+			code, err = e.awaitCode(ctx, p.header.Channel.TxId)
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("%s at %s: %w", function, peer.name, err)
