@@ -21,8 +21,11 @@ const Hardware Kind = "hardware"
 
 // Names lists all that Random.Faults may hold.
 func Names() []Kind {
-	return append(Kinds(), None, All, Hardware, Membership, Join, SetPower, Leave, Reconfigure, RunProgram)
+	return slices.Concat(Kinds(), []Kind{None, All, Hardware, Membership}, drawnChanges)
 }
+
+// drawnChanges are the changes that a random schedule can make.
+var drawnChanges = []Kind{Join, SetPower, Leave, Reconfigure, RunProgram}
 
 // Covers reports whether k is the other kind, or the name of its group.
 func (k Kind) Covers(other Kind) bool {

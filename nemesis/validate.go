@@ -34,7 +34,7 @@ func (r Random) Validate(t Topology) error {
 		errs = append(errs, CheckMix(r.Faults))
 	}
 	for _, kind := range r.Faults {
-		errs = append(errs, suggest.OneOf("fault", kind, append(Kinds(), None, Join, SetPower, Leave, Reconfigure, RunProgram)), t.checkSize(kind))
+		errs = append(errs, suggest.OneOf("fault", kind, slices.Concat(Kinds(), []Kind{None}, drawnChanges)), t.checkSize(kind))
 	}
 	for _, shape := range r.Shapes {
 		errs = append(errs, t.checkShape(shape))

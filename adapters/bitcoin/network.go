@@ -5,9 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/fnv"
-	"maps"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"time"
 
@@ -115,16 +113,6 @@ func (n *Network) Bootstrap(ctx context.Context) error {
 		clients[i%len(clients)].purse.put(c)
 	}
 	return nil
-}
-
-// Lengthen has one node mine until the chain has so many blocks, and waits for the others to take them.
-func (n *Network) Lengthen(ctx context.Context, length int) error {
-	if length <= len(n.premine) {
-		return nil
-	}
-	nodes := slices.DeleteFunc(slices.Sorted(maps.Keys(n.members)), func(name string) bool { return n.members[name].Joiner })
-	_, err := n.MakeBlocks(ctx, nodes, length-len(n.premine))
-	return err
 }
 
 // handOut gives the last block, which nodes announce, only once all have the rest.

@@ -26,6 +26,8 @@ const (
 	// The RPC listens on the node's loopback alone, but btcd insists on a login.
 	login  = "btjepsen"
 	rpcURL = "http://" + login + ":" + login + "@127.0.0.1"
+	// firstBlocks is how many a bitcoin.Network hands out.
+	firstBlocks = 101
 	// maxPeers is btcd's default.
 	maxPeers = 125
 	// linkTime covers a node's first three tries at a peer. Later ones are too far apart to wait for.
@@ -196,10 +198,15 @@ func (d *deployment) Bootstrap(ctx context.Context) error {
 		}
 		_ = rpc.Close()
 	}
-	if err := d.Network.Bootstrap(ctx); err != nil {
+	if err := d.Network.Bootstrap(ctx); err != nil || d.length <= firstBlocks {
 		return err
 	}
-	return d.Lengthen(ctx, d.length)
+	var names []string
+	for _, node := range d.nodes[:d.setup.Nodes] {
+		names = append(names, node.Name)
+	}
+	_, err := d.MakeBlocks(ctx, names, d.length-firstBlocks)
+	return err
 }
 
 func (d *deployment) Client(node string) (cluster.Client, error) {
