@@ -214,6 +214,19 @@ func TestTheRulesOfTheApplication(t *testing.T) {
 	}
 }
 
+func TestAFalseAnswerOfEveryNodeHidesNoOtherKind(t *testing.T) {
+	h := newBank()
+	for _, method := range []string{"common", "common", "second", "rare", "fourth"} {
+		for _, node := range []string{"a", "b"} {
+			h.ask(node, "b4", app.Query{Kind: app.Status}, app.Answer{Method: method, Heights: []app.NamedHeight{{Name: "finalized", Height: 4}, {Name: "latest", Height: 2}}})
+		}
+	}
+	witnesses := h.check(t).Properties[checker.TrueAnswers].Witnesses
+	if !slices.EqualFunc(witnesses, []string{"common", "second", "rare"}, func(w checker.Witness, method string) bool { return strings.Contains(w.Text, "by "+method) }) {
+		t.Errorf("got %+v", witnesses)
+	}
+}
+
 func TestOnlyAQueryThatNoNodeTakesLeavesAClaimMet(t *testing.T) {
 	for lack, want := range map[app.Lack]checker.Outcome{app.Unsupported: checker.Pass, app.Errored: checker.Inconclusive, app.Pruned: checker.Inconclusive} {
 		h := newBank()

@@ -23,7 +23,7 @@ type indexCheck struct {
 	twice    map[int32]bool
 	progress map[index]*indexProgress
 	// wrong has the witnesses against true_answers, and marks those against correct_state.
-	wrong, marks proof
+	wrong, marks answerProof
 	judged       int
 }
 
@@ -82,10 +82,41 @@ func (c *indexCheck) property() Property {
 	return c.wrong.property()
 }
 
-// blame adds one witness for each node and kind of query.
-func (c *indexCheck) blame(p *proof, a *indexAnswer, kind, what string, points ...Point) {
+// answerDefect is one way in which one call goes wrong.
+type answerDefect struct {
+	kind, method string
+	query        app.Kind
+}
+
+// answerProof has one witness for each node and defect.
+type answerProof struct {
+	proof
+	defects []answerDefect
+}
+
+// wants makes room for a new defect by dropping a repeated one, so that a defect of every node hides no other.
+func (p *answerProof) wants(node int32, defect answerDefect) bool {
+	repeated := -1
+	for i, d := range p.defects {
+		if d == defect && p.causes[i] == node {
+			return false
+		} else if slices.Contains(p.defects[:i], d) {
+			repeated = i
+		}
+	}
+	if len(p.defects) == MaxWitnesses {
+		if repeated < 0 || slices.Contains(p.defects, defect) {
+			return false
+		}
+		p.witnesses, p.causes, p.defects = slices.Delete(p.witnesses, repeated, repeated+1), slices.Delete(p.causes, repeated, repeated+1), slices.Delete(p.defects, repeated, repeated+1)
+	}
+	p.causes, p.defects = append(p.causes, node), append(p.defects, defect)
+	return true
+}
+
+func (c *indexCheck) blame(p *answerProof, a *indexAnswer, kind, what string, points ...Point) {
 	op := c.ops.at(a.read)
-	if p.wants(op.node*int32(len(app.Kinds())) + int32(slices.Index(app.Kinds(), a.kind))) {
+	if p.wants(op.node, answerDefect{kind, a.method, a.kind}) {
 		text := fmt.Sprintf("%s was asked %s, and %s; that was %s", c.answerAt(a.read), c.question(a), what, c.afterFaults(op.end))
 		p.add(witness(kind, text, append(points, c.readPoint(op))...))
 	}

@@ -79,7 +79,9 @@ func newDraft(f *findings.Finding, s scenario.Scenario, dir string) (draft, erro
 	if err := s.Write(&text); err != nil {
 		return draft{}, err
 	}
-	d := draft{Finding: f, Result: stored.Result, Reason: stored.Verdict.Reason, Folder: filepath.Base(dir), Scenario: text.String(), Cause: causeOf(stored).witness}
+	causes := causesOf(stored)
+	own := causes[max(0, indexOf(causes, f.Signature))] // an earlier release may have worded the signature otherwise
+	d := draft{Finding: f, Result: stored.Result, Reason: stored.Verdict.Reason, Folder: filepath.Base(dir), Scenario: text.String(), Cause: own.witness}
 	trace, _ := events.ReadTrace(filepath.Join(dir, runner.TraceFile)) // the whole logs are in the folder all the same
 	nodes := d.Cause.Nodes
 	if len(nodes) == 0 {

@@ -9,6 +9,7 @@ import (
 	"github.com/btjepsen/btjepsen/internal/base/lines"
 	"github.com/btjepsen/btjepsen/internal/diagnosis"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
+	"github.com/btjepsen/btjepsen/reports"
 )
 
 // cause is the part of a violation from which the rest most likely follows.
@@ -16,13 +17,41 @@ type cause struct {
 	signature string
 	broken    []checker.PropertyName
 	witness   checker.Witness
+	diagnosis string
 	// timed says that it rests on how long something took.
 	timed bool
 }
 
-// causeOf is for a run that violated its claim.
+// ofTheLedger are violations after which any answer of an index may be false.
+var ofTheLedger = []checker.PropertyName{checker.BlockValidity, checker.SameBlocks, checker.CorrectState, checker.SameState}
+
+// causesOf lists a run's main cause, and then each other kind of false answer. An index fails by itself,
+// so a defect that most runs meet would otherwise hide all the rest.
+func causesOf(o runner.Stored) []cause {
+	all := []cause{causeOf(o)}
+	broken := all[0].broken
+	if !slices.Contains(broken, checker.TrueAnswers) || slices.ContainsFunc(broken, func(name checker.PropertyName) bool { return slices.Contains(ofTheLedger, name) }) {
+		return all
+	}
+	for _, w := range o.Properties[checker.TrueAnswers].Witnesses {
+		if signature := answerSignature(w); indexOf(all, signature) < 0 {
+			all = append(all, cause{signature: signature, broken: []checker.PropertyName{checker.TrueAnswers}, witness: w})
+		}
+	}
+	return all
+}
+
+func indexOf(causes []cause, signature string) int {
+	return slices.IndexFunc(causes, func(c cause) bool { return c.signature == signature })
+}
+
+func answerSignature(w checker.Witness) string {
+	return string(checker.TrueAnswers) + ": " + w.Kind + strings.TrimSuffix(method.FindString(w.Text), ", and")
+}
+
+// causeOf gives the main cause of a run that violated its claim.
 func causeOf(o runner.Stored) cause {
-	c := cause{broken: o.Broken(*o.Verdict.Claim)}
+	c := cause{broken: o.Broken(*o.Verdict.Claim), diagnosis: reports.Diagnosis(o.Result, o.Verdict)}
 	if len(c.broken) == 0 {
 		c.signature, c.witness.Text = "k: above the bound", o.Verdict.Reason
 		return c
@@ -37,7 +66,7 @@ func causeOf(o runner.Stored) cause {
 		_, line, _ := strings.Cut(c.witness.Text, ": ")
 		c.signature = string(first) + ": " + lines.Kind(line)
 	case first == checker.TrueAnswers:
-		c.signature += strings.TrimSuffix(method.FindString(c.witness.Text), ", and")
+		c.signature = answerSignature(c.witness)
 	case first.HasDeadline() && halted(o.Result):
 		c.signature += ", and the whole chain stalls"
 	}

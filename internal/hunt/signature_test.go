@@ -1,10 +1,12 @@
 package hunt
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/btjepsen/btjepsen/checker"
+	"github.com/btjepsen/btjepsen/internal/run/runner"
 )
 
 func TestAnExitIsNamedAfterItsLastComplaint(t *testing.T) {
@@ -28,6 +30,25 @@ func TestDifferentCrashesHaveDifferentSignatures(t *testing.T) {
 	} {
 		if got := crashKind([]checker.Finding{{Kind: "exit", Text: "n1 exited by itself with status 2. Its log ends:\n" + log}}); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestEachKindOfFalseAnswerIsACauseUnlessTheStateWasWrong(t *testing.T) {
+	gap := checker.Witness{Kind: "missing entry", Text: "Node a was asked for the events by search, and left out one."}
+	hang := checker.Witness{Kind: "hung call", Text: "Node a was asked for its status by dump, and gave no answer."}
+	for other, want := range map[checker.PropertyName][]string{
+		checker.KeepsPace:    {"true_answers: missing entry by search", "true_answers: hung call by dump"},
+		checker.DurableReads: {"durable_reads: other", "true_answers: missing entry by search", "true_answers: hung call by dump"},
+		checker.SameState:    {"same_state: other"},
+	} {
+		result := &checker.Result{Properties: map[checker.PropertyName]checker.Property{
+			checker.TrueAnswers: {Status: checker.Violated, Witnesses: []checker.Witness{gap, gap, hang}},
+			other:               {Status: checker.Violated, Witnesses: []checker.Witness{{Kind: "other"}}},
+		}}
+		verdict := &checker.Verdict{Claim: &checker.Claim{Require: []checker.PropertyName{checker.TrueAnswers, other}}}
+		if got := causesOf(runner.Stored{Result: result, Verdict: verdict}); !slices.EqualFunc(got, want, func(c cause, signature string) bool { return c.signature == signature }) {
+			t.Errorf("with %s: got %+v", other, got)
 		}
 	}
 }

@@ -18,7 +18,6 @@ import (
 	"github.com/btjepsen/btjepsen/internal/hunt/search"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/shrink"
-	"github.com/btjepsen/btjepsen/reports"
 	"github.com/btjepsen/btjepsen/scenario"
 )
 
@@ -53,9 +52,8 @@ func (w *worker) repeatAlone(ctx context.Context, o runner.Outcome) (bool, error
 	return again.Violated() && causeOf(again.Stored).timed, err
 }
 
-// group adds a violation to the finding that has its signature, or makes it a new one. It needs the lock.
-func (w *worker) group(asked search.Trial, o runner.Outcome) error {
-	c := causeOf(o.Stored)
+// group adds one cause of a violation to the finding that has its signature, or makes it a new one. It needs the lock.
+func (w *worker) group(asked search.Trial, o runner.Outcome, c cause) error {
 	at := w.record.Index(c.signature)
 	if at >= 0 && !w.gone(w.record.Findings[at]) {
 		w.record.Findings[at].Seen++
@@ -64,7 +62,7 @@ func (w *worker) group(asked search.Trial, o runner.Outcome) error {
 	property, _, _ := strings.Cut(c.signature, ":")
 	f := &findings.Finding{
 		Signature: c.signature, Dir: fmt.Sprintf("findings/%s-%.4x", property, sha256.Sum256([]byte(c.signature))),
-		Broken: c.broken, Witness: c.witness.Text, Diagnosis: reports.Diagnosis(o.Result, o.Verdict), Known: w.known(c.signature), Seen: 1, First: w.record.Effort,
+		Broken: c.broken, Witness: c.witness.Text, Diagnosis: c.diagnosis, Known: w.known(c.signature), Seen: 1, First: w.record.Effort,
 	}
 	if err := w.keep(o.Dir, path.Join(f.Dir, firstRun)); err != nil {
 		return err
@@ -118,7 +116,7 @@ func (w *worker) shrink(ctx context.Context, f *findings.Finding) error {
 		Tries: shrinkTries, Confirm: repeats, Budget: budget, Progress: tell,
 		Breaks: func(ctx context.Context, s scenario.Scenario) (bool, error) {
 			o, err := w.run(ctx, s, w.dir, 1)
-			if !o.Violated() || causeOf(o.Stored).signature != f.Signature {
+			if !o.Violated() || indexOf(causesOf(o.Stored), f.Signature) < 0 {
 				return false, err
 			}
 			return true, w.keep(o.Dir, candidate)

@@ -207,7 +207,11 @@ func (w *worker) count(t search.Trial, o runner.Outcome, unconfirmed bool) error
 		r.Inconclusive++
 	case code == runner.ExitViolation:
 		r.Violated++
-		return w.group(t, o)
+		for _, c := range causesOf(o.Stored) {
+			if err := w.group(t, o, c); err != nil {
+				return err
+			}
+		}
 	default:
 		r.Failed++
 		return w.keepAside(&r.Failures, "failures", o)
