@@ -22,7 +22,9 @@ type engine struct {
 	// use is held in part by each run, and whole by one that must be alone.
 	use *semaphore.Weighted
 	// fills says that the number of workers follows the CPU pressure.
-	fills             bool
+	fills bool
+	// measured says that it fills, and that its kernel tells the pressure.
+	measured          bool
 	workers, failures int
 	// changes counts the workers that came or went. A run that overlaps one says little of the load.
 	changes int
@@ -32,7 +34,10 @@ type engine struct {
 
 // wanted is how many workers to add after a run, which began at so many changes. It is -1 if the run's own should leave.
 func (e *engine) wanted(o runner.Outcome, changesBefore int) int {
-	if !e.fills || o.Result == nil || o.Machine == nil || o.Machine.CPUPressure == nil || e.changes != changesBefore {
+	if !e.fills || o.Result == nil || o.Machine == nil || o.Machine.CPUPressure == nil {
+		return 0
+	}
+	if e.measured = true; e.changes != changesBefore {
 		return 0
 	}
 	switch pressure := *o.Machine.CPUPressure; {

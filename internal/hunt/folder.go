@@ -146,11 +146,16 @@ func (f *folder) publish(w io.Writer) error {
 
 // keep moves a run's folder to a place in the hunt's, in place of what is there.
 func (f *folder) keep(run, name string) error {
+	return f.place(name, func(to string) error { return os.Rename(run, to) })
+}
+
+// place clears a path in the hunt's folder, and has it filled.
+func (f *folder) place(name string, fill func(to string) error) error {
 	to := f.path(name)
 	if err := errors.Join(os.RemoveAll(to), os.MkdirAll(filepath.Dir(to), 0o755)); err != nil {
 		return err
 	}
-	return os.Rename(run, to)
+	return fill(to)
 }
 
 // freshWork names a folder for a worker's runs, to which no run of a killed hunt can be writing.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -64,7 +65,8 @@ func (w *worker) group(asked search.Trial, o runner.Outcome, c cause) error {
 		Signature: c.signature, Dir: fmt.Sprintf("findings/%s-%.4x", property, sha256.Sum256([]byte(c.signature))),
 		Broken: c.broken, Witness: c.witness.Text, Diagnosis: c.diagnosis, Known: w.known(c.signature), Seen: 1, First: w.record.Effort,
 	}
-	if err := w.keep(o.Dir, path.Join(f.Dir, firstRun)); err != nil {
+	// One run can be the first of several findings.
+	if err := w.place(path.Join(f.Dir, firstRun), func(to string) error { return os.CopyFS(to, os.DirFS(o.Dir)) }); err != nil {
 		return err
 	}
 	s, err := scenario.Load(w.path(path.Join(f.Dir, firstRun, runner.ScenarioFile)))

@@ -122,7 +122,13 @@ func (w *worker) run(ctx context.Context, s scenario.Scenario, dir string, share
 
 func (w *worker) try(ctx context.Context, t search.Trial) error {
 	var before engine
-	w.locked(func() { before = *w.engine })
+	w.locked(func() {
+		// A soak is long and light, so the engine would idle under the number of workers that suits the other runs.
+		if t.Kind == search.Soak && w.engine.measured && w.engine.workers < mostWorkers {
+			w.resize(1)
+		}
+		before = *w.engine
+	})
 	o, lost := w.run(ctx, t.Scenario, w.dir, 1)
 	if ctx.Err() != nil && !o.Violated() || usage.Is(o.Err) {
 		return w.drop(t, o)

@@ -2,13 +2,19 @@ package hunt
 
 import (
 	"context"
+	"errors"
 	"io"
+	"path/filepath"
 	"sync"
 	"testing"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
+	"github.com/btjepsen/btjepsen/checker"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/findings"
+	"github.com/btjepsen/btjepsen/internal/hunt/search"
 	"github.com/btjepsen/btjepsen/internal/refnode/bugs"
 	"github.com/btjepsen/btjepsen/internal/run/runner"
 	"github.com/btjepsen/btjepsen/internal/run/virtual"
@@ -23,7 +29,10 @@ type machine struct {
 	pressure float64
 	// together is how many runs must have begun before the first goes on.
 	together int
+	// judged sees each outcome before the hunt does.
+	judged func(*runner.Outcome)
 
+	dir           string
 	mu            sync.Mutex
 	running, most int
 }
@@ -47,6 +56,9 @@ func (m *machine) perform(ctx context.Context, s scenario.Scenario, options runn
 	if _, most = count(0); o.Result != nil {
 		o.Machine = &history.Machine{CPUPressure: new(m.pressure * float64(most))}
 	}
+	if m.judged != nil {
+		m.judged(&o)
+	}
 	return o
 }
 
@@ -54,6 +66,7 @@ func (m *machine) hunt(t *testing.T, options Options) *findings.Hunt {
 	s := reference(bugs.Bug{Name: "none"}, 1, nemesis.Partition)
 	s.Time, s.Nodes, s.Workload.Rate, s.Workload.Kind = 3*time.Second, 3, 20, "append"
 	options.Dir, options.Blind, options.Hosts, options.Progress, options.Summary = t.TempDir(), true, []string{""}, io.Discard, io.Discard
+	m.dir = options.Dir
 	p, err := newPlan(s, options)
 	if err != nil {
 		t.Fatal(err)
@@ -70,6 +83,48 @@ func TestWorkersAreAddedOnlyWhileThePressureIsLow(t *testing.T) {
 		m := machine{alter: func(*scenario.Scenario, int) {}, pressure: perRun}
 		if h := m.hunt(t, Options{Runs: 12}); m.most < want || m.most > 2*want-1 || h.Passed != 12 {
 			t.Errorf("with %v for each run, %d ran at once, and %d passed", perRun, m.most, h.Passed)
+		}
+	}
+}
+
+func TestOneRunCanBeTheFirstOfTwoFindings(t *testing.T) {
+	m := machine{
+		alter: func(s *scenario.Scenario, _ int) { s.Options = map[string]string{"bug": "stall-after-heal"} },
+		judged: func(o *runner.Outcome) {
+			o.Properties[checker.TrueAnswers] = checker.Property{Status: checker.Violated, Witnesses: []checker.Witness{{Kind: "hung call"}}}
+		},
+	}
+	h := m.hunt(t, Options{Runs: 1})
+	if len(h.Findings) != 2 || h.Violated != 1 {
+		t.Fatalf("got %+v", h)
+	}
+	for _, f := range h.Findings {
+		if _, err := runner.Load(filepath.Join(m.dir, f.Dir, firstRun)); err != nil {
+			t.Errorf("%s: %v", f.Signature, err)
+		}
+	}
+}
+
+func TestASoakGetsAWorkerBesideItOnlyWhereThePressureIsKnown(t *testing.T) {
+	for measured, want := range map[bool]int{true: 2, false: 1} {
+		s := reference(bugs.Bug{Name: "none"}, 1, nemesis.Partition)
+		p, err := newPlan(s, Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		// The search is over, so the added worker makes no run.
+		h := &hunt{Options: Options{Runs: 1, Progress: io.Discard}, plan: p, begun: 1, working: t.Context(), searching: t.Context()}
+		if h.folder, err = openFolder(t.TempDir(), p); err != nil {
+			t.Fatal(err)
+		}
+		h.search.Memory = &h.memory
+		h.perform = func(context.Context, scenario.Scenario, runner.Options) runner.Outcome {
+			return runner.Outcome{Interrupted: true}
+		}
+		e := &engine{use: semaphore.NewWeighted(wholeEngine), workers: 1, measured: measured}
+		err = (&worker{hunt: h, engine: e, dir: h.freshWork()}).try(t.Context(), search.Trial{Scenario: s, Kind: search.Soak})
+		if h.workers.Wait(); errors.Join(err, h.close()) != nil || e.workers != want {
+			t.Errorf("got %d workers and not %d: %v", e.workers, want, err)
 		}
 	}
 }
