@@ -65,7 +65,7 @@ func (d *deployment) setConsenters(members []member) {
 
 // config returns the channel's configuration as of the node's newest block.
 func (e *endpoint) config(ctx context.Context) (*pb.Group, error) {
-	block, err := e.newestBlock(ctx)
+	block, err := e.newestHeader(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -73,8 +73,7 @@ func (e *endpoint) config(ctx context.Context) (*pb.Group, error) {
 	if items := block.GetMetadata().GetItems(); len(items) == 0 || proto.Unmarshal(items[0], &signatures) != nil {
 		return nil, fmt.Errorf("the newest block of %s does not say where the configuration is", e.name)
 	}
-	last := at(signatures.GetValue().GetLastConfig().GetNumber())
-	if err := e.deliver(ctx, last, last, func(b *pb.Block) bool { block = b; return true }); err != nil {
+	if block, err = e.oneBlock(ctx, &pb.Seek{Start: at(signatures.GetValue().GetLastConfig().GetNumber())}); err != nil {
 		return nil, err
 	}
 	var (

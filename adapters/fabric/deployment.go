@@ -89,7 +89,7 @@ func (d *deployment) Started(ctx context.Context, node string) error {
 			return err
 		}
 	}
-	if _, err := e.newestBlock(ctx); err == nil {
+	if _, err := e.newestHeader(ctx); err == nil {
 		return nil
 	}
 	var err error
@@ -101,7 +101,7 @@ func (d *deployment) Started(ctx context.Context, node string) error {
 	if err != nil {
 		return fmt.Errorf("join the channel: %w", err)
 	}
-	_, err = e.newestBlock(ctx)
+	_, err = e.newestHeader(ctx)
 	return err
 }
 

@@ -67,21 +67,22 @@ func at(number uint64) *pb.Seek_Position {
 	return &pb.Seek_Position{At: &pb.Seek_Number{Number: number}}
 }
 
-// deliver visits the node's blocks from start to stop, until visit returns false.
-func (e *endpoint) deliver(ctx context.Context, start, stop *pb.Seek_Position, visit func(*pb.Block) bool) error {
+// deliver visits the blocks that a seek asks for, until visit returns false.
+func (e *endpoint) deliver(ctx context.Context, seek *pb.Seek, visit func(*pb.Block) bool) error {
 	method := "/orderer.AtomicBroadcast/Deliver"
 	if e.role == rolePeer {
 		method = "/protos.Deliver/Deliver"
 	}
-	return e.seek(ctx, method, start, stop, func(d *pb.Delivery) bool { return visit(d.Block) })
+	return e.seek(ctx, method, seek, func(d *pb.Delivery) bool { return visit(d.Block) })
 }
 
-func (e *endpoint) seek(ctx context.Context, method string, start, stop *pb.Seek_Position, visit func(*pb.Delivery) bool) error {
+func (e *endpoint) seek(ctx context.Context, method string, seek *pb.Seek, visit func(*pb.Delivery) bool) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	seek.FailIfAbsent, seek.BestEffort = true, true
 	stream, err := e.send(ctx, method, sign(e.user, &pb.Payload{
 		Header: newHeader(e.user, pb.ChannelHeader_SEEK, channel),
-		Data:   pb.Encode(&pb.Seek{Start: start, Stop: stop, FailIfAbsent: true, BestEffort: true}),
+		Data:   pb.Encode(seek),
 	}))
 	if err != nil {
 		return err
@@ -106,11 +107,16 @@ func (e *endpoint) seek(ctx context.Context, method string, start, stop *pb.Seek
 	}
 }
 
-func (e *endpoint) newestBlock(ctx context.Context) (*pb.Block, error) { return e.blockAt(ctx, newest) }
+// newestHeader is what each read asks for, since a whole block can have megabytes.
+func (e *endpoint) newestHeader(ctx context.Context) (*pb.Block, error) {
+	return e.oneBlock(ctx, &pb.Seek{Start: newest, HeaderOnly: true})
+}
 
-func (e *endpoint) blockAt(ctx context.Context, position *pb.Seek_Position) (*pb.Block, error) {
+// oneBlock gives the block at which a seek starts.
+func (e *endpoint) oneBlock(ctx context.Context, seek *pb.Seek) (*pb.Block, error) {
 	var block *pb.Block
-	err := e.deliver(ctx, position, position, func(b *pb.Block) bool { block = b; return true })
+	seek.Stop = seek.Start
+	err := e.deliver(ctx, seek, func(b *pb.Block) bool { block = b; return true })
 	if err == nil && block == nil {
 		err = fmt.Errorf("%s delivered no block", e.name)
 	}

@@ -120,12 +120,13 @@ func TestWhatAnOrdererAddsAfterTheRecording(t *testing.T) {
 
 type fakeNode struct{ blocks []*pb.Block }
 
-func (n *fakeNode) newestBlock(context.Context) (*pb.Block, error) {
-	return n.blocks[len(n.blocks)-1], nil
+func (n *fakeNode) newestHeader(context.Context) (*pb.Block, error) {
+	last := n.blocks[len(n.blocks)-1]
+	return &pb.Block{Head: last.Head, Metadata: last.Metadata}, nil
 }
 
-func (n *fakeNode) deliver(_ context.Context, start, stop *pb.Seek_Position, visit func(*pb.Block) bool) error {
-	for _, b := range n.blocks[start.At.Number : stop.At.Number+1] {
+func (n *fakeNode) deliver(_ context.Context, seek *pb.Seek, visit func(*pb.Block) bool) error {
+	for _, b := range n.blocks[seek.Start.At.Number : seek.Stop.At.Number+1] {
 		if !visit(b) {
 			break
 		}

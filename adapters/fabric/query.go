@@ -77,7 +77,7 @@ func (e *endpoint) atHeight(ctx context.Context, height int) (a app.Answer, err 
 		err = e.lookUp(ctx, b, a.Method, []byte(strconv.Itoa(height)))
 	} else {
 		a.Method = "Deliver"
-		b, err = e.blockAt(ctx, at(uint64(height)))
+		b, err = e.oneBlock(ctx, &pb.Seek{Start: at(uint64(height)), HeaderOnly: true})
 	}
 	a.Entries = []app.Entry{entryOf(b)}
 	return a, err
@@ -85,7 +85,7 @@ func (e *endpoint) atHeight(ctx context.Context, height int) (a app.Answer, err 
 
 func (e *endpoint) aboutBlock(ctx context.Context, q app.Query) (app.Answer, error) {
 	a := app.Answer{Method: "Deliver"}
-	b, err := e.blockAt(ctx, at(uint64(q.Height)))
+	b, err := e.oneBlock(ctx, &pb.Seek{Start: at(uint64(q.Height)), HeaderOnly: q.Kind == app.State})
 	switch metadata := b.GetMetadata().GetItems(); {
 	case err != nil:
 	case q.Kind == app.Results:
@@ -146,7 +146,7 @@ func (e *endpoint) values(ctx context.Context, q app.Query) (app.Answer, error) 
 
 func (e *endpoint) events(ctx context.Context, q app.Query) (app.Answer, error) {
 	a := app.Answer{Method: "DeliverFiltered"}
-	err := e.seek(ctx, "/protos.Deliver/DeliverFiltered", at(uint64(q.From)), at(uint64(q.To-1)), func(d *pb.Delivery) bool {
+	err := e.seek(ctx, "/protos.Deliver/DeliverFiltered", &pb.Seek{Start: at(uint64(q.From)), Stop: at(uint64(q.To - 1))}, func(d *pb.Delivery) bool {
 		for _, tx := range d.GetFiltered().GetTransactions() {
 			topic, tag, odd := chaincode.ParseEvent(tx.GetActions().GetAction().GetEvent().GetName())
 			if odd == nil && tx.Code == codeValid && (q.Topic == nil || *q.Topic == topic) {

@@ -14,8 +14,8 @@ import (
 
 // blockSource is the reading side of an endpoint.
 type blockSource interface {
-	newestBlock(ctx context.Context) (*pb.Block, error)
-	deliver(ctx context.Context, start, stop *pb.Seek_Position, visit func(*pb.Block) bool) error
+	newestHeader(ctx context.Context) (*pb.Block, error)
+	deliver(ctx context.Context, seek *pb.Seek, visit func(*pb.Block) bool) error
 }
 
 // A reader follows the ledger of one node. Fabric delivers by number only, so
@@ -37,7 +37,7 @@ func newReader(source blockSource, node string, isPeer bool) *reader {
 }
 
 func (r *reader) Head(ctx context.Context) (string, error) {
-	head, err := r.source.newestBlock(ctx)
+	head, err := r.source.newestHeader(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -48,9 +48,6 @@ func (r *reader) Head(ctx context.Context) (string, error) {
 
 	if r.restarted.Swap(false) {
 		r.forget()
-	}
-	if r.ledger.follows(head) {
-		r.add(head)
 	}
 	// The first pass goes on from what is known. If that does not lead to the
 	// head, the node has replaced blocks, and the second starts from the root.
@@ -75,7 +72,7 @@ func (r *reader) catchUp(ctx context.Context, last uint64) error {
 	if first > last {
 		return nil
 	}
-	return r.source.deliver(ctx, at(first), at(last), func(b *pb.Block) bool {
+	return r.source.deliver(ctx, &pb.Seek{Start: at(first), Stop: at(last)}, func(b *pb.Block) bool {
 		// A bad link counts against the node only within one delivery from the root.
 		if first > 0 && !r.ledger.follows(b) {
 			return false

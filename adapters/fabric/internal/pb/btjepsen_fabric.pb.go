@@ -1718,7 +1718,9 @@ type Seek struct {
 	Stop         *Seek_Position         `protobuf:"bytes,2,opt,name=stop,proto3" json:"stop,omitempty"`
 	FailIfAbsent bool                   `protobuf:"varint,3,opt,name=fail_if_absent,json=failIfAbsent,proto3" json:"fail_if_absent,omitempty"`
 	// Without it a Raft orderer that has no leader serves nothing.
-	BestEffort    bool `protobuf:"varint,4,opt,name=best_effort,json=bestEffort,proto3" json:"best_effort,omitempty"`
+	BestEffort bool `protobuf:"varint,4,opt,name=best_effort,json=bestEffort,proto3" json:"best_effort,omitempty"`
+	// It leaves out the transactions, from v3.0 on.
+	HeaderOnly    bool `protobuf:"varint,5,opt,name=header_only,json=headerOnly,proto3" json:"header_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1777,6 +1779,13 @@ func (x *Seek) GetFailIfAbsent() bool {
 func (x *Seek) GetBestEffort() bool {
 	if x != nil {
 		return x.BestEffort
+	}
+	return false
+}
+
+func (x *Seek) GetHeaderOnly() bool {
+	if x != nil {
+		return x.HeaderOnly
 	}
 	return false
 }
@@ -4573,13 +4582,15 @@ const file_btjepsen_fabric_proto_rawDesc = "" +
 	"\x05Value\x12=\n" +
 	"\vlast_config\x18\x01 \x01(\v2\x1c.btjepsen.fabric.Seek.NumberR\n" +
 	"lastConfig\"\a\n" +
-	"\x05Empty\"\xc3\x02\n" +
+	"\x05Empty\"\xe4\x02\n" +
 	"\x04Seek\x124\n" +
 	"\x05start\x18\x01 \x01(\v2\x1e.btjepsen.fabric.Seek.PositionR\x05start\x122\n" +
 	"\x04stop\x18\x02 \x01(\v2\x1e.btjepsen.fabric.Seek.PositionR\x04stop\x12$\n" +
 	"\x0efail_if_absent\x18\x03 \x01(\bR\ffailIfAbsent\x12\x1f\n" +
 	"\vbest_effort\x18\x04 \x01(\bR\n" +
-	"bestEffort\x1ah\n" +
+	"bestEffort\x12\x1f\n" +
+	"\vheader_only\x18\x05 \x01(\bR\n" +
+	"headerOnly\x1ah\n" +
 	"\bPosition\x12.\n" +
 	"\x06newest\x18\x01 \x01(\v2\x16.btjepsen.fabric.EmptyR\x06newest\x12,\n" +
 	"\x02at\x18\x03 \x01(\v2\x1c.btjepsen.fabric.Seek.NumberR\x02at\x1a \n" +
