@@ -3,6 +3,7 @@ package bitcoin
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -88,6 +89,27 @@ func TestAnExtendedBlockIsDecodedByItsNode(t *testing.T) {
 	want := []string{"5afea7d3590c3ac32be61794a369a87aa6d9ca81466a60b5d080d8924e09f85a", "3ca1d20f54f36ab809f1b5333ef398852c5fa4e5998941670888dacf47d328bd"}
 	if err != nil || !slices.Equal(b.Transactions, want) {
 		t.Errorf("got %v, %v", b.Transactions, err)
+	}
+}
+
+func TestANodeThatIsBusyWithOurOwnRequestRefusesNothing(t *testing.T) {
+	busy := &jsonrpc.Error{Code: -32603, Message: "Server is already CPU mining. Please call `setgenerate 0` before calling discrete `generate` commands."}
+	for _, timedOut := range []bool{true, false} {
+		first, giveUp := context.WithCancel(t.Context())
+		c := serving(t, func(method string, _ []any) any {
+			if method == "getblockcount" {
+				return 2 * maturity
+			} else if timedOut {
+				giveUp()
+			}
+			return busy
+		})
+		n := NewNetwork(map[string]Member{"n1": {Client: c}}, 1)
+		n.mineOne(first, "n1")
+		n.mineOne(t.Context(), "n1")
+		if giveUp(); (n.MiningError("n1") == nil) != timedOut {
+			t.Errorf("after a timeout: %t; got %v", timedOut, n.MiningError("n1"))
+		}
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"time"
 
@@ -41,7 +42,9 @@ type Network struct {
 	mu        sync.Mutex
 	rng       map[string]*rand.Rand
 	refusals  mining.Refusals
-	faucet    faucet
+	// overdue has the nodes that have let a request to mine time out.
+	overdue sync.Map
+	faucet  faucet
 }
 
 // NewNetwork takes the nodes by name. The seed decides when each mines.
@@ -168,6 +171,13 @@ func (n *Network) mineOne(ctx context.Context, node string) {
 		return
 	}
 	_, err := n.makeBlock(ctx, c)
+	if ctx.Err() != nil {
+		n.overdue.Store(node, true)
+	}
+	// btcd goes on with a request that we gave up, such as one behind a deep reorganisation, and turns down the next ones meanwhile.
+	if _, overdue := n.overdue.Load(node); overdue && err != nil && strings.Contains(err.Error(), "already CPU mining") {
+		return
+	}
 	n.refusals.Note(node, err)
 }
 
