@@ -16,6 +16,9 @@ type answered struct {
 	values []valuesAnswer
 	// indexes are the other answers, in the order of their completions.
 	indexes []indexAnswer
+	// entries has each distinct entry once, since searches name the same ones again and again. entryAt finds its place.
+	entries []entry
+	entryAt map[entry]int32
 	// strangers are the names in entries that the history had not defined.
 	strangers []string
 	asked     map[PropertyName]*askedCount
@@ -46,7 +49,7 @@ type indexAnswer struct {
 	read, block     int32
 	from, to, topic int
 	tag             int32
-	entries         []entry
+	entries         []int32 // places in answered.entries
 	heights         []app.NamedHeight
 }
 
@@ -110,8 +113,9 @@ func (rec *record) addAnswer(item *histparse.Item, tables *histparse.Tables) err
 		if x.tag = rec.number(&tables.Tags, q.Tag); q.Topic != nil {
 			x.topic = *q.Topic
 		}
-		for _, e := range a.Entries {
-			x.entries = append(x.entries, entry{e.Height, rec.number(&tables.BlockIDs, e.Block), rec.number(&tables.Tags, e.Tag), e.Outcome, e.NoEvent})
+		x.entries = make([]int32, len(a.Entries))
+		for i, e := range a.Entries {
+			x.entries[i] = rec.intern(entry{e.Height, rec.number(&tables.BlockIDs, e.Block), rec.number(&tables.Tags, e.Tag), e.Outcome, e.NoEvent})
 		}
 		rec.indexes = append(rec.indexes, x)
 	case a.Lack != "":
@@ -121,6 +125,15 @@ func (rec *record) addAnswer(item *histparse.Item, tables *histparse.Tables) err
 		rec.values = append(rec.values, valuesAnswer{read, block, int32(q.From), a.Values})
 	}
 	return nil
+}
+
+func (a *answered) intern(e entry) int32 {
+	at, known := a.entryAt[e]
+	if !known {
+		at = int32(len(a.entries))
+		a.entries, a.entryAt[e] = append(a.entries, e), at
+	}
+	return at
 }
 
 func (a *answered) count(kind app.Kind, answer app.Answer) {

@@ -225,7 +225,8 @@ func (c *indexCheck) checkEntries(a *indexAnswer) {
 		position[[2]int32{c.height[w.block], w.tag}] = i
 	}
 	late, found, last := lateness{block: none}, make([]bool, len(want)), -1
-	for _, e := range a.entries {
+	for _, at := range a.entries {
+		e := c.entries[at]
 		if e.height > int(c.height[top]) || c.twice[e.tag] {
 			continue
 		}

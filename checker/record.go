@@ -135,6 +135,7 @@ func load(in io.Reader) (*record, error) {
 	defer parser.Close()
 	parser.Application = rec.header.Application
 	rec.asked = map[PropertyName]*askedCount{SameState: {}, CorrectState: {}, TrueAnswers: {}}
+	rec.entryAt = map[entry]int32{}
 	rec.setNodes()
 	lastRead := map[client]int32{}
 	for {
