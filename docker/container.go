@@ -57,7 +57,9 @@ func (s *engineRun) create(ctx context.Context, spec containerSpec) (string, err
 	}, &container.HostConfig{
 		NetworkMode: container.NetworkMode("container:" + side.id), PidMode: container.PidMode("container:" + side.id),
 		CapDrop: []string{"ALL"}, CapAdd: []string{"DAC_OVERRIDE"}, SecurityOpt: securityOptions(!s.refusesNoNewPrivileges.Load()),
-		LogConfig: container.LogConfig{Type: "json-file"}, Init: new(false), Mounts: mounts,
+		// An engine's own limit on logs, often 10 MB, would drop the lines from before a failure.
+		LogConfig: container.LogConfig{Type: "json-file", Config: map[string]string{"max-size": "1g", "max-file": "2"}},
+		Init:      new(false), Mounts: mounts,
 	}, nil, nil, spec.name)
 	if err != nil || len(job.Files)+len(job.Folders) == 0 {
 		return created.ID, err

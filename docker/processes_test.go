@@ -147,3 +147,17 @@ func TestAScriptWithoutItsShellIsNamedAsSuch(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// Many engines are set to keep three files of 10 MB.
+func TestALongLogKeepsItsBeginning(t *testing.T) {
+	const script = `echo first; line=0123456789; for i in 1 2 3 4 5 6 7 8 9 10; do line=$line$line; done
+i=0; while [ $i -lt 4000 ]; do echo $line; i=$((i+1)); done; echo last; sleep 600`
+	r := launch(t, cluster.Node{Name: "a", Command: []string{"sh", "-c", script}}, "sh", "sleep")
+	var log string
+	for tries := 0; tries < 120 && !strings.HasSuffix(log, "last\n") && clock.Sleep(r.Context(), time.Second); tries++ {
+		log = r.printed("")
+	}
+	if !strings.HasPrefix(log, "first\n") || !strings.HasSuffix(log, "last\n") {
+		t.Errorf("the log of %d bytes begins with %.20q", len(log), log)
+	}
+}
