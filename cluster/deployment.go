@@ -102,7 +102,7 @@ type Node struct {
 	TwinOf string
 	// Joiner marks one of the Setup's Joiners. Bootstrap must not wait for it.
 	Joiner bool
-	// Pprof, unless zero, is the port on which the node serves Go's /debug/pprof, which counts its goroutines.
+	// Pprof, unless zero, is the port on which the node serves Go's /debug/pprof, which counts its goroutines and shows where they wait.
 	Pprof int
 }
 

@@ -1,6 +1,9 @@
 package cometbft_test
 
 import (
+	"bytes"
+	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -29,6 +32,10 @@ func TestLiveTwinsBreakStrongPrefixOnlyPastAThird(t *testing.T) {
 		}})
 		if o.Properties[checker.StrongPrefix].Status != checker.Violated {
 			t.Errorf("got %s: %s", o.Criterion, o.Verdict.Reason)
+		}
+		// The two halves never agree again, so the run keeps where the nodes wait.
+		if stacks, err := os.ReadFile(filepath.Join(o.Dir, "logs", "n3.goroutines.log")); !bytes.Contains(stacks, []byte("cometbft/consensus")) {
+			t.Errorf("the stacks of n3 are %.200q, %v", stacks, err)
 		}
 	})
 }

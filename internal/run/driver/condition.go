@@ -81,7 +81,7 @@ func (r *run) awaitDisconnection(ctx context.Context, fault *injector.Fault, pat
 }
 
 // await reports whether a condition on the chains came true in time.
-func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
+func (r *run) await(ctx context.Context, c nemesis.Condition) (met bool) {
 	nodes := c.Nodes
 	if len(nodes) == 0 {
 		nodes = r.faults.Running()
@@ -99,6 +99,11 @@ func (r *run) await(ctx context.Context, c nemesis.Condition) bool {
 	if c.Committed {
 		timeout = r.plan.Patience(&nemesis.Condition{Committed: true, Timeout: c.Timeout})
 		defer r.load.keepAppending(nodes)()
+		defer func() {
+			if !met {
+				r.saveStacks(ctx, nodes) // before the heal frees them
+			}
+		}()
 		defer r.readAllOnce(ctx) // so that the history shows what we saw
 	}
 	return r.poll(ctx, timeout, func(ctx context.Context) bool {

@@ -26,6 +26,7 @@ func (r *run) finish(ctx context.Context, stopEvents func()) error {
 	})
 	stopping.Wait()
 	if r.late {
+		r.saveStacks(ctx, r.faults.Running())
 		// This comes after the mark, since no wait may add to the recovery time. A later healed mark takes it back.
 		if err := r.faults.CheckLinks(ctx); err != nil {
 			r.recorder.MarkHealed()

@@ -2,15 +2,11 @@ package driver
 
 import (
 	"context"
-	"fmt"
-	"net/http"
 	"sync"
 	"time"
 
-	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/history"
 	"github.com/btjepsen/btjepsen/internal/base/clock"
-	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
 	"github.com/btjepsen/btjepsen/internal/runtime/hosting"
 )
 
@@ -48,28 +44,4 @@ func (r *run) sampleUsage(ctx context.Context) {
 		})
 	}
 	nodes.Wait()
-}
-
-func pprofPort(n cluster.Node, process string) int {
-	for _, p := range n.Processes {
-		if p.Name == process {
-			return p.Pprof
-		}
-	}
-	return n.Pprof
-}
-
-// goroutines is 0 for a node that does not answer at once, such as a paused one.
-func (r *run) goroutines(ctx context.Context, node string, port int) (count int64) {
-	ctx, cancel := context.WithTimeout(ctx, quickReadTime)
-	defer cancel()
-	request, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://127.0.0.1/debug/pprof/goroutine?debug=1", nil) // the URL is valid
-	request.Close = true
-	response, err := jsonrpc.ToNode(r.Testbed, node, port).Do(request)
-	if err != nil {
-		return 0
-	}
-	defer response.Body.Close()
-	_, _ = fmt.Fscanf(response.Body, "goroutine profile: total %d", &count)
-	return count
 }
