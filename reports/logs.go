@@ -61,7 +61,7 @@ func logPins(r *checker.Result, d *diagnosis.Diagnosis, logDir string) []logPin 
 	pins, byFile := make([]logPin, len(chosen)), map[string][]*logPin{}
 	for i, l := range chosen {
 		pins[i] = logPin{milliseconds(l.Time), slices.Index(r.Nodes, l.Node), l.Level == history.LogAlarm, []string{}, display.Line(l.Text, 2*maxLogLine), []string{}, l}
-		file := url.PathEscape(strings.TrimSuffix(l.Node+"."+l.Process, ".")) + ".log"
+		file := url.PathEscape(lines.LogName(l.Node, l.Process)) + ".log"
 		byFile[file] = append(byFile[file], &pins[i])
 	}
 	for file, pins := range byFile {

@@ -51,3 +51,6 @@ func Plain(text string) string {
 	}
 	return escape.ReplaceAllString(text, "")
 }
+
+// LogName names the log of a node's process, or that of the node if the process has no name.
+func LogName(node, process string) string { return strings.TrimSuffix(node+"."+process, ".") }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/btjepsen/btjepsen/cluster"
 	"github.com/btjepsen/btjepsen/internal/base/jsonrpc"
+	"github.com/btjepsen/btjepsen/internal/base/lines"
 )
 
 const (
@@ -80,7 +81,7 @@ func (r *run) saveStacksOf(ctx context.Context, node, process string, port int) 
 		return err
 	}
 	defer profile.Close()
-	file, err := r.env.Log(logName(node, process) + ".goroutines")
+	file, err := r.env.Log(lines.LogName(node, process) + ".goroutines")
 	if err != nil {
 		return err
 	}

@@ -95,11 +95,9 @@ func (c *Cluster) WithLog(ctx context.Context, err error) error {
 	return err
 }
 
-func logName(node, process string) string { return strings.TrimSuffix(node+"."+process, ".") }
-
 func (c *Cluster) saveLogs(ctx context.Context, node string) error {
 	for _, process := range c.processesOf(node) {
-		name := logName(node, process)
+		name := lines.LogName(node, process)
 		w, err := c.env.Log(name)
 		if err == nil {
 			err = errors.Join(c.log(ctx, node, process, w), w.Close())
