@@ -1,4 +1,4 @@
-// Package search chooses a hunt's next run: random faults, a swarm, a soak, or crashes at the least tried crash points.
+// Package search chooses a hunt's next run: random faults, a swarm, a soak, an operator's changes, or crashes at the least tried crash points.
 // It knows no system and no bug.
 package search
 
@@ -22,8 +22,8 @@ const (
 	pointsLaterEvery = 10
 )
 
-// The run at soakFirst is a soak, and then one in soakEvery. Each takes as long as some five others.
-const soakFirst, soakEvery = 7, 30
+// In each cycle of so many runs, one goes through the changes and one is a soak, which takes as long as some five others.
+const cycle, changesAt, soakAt = 30, 4, 7
 
 // Search is not safe for concurrent use.
 type Search struct {
@@ -58,6 +58,7 @@ const (
 	Seeded      Kind = "a seed"
 	Soak        Kind = "a soak"
 	CrashPoints Kind = "crash points"
+	Changes     Kind = "changes"
 )
 
 // Trial is one run to make.
@@ -85,8 +86,12 @@ func (s *Search) choose(rng *rand.Rand) Trial {
 	case s.seeded < len(s.Seeds):
 		s.seeded++
 		return Trial{Scenario: s.FromSeed(s.Seeds[s.seeded-1]), Kind: Seeded}
+	case s.drawn%cycle == changesAt && s.mayAdd():
+		if t, ok := s.changes(rng); ok {
+			return t
+		}
 	// The reference node's resources are not sampled when it is embedded.
-	case s.drawn%soakEvery == soakFirst && s.mayAdd() && !s.Plan.About.Source.Self:
+	case s.drawn%cycle == soakAt && s.mayAdd() && !s.Plan.About.Source.Self:
 		if run := s.soak(); s.Accepts(run) {
 			return Trial{Scenario: run, Kind: Soak}
 		}

@@ -1,6 +1,7 @@
 package search_test
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -57,18 +58,37 @@ func TestHalfOfTheRunsAreSwarmsThatVaryWhatTheUserLeftOpen(t *testing.T) {
 	fixed := scenario.Scenario{System: "geth-devnet", Nodes: 4, Options: map[string]string{"gcmode": "full"}, Nemesis: &nemesis.Random{Faults: []nemesis.Kind{nemesis.Kill}, Hold: 1e9}}
 	fixed.Workload.Kind = "contract"
 	narrow, _ := draw(t, fixed, 201, nothing)
-	isSoak := func(s search.Trial) bool { return s.Kind == search.Soak }
-	if !slices.ContainsFunc(open, isSoak) || slices.ContainsFunc(narrow, isSoak) {
-		t.Error("no run is a soak, or one is with faults that the user did not list")
+	for _, kind := range []search.Kind{search.Soak, search.Changes} {
+		if is := func(s search.Trial) bool { return s.Kind == kind }; !slices.ContainsFunc(open, is) || slices.ContainsFunc(narrow, is) {
+			t.Errorf("no run is of %s, or one is with faults that the user did not list", kind)
+		}
 	}
 	isOther := func(s search.Trial) bool { return s.Kind != search.Swarm }
-	if open, narrow = slices.DeleteFunc(open, isOther), slices.DeleteFunc(narrow, isOther); len(open) != 96 {
-		t.Errorf("%d of the 193 runs that are no soak and no survey are swarms", len(open))
+	if open, narrow = slices.DeleteFunc(open, isOther), slices.DeleteFunc(narrow, isOther); len(open) != 93 {
+		t.Errorf("%d of the 186 runs with drawn faults are swarms", len(open))
 	}
 	for name, has := range features {
 		if !slices.ContainsFunc(open, has) || slices.ContainsFunc(narrow, has) {
 			t.Errorf("no swarm has %s, or one has it against the user's word", name)
 		}
+	}
+}
+
+func TestOneRunMakesEveryChange(t *testing.T) {
+	trials, _ := draw(t, scenario.Scenario{System: "cometbft", Nemesis: all()}, 4, nothing)
+	var settings, afterPower []string
+	steps := trials[3].Steps
+	for i, step := range steps {
+		if step.Kind == nemesis.Reconfigure {
+			settings = append(settings, step.Options["timeout_commit"])
+		} else if step.Kind == nemesis.SetPower && *step.Power == 2 {
+			afterPower = append(afterPower, fmt.Sprint(steps[i+1].Kind, steps[i+1].Command))
+		}
+	}
+	slices.Sort(afterPower)
+	want := []string{"kill[]", "run-program[cometbft experimental-compact-goleveldb]", "run-program[cometbft rollback]", "stop[]"}
+	if !slices.Equal(settings, []string{"100ms", "500ms"}) || !slices.Equal(afterPower, want) {
+		t.Errorf("got the settings %q, and %q after a change of power", settings, afterPower)
 	}
 }
 
