@@ -8,8 +8,9 @@ import (
 
 const (
 	// A worker is added after a run in which tasks waited for a core for less than the first share of
-	// the time, and one leaves after a run with more than the second.
-	lowPressure, highPressure = 0.5, 0.75
+	// the time, and one leaves after a run with more than the second. Nodes work in bursts, so cores
+	// still idle at three quarters.
+	lowPressure, highPressure = 0.7, 0.9
 	// mostWorkers keeps a system that mostly waits from taking all of a machine's memory.
 	mostWorkers = 8
 	// wholeEngine is more than there can be workers.
