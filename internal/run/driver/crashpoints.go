@@ -91,7 +91,9 @@ func (r *run) awaitCrashPoint(ctx, waiting context.Context, step *nemesis.Step) 
 	}
 	waiting, cancel := r.watch.WithTimeout(waiting, cmp.Or(step.When.Timeout, planner.ConditionTimeout))
 	defer cancel()
-	for clock.Sleep(waiting, awaitPointEvery) {
+	// A hunt's many optional waits would each run to their timeout at a node that no longer starts.
+	mayCome := func(node string) bool { return !step.Optional || !r.faults.Crashed(node) }
+	for clock.Sleep(waiting, awaitPointEvery) && slices.ContainsFunc(r.points.armedAt, mayCome) {
 		for _, node := range r.points.armedAt {
 			point, err := r.lookAtDisk(ctx, node)
 			if err != nil {

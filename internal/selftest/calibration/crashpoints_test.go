@@ -45,3 +45,16 @@ func TestACrashLandsAtItsPoint(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOptionalPointIsNotAwaitedAtANodeThatHasCrashed(t *testing.T) {
+	const steps = `{when: {event: disk, nodes: n2, points: [write blocks.jsonl after write]}, fault: kill, for: 100ms},
+		{when: {event: disk, nodes: n2, timeout: 2m, points: [remove other]}, fault: kill, optional: true}`
+	var o runner.Outcome
+	dir := t.TempDir()
+	synctest.Test(t, func(t *testing.T) {
+		o = runner.Run(t.Context(), parse(t, "ref-prodigal, options: {bug: split-write}, recovery: 3s", steps), runner.Options{Dir: dir, Virtual: true})
+	})
+	if !o.Violated() || o.Properties[checker.NoCrash].Status != checker.Violated || o.Duration.Minutes() > 1 {
+		t.Errorf("after %s of simulated time: %s", o.Duration, o.Reason())
+	}
+}

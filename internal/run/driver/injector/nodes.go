@@ -91,5 +91,11 @@ func (in *Injector) HeldAt(node, point string) {
 	in.nodes.update(node, func(row *nodeRow) { row.heldAt = point })
 }
 
+// Crashed reports whether a node has exited by itself, or is given up.
+func (in *Injector) Crashed(node string) bool {
+	state := in.nodes.get(node).state
+	return state == exited || state == silent
+}
+
 // Running returns the nodes that are neither down nor paused.
 func (in *Injector) Running() []string { return in.nodes.inState(in.Topology.Nodes, running) }
