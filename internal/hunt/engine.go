@@ -7,10 +7,9 @@ import (
 )
 
 const (
-	// A worker is added after a run in which tasks waited for a core for less than the first share of
-	// the time, and one leaves after a run with more than the second. Nodes work in bursts, so cores
-	// still idle at three quarters.
-	lowPressure, highPressure = 0.7, 0.9
+	// A worker leaves after a run in which tasks waited for a core for more than this share of the time.
+	// Nodes work in bursts, so cores still idle at three quarters.
+	highPressure = 0.9
 	// mostWorkers keeps a system that mostly waits from taking all of a machine's memory.
 	mostWorkers = 8
 	// wholeEngine is more than there can be workers.
@@ -41,13 +40,11 @@ func (e *engine) wanted(o runner.Outcome, changesBefore int) int {
 	if e.measured = true; e.changes != changesBefore {
 		return 0
 	}
-	switch pressure := *o.Machine.CPUPressure; {
-	case pressure < lowPressure/2:
-		return min(e.workers, mostWorkers-e.workers)
-	case pressure < lowPressure:
-		return min(1, mostWorkers-e.workers)
-	case pressure > highPressure && e.workers > 1:
+	pressure := *o.Machine.CPUPressure
+	if pressure > highPressure && e.workers > 1 {
 		return -1
 	}
-	return 0
+	// So many fit if each adds as much pressure as those that there are. One run is too little to do more than double them.
+	fit := int(float64(e.workers) / min(max(pressure, 0.5), 1))
+	return min(fit, mostWorkers) - e.workers
 }

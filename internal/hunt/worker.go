@@ -205,7 +205,7 @@ func (w *worker) count(t search.Trial, o runner.Outcome, unconfirmed bool) error
 	switch code := o.ExitCode(); {
 	case unconfirmed:
 		r.Inconclusive++
-		w.say("That was not seen again with the engine to itself, so it is no finding.")
+		w.say("No run with the engine to itself has confirmed that, so it is no finding.")
 		return w.keepAside(&r.Unconfirmed, "unconfirmed", o)
 	case code == runner.ExitPass:
 		r.Passed++
