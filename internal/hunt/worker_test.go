@@ -79,7 +79,7 @@ func (m *machine) hunt(t *testing.T, options Options) *findings.Hunt {
 }
 
 func TestWorkersAreAddedOnlyWhileThePressureIsLow(t *testing.T) {
-	for perRun, want := range map[float64]int{0.3: 3, 0.6: 1} {
+	for perRun, want := range map[float64]int{0.2: 3, 0.3: 3, 0.6: 1} {
 		m := machine{alter: func(*scenario.Scenario, int) {}, pressure: perRun}
 		if h := m.hunt(t, Options{Runs: 12}); m.most < want || m.most > 2*want-1 || h.Passed != 12 {
 			t.Errorf("with %v for each run, %d ran at once, and %d passed", perRun, m.most, h.Passed)
