@@ -34,7 +34,7 @@ type Hunt struct {
 	// Failed counts the failures of the harness, and Failures has the first few.
 	Failed   int       `json:"failed"`
 	Failures []Failure `json:"failures,omitempty"`
-	// Unconfirmed has the first few runs whose violation of liveness or pace no run alone has confirmed. They count as inconclusive.
+	// Unconfirmed has the first few runs whose violation of liveness or pace no run alone has confirmed. They count as inconclusive, unless they gave another finding.
 	Unconfirmed []Failure     `json:"unconfirmed,omitempty"`
 	CrashPoints []*CrashPoint `json:"crash_points,omitempty"`
 	// Progress has a point for each run that reached a new behaviour.

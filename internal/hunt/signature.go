@@ -25,19 +25,22 @@ type cause struct {
 // ofTheLedger are violations after which any answer of an index may be false.
 var ofTheLedger = []checker.PropertyName{checker.BlockValidity, checker.SameBlocks, checker.CorrectState, checker.SameState}
 
-// causesOf lists a run's main cause, and then each other kind of false answer. An index fails by itself,
-// so a defect that most runs meet would otherwise hide all the rest.
+// causesOf lists a run's main cause, and then each other kind of false answer or of excess in resources.
+// Those come by themselves, so a defect that most runs meet would otherwise hide them.
 func causesOf(o runner.Stored) []cause {
 	all := []cause{causeOf(o)}
 	broken := all[0].broken
-	if !slices.Contains(broken, checker.TrueAnswers) || slices.ContainsFunc(broken, func(name checker.PropertyName) bool { return slices.Contains(ofTheLedger, name) }) {
-		return all
-	}
-	for _, w := range o.Properties[checker.TrueAnswers].Witnesses {
-		if signature := answerSignature(w); indexOf(all, signature) < 0 {
-			all = append(all, cause{signature: signature, broken: []checker.PropertyName{checker.TrueAnswers}, witness: w})
+	add := func(name checker.PropertyName) {
+		for _, w := range o.Properties[name].Witnesses {
+			if signature := signatureOf(name, w); slices.Contains(broken, name) && indexOf(all, signature) < 0 {
+				all = append(all, cause{signature: signature, broken: []checker.PropertyName{name}, witness: w})
+			}
 		}
 	}
+	if !slices.ContainsFunc(broken, func(name checker.PropertyName) bool { return slices.Contains(ofTheLedger, name) }) {
+		add(checker.TrueAnswers)
+	}
+	add(checker.BoundedResources)
 	return all
 }
 
@@ -45,8 +48,12 @@ func indexOf(causes []cause, signature string) int {
 	return slices.IndexFunc(causes, func(c cause) bool { return c.signature == signature })
 }
 
-func answerSignature(w checker.Witness) string {
-	return string(checker.TrueAnswers) + ": " + w.Kind + strings.TrimSuffix(method.FindString(w.Text), ", and")
+func signatureOf(name checker.PropertyName, w checker.Witness) string {
+	signature := string(name) + ": " + w.Kind
+	if name == checker.TrueAnswers {
+		signature += strings.TrimSuffix(method.FindString(w.Text), ", and")
+	}
+	return signature
 }
 
 // causeOf gives the main cause of a run that violated its claim.
@@ -58,15 +65,13 @@ func causeOf(o runner.Stored) cause {
 	}
 	first := diagnosis.First(c.broken)
 	c.witness = o.Properties[first].Witnesses[0]
-	c.signature = string(first) + ": " + c.witness.Kind
+	c.signature = signatureOf(first, c.witness)
 	switch {
 	case first == checker.NoCrash:
 		c.signature = string(first) + ": " + crashKind(o.Findings)
 	case first == checker.CleanLogs:
 		_, line, _ := strings.Cut(c.witness.Text, ": ")
 		c.signature = string(first) + ": " + lines.Kind(line)
-	case first == checker.TrueAnswers:
-		c.signature = answerSignature(c.witness)
 	case first.HasDeadline() && halted(o.Result):
 		c.signature += ", and the whole chain stalls"
 	}

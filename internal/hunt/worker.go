@@ -204,23 +204,34 @@ func (w *worker) count(t search.Trial, o runner.Outcome, unconfirmed bool) error
 	}
 	switch code := o.ExitCode(); {
 	case unconfirmed:
-		r.Inconclusive++
 		w.say("No run with the engine to itself has confirmed that, so it is no finding.")
+		// The other causes do not rest on time.
+		if others := causesOf(o.Stored)[1:]; len(others) == 0 {
+			r.Inconclusive++
+		} else if err := w.countViolation(t, o, others); err != nil {
+			return err
+		}
 		return w.keepAside(&r.Unconfirmed, "unconfirmed", o)
 	case code == runner.ExitPass:
 		r.Passed++
 	case code == runner.ExitInconclusive:
 		r.Inconclusive++
 	case code == runner.ExitViolation:
-		r.Violated++
-		for _, c := range causesOf(o.Stored) {
-			if err := w.group(t, o, c); err != nil {
-				return err
-			}
-		}
+		return w.countViolation(t, o, causesOf(o.Stored))
 	default:
 		r.Failed++
 		return w.keepAside(&r.Failures, "failures", o)
+	}
+	return nil
+}
+
+// countViolation needs the lock.
+func (w *worker) countViolation(t search.Trial, o runner.Outcome, causes []cause) error {
+	w.record.Violated++
+	for _, c := range causes {
+		if err := w.group(t, o, c); err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -141,3 +141,24 @@ func TestAStallIsAFindingOnlyIfItShowsAloneToo(t *testing.T) {
 		}
 	}
 }
+
+func TestALeakIsAFindingBesideAStallThatIsNotConfirmed(t *testing.T) {
+	m := machine{
+		together: 2,
+		alter: func(s *scenario.Scenario, running int) {
+			if s.Options = nil; running > 1 {
+				s.Options = map[string]string{"bug": "stall-after-heal"}
+			}
+		},
+		judged: func(o *runner.Outcome) {
+			if o.Violated() {
+				o.Verdict.Claim.Require = append(o.Verdict.Claim.Require, checker.BoundedResources)
+				o.Properties[checker.BoundedResources] = checker.Property{Status: checker.Violated, Witnesses: []checker.Witness{{Kind: "leak"}}}
+			}
+		},
+	}
+	h := m.hunt(t, Options{Runs: 2, Parallel: 2})
+	if len(h.Findings) != 1 || h.Findings[0].Signature != "bounded_resources: leak" || len(h.Unconfirmed) != 2 || h.Violated != 2 || h.Inconclusive != 0 {
+		t.Errorf("got %+v", h)
+	}
+}
