@@ -1,6 +1,6 @@
 format: 1
 description: >-
-  A node restarts on a losing branch with logs, and then reorganises. For a moment, eth_getLogs lacks logs that its blocks have.
+  A node restarts on a losing branch with logs, and then reorganises. Its eth_getLogs then lacks logs that its blocks have.
 system: geth-devnet
 version: v1.15.8
 nodes: 3
